@@ -1,0 +1,47 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rackline_pattern::{Captures, Case, Extent, Matcher, Path, Pattern, Source};
+
+fn pattern(text: &str, extent: Extent) -> Pattern {
+    Pattern::new(Source::Text(text), extent, Case::Sensitive).unwrap()
+}
+
+#[test]
+fn dot_segments_are_resolved_as_a_url_parser_would() {
+    for (sent, resolved) in [
+        ("/a/b/../c", "/a/c"),
+        ("/a/%2e%2E/b/.", "/b/"),
+        ("/../..", "/"),
+        ("/a//../b", "/a/b"),
+        ("/a/.../b?x=/../", "/a/.../b"),
+        ("/a\\b/é", "/a%5Cb/%C3%A9"),
+    ] {
+        assert_eq!(Path::parse(sent).as_str(), resolved);
+    }
+}
+
+#[test]
+fn a_prefix_ends_on_a_segment_boundary() {
+    for (prefix, path, depth) in [("/a", "/a/b", Some(1)), ("/a", "/ab", None), ("/a/*", "/a", Some(1)), ("/**/z", "/x/z/z", Some(2))] {
+        assert_eq!(pattern(prefix, Extent::Prefix).find(&Path::parse(path), 0, &mut Captures::new()), depth, "{prefix} {path}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn the_tree_never_loses_a_match(texts in prop::collection::vec(r"(/(a|b|\*|\*\*|a\*)){1,4}", 1..12), path in "(/(a|b|ab|)){1,5}") {
+        let mut matcher = Matcher::new(Case::Sensitive);
+        texts.iter().for_each(|text| matcher.push(pattern(text, Extent::Whole)));
+        let path = Path::parse(&path);
+        let first = matcher.patterns().iter().position(|pattern| pattern.is_match(&path, 0));
+        prop_assert_eq!(matcher.find(&path, 0, 0, &mut Captures::new()), first.map(|index| index as u32));
+    }
+
+    #[test]
+    fn a_resolved_path_resolves_to_itself(path in r"(/(\.|\.\.|%2e|%|a|\\|é|)){1,6}") {
+        let once = Path::parse(&path);
+        prop_assert_eq!(Path::parse(once.as_str()).as_str().to_owned(), once.as_str());
+    }
+}
