@@ -1,0 +1,168 @@
+//! Turns an app's description into its scopes, and finds the mistakes in it.
+
+use std::rc::Rc;
+
+use rackline_pattern::{Case, Extent, Matcher, Path};
+
+use super::filter::{Filters, Methods};
+use super::spec::{AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, RunSpec, ScopeSpec, TargetSpec};
+use super::{Action, App, Entry, Item, ItemKind, Layer, Location, Node, Run, Scope, Target, reach};
+use crate::SetupError;
+
+struct Compiler<'a> {
+    builtins: &'a [Rc<dyn Layer>],
+    nodes: Vec<Node>,
+    names: Vec<Box<str>>,
+    /// The captures of the patterns around the item at hand.
+    outer_names: Vec<u32>,
+}
+
+impl App {
+    pub fn compile(description: &str, builtins: &[Rc<dyn Layer>]) -> Result<Self, SetupError> {
+        let spec: AppSpec = serde_json::from_str(description)
+            .map_err(|error| SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}.")))?;
+        let mut compiler = Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new() };
+        let root = compiler.app(&spec)?;
+        let app = Self { root, nodes: compiler.nodes, names: compiler.names };
+        reach::check(&app)?;
+        Ok(app)
+    }
+}
+
+impl Compiler<'_> {
+    fn node(&mut self, id: u32, label: &str, action: Action) {
+        if self.nodes.len() <= id as usize {
+            self.nodes.resize_with(id as usize + 1, Node::default);
+        }
+        self.nodes[id as usize] = Node { action, label: label.into() };
+    }
+
+    fn name(&mut self, name: &str) -> u32 {
+        let index = self.names.iter().position(|known| **known == *name).unwrap_or_else(|| {
+            self.names.push(name.into());
+            self.names.len() - 1
+        });
+        index as u32
+    }
+
+    fn app(&mut self, spec: &AppSpec) -> Result<Scope, SetupError> {
+        self.scope(&spec.scope, if spec.case_sensitive { Case::Sensitive } else { Case::Insensitive })
+    }
+
+    fn scope(&mut self, spec: &ScopeSpec, case: Case) -> Result<Scope, SetupError> {
+        let mut scope = Scope { items: Vec::new(), matcher: Matcher::new(Case::Insensitive), run: None };
+        for item in &spec.items {
+            self.item(item, case, &mut scope)?;
+        }
+        scope.run = spec.run.as_ref().map(|run| self.run(run)).transpose()?;
+        // A `use` also sees the captures of what it wraps, so the scope is checked from its end.
+        let mut visible = self.outer_names.clone();
+        if let Some(Run { target: Target::App(inner), .. }) = &scope.run {
+            inner.collect_names(&mut visible);
+        }
+        for item in scope.items.iter().rev() {
+            item.collect_names(&mut visible);
+            if let ItemKind::Use(stack) = &item.kind {
+                stack.iter().try_for_each(|entry| self.check(entry, &visible))?;
+            }
+        }
+        Ok(scope)
+    }
+
+    fn item(&mut self, spec: &ItemSpec, case: Case, scope: &mut Scope) -> Result<(), SetupError> {
+        self.node(spec.id, &spec.label, Action::Fallback);
+        let pattern = match spec.kind {
+            KindSpec::Route { .. } => spec.pattern.compile(Extent::Whole, case)?,
+            _ => spec.pattern.compile(Extent::Prefix, Case::Insensitive)?,
+        };
+        let names: Box<[u32]> = pattern.names().iter().map(|name| self.name(name)).collect();
+        let outer = self.outer_names.len();
+        self.outer_names.extend(&names);
+        let kind = match &spec.kind {
+            KindSpec::Use(stack) => ItemKind::Use(self.stack(stack)?),
+            KindSpec::Route { method, stack } => {
+                let stack = self.stack(stack)?;
+                stack.iter().try_for_each(|entry| self.check(entry, &self.outer_names))?;
+                ItemKind::Route { methods: Methods::of_route(method.as_deref()), stack }
+            }
+            KindSpec::Location { filters, scope } => ItemKind::Location(Box::new(Location {
+                exact: spec.pattern.compile(Extent::Prefix, case)?,
+                filters: Filters::parse(filters)?,
+                scope: self.scope(scope, case)?,
+            })),
+        };
+        self.outer_names.truncate(outer);
+        scope.matcher.push(pattern);
+        scope.items.push(Item { id: spec.id, last: spec.last, names, kind });
+        Ok(())
+    }
+
+    fn stack(&mut self, specs: &[EntrySpec]) -> Result<Vec<Entry>, SetupError> {
+        specs.iter().map(|spec| self.entry(spec)).collect()
+    }
+
+    fn entry(&mut self, spec: &EntrySpec) -> Result<Entry, SetupError> {
+        Ok(match spec {
+            EntrySpec::Layer(layer) => Entry::Layer(self.layer(layer)),
+            // Like a location, it may hold a guard, and so ignores case.
+            EntrySpec::When { pattern, stack } => {
+                Entry::When(Box::new(pattern.compile(Extent::Prefix, Case::Insensitive)?), self.stack(stack)?)
+            }
+        })
+    }
+
+    fn layer(&mut self, spec: &LayerSpec) -> u32 {
+        let action = spec.builtin.map_or(Action::Host, |index| Action::Layer(Rc::clone(&self.builtins[index])));
+        self.node(spec.id, &spec.label, action);
+        spec.id
+    }
+
+    fn run(&mut self, spec: &RunSpec) -> Result<Run, SetupError> {
+        self.node(spec.id, "run", Action::Fallback);
+        let is_plain_path = |name: &str| Path::parse(name).as_str() == name && Path::parse(name).is_valid();
+        if let Some(name) = spec.script_name.as_deref().filter(|name| !name.is_empty() && !is_plain_path(name)) {
+            return Err(SetupError::option(format!("scriptName is {name:?}. Write an encoded path like \"/app\", or \"\".")));
+        }
+        let target = match &spec.target {
+            TargetSpec::App(app) => Target::App(Box::new(self.app(app)?)),
+            TargetSpec::Handler(handler) => {
+                let id = self.layer(handler);
+                self.check(&Entry::Layer(id), &self.outer_names)?;
+                Target::Handler(id)
+            }
+        };
+        Ok(Run { id: spec.id, last: spec.last, script_name: spec.script_name.as_deref().map(Rc::from), target })
+    }
+
+    /// Lets each built-in layer look at the place where it is used.
+    fn check(&self, entry: &Entry, visible: &[u32]) -> Result<(), SetupError> {
+        match entry {
+            Entry::When(_, stack) => stack.iter().try_for_each(|entry| self.check(entry, visible)),
+            Entry::Layer(id) => self.nodes[*id as usize].action.layer().map_or(Ok(()), |layer| {
+                layer.prepare(&visible.iter().map(|&name| &*self.names[name as usize]).collect::<Vec<_>>())
+            }),
+        }
+    }
+}
+
+impl Scope {
+    fn collect_names(&self, names: &mut Vec<u32>) {
+        self.items.iter().for_each(|item| item.collect_names(names));
+        if let Some(Run { target: Target::App(inner), .. }) = &self.run {
+            inner.collect_names(names);
+        }
+    }
+}
+
+impl Item {
+    fn collect_names(&self, names: &mut Vec<u32>) {
+        for name in &self.names {
+            if !names.contains(name) {
+                names.push(*name);
+            }
+        }
+        if let ItemKind::Location(location) = &self.kind {
+            location.scope.collect_names(names);
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! The conversation with the host, which holds the handlers.
+//!
+//! The server calls the host with an [`Event`]. The host answers, then or later, by posting a [`Message`] to a port.
+//! Posting only queues and wakes, so the host may do it at any time, even from inside a call.
+
+mod crossing;
+mod local;
+mod port;
+mod stream;
+pub mod wire;
+
+pub(crate) use crossing::cross;
+pub use local::{LocalBody, request};
+pub use port::{Message, fresh_id, post};
+pub use stream::streamed_reply;
+
+use crate::message::{Exchange, Site};
+use crate::runtime;
+
+/// What the host is told. `src/bridge/events.ts` has the same list, with each one's arguments.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    Enter,
+    Resume,
+    Abandon,
+    Finish,
+    Chunk,
+    Want,
+    Cancel,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Arg<'a> {
+    Nothing,
+    Number(u32),
+    Latin1(&'a [u8]),
+    Utf8(&'a [u8]),
+    Bytes(&'a [u8]),
+}
+
+/// The most arguments that an event has.
+pub const MAX_ARGS: usize = 5;
+
+pub trait Host {
+    fn call(&self, event: Event, args: &[Arg<'_>]);
+}
+
+fn tell(site: &Site, event: Event, args: &[Arg<'_>]) {
+    if !runtime::current().is_stopped() {
+        site.host.call(event, args);
+    }
+}
+
+/// Has the host keep the request's state until it ends, and gives the id that it is kept under.
+pub(crate) fn track(exchange: &Exchange) -> u32 {
+    if exchange.tracked.get() == 0 {
+        exchange.tracked.set(fresh_id());
+    }
+    exchange.tracked.get()
+}
+
+pub(crate) fn finish(exchange: &Exchange, complete: bool) {
+    if exchange.tracked.get() != 0 {
+        tell(exchange.site(), Event::Finish, &[Arg::Number(exchange.tracked.get()), Arg::Number(complete.into())]);
+    }
+}

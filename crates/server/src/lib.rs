@@ -1,0 +1,19 @@
+//! HTTP on hyper, the walk through an app, and the built-in middleware. Knows nothing of Node.
+//!
+//! Everything here lives on one thread, whose event loop drives [`runtime`]. The code that holds the handlers is
+//! reached through [`bridge::Host`].
+
+pub mod app;
+pub mod bridge;
+mod error;
+mod message;
+pub mod middleware;
+pub mod net;
+mod options;
+mod report;
+pub mod runtime;
+
+pub use error::SetupError;
+pub use message::{Body, Outcome, Request, Response, Site};
+pub use options::{PatternSpec, parse_options};
+pub use report::report;

@@ -1,0 +1,113 @@
+//! What every layer of one request shares, from its arrival to its reply's last byte.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+use std::time::Instant;
+
+use http::{Method, Uri, Version};
+use smallvec::SmallVec;
+
+use super::{Body, Request};
+use crate::app::App;
+use crate::bridge::Host;
+use crate::net::{Forwarded, Limits, Networks, Peer, Timeouts};
+
+/// An app as it is served in one place.
+pub struct Site {
+    pub(crate) app: Rc<App>,
+    pub(crate) host: Box<dyn Host>,
+    pub(crate) port: u16,
+    pub(crate) limits: Limits,
+    pub(crate) timeouts: Timeouts,
+    pub(crate) trusted: Networks,
+}
+
+impl Site {
+    pub fn new(app: Rc<App>, host: Box<dyn Host>) -> Self {
+        Self { app, host, port: 0, limits: Limits::default(), timeouts: Timeouts::default(), trusted: Networks::default() }
+    }
+}
+
+/// The connection that requests arrive on.
+pub(crate) struct Origin {
+    pub(crate) site: Rc<Site>,
+    pub(crate) peer: Peer,
+    pub(crate) trusted: bool,
+    pub(crate) https: bool,
+}
+
+pub(crate) struct Exchange {
+    pub(crate) origin: Rc<Origin>,
+    pub(crate) forwarded: Option<Box<Forwarded>>,
+    pub(crate) method: Method,
+    /// As sent, whatever is rewritten.
+    pub(crate) uri: Uri,
+    pub(crate) version: Version,
+    pub(crate) started: Instant,
+    /// Unique, but not secret.
+    pub(crate) id: u128,
+    /// An id that came with the request, and replaces `id`.
+    pub(crate) adopted_id: OnceCell<Box<str>>,
+    /// Here until the host takes it.
+    pub(crate) body: Cell<Option<Body>>,
+    pub(crate) bytes_received: Cell<u64>,
+    /// The layers that are told the outcome.
+    pub(crate) observers: RefCell<SmallVec<[Request; 1]>>,
+    /// Whether one of those needs the reply's headers.
+    pub(crate) keeps_headers: Cell<bool>,
+    /// The id under which the host keeps this request's state until it is told of the end; 0 if it doesn't.
+    pub(crate) tracked: Cell<u32>,
+}
+
+impl Exchange {
+    pub(crate) fn site(&self) -> &Site {
+        &self.origin.site
+    }
+
+    pub(crate) fn client(&self) -> &Peer {
+        self.forwarded.as_ref().and_then(|forwarded| forwarded.client.as_ref()).unwrap_or(&self.origin.peer)
+    }
+
+    pub(crate) fn is_https(&self) -> bool {
+        self.forwarded.as_ref().and_then(|forwarded| forwarded.https).unwrap_or(self.origin.https)
+    }
+
+    pub(crate) fn protocol(&self) -> &'static str {
+        if self.is_https() { "https" } else { "http" }
+    }
+
+    /// The port that the client asked for, as far as it is known.
+    pub(crate) fn port(&self) -> u16 {
+        self.forwarded.as_ref().and_then(|forwarded| forwarded.port).unwrap_or(self.site().port)
+    }
+
+    /// The request target as it was sent.
+    pub(crate) fn write_url(&self, out: &mut Vec<u8>) {
+        match self.uri.path_and_query() {
+            // HTTP/2 always sends the scheme and authority, but apart from the target.
+            Some(target) if self.uri.authority().is_none() || self.version == Version::HTTP_2 => {
+                out.extend_from_slice(target.as_str().as_bytes());
+            }
+            _ => out.extend_from_slice(self.uri.to_string().as_bytes()),
+        }
+    }
+
+    pub(crate) fn http_version(&self) -> &'static str {
+        match self.version {
+            Version::HTTP_10 => "1.0",
+            Version::HTTP_2 => "2.0",
+            _ => "1.1",
+        }
+    }
+
+    /// The host and port that the client asked for.
+    pub(crate) fn authority<'a>(&'a self, headers: &'a http::HeaderMap) -> &'a [u8] {
+        let forwarded = self.forwarded.as_ref().and_then(|forwarded| forwarded.authority.as_deref());
+        forwarded.map(str::as_bytes).or_else(|| Some(headers.get(http::header::HOST)?.as_bytes())).unwrap_or_default()
+    }
+
+    /// Without its port, and in the case that it came in.
+    pub(crate) fn host<'a>(&'a self, headers: &'a http::HeaderMap) -> &'a [u8] {
+        super::fields::Authority::parse(self.authority(headers)).map_or(&[], |authority| authority.host)
+    }
+}

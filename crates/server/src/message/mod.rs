@@ -1,0 +1,20 @@
+//! A request and its reply, as middleware sees them.
+
+mod body;
+mod exchange;
+pub(crate) mod fields;
+mod id;
+mod outgoing;
+mod request;
+mod responding;
+mod response;
+
+pub use body::Body;
+pub(crate) use body::BodyError;
+pub use exchange::Site;
+pub(crate) use exchange::{Exchange, Origin};
+pub use outgoing::Outcome;
+pub(crate) use outgoing::Outgoing;
+pub use request::Request;
+pub(crate) use responding::Responding;
+pub use response::Response;

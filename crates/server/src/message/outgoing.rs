@@ -1,0 +1,155 @@
+//! A reply as it leaves: its framing made true, its bytes counted, and its end announced.
+
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, ready};
+
+use bytes::Bytes;
+use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
+use http::{HeaderMap, Method};
+use http_body::{Frame, SizeHint};
+
+use super::{Body, BodyError, Exchange, Response, fields};
+use crate::bridge;
+use crate::net::Busy;
+use crate::report::report;
+use crate::runtime::poll_budget;
+
+/// The status that logs give a request whose client left before the head was sent.
+const CLIENT_LEFT: u16 = 499;
+
+/// A large buffer goes out in pieces, so that the count of bytes sent follows the socket.
+const PIECE_BYTES: usize = 128 * 1024;
+
+/// How a request ended.
+#[derive(Clone)]
+pub struct Outcome {
+    pub(crate) status: u16,
+    /// Empty unless an observer asked for them.
+    pub(crate) headers: Option<Box<HeaderMap>>,
+    pub(crate) bytes_sent: u64,
+}
+
+/// Announces the end of a request when it is dropped.
+pub(super) struct Finish {
+    exchange: Rc<Exchange>,
+    outcome: Outcome,
+    complete: bool,
+    busy: Option<Busy>,
+}
+
+impl Finish {
+    pub(super) fn new(exchange: Rc<Exchange>, busy: Option<Busy>) -> Self {
+        Self { exchange, outcome: Outcome { status: CLIENT_LEFT, headers: None, bytes_sent: 0 }, complete: false, busy }
+    }
+}
+
+impl Drop for Finish {
+    fn drop(&mut self) {
+        drop(self.exchange.body.take());
+        for request in self.exchange.observers.take() {
+            request.action(request.steps()[0]).layer().into_iter().for_each(|layer| layer.finished(&request, &self.outcome));
+        }
+        bridge::finish(&self.exchange, self.complete);
+    }
+}
+
+pub(crate) struct Outgoing {
+    body: Body,
+    /// The bytes still due, if the length is known.
+    remaining: Option<u64>,
+    finish: Finish,
+}
+
+impl Outgoing {
+    pub(super) fn send(response: Response, mut finish: Finish) -> http::Response<Self> {
+        let may_have_body = response.may_have_body();
+        let Response { status, mut headers, mut body, reason, .. } = response;
+        let is_head = finish.exchange.method == Method::HEAD;
+        let mut length = body.length();
+        if headers.keys().any(|name| name == CONTENT_LENGTH || name == TRANSFER_ENCODING) {
+            // A declared length counts only where there is no body to measure.
+            if length.is_none() || is_head && length == Some(0) {
+                length = fields::content_length(&headers);
+            }
+            headers.remove(CONTENT_LENGTH);
+            headers.remove(TRANSFER_ENCODING);
+        } else if is_head && length == Some(0) {
+            length = None;
+        }
+        let keeps_headers = finish.exchange.keeps_headers.get();
+        // hyper adds the length itself, but only for a body that it sends, and only after the log could see it.
+        if let Some(length) = length.filter(|_| may_have_body && (is_head || keeps_headers)) {
+            headers.insert(CONTENT_LENGTH, length.into());
+        }
+        if is_head || !may_have_body {
+            (body, length) = (Body::default(), Some(0));
+        }
+        finish.outcome.status = status.as_u16();
+        finish.outcome.headers = keeps_headers.then(|| Box::new(headers.clone()));
+        finish.complete = length == Some(0);
+        if let (false, Some(busy)) = (finish.complete, &mut finish.busy) {
+            busy.set_held(true);
+        }
+        let mut response = http::Response::new(Self { body, remaining: length, finish });
+        (*response.status_mut(), *response.headers_mut()) = (status, headers);
+        if let Some(reason) = reason {
+            response.extensions_mut().insert(*reason);
+        }
+        response
+    }
+
+    pub(crate) fn is_buffered(&self) -> bool {
+        self.body.buffered().is_some()
+    }
+
+    pub(crate) fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
+        let polled = self.poll_body(cx);
+        if let Some(busy) = &mut self.finish.busy {
+            busy.set_held(polled.is_ready());
+        }
+        let chunk = ready!(polled).transpose()?;
+        let count = chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
+        if let Some(remaining) = &mut self.remaining {
+            if count > *remaining || chunk.is_none() && *remaining > 0 {
+                report("a streamed body did not match its content-length, so its connection was broken off");
+                return Poll::Ready(Some(Err(BodyError::Broken)));
+            }
+            *remaining -= count;
+        }
+        self.finish.outcome.bytes_sent += count;
+        self.finish.complete = chunk.is_none() || self.remaining == Some(0);
+        Poll::Ready(chunk.map(Ok))
+    }
+
+    fn poll_body(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
+        match &mut self.body {
+            Body::Bytes(bytes) | Body::Text(bytes) => Poll::Ready(match bytes.len() {
+                0 => None,
+                1..=PIECE_BYTES => Some(Ok(std::mem::take(bytes))),
+                _ => Some(Ok(bytes.split_to(PIECE_BYTES))),
+            }),
+            Body::Stream(chunks, _) => {
+                ready!(poll_budget(cx));
+                chunks.as_mut().poll_next(cx)
+            }
+        }
+    }
+}
+
+impl http_body::Body for Outgoing {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        self.get_mut().poll_chunk(cx).map_ok(Frame::data)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.finish.complete
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.remaining.map_or_else(SizeHint::new, SizeHint::with_exact)
+    }
+}

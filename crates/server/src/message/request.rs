@@ -1,0 +1,149 @@
+//! A request as one layer sees it, and the way on to the next layer.
+
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+use http::{HeaderMap, Method, StatusCode, Uri};
+use rackline_pattern::Path;
+
+use super::{Exchange, Response, response};
+use crate::app::{Action, Layer, Plan, Resume, Step, Subject};
+use crate::bridge;
+
+/// The head as a stretch of layers sees it. A rewrite or a change of headers starts a new one, so outer layers keep theirs.
+struct View {
+    exchange: Rc<Exchange>,
+    headers: HeaderMap,
+    /// Where a rewrite has replaced the request's own.
+    uri: Option<Box<Uri>>,
+    /// Where resolving changed the path.
+    resolved: Option<Box<str>>,
+    plan: Plan,
+}
+
+impl Drop for View {
+    fn drop(&mut self) {
+        response::recycle(std::mem::take(&mut self.headers));
+    }
+}
+
+/// Cheap to clone.
+#[derive(Clone)]
+pub struct Request {
+    view: Rc<View>,
+    /// An index into the plan.
+    step: u32,
+    /// The crossing whose `next()` this came through; 0 for none.
+    pub(crate) caller: u32,
+    /// From `maxBody`, in place of the listener's limit.
+    pub(crate) max_body: Option<u64>,
+}
+
+impl View {
+    fn new(exchange: Rc<Exchange>, headers: HeaderMap, uri: Option<Box<Uri>>, start: Result<Option<Resume<'_>>, StatusCode>) -> Rc<Self> {
+        let mut shared = Rc::new(Self { exchange, headers, uri, resolved: None, plan: Plan::default() });
+        // Planned in place, since a plan is large.
+        let Self { exchange, headers, uri, resolved, plan } = Rc::get_mut(&mut shared).expect("not shared yet");
+        let target = uri.as_deref().unwrap_or(&exchange.uri).path();
+        let path = Path::parse(if target == "*" && exchange.method == Method::OPTIONS { "/" } else { target });
+        *resolved = (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*").then(|| path.as_str().into());
+        let is_valid = path.is_valid() && !target.is_empty();
+        let refusal = start.as_ref().err().copied().or((!is_valid).then_some(StatusCode::BAD_REQUEST));
+        exchange.site().app.walk(&Subject { exchange, headers, path: &path }, refusal, start.ok().flatten(), plan);
+        shared
+    }
+}
+
+impl Request {
+    /// A request at its first layer. One that is refused still passes through the middleware, so that it is logged.
+    pub(super) fn new(exchange: Rc<Exchange>, headers: HeaderMap, admitted: Result<(), StatusCode>) -> Self {
+        Self { view: View::new(exchange, headers, None, admitted.map(|()| None)), step: 0, caller: 0, max_body: None }
+    }
+
+    pub(crate) fn exchange(&self) -> &Rc<Exchange> {
+        &self.view.exchange
+    }
+
+    pub(crate) fn method(&self) -> &Method {
+        &self.view.exchange.method
+    }
+
+    pub(crate) fn headers(&self) -> &HeaderMap {
+        &self.view.headers
+    }
+
+    fn uri(&self) -> &Uri {
+        self.view.uri.as_deref().unwrap_or(&self.view.exchange.uri)
+    }
+
+    /// The whole path, with dot segments resolved, still encoded.
+    pub(crate) fn path(&self) -> &str {
+        self.view.resolved.as_deref().unwrap_or_else(|| self.uri().path())
+    }
+
+    /// Without its `?`.
+    pub(crate) fn query(&self) -> Option<&str> {
+        self.uri().query()
+    }
+
+    pub(crate) fn host(&self) -> &[u8] {
+        self.view.exchange.host(self.headers())
+    }
+
+    pub(crate) fn plan(&self) -> &Plan {
+        &self.view.plan
+    }
+
+    /// This layer's step, and those after it.
+    pub(crate) fn steps(&self) -> &[Step] {
+        &self.view.plan.steps[self.step as usize..]
+    }
+
+    pub(crate) fn action(&self, step: Step) -> &Action {
+        self.view.exchange.site().app.action(step.id)
+    }
+
+    /// The built-in layers that are still to come.
+    pub(crate) fn layers_ahead(&self) -> impl Iterator<Item = &dyn Layer> {
+        self.steps()[1..].iter().filter_map(|&step| self.action(step).layer())
+    }
+
+    /// The same request, as the first layer written after `id` sees it.
+    pub(crate) fn after(&self, id: u32) -> Self {
+        let passed = self.steps().iter().take_while(|step| step.id <= id).count();
+        Self { step: self.step + passed as u32, ..self.clone() }
+    }
+
+    /// The same request, as the last layer up to `id` sees it.
+    pub(crate) fn at(&self, id: u32) -> Self {
+        let mut request = self.after(id);
+        request.step = request.step.saturating_sub(1).max(self.step);
+        request
+    }
+
+    /// The request for the layers after `id`, with other headers or another target, and so with a new plan.
+    pub(crate) fn changed(&self, id: u32, headers: HeaderMap, target: Option<Uri>) -> Self {
+        let resume = Resume { after: id, plan: self.plan(), path: self.path(), rewritten: target.is_some() };
+        let uri = target.map(Box::new).or_else(|| self.view.uri.clone());
+        Self { view: View::new(Rc::clone(self.exchange()), headers, uri, Ok(Some(resume))), step: 0, ..*self }
+    }
+
+    /// Runs the layers further in.
+    pub fn next(&self) -> LocalBoxFuture<'static, Response> {
+        Self { step: self.step + 1, ..self.clone() }.run()
+    }
+
+    /// Runs the layer that this request stands at.
+    pub(crate) fn run(self) -> LocalBoxFuture<'static, Response> {
+        match self.action(self.steps()[0]) {
+            Action::Host => Box::pin(bridge::cross(self)),
+            Action::Layer(layer) => Rc::clone(layer).run(self),
+            Action::Fallback => Box::pin(async move { self.plan().fallback(&self) }),
+        }
+    }
+
+    /// Has [`crate::middleware::Middleware::finished`] called for this layer, once, however the request ends.
+    pub(crate) fn observe(&self) {
+        self.exchange().observers.borrow_mut().push(self.clone());
+    }
+}

@@ -1,0 +1,67 @@
+//! The built-in middleware and handlers. Each is one file, and one line in [`build`].
+
+mod content_type;
+mod max_body;
+mod respond;
+
+use std::any::Any;
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+use serde::de::DeserializeOwned;
+
+use crate::message::Outcome;
+use crate::{Request, Response, SetupError, parse_options};
+
+/// What a built-in layer implements. One value serves every place where it is used, so it holds the shared state.
+pub trait Middleware: Sized + 'static {
+    type Options: DeserializeOwned;
+
+    fn new(options: Self::Options) -> Result<Self, SetupError>;
+
+    /// Called when an app is compiled, for each place where this is used, with the captures that are known there.
+    fn prepare(&self, _captures: &[&str]) -> Result<(), SetupError> {
+        Ok(())
+    }
+
+    fn call(&self, request: Request) -> impl Future<Output = Response>;
+
+    /// Called after the reply's last byte, for each request that `call` had observed.
+    fn finished(&self, _request: &Request, _outcome: &Outcome) {}
+}
+
+/// [`Middleware`] behind a pointer.
+pub trait Layer: Any {
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError>;
+    fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
+    fn finished(&self, request: &Request, outcome: &Outcome);
+}
+
+impl<M: Middleware> Layer for M {
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
+        Middleware::prepare(self, captures)
+    }
+
+    fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response> {
+        Box::pin(async move { self.call(request).await })
+    }
+
+    fn finished(&self, request: &Request, outcome: &Outcome) {
+        Middleware::finished(self, request, outcome);
+    }
+}
+
+/// Makes the layer that the factory `name` stands for, from its options as JSON.
+pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
+    fn make<M: Middleware>(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
+        Ok(Rc::new(M::new(parse_options(name, options)?)?))
+    }
+
+    let make = match name {
+        "contentType" => make::<content_type::ContentType>,
+        "maxBody" => make::<max_body::MaxBody>,
+        "respond" => make::<respond::Respond>,
+        _ => return Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),
+    };
+    make(name, options)
+}

@@ -1,0 +1,47 @@
+//! A handler that always gives the same reply.
+
+use bytes::Bytes;
+use http::{HeaderMap, StatusCode};
+use serde::Deserialize;
+
+use super::Middleware;
+use crate::bridge::wire;
+use crate::{Body, Request, Response, SetupError};
+
+/// A reply that the builder has checked and encoded.
+#[derive(Deserialize)]
+pub(super) struct Options {
+    status: u32,
+    fields: String,
+    text: Option<String>,
+    bytes: Vec<u8>,
+}
+
+pub(super) struct Respond {
+    status: StatusCode,
+    headers: HeaderMap,
+    body: Bytes,
+    is_text: bool,
+}
+
+impl Middleware for Respond {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        let latin1: Vec<u8> = options.fields.chars().map(|c| c as u8).collect();
+        let head = wire::read_reply_head(options.status, &latin1)
+            .ok_or_else(|| SetupError::option("respond: the headers can't be sent. Use fewer, or shorter names."))?;
+        let is_text = options.text.is_some();
+        let body = options.text.map_or(options.bytes, String::into_bytes).into();
+        Ok(Self { status: head.status, headers: head.headers, body, is_text })
+    }
+
+    async fn call(&self, _: Request) -> Response {
+        let mut response = Response::new(self.status);
+        for (name, value) in &self.headers {
+            response.headers.append(name, value.clone());
+        }
+        response.body = if self.is_text { Body::Text } else { Body::Bytes }(self.body.clone());
+        response
+    }
+}

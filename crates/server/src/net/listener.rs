@@ -1,0 +1,160 @@
+//! One listening socket: accepts connections, sweeps their timeouts and closes them gracefully.
+
+use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
+use std::io;
+use std::pin::pin;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures_util::future::select;
+use slab::Slab;
+use tokio::sync::Notify;
+use tokio_rustls::TlsAcceptor;
+
+use super::socket::{Acceptor, Bound};
+use super::watch::{Order, Watch};
+use super::{ListenOptions, Networks, Peer, connection, tls};
+use crate::SetupError;
+use crate::message::{Origin, Site};
+use crate::report::report;
+use crate::runtime::{self, Hold};
+
+/// The pause after a failed accept, which is nearly always a lack of descriptors.
+const ACCEPT_RETRY: Duration = Duration::from_millis(50);
+
+/// hyper can't hold more header fields than this.
+const MOST_HEADERS: u16 = 16384;
+
+pub struct Listener {
+    pub(super) site: Rc<Site>,
+    pub(super) tls: Option<TlsAcceptor>,
+    trust_unix: bool,
+    connections: RefCell<Slab<Rc<Watch>>>,
+    pub(super) closing: Cell<bool>,
+    /// Signals that closing began, or that the last connection ended.
+    changed: Notify,
+}
+
+/// A connection's place in its listener's list.
+pub(super) struct Entry {
+    pub(super) listener: Rc<Listener>,
+    pub(super) watch: Rc<Watch>,
+    pub(super) origin: Rc<Origin>,
+    key: usize,
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        self.listener.connections.borrow_mut().remove(self.key);
+        if self.listener.is_closed() {
+            self.listener.changed.notify_waiters();
+        }
+    }
+}
+
+impl Listener {
+    /// Checks the options, and only then calls `bind` and starts to accept.
+    pub fn start(
+        mut site: Site,
+        options: &ListenOptions,
+        bind: impl FnOnce() -> Result<Bound, SetupError>,
+    ) -> Result<Rc<Self>, SetupError> {
+        if !(1..=MOST_HEADERS).contains(&options.limits.headers) {
+            let headers = options.limits.headers;
+            return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MOST_HEADERS}.")));
+        }
+        let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
+        site.trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
+        (site.limits, site.timeouts) = (options.limits, options.timeouts);
+        let bound = bind()?;
+        site.port = bound.port();
+        let Bound { socket, file } = bound;
+        let acceptor = Acceptor::new(socket).map_err(|error| SetupError::system("watch the socket", &error))?;
+        let listener = Rc::new(Self {
+            site: Rc::new(site),
+            tls,
+            trust_unix: options.trust_proxy.iter().any(|entry| entry == "unix"),
+            connections: RefCell::default(),
+            closing: Cell::new(false),
+            changed: Notify::new(),
+        });
+        let (this, hold) = (Rc::clone(&listener), Hold::new());
+        runtime::spawn(async move {
+            select(pin!(this.until(|this| this.closing.get())), pin!(this.accept(&acceptor))).await;
+            drop((acceptor, file, hold));
+        });
+        let this = Rc::clone(&listener);
+        runtime::spawn(async move {
+            select(pin!(this.until(Self::is_closed)), pin!(this.sweep())).await;
+        });
+        Ok(listener)
+    }
+
+    pub fn port(&self) -> u16 {
+        self.site.port
+    }
+
+    fn is_closed(&self) -> bool {
+        self.closing.get() && self.connections.borrow().is_empty()
+    }
+
+    async fn until(&self, condition: fn(&Self) -> bool) {
+        while !condition(self) {
+            self.changed.notified().await;
+        }
+    }
+
+    async fn accept(self: &Rc<Self>, acceptor: &Acceptor) {
+        let mut reported = false;
+        loop {
+            poll_fn(runtime::poll_budget).await;
+            match poll_fn(|cx| acceptor.poll_accept(cx)).await {
+                Ok((stream, ip)) => {
+                    let trusted = ip.map_or(self.trust_unix, |ip| self.site.trusted.contains(ip.to_canonical()));
+                    let site = Rc::clone(&self.site);
+                    let origin = Rc::new(Origin { site, peer: Peer::new(ip), trusted, https: self.tls.is_some() });
+                    let watch = Rc::<Watch>::default();
+                    let key = self.connections.borrow_mut().insert(Rc::clone(&watch));
+                    runtime::spawn(connection::serve(stream, Entry { listener: Rc::clone(self), watch, origin, key }));
+                }
+                Err(error) if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
+                Err(error) => {
+                    if !std::mem::replace(&mut reported, true) {
+                        report(format_args!("could not accept a connection, and will keep trying: {error}"));
+                    }
+                    runtime::sleep(ACCEPT_RETRY).await;
+                }
+            }
+        }
+    }
+
+    async fn sweep(&self) {
+        let timeouts = &self.site.timeouts;
+        let shortest = timeouts.head.0.min(timeouts.stall.0).min(timeouts.idle.0);
+        let interval = (shortest / 8).clamp(Duration::from_millis(5), Duration::from_secs(1));
+        loop {
+            runtime::sleep(interval).await;
+            self.connections.borrow().iter().for_each(|(_, watch)| watch.sweep(interval, timeouts));
+        }
+    }
+
+    /// Stops accepting, and ends when the running requests have, or `timeout` has passed.
+    ///
+    /// A client may be sending a request just as its idle connection is closed. During `grace` such connections stay
+    /// open, and each reply says that it is the last.
+    pub async fn close(&self, timeout: Duration, grace: Duration) {
+        let _hold = Hold::new();
+        self.closing.set(true);
+        self.changed.notify_waiters();
+        for (wait, order) in [(grace, Order::Drain), (timeout, Order::Cut)] {
+            if !wait.is_zero() {
+                runtime::within(wait, self.until(Self::is_closed)).await;
+            }
+            self.connections.borrow().iter().for_each(|(_, watch)| watch.tell(order));
+        }
+        self.until(Self::is_closed).await;
+        // The task that owns the socket was woken above, and has dropped it by the time this one runs again.
+        tokio::task::yield_now().await;
+    }
+}

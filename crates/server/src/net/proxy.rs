@@ -1,0 +1,84 @@
+//! Who a request comes from. `X-Forwarded-*` is anyone's to write, so it counts only from a trusted peer.
+
+use std::net::{IpAddr, SocketAddr};
+
+use http::HeaderMap;
+use ipnet::IpNet;
+
+use crate::SetupError;
+use crate::message::fields::{Authority, list};
+
+/// A list of addresses and CIDR ranges.
+#[derive(Debug, Default)]
+pub(crate) struct Networks(Vec<IpNet>);
+
+impl Networks {
+    pub(crate) fn parse<'a>(option: &str, entries: impl IntoIterator<Item = &'a String>) -> Result<Self, SetupError> {
+        let parse = |entry: &String| {
+            let text = entry.trim();
+            text.parse().or_else(|_| text.parse::<IpAddr>().map(|ip| ip.to_canonical().into())).map_err(|_| {
+                SetupError::option(format!("{option}: {entry:?} is no address. Write one like \"10.0.0.1\" or \"10.0.0.0/8\"."))
+            })
+        };
+        entries.into_iter().map(parse).collect::<Result<_, _>>().map(Self)
+    }
+
+    pub(crate) fn contains(&self, ip: IpAddr) -> bool {
+        self.0.iter().any(|network| network.contains(&ip))
+    }
+}
+
+/// An address, with its text made once.
+#[derive(Debug, Default)]
+pub(crate) struct Peer {
+    /// `None` on a Unix socket.
+    pub(crate) ip: Option<IpAddr>,
+    pub(crate) text: String,
+}
+
+impl Peer {
+    /// An IPv4 client of a dual-stack listener gets its plain IPv4 address.
+    pub(crate) fn new(ip: Option<IpAddr>) -> Self {
+        let ip = ip.map(|ip| ip.to_canonical());
+        Self { ip, text: ip.map(|ip| ip.to_string()).unwrap_or_default() }
+    }
+}
+
+/// What a trusted proxy says of a request.
+#[derive(Debug)]
+pub(crate) struct Forwarded {
+    pub(crate) client: Option<Peer>,
+    pub(crate) https: Option<bool>,
+    /// With its port, if it has one.
+    pub(crate) authority: Option<String>,
+    pub(crate) port: Option<u16>,
+}
+
+impl Forwarded {
+    pub(crate) fn read(headers: &HeaderMap, trusted: &Networks) -> Self {
+        let mut client = None;
+        // Each proxy appends its peer, so all that stands left of the first untrusted hop is hearsay.
+        for hop in list(headers, "x-forwarded-for").rev().map_while(address) {
+            client = Some(hop);
+            if !trusted.contains(hop) {
+                break;
+            }
+        }
+        let first = |name| list(headers, name).next();
+        let authority = first("x-forwarded-host").and_then(|text| Some((text, Authority::parse(text.as_bytes())?)));
+        let https = |scheme: &str| scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("wss");
+        Self {
+            client: client.map(|ip| Peer::new(Some(ip))),
+            https: first("x-forwarded-proto").map(https),
+            port: first("x-forwarded-port").and_then(|port| port.parse().ok()).or(authority.and_then(|(_, parts)| parts.port)),
+            authority: authority.map(|(text, _)| text.to_owned()),
+        }
+    }
+}
+
+/// Some proxies add a port, or brackets.
+fn address(hop: &str) -> Option<IpAddr> {
+    let bare = hop.trim_start_matches('[').trim_end_matches(']');
+    let ip = bare.parse().or_else(|_| hop.parse::<SocketAddr>().map(|address| address.ip()));
+    ip.ok().map(|ip: IpAddr| ip.to_canonical())
+}
