@@ -1,0 +1,68 @@
+// Starts the servers under test, and reads what they cost from /proc.
+
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { readdirSync, readFileSync } from 'node:fs'
+import { createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
+
+export const SERVER_CORE = '0'
+export const CLIENT_CORE = '1'
+
+const children = new Set()
+process.on('exit', () => children.forEach((child) => child.kill('SIGKILL')))
+
+export async function freePort() {
+  const probe = createServer().listen(0, '127.0.0.1')
+  await once(probe, 'listening')
+  const { port } = probe.address()
+  await new Promise((resolve) => probe.close(resolve))
+  return port
+}
+
+/** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. */
+export async function startServer(name, variant, env = {}) {
+  const port = await freePort()
+  const module = new URL(`../servers/${name}.js`, import.meta.url)
+  const command = name === 'nginx' ? (await import(module)).command(variant, port, env) : [process.execPath, fileURLToPath(module), variant]
+  const startedAt = performance.now()
+  const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
+    env: { ...process.env, NODE_ENV: 'production', PORT: String(port), ...env },
+    stdio: ['ignore', 'ignore', 'inherit'],
+  })
+  children.add(child)
+  await listening(port, child, `${name} ${variant}`)
+  return {
+    port,
+    pid: child.pid,
+    startMs: performance.now() - startedAt,
+    async stop() {
+      children.delete(child)
+      if (child.kill('SIGKILL')) await once(child, 'exit')
+    },
+  }
+}
+
+async function listening(port, child, label) {
+  const { connect } = await import('node:net')
+  for (let attempt = 0; attempt < 10_000 && child.exitCode === null; attempt++) {
+    const socket = connect(port, '127.0.0.1')
+    const isUp = await once(socket, 'connect').then(() => true, () => false)
+    socket.destroy()
+    if (isUp) return
+    await sleep(2)
+  }
+  throw new Error(`${label} did not start`)
+}
+
+/** Nanoseconds on a CPU, over all of a process's threads. */
+export function cpuNs(pid) {
+  const ofThread = (thread) => Number(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8').split(' ')[0])
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0)
+}
+
+/** Resident memory in MB: now, or with `VmHWM` at its peak. */
+export function residentMb(pid, field = 'VmRSS') {
+  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
+}

@@ -1,0 +1,4 @@
+// Generated from crates/binding by `npm run build:addon`.
+
+type Dispatch = (event: number, ...args: never[]) => void
+type Payload = string | Uint8Array | number | null | undefined

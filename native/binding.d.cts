@@ -1,0 +1,55 @@
+// Generated from crates/binding by `npm run build:addon`.
+
+type Dispatch = (event: number, ...args: never[]) => void
+type Payload = string | Uint8Array | number | null | undefined
+
+/**
+ * Which binding artifact the generated loader actually loaded: `'native'` for
+ * a native addon, otherwise the `platformArchABI` of the WASI flavor. Every
+ * flavor napi-rs can build is listed, because `NAPI_RS_NATIVE_LIBRARY_PATH`
+ * can point the loader at a WASI artifact this package does not build itself.
+ */
+export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-wasip1'
+
+export declare class NativeApp {
+  constructor(description: string, builtins: Array<NativeLayer>)
+  captureNames(): Array<string>
+  listen(dispatch: Dispatch, options: string): NativeListener
+  /** Starts a request with no socket, and gives the id that its reply will come under. */
+  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload): number
+}
+
+export declare class NativeLayer {
+  constructor(name: string, options: string)
+}
+
+export declare class NativeListener {
+  get port(): number
+  close(timeoutMs: number, graceMs: number, done: () => void): void
+}
+
+export declare function cancel(port: number): void
+
+/** Runs a built-in handler in the place of the layer `at`. */
+export declare function delegate(crossing: number, at: number, handler: NativeLayer): void
+
+export declare function didYouMean(name: string, known: Array<string>): string
+
+/** An id for a body that JS will write. */
+export declare function freshId(): number
+
+/** Runs what is written after the id `after`, with these changes to the request's headers. */
+export declare function next(crossing: number, after: number, changes: string): void
+
+export declare function pull(port: number): void
+
+/** Writes a chunk, or with none ends the body. */
+export declare function push(port: number, chunk: string | Uint8Array | undefined): void
+
+/** Answers a crossing. For a streamed body, it gives the id under which the request's end will be told; else 0. */
+export declare function reply(crossing: number, status: number, fields: string, body: Payload): number
+
+/** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
+export declare function start(useLibuv: boolean, schedule: () => void): void
+
+export declare function turn(): void

@@ -1,0 +1,48 @@
+// An app: the outermost scope, which can be served.
+
+import { checkOptions, is } from '../options.ts'
+import { compile } from './compiled.ts'
+import { listen, type ListenOptions, type Server } from './listen.ts'
+import { request } from './local-request.ts'
+import { Scope } from './scope.ts'
+
+export interface AppOptions {
+  /**
+   * Whether routes and mounts heed letter case. A location's middleware never does.
+   * @default true
+   */
+  caseSensitive?: boolean
+}
+
+/** What `rackline()` makes. */
+export class App extends Scope {
+  /** @internal */
+  readonly caseSensitive: boolean
+
+  constructor(options: AppOptions = {}) {
+    super()
+    checkOptions('rackline', options, { caseSensitive: is.boolean })
+    this.caseSensitive = options.caseSensitive ?? true
+  }
+
+  /** Starts to serve, by default on `127.0.0.1:3000`. It rejects with the first mistake in the app's set-up. */
+  async listen(options: ListenOptions = {}): Promise<Server> {
+    return listen(compile(this), options)
+  }
+
+  /**
+   * Sends a request through the whole app, with no socket. A bare path is on `http://localhost`.
+   * @example const response = await app.request('/users/7')
+   */
+  async request(url: string | URL | Request, init?: RequestInit): Promise<Response> {
+    return request(compile(this), url, init)
+  }
+}
+
+/**
+ * A new app. A request walks it from top to bottom.
+ * @example await rackline().get('/users/:id', (req) => json(req.params)).listen({ port: 3000 })
+ */
+export function rackline(options?: AppOptions): App {
+  return new App(options)
+}

@@ -1,0 +1,53 @@
+// What the builder knows of a middleware or handler beyond its being a function.
+
+import type { NativeLayer } from '#native'
+import { native } from '../bridge/native.ts'
+import { codedError } from '../errors.ts'
+import { RequestView } from '../message/request.ts'
+import { encodeOptions } from '../options.ts'
+import type { Handler, Middleware, Pattern, RacklineRequest } from '../types.ts'
+
+/** Any handler or middleware, whatever its params. */
+export type Layer = (req: never, next: never) => unknown
+
+export interface Traits {
+  /** How messages and `rackline routes` name it. */
+  label: string
+  /** What it must be used as; where this is left out, it may be either. */
+  role?: 'middleware'
+  /** Runs in its place, in Rust. */
+  builtin?: NativeLayer
+  /** Stands for `stack`, where the condition holds. */
+  when?: { condition: Pattern | ((req: RacklineRequest) => unknown); stack: Layer[] }
+}
+
+const known = new WeakMap<Layer, Traits>()
+
+export function traitsOf(layer: Layer): Traits {
+  return known.get(layer) ?? { label: layer.name || 'function' }
+}
+
+export function withTraits<L extends Layer>(layer: L, traits: Traits): L {
+  known.set(layer, traits)
+  return layer
+}
+
+/** Middleware that only the walk can run. */
+export function walked(traits: Traits): Middleware {
+  const refuse = (): never => {
+    const advice = 'Pass it to use() or to a route; to run it only sometimes, wrap it in when().'
+    throw codedError('RACKLINE_BUILTIN_CALLED', `${traits.label} can't be called as a function. ${advice}`)
+  }
+  return withTraits(refuse, { ...traits, role: 'middleware' })
+}
+
+/** Middleware that runs in Rust, where its options are checked. */
+export function builtin(name: string, options: unknown): Middleware {
+  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)) })
+}
+
+/** A handler that runs in Rust. JS code may also call it. */
+export function builtinHandler(name: string, options: unknown): Handler {
+  const builtin = new native.NativeLayer(name, encodeOptions(options))
+  return withTraits((req: RacklineRequest) => RequestView.delegate(req, builtin), { label: `${name}()`, builtin })
+}

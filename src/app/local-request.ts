@@ -1,0 +1,79 @@
+// `app.request`: a Fetch call that never leaves the process.
+
+import type { UnderlyingSource } from 'node:stream/web'
+
+import { dispatcher, localRequests, type Resume } from '../bridge/events.ts'
+import { eachField, writeFields } from '../bridge/fields.ts'
+import { native } from '../bridge/native.ts'
+import { Pulled } from '../bridge/pulled.ts'
+import { offer } from '../bridge/pushed.ts'
+import { ignore } from '../errors.ts'
+import { fromFetchHeaders } from '../message/headers.ts'
+import { mayHaveBody, reasonPhrase } from '../message/status.ts'
+import type { Compiled } from './compiled.ts'
+
+const ORIGIN = 'http://localhost'
+
+/** Ends the requests whose streamed reply was dropped unread. */
+const unread = new FinalizationRegistry<Pulled>((body) => body.close())
+
+export async function request(compiled: Compiled, input: string | URL | Request, init?: RequestInit): Promise<Response> {
+  const isPath = typeof input === 'string' && input.startsWith('/')
+  const sent = new Request(isPath ? ORIGIN + input : input, { duplex: 'half', ...init })
+  // A path goes as it was written: the URL class would resolve its dot segments first.
+  const url = isPath ? ORIGIN + input.replace(/[^!#-;=?-_a-~]+/g, encodeURIComponent) : sent.url
+  const headers = fromFetchHeaders(sent.headers)
+  const streams = input instanceof Request || Symbol.asyncIterator in Object(init?.body)
+  const bytes = sent.body && !streams ? new Uint8Array(await sent.arrayBuffer()) : undefined
+  if (bytes) headers['content-length'] = String(bytes.length)
+  else if (sent.body && !headers['content-length']) headers['transfer-encoding'] = 'chunked'
+  // The caller's own, since the copy stops following it once `sent` is collected.
+  const signal = init?.signal ?? (input instanceof Request ? input.signal : sent.signal)
+  signal.throwIfAborted()
+
+  const fields = writeFields(headers)
+  const id = compiled.handle.request(dispatcher(compiled), sent.method, url, fields, bytes ?? (sent.body && offer(sent.body, ignore)))
+  const reply = await new Promise<Parameters<Resume>>((resolve, reject) => {
+    const abort = (): void => {
+      localRequests.delete(id)
+      native.cancel(id)
+      reject(signal.reason)
+    }
+    signal.addEventListener('abort', abort, { once: true })
+    localRequests.set(id, (...args) => {
+      localRequests.delete(id)
+      signal.removeEventListener('abort', abort)
+      resolve(args)
+    })
+  })
+  return toResponse(reply, sent.method, signal)
+}
+
+function toResponse([status, fields, body]: Parameters<Resume>, method: string, signal: AbortSignal): Response {
+  const headers = new Headers()
+  let statusText = reasonPhrase(status)
+  eachField(fields, 0, (name, value) => (name === '' ? (statusText = value) : headers.append(name, value)))
+  if (typeof body !== 'number') {
+    return new Response(method !== 'HEAD' && mayHaveBody(status) ? body : null, { status, statusText, headers })
+  }
+  const chunks = new Pulled(body)
+  signal.addEventListener('abort', chunks.close.bind(chunks, signal.reason ?? new DOMException('Aborted', 'AbortError')), { once: true })
+  const stream = new ReadableStream<Uint8Array>(sourceOf(chunks), { highWaterMark: 0 })
+  unread.register(stream, chunks)
+  return new Response(stream, { status, statusText, headers })
+}
+
+function sourceOf(chunks: Pulled): UnderlyingSource<Uint8Array> {
+  let cancelled = false
+  return {
+    async pull(controller) {
+      const { done, value } = await chunks.next()
+      if (!done) controller.enqueue(value)
+      else if (!cancelled) controller.close()
+    },
+    cancel() {
+      cancelled = true
+      chunks.close()
+    },
+  }
+}

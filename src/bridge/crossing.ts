@@ -1,0 +1,270 @@
+// One visit from Rust: a run of JS layers, called in order, and the one reply that goes back.
+
+import { AsyncResource } from 'node:async_hooks'
+
+import type { NativeLayer } from '#native'
+import { codedError, ignore, report } from '../errors.ts'
+import { closeBody, isBuffered } from '../message/body.ts'
+import { errorReply, isReportable } from '../message/failure.ts'
+import { checked, isThenable, ownReply } from '../message/reply.ts'
+import { RequestView } from '../message/request.ts'
+import type { Awaitable, Handler, Middleware, Next, Reply, ReplyHeaders } from '../types.ts'
+import { Exchange } from './exchange.ts'
+import { readReplyFields, writeChanges, writeFields } from './fields.ts'
+import { Field, FIRST_LAYER, Head } from './head.ts'
+import { native } from './native.ts'
+import { Pulled } from './pulled.ts'
+import { offer } from './pushed.ts'
+
+/** A function that the walk calls. */
+export type JsLayer =
+  | { kind: 'handler'; run: Handler }
+  | { kind: 'middleware'; run: Middleware }
+  /** Unless it holds, the layers up to the id `last` are skipped. */
+  | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
+
+/** What JS keeps of a compiled app. */
+export interface Program {
+  /** By id. */
+  layers: (JsLayer | undefined)[]
+  names: readonly string[]
+}
+
+/** A `next()` that has gone into Rust. */
+interface Pending {
+  resolve: (reply: Awaitable<Reply>) => void
+  /** Layers further in run in the async context of that call. */
+  scope: AsyncResource
+}
+
+/** Added to the status of a reply that stands in for a thrown error. */
+const THROWN = 1000
+const CLIENT_LEFT = 499
+
+/** The crossings that have not answered at once, by id. */
+export const waiting = new Map<number, Crossing>()
+
+/** Marks a rejection as handled: middleware that never awaits its `next()` must not end the process. */
+function guarded<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(ignore)
+  return promise
+}
+
+export class Crossing {
+  readonly #id: number
+  readonly #program: Program
+  readonly head: Head
+  readonly exchange: Exchange
+  readonly #parent: Crossing | undefined
+  /** `abandoned`: Rust no longer waits, though the layers still run. */
+  #phase: 'running' | 'abandoned' | 'answered' = 'running'
+  #pending: Pending | undefined
+  /** The crossing further in, while that runs. */
+  #child: Crossing | undefined
+  /** What that crossing threw, and the headers that it gave the stand-in. */
+  #thrown: { error: unknown; headers: ReplyHeaders } | undefined
+  /** What built-in layers added to the stand-in, such as CORS headers. They belong on whatever reply replaces it. */
+  #carried: ReplyHeaders | undefined
+  /** A streamed reply from further in, which must be closed if it isn't passed on. */
+  #pulled: Pulled | undefined
+
+  constructor(program: Program, id: number, text: string, body: Uint8Array | number | undefined) {
+    this.#id = id
+    this.#program = program
+    this.head = new Head(text, program.names)
+    const caller = this.head.caller
+    this.#parent = caller === 0 ? undefined : waiting.get(caller)
+    this.exchange = Exchange.of(this.head.trackedId, this.#parent?.exchange, body)
+  }
+
+  /** Calls `action` in the request's async context. Without one, `enterWith` would leak into the next request. */
+  inScope(action: (this: Crossing) => void): void {
+    const scope = (this.#parent && this.#parent.#pending?.scope) ?? new AsyncResource('RacklineRequest')
+    scope.runInAsyncScope(action, this)
+  }
+
+  start(): void {
+    if (this.#parent) this.#parent.#child = this
+    let result: unknown
+    try {
+      result = this.#call(FIRST_LAYER, new RequestView(this, FIRST_LAYER))
+      if (!Array.isArray(result)) {
+        waiting.set(this.#id, this)
+        Promise.resolve(result).then(
+          (value) => this.#answer(value),
+          (error: unknown) => this.#fail(error),
+        )
+        return
+      }
+    } catch (error) {
+      return this.#fail(error)
+    }
+    this.#answer(result)
+  }
+
+  #call(at: number, req: RequestView): unknown {
+    const id = this.head.layerId(at)
+    const layer = this.#program.layers[id]!
+    if (layer.kind === 'handler') return layer.run(req)
+    if (layer.kind === 'condition') {
+      const proceed = (holds: unknown): Promise<Reply> => this.#proceed(at, holds ? id : layer.last, req)
+      const holds = layer.run(req)
+      return isThenable(holds) ? holds.then(proceed) : proceed(holds)
+    }
+    let called = false
+    const next: Next = (change) => {
+      if (called) throw codedError('RACKLINE_NEXT_TWICE', 'next() was called twice. Keep its reply, and use that again.')
+      called = true
+      if (change?.headers === undefined) return this.#proceed(at, id, req)
+      const changes = writeChanges(change.headers)
+      return this.#leave(() => native.next(this.#id, id, changes))
+    }
+    return layer.run(req, next)
+  }
+
+  /** Runs the first layer whose id is past `after`: here if it is part of this run, else through Rust. */
+  #proceed(from: number, after: number, view: RequestView): Promise<Reply> {
+    const head = this.head
+    let req = view
+    for (let at = head.nextLayer(from); head.isLayer(at); at = head.nextLayer(at)) {
+      if (head.hasView(at)) req = new RequestView(this, at)
+      if (head.layerId(at) <= after) continue
+      try {
+        return guarded(Promise.resolve(this.#call(at, req)).then(ownReply))
+      } catch (error) {
+        return guarded(Promise.reject(error))
+      }
+    }
+    return this.#leave(() => native.next(this.#id, after, ''))
+  }
+
+  /** Runs a built-in handler that JS code has called as a function. */
+  delegate(at: number, handler: NativeLayer): Promise<Reply> {
+    return this.#leave(() => native.delegate(this.#id, this.head.layerId(at), handler))
+  }
+
+  #leave(post: () => void): Promise<Reply> {
+    if (this.#phase !== 'running') return Promise.resolve([CLIENT_LEFT, {}, null])
+    if (this.#pending) throw codedError('RACKLINE_NEXT_TWICE', 'the layers further in are still running. Await them first.')
+    post()
+    return guarded(new Promise((resolve) => (this.#pending = { resolve, scope: new AsyncResource('RacklineNext') })))
+  }
+
+  #settle(reply: Awaitable<Reply>): void {
+    const pending = this.#pending
+    this.#pending = undefined
+    pending?.resolve(reply)
+  }
+
+  /** Takes the reply that Rust has for a `next()`. */
+  resume(status: number, fields: string, body: string | Uint8Array | number | undefined, adoptedId?: string): void {
+    this.exchange.adoptedId ??= adoptedId
+    const headers = readReplyFields(fields)
+    const content = typeof body === 'number' ? (this.#pulled = new Pulled(body)) : (body ?? null)
+    const thrown = this.#thrown
+    if (status < THROWN || thrown === undefined) return this.#settle([status % THROWN, headers, content])
+    const isAdded = (name: string): boolean => !(name in thrown.headers || /^content-(length|encoding)$/.test(name))
+    this.#carried = Object.fromEntries(Object.entries(headers).filter(([name]) => isAdded(name)))
+    this.#settle(guarded(Promise.reject(thrown.error)))
+  }
+
+  /** The client has left, or a layer further out has answered without this one. */
+  abandon(): void {
+    waiting.delete(this.#id)
+    if (this.#phase !== 'running') return
+    this.#phase = 'abandoned'
+    this.#child?.abandon()
+    this.exchange.abort()
+    this.#release()
+  }
+
+  /** A `next()` that Rust will never answer gets its reply straight from the crossing further in, if there is one. */
+  #release(): void {
+    if (!this.#child) this.#settle([CLIENT_LEFT, {}, null])
+  }
+
+  /** The crossing further out, if Rust has left it waiting for this one. */
+  #orphanedParent(): Crossing | undefined {
+    const parent = this.#parent
+    return parent && parent.#phase !== 'running' && parent.#pending ? parent : undefined
+  }
+
+  #answer(value: unknown): void {
+    try {
+      const reply = checked(value)
+      if (Array.isArray(reply)) return this.#send(reply, 0)
+      waiting.set(this.#id, this)
+      reply.then(
+        (buffered) => this.#answer(buffered),
+        (error: unknown) => this.#fail(error),
+      )
+    } catch (error) {
+      this.#fail(error)
+    }
+  }
+
+  #fail(error: unknown): void {
+    const orphan = this.#orphanedParent()
+    if (orphan) orphan.#settle(guarded(Promise.reject(error)))
+    else if (this.#parent === undefined || this.#phase !== 'running') this.#report(error)
+    try {
+      const reply = errorReply(error)
+      if (this.#parent) this.#parent.#thrown = { error, headers: reply[1] }
+      this.#send(reply, THROWN)
+    } catch (malformed) {
+      this.#report(malformed)
+      this.#carried = undefined
+      this.#send(errorReply(undefined), 0)
+    }
+  }
+
+  #report(error: unknown): void {
+    if (!isReportable(error, this.exchange.aborted)) return
+    report(`${this.head.field(Field.method)} ${this.head.field(Field.path)} failed`, error)
+  }
+
+  #send(reply: Reply, mark: number): void {
+    const body = reply[2]
+    if (this.#phase !== 'running') {
+      const orphan = this.#orphanedParent()
+      if (orphan) orphan.#settle(ownReply(reply))
+      else closeBody(body)
+      this.#pulled?.close()
+    } else if (isBuffered(body)) {
+      native.reply(this.#id, reply[0] + mark, this.#fields(reply[1]), body)
+      this.#pulled?.close()
+    } else {
+      this.#stream(reply[0], reply[1], body)
+    }
+    this.#phase = 'answered'
+    waiting.delete(this.#id)
+    if (this.#parent) {
+      this.#parent.#child = undefined
+      if (this.#parent.#phase !== 'running') this.#parent.#release()
+    }
+    this.#release()
+  }
+
+  #stream(status: number, headers: ReplyHeaders, body: Parameters<typeof offer>[0]): void {
+    let fields: string
+    try {
+      fields = this.#fields(headers)
+    } catch (error) {
+      closeBody(body)
+      throw error
+    }
+    const port =
+      (body === this.#pulled && this.#pulled.release()) ||
+      offer(body, (failure) => {
+        this.#pulled?.close()
+        if (failure) this.#report(failure.error)
+      })
+    this.exchange.track(native.reply(this.#id, status, fields, port))
+  }
+
+  #fields(headers: ReplyHeaders): string {
+    if (this.#carried === undefined) return writeFields(headers)
+    const { vary, ...carried } = this.#carried
+    return writeFields({ ...carried, ...headers }) + writeFields(vary === undefined ? {} : { vary })
+  }
+}

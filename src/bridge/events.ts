@@ -1,0 +1,74 @@
+// Takes each event that Rust sends to where it belongs.
+
+import { setImmediate } from 'node:timers'
+
+import { codedError, report, show } from '../errors.ts'
+import { Crossing, type Program, waiting } from './crossing.ts'
+import { Exchange } from './exchange.ts'
+import { native } from './native.ts'
+import { deliver } from './pulled.ts'
+import { supply, withdraw } from './pushed.ts'
+
+/** Bytes, or the port to pull them from. */
+type Offered = Uint8Array | number | undefined
+
+export type Resume = (status: number, fields: string, body: string | Offered, adoptedId?: string) => void
+
+/** The requests of `app.request` that have no reply yet, by id. */
+export const localRequests = new Map<number, Resume>()
+
+// The numbers are those of `Event` in crates/server/src/bridge.
+type Event =
+  | [enter: 0, crossing: number, head: string, body: Offered]
+  | [resume: 1, crossing: number, ...reply: Parameters<Resume>]
+  | [abandon: 2, crossing: number]
+  | [finish: 3, tracked: number, complete: 0 | 1]
+  | [chunk: 4, port: number, answer: Uint8Array | number]
+  | [want: 5, port: number]
+  | [cancel: 6, port: number]
+
+export type Dispatch = (event: number, ...args: never[]) => void
+
+function handle(program: Program, event: Event): void {
+  switch (event[0]) {
+    case 0: {
+      const crossing = new Crossing(program, event[1], event[2], event[3])
+      return crossing.inScope(crossing.start)
+    }
+    case 1: {
+      const [, id, ...reply] = event
+      const crossing = waiting.get(id)
+      return crossing ? crossing.resume(...reply) : localRequests.get(id)?.(...reply)
+    }
+    case 2:
+      return waiting.get(event[1])?.abandon()
+    case 3:
+      return Exchange.finish(event[1], event[2] === 1)
+    case 4:
+      return deliver(event[1], event[2])
+    case 5:
+      return supply(event[1])
+    case 6:
+      return withdraw(event[1])
+  }
+}
+
+/** The function through which Rust reaches one app. */
+export function dispatcher(program: Program): Dispatch {
+  const mode = process.env.RACKLINE_IO?.toLowerCase() || 'uv'
+  if (mode !== 'uv' && mode !== 'tokio') {
+    throw codedError('RACKLINE_BAD_OPTION', `RACKLINE_IO is ${show(mode)}. Set it to "uv" or "tokio", or unset it.`)
+  }
+  native.start(mode === 'uv', scheduleTurn)
+  return (...event: unknown[]): void => {
+    try {
+      handle(program, event as Event)
+    } catch (error) {
+      report('internal error', error)
+    }
+  }
+}
+
+function scheduleTurn(): void {
+  setImmediate(native.turn)
+}

@@ -1,0 +1,92 @@
+// Reads and closes a reply's body, whichever kind it is.
+
+import type { Readable } from 'node:stream'
+
+import { codedError, ignore, show } from '../errors.ts'
+import type { Body, Chunk, Reply } from '../types.ts'
+
+export type Streamed = Exclude<Body, Chunk | null>
+
+export interface Chunks {
+  /** Gives `undefined` at the end. */
+  read(): Promise<Chunk | undefined>
+  /** Never throws, and doesn't wait for a read that is running. */
+  close(): void
+}
+
+export function isBuffered(body: unknown): body is Chunk | null | undefined {
+  return typeof body === 'string' || body === null || body === undefined || body instanceof Uint8Array
+}
+
+export function isStreamed(body: unknown): body is Streamed {
+  if (typeof body !== 'object' || body === null || ArrayBuffer.isView(body)) return false
+  return Symbol.asyncIterator in body || Symbol.iterator in body
+}
+
+function asChunk(value: unknown): Chunk {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value
+  throw codedError('RACKLINE_BAD_REPLY', `a body gave ${show(value)}. Each chunk must be a string or a Uint8Array.`)
+}
+
+function asBytes(chunk: Chunk): Uint8Array {
+  return typeof chunk === 'string' ? Buffer.from(chunk) : chunk
+}
+
+export function joinChunks(chunks: readonly unknown[]): Chunk {
+  return chunks.every((chunk) => typeof chunk === 'string') ? chunks.join('') : Buffer.concat(chunks.map(asChunk).map(asBytes))
+}
+
+function iterate(body: Streamed): AsyncIterator<unknown> | Iterator<unknown> {
+  if (!(body instanceof ReadableStream)) {
+    return Symbol.asyncIterator in body ? body[Symbol.asyncIterator]() : body[Symbol.iterator]()
+  }
+  // The stream's own iterator would queue the cancel behind a read that may never end.
+  const reader = body.getReader()
+  return {
+    next: () => reader.read() as Promise<IteratorResult<unknown>>,
+    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
+  }
+}
+
+export function openChunks(body: Streamed): Chunks {
+  const iterator = iterate(body)
+  const stream = body as Partial<Pick<Readable, 'on' | 'destroy'>>
+  // A Node stream may fail before its first read, as for a missing file, and must not do so unheard.
+  stream.on?.('error', ignore)
+  return {
+    async read() {
+      const step = await iterator.next()
+      return step.done ? undefined : asChunk(step.value)
+    },
+    close() {
+      ;(async () => {
+        stream.destroy?.()
+        await iterator.return?.()
+      })().catch(ignore)
+    },
+  }
+}
+
+/** Lets the producer of a body that will never be sent clean up. */
+export function closeBody(body: unknown): void {
+  if (isStreamed(body) && !(body instanceof ReadableStream && body.locked)) openChunks(body).close()
+}
+
+/**
+ * Gives any reply's body as bytes. A streamed body is put back into the reply as those bytes, so it can still be sent.
+ * @example const text = Buffer.from(await readBody(await next())).toString()
+ */
+export async function readBody(reply: Reply): Promise<Uint8Array> {
+  const body = reply[2]
+  if (isBuffered(body)) return asBytes(body ?? '')
+  const chunks = openChunks(body)
+  const parts: Uint8Array[] = []
+  try {
+    // Copied as they come, since a producer may fill one buffer again and again.
+    for (let chunk; (chunk = await chunks.read()) !== undefined; ) parts.push(Buffer.from(chunk))
+  } catch (error) {
+    chunks.close()
+    throw error
+  }
+  return (reply[2] = Buffer.concat(parts))
+}

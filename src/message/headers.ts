@@ -1,0 +1,49 @@
+// Records of headers.
+
+import { codedError, show } from '../errors.ts'
+import type { ReplyHeaders } from '../types.ts'
+
+/** The status line's own words, which a mounted node:http app may choose. As a symbol, middleware never trips on it. */
+export const REASON: unique symbol = Symbol('reason')
+export type WithReason = ReplyHeaders & { [REASON]?: string }
+
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
+const MAX_KNOWN_NAMES = 512
+const knownNames = new Map<string, string>()
+
+/** The name in lower case. */
+export function fieldName(name: string): string {
+  let lower = knownNames.get(name)
+  if (lower === undefined) {
+    if (!TOKEN.test(name)) throw codedError('RACKLINE_BAD_REPLY', `${show(name)} is not a header name.`)
+    lower = name.toLowerCase()
+    if (knownNames.size < MAX_KNOWN_NAMES) knownNames.set(name, lower)
+  }
+  return lower
+}
+
+/** Sets a key that a client may have chosen, so that `__proto__` is plain data. */
+export function defineOwn<T>(record: Record<string, T>, key: string, value: NoInfer<T>): void {
+  if (key !== '__proto__') record[key] = value
+  else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true })
+}
+
+/** A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`, which adds up. */
+export function lowerCased(headers: WithReason): WithReason {
+  const copy: WithReason = {}
+  for (const written in headers) {
+    const name = fieldName(written)
+    const value = headers[written]
+    if (value === undefined) continue
+    if (name === 'set-cookie' && copy[name] !== undefined) copy[name] = [copy[name], value].flat()
+    else defineOwn(copy, name, Array.isArray(value) ? [...value] : value)
+  }
+  if (headers[REASON] !== undefined) copy[REASON] = headers[REASON]
+  return copy
+}
+
+export function fromFetchHeaders(headers: Headers): ReplyHeaders {
+  const record: ReplyHeaders = {}
+  for (const [name, value] of headers) defineOwn(record, name, name === 'set-cookie' ? headers.getSetCookie() : value)
+  return record
+}

@@ -1,0 +1,91 @@
+// Makes replies, and checks those that handlers return.
+
+import { codedError, show } from '../errors.ts'
+import { isObject } from '../options.ts'
+import type { Reply, ReplyHeaders } from '../types.ts'
+import { closeBody, isBuffered, isStreamed, joinChunks } from './body.ts'
+import { fromResponse } from './fetch.ts'
+import { fromFetchHeaders, lowerCased } from './headers.ts'
+
+export interface ReplyOptions {
+  /** @default 200 */
+  status?: number
+  /** These win over the helper's own `content-type`. */
+  headers?: ReplyHeaders
+}
+
+function typed(type: string, body: string, options: ReplyOptions | undefined): Reply {
+  if (options === undefined) return [200, { 'content-type': type }, body]
+  if (!isObject(options as unknown)) throw malformed(`the options are ${show(options)}. Write { status, headers }.`)
+  return [options.status ?? 200, lowerCased({ 'content-type': type, ...asRecord(options.headers ?? {}) }), body]
+}
+
+/**
+ * A `text/plain` reply.
+ * @example text('Gone', { status: 410 })
+ */
+export function text(value: string, options?: ReplyOptions): Reply {
+  return typed('text/plain; charset=utf-8', value, options)
+}
+
+/**
+ * A `text/html` reply. The value is sent as it is, not escaped.
+ * @example html('<h1>Hello</h1>')
+ */
+export function html(value: string, options?: ReplyOptions): Reply {
+  return typed('text/html; charset=utf-8', value, options)
+}
+
+/**
+ * An `application/json` reply. `undefined` is sent as `null`.
+ * @example json({ id: 7 }, { status: 201 })
+ */
+export function json(value: unknown, options?: ReplyOptions): Reply {
+  return typed('application/json; charset=utf-8', JSON.stringify(value) ?? 'null', options)
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
+}
+
+function malformed(fault: string): Error {
+  return codedError('RACKLINE_BAD_REPLY', fault)
+}
+
+function asRecord(headers: unknown): ReplyHeaders {
+  // The test for a plain object comes first, since naming `Headers` makes Node load its Fetch classes.
+  if (isObject(headers) && !(Symbol.iterator in headers)) return headers as ReplyHeaders
+  if (headers instanceof Headers) return fromFetchHeaders(headers)
+  throw malformed(`the headers are ${show(headers)}. They must be an object, such as {}.`)
+}
+
+/** What a layer returned, as a well-formed reply. A promise only for a Fetch `Response` whose body must be looked at. */
+export function checked(value: unknown): Reply | Promise<Reply> {
+  if (!Array.isArray(value)) {
+    if (value instanceof Response) return fromResponse(value)
+    const advice = typeof value === 'function' ? 'To answer with a handler, call it: handler(req).' : 'Is a return missing?'
+    throw malformed(`a handler or middleware gave ${show(value)}, not [status, headers, body] or a Response. ${advice}`)
+  }
+  const status: unknown = value[0]
+  const body: unknown = value[2]
+  try {
+    if (!Number.isInteger(status) || (status as number) < 200 || (status as number) > 999) {
+      throw malformed(`the status is ${show(status)}. It must be a whole number from 200 to 999.`)
+    }
+    const headers = asRecord(value[1])
+    if (isBuffered(body) && headers === value[1]) return value as Reply
+    if (Array.isArray(body)) return [status as number, headers, joinChunks(body)]
+    if (isBuffered(body) || isStreamed(body)) return [status as number, headers, body]
+    throw malformed(`the body is ${show(body)}. It must be a string, bytes, or an iterable of them. For JSON, use json().`)
+  } catch (error) {
+    closeBody(body)
+    throw error
+  }
+}
+
+/** The same, as a copy that middleware may change without another request seeing it. */
+export function ownReply(value: unknown): Reply | Promise<Reply> {
+  const reply = checked(value)
+  if (!Array.isArray(reply)) return reply
+  return [reply[0], lowerCased(reply[1]), reply[2]]
+}

@@ -1,0 +1,11 @@
+// The names of statuses.
+
+import { STATUS_CODES } from 'node:http'
+
+export function reasonPhrase(status: number): string {
+  return STATUS_CODES[status] ?? `Status ${status}`
+}
+
+export function mayHaveBody(status: number): boolean {
+  return status >= 200 && status !== 204 && status !== 205 && status !== 304
+}

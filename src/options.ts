@@ -1,0 +1,54 @@
+// Checks the options that are used in JS, and encodes those that Rust checks.
+
+import { native } from './bridge/native.ts'
+import { codedError, show } from './errors.ts'
+
+/** What an option must be: in words, and as a test. */
+export type Rule = readonly [expected: string, test: (value: unknown) => boolean]
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+export const is = {
+  boolean: ['true or false', (value) => typeof value === 'boolean'],
+  string: ['a string', (value) => typeof value === 'string'],
+  function: ['a function', (value) => typeof value === 'function'],
+  count: ['a whole number, 0 or more', (value) => Number.isSafeInteger(value) && (value as number) >= 0],
+  positive: ['a whole number, 1 or more', (value) => Number.isSafeInteger(value) && (value as number) > 0],
+  list: ['a list', Array.isArray],
+  object: ['an object', isObject],
+  pattern: ['a string or a RegExp', (value) => typeof value === 'string' || value instanceof RegExp],
+} as const satisfies Record<string, Rule>
+
+export function either(...rules: Rule[]): Rule {
+  return [rules.map(([expected]) => expected).join(' or '), (value) => rules.some(([, test]) => test(value))]
+}
+
+/** `subject` names the value, as in `session: "maxAge"`. */
+export function check(subject: string, value: unknown, [expected, test]: Rule): void {
+  if (!test(value)) throw codedError('RACKLINE_BAD_OPTION', `${subject} is ${show(value)}. It must be ${expected}.`)
+}
+
+/** Refuses an option that has no rule, or that breaks its rule. `undefined` counts as left out. */
+export function checkOptions<T extends object>(owner: string, options: T, rules: Record<keyof T, Rule>): void {
+  check(`${owner}: the options`, options, is.object)
+  for (const [name, value] of Object.entries(options)) {
+    if (!Object.hasOwn(rules, name)) {
+      const advice = native.didYouMean(name, Object.keys(rules))
+      throw codedError('RACKLINE_UNKNOWN_OPTION', `${owner} has no option "${name}". ${advice}`)
+    }
+    if (value !== undefined) check(`${owner}: "${name}"`, value, rules[name as keyof T])
+  }
+}
+
+/** JSON in which nothing goes missing, so that Rust can refuse a function or `NaN` where it wants something else. */
+export function encodeOptions(options: unknown): string {
+  const json = JSON.stringify(options, (_, value: unknown) => {
+    if (value instanceof RegExp) return { source: value.source, flags: value.flags }
+    if (typeof value === 'function') return { function: true }
+    if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value)
+    return value
+  })
+  return json ?? 'null'
+}
