@@ -6,7 +6,19 @@ export { HttpError } from './src/errors.ts'
 export { readBody } from './src/message/body.ts'
 export { html, json, type ReplyOptions, text } from './src/message/reply.ts'
 export type {
-  Awaitable, Body, Chunk, Handler, Middleware, Next, Params, Pattern, RacklineRequest, Reply, ReplyHeaders, RequestHeaders, State,
+  Awaitable,
+  Body,
+  Chunk,
+  Handler,
+  Middleware,
+  Next,
+  Params,
+  Pattern,
+  RacklineRequest,
+  Reply,
+  ReplyHeaders,
+  RequestHeaders,
+  State,
 } from './src/types.ts'
 
 export { contentType } from './src/middleware/content-type.ts'

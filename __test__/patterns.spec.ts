@@ -4,8 +4,23 @@ import { json, rackline } from 'rackline'
 import { serve, setupError } from './helpers/index.ts'
 
 const CASES = [
-  ['/a/b', { '/a/b': {}, '/a/b/': {}, '//a///b': {}, '/a/x/../b': {}, '/a/%2e/b': {}, '/a': null, '/A/b': null, '/a%2Fb': null }],
-  ['/f/:name', { '/f/a%2Fb': { name: 'a/b' }, '/f/a%2520b': { name: 'a%20b' }, '/f/a+b': { name: 'a+b' }, '/f/': null }],
+  [
+    '/a/b',
+    {
+      '/a/b': {},
+      '/a/b/': {},
+      '//a///b': {},
+      '/a/x/../b': {},
+      '/a/%2e/b': {},
+      '/a': null,
+      '/A/b': null,
+      '/a%2Fb': null,
+    },
+  ],
+  [
+    '/f/:name',
+    { '/f/a%2Fb': { name: 'a/b' }, '/f/a%2520b': { name: 'a%20b' }, '/f/a+b': { name: 'a+b' }, '/f/': null },
+  ],
   ['/f/:id.json', { '/f/7.json': { id: '7' }, '/f/%C3%A9%2Ejson': { id: 'é' }, '/f/.json': null, '/f/7.xml': null }],
   ['/:name.:ext', { '/a.tar.gz': { name: 'a.tar', ext: 'gz' }, '/%C3%A9.%C3%A8': { name: 'é', ext: 'è' }, '/a': null }],
   ['/u/:id(\\d+)', { '/u/12': { id: '12' }, '/u/%31': { id: '1' }, '/u/1x': null, '/u/%D9%A1': null }],
@@ -27,7 +42,10 @@ const CASES = [
 
 for (const [pattern, paths] of CASES) {
   test(`the pattern ${pattern} takes its paths and no others`, async (t) => {
-    const get = await serve(t, rackline().get(pattern, (req) => json(req.params)))
+    const get = await serve(
+      t,
+      rackline().get(pattern, (req) => json(req.params)),
+    )
     for (const [path, params] of Object.entries(paths)) {
       const response = await get(path)
       t.deepEqual(response.status === 404 ? null : response.json, params, path)
@@ -42,7 +60,13 @@ test('a bad escape is a 400 that still passes through the middleware', async (t)
     seen.push(reply[0])
     return reply
   }
-  const get = await serve(t, rackline().use(note).get('/f/:name', () => json(1)).run(() => json(2)))
+  const get = await serve(
+    t,
+    rackline()
+      .use(note)
+      .get('/f/:name', () => json(1))
+      .run(() => json(2)),
+  )
   for (const path of ['/f/50%', '/f/%zz', '/other/%FF']) t.is((await get(path)).status, 400)
   t.deepEqual(seen, [400, 400, 400])
 })

@@ -17,7 +17,10 @@ test('one app speaks HTTP/1.0, 1.1 and 2, plain and over TLS', async (t) => {
   const [plain, secure] = [await serve(t, app), await serve(t, app, { tls: TLS })]
   t.regex(await plain.raw('GET / HTTP/1.0\r\n\r\n'), /^HTTP\/1.0 200[^]*http 1.0$/)
   const replies = await Promise.all([plain('/'), plain.h2('/'), secure('/'), secure.h2('/')])
-  t.deepEqual(replies.map((reply) => reply.text), ['http 1.1', 'http 2.0', 'https 1.1', 'https 2.0'])
+  t.deepEqual(
+    replies.map((reply) => reply.text),
+    ['http 1.1', 'http 2.0', 'https 1.1', 'https 2.0'],
+  )
 })
 
 test('a client that half-closes after its request is answered', async (t) => {
@@ -27,13 +30,21 @@ test('a client that half-closes after its request is answered', async (t) => {
 ;(isWindows ? test.skip : test)('a Unix socket serves, can be trusted, and is removed', async (t) => {
   const path = join(folder(t), 's')
   const server = await who().listen({ path, trustProxy: ['unix'] })
-  t.is((await send('http://a.test', '/', { socketPath: path, headers: { 'x-forwarded-for': '192.0.2.1' } })).json[0], '192.0.2.1')
+  t.is(
+    (await send('http://a.test', '/', { socketPath: path, headers: { 'x-forwarded-for': '192.0.2.1' } })).json[0],
+    '192.0.2.1',
+  )
   await server.close()
   t.false(existsSync(path))
 })
 
 test('forwarded headers count only from a trusted peer', async (t) => {
-  const headers = { host: 'inner', 'x-forwarded-for': '198.51.100.9, 192.0.2.1:55, 10.0.0.2', 'x-forwarded-proto': 'HTTPS', 'x-forwarded-host': 'outer:8443' }
+  const headers = {
+    host: 'inner',
+    'x-forwarded-for': '198.51.100.9, 192.0.2.1:55, 10.0.0.2',
+    'x-forwarded-proto': 'HTTPS',
+    'x-forwarded-host': 'outer:8443',
+  }
   const trusting = await serve(t, who(), { trustProxy: ['127.0.0.1', '10.0.0.0/8'] })
   const wary = await serve(t, who(), { trustProxy: ['10.0.0.0/8'] })
   t.deepEqual((await trusting('/', { headers })).json, ['192.0.2.1', 'https', 'outer', 8443])
@@ -88,8 +99,16 @@ test('the head timeout does not run between requests', async (t) => {
 
 test('a peer that stops sending gets 408, and one that stops reading is cut', async (t) => {
   let closed = 0
-  function* endless() { try { for (;;) yield Buffer.alloc(65536) } finally { closed++ } }
-  const app = rackline().post('/', async (req) => text(await req.text())).get('/', () => [200, {}, endless()])
+  function* endless() {
+    try {
+      for (;;) yield Buffer.alloc(65536)
+    } finally {
+      closed++
+    }
+  }
+  const app = rackline()
+    .post('/', async (req) => text(await req.text()))
+    .get('/', () => [200, {}, endless()])
   const get = await serve(t, app, { timeouts: { stall: 100 } })
   t.regex(await get.raw('POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\nabc'), /^HTTP\/1.1 408/)
   connect(get.port).pause().unref().write(GET)
@@ -100,14 +119,28 @@ test('a peer that stops sending gets 408, and one that stops reading is cut', as
 })
 
 test('no timeout cuts a running handler or a quiet stream', async (t) => {
-  async function* quiet() { yield 'a'; await sleep(700); yield 'b' }
-  const get = await serve(t, rackline().run(async () => (await sleep(700), [200, {}, quiet()])), { timeouts: { head: 500, stall: 200, idle: 300 } })
-  t.deepEqual((await Promise.all([get('/'), get.h2('/')])).map((reply) => reply.text), ['ab', 'ab'])
+  async function* quiet() {
+    yield 'a'
+    await sleep(700)
+    yield 'b'
+  }
+  const get = await serve(
+    t,
+    rackline().run(async () => (await sleep(700), [200, {}, quiet()])),
+    { timeouts: { head: 500, stall: 200, idle: 300 } },
+  )
+  t.deepEqual(
+    (await Promise.all([get('/'), get.h2('/')])).map((reply) => reply.text),
+    ['ab', 'ab'],
+  )
 })
 
 test('close lets running requests end, and does not wait for silent connections', async (t) => {
   let release
-  const get = await serve(t, rackline().run(() => new Promise((resolve) => (release = resolve))))
+  const get = await serve(
+    t,
+    rackline().run(() => new Promise((resolve) => (release = resolve))),
+  )
   const silent = connect(get.port)
   const running = get('/')
   await until(() => release)
@@ -121,7 +154,10 @@ test('close lets running requests end, and does not wait for silent connections'
 
 test('close cuts what outlasts its timeout', async (t) => {
   let signal
-  const get = await serve(t, rackline().run((req) => ((signal = req.signal), new Promise(() => {}))))
+  const get = await serve(
+    t,
+    rackline().run((req) => ((signal = req.signal), new Promise(() => {}))),
+  )
   const failed = once(open(get.url, '/').end(), 'error')
   await until(() => signal)
   await get.close({ timeout: 20 })
@@ -145,17 +181,22 @@ test('mistakes in the options of listen are named', async (t) => {
 })
 
 test('a process exits by itself when nothing listens', async (t) => {
-  const { code, out } = await script(t, `
+  const { code, out } = await script(
+    t,
+    `
     const app = r.rackline().run(() => r.text('hi'))
     console.log(await (await app.request('/')).text())
     const server = await app.listen({ port: 0 })
     console.log(await (await fetch(server.url)).text())
-    await server[Symbol.asyncDispose]()`).ended
+    await server[Symbol.asyncDispose]()`,
+  ).ended
   t.deepEqual([code, out], [0, 'hi\nhi\n'])
 })
 
 test('worker threads serve, and can be terminated in mid-request', async (t) => {
-  const { code, out, err } = await script(t, `
+  const { code, out, err } = await script(
+    t,
+    `
     import { once } from 'node:events'
     import { Worker } from 'node:worker_threads'
     const source = \`import { parentPort } from 'node:worker_threads'
@@ -170,7 +211,8 @@ test('worker threads serve, and can be terminated in mid-request', async (t) => 
       await once(worker, 'message')
       await worker.terminate()
       console.log(await stuck)
-    }`).ended
+    }`,
+  ).ended
   t.deepEqual([code, out, err], [0, 'hi\ncut\nhi\ncut\n', ''])
 })
 

@@ -31,7 +31,9 @@ for (const [prefix, options, path, split] of [
 }
 
 test('nested mounts add up, and a mounted app ends the walk', async (t) => {
-  const shop = rackline().get('/', say('front')).mount('/b', (req) => json([req.scriptName, req.pathInfo, req.params]))
+  const shop = rackline()
+    .get('/', say('front'))
+    .mount('/b', (req) => json([req.scriptName, req.pathInfo, req.params]))
   const get = await serve(t, rackline().mount('/u/:id', shop).run(say('outer')))
   t.deepEqual((await get('/u/7/b/c')).json, ['/u/7/b', '/c', { id: '7' }])
   t.deepEqual([(await get('/u/7')).text, (await get('/u/7/')).text], ['front', 'front'])
@@ -44,18 +46,32 @@ test('each scope keeps its own view, also when the handler throws', async (t) =>
     req.state.inner = [req.scriptName, req.params.id]
     throw new Error('no')
   })
-  const get = await serve(t, rackline().location('/a/:id', (a) => a.use(outer).run(inner)))
+  const get = await serve(
+    t,
+    rackline().location('/a/:id', (a) => a.use(outer).run(inner)),
+  )
   t.deepEqual((await get('/a/1/b/2/c')).json, ['/a/1', '/b/2/c', '1', ['/a/1/b/2', '2']])
 })
 
 test('map orders by host, then by the longest prefix', async (t) => {
-  const get = await serve(t, rackline().map({ '/': say('root'), '/a': say('a'), '/a/b': say('ab'), 'http://docs.test/': say('docs') }))
-  t.deepEqual(await Promise.all(['/a/b/c', '/a/bc', '/z'].map(async (path) => (await get(path)).text)), ['ab', 'a', 'root'])
+  const get = await serve(
+    t,
+    rackline().map({ '/': say('root'), '/a': say('a'), '/a/b': say('ab'), 'http://docs.test/': say('docs') }),
+  )
+  t.deepEqual(await Promise.all(['/a/b/c', '/a/bc', '/z'].map(async (path) => (await get(path)).text)), [
+    'ab',
+    'a',
+    'root',
+  ])
   t.is((await get('/a/b', { headers: { host: 'Docs.Test:8080' } })).text, 'docs')
 })
 
 test('use wraps what is written after it, and the run wherever that is', async (t) => {
-  const app = rackline().run(ok).get('/early', ok).use(mark('a'), contentType('x/y'), mark('b')).get('/late', mark('c'), respond(200, {}, 'r'))
+  const app = rackline()
+    .run(ok)
+    .get('/early', ok)
+    .use(mark('a'), contentType('x/y'), mark('b'))
+    .get('/late', mark('c'), respond(200, {}, 'r'))
   const get = await serve(t, app)
   t.is((await get('/early')).headers['x-met'], undefined)
   t.like(await get('/late'), { text: 'r', headers: { 'x-met': 'abc', 'content-type': 'x/y' } })
@@ -63,7 +79,13 @@ test('use wraps what is written after it, and the run wherever that is', async (
 })
 
 test("a location's guard is met however the path is spelt", async (t) => {
-  const get = await serve(t, rackline().location('/admin', (admin) => admin.use(deny)).get('/admin/x', ok).run(ok))
+  const get = await serve(
+    t,
+    rackline()
+      .location('/admin', (admin) => admin.use(deny))
+      .get('/admin/x', ok)
+      .run(ok),
+  )
   for (const path of ['/admin', '/admin/x', '//admin', '/x/../admin', '/x/%2E%2e/admin', '/%61dmin', '/ADMIN/x']) {
     t.is((await get(path)).status, 401, path)
   }
@@ -71,7 +93,10 @@ test("a location's guard is met however the path is spelt", async (t) => {
 })
 
 test('in another case, a location runs its middleware but not its routes', async (t) => {
-  const get = await serve(t, rackline().location('/a', (a) => a.use(mark('m')).get('/x', ok).run(ok)))
+  const get = await serve(
+    t,
+    rackline().location('/a', (a) => a.use(mark('m')).get('/x', ok).run(ok)),
+  )
   t.like(await get('/A/x'), { status: 404, headers: { 'x-met': 'm' } })
 })
 
@@ -87,12 +112,32 @@ for (const [filters, taken, refused] of [
   [{ methods: ['get'] }, [{}, { method: 'HEAD' }], [{ method: 'POST' }]],
   [{ protocols: ['https'] }, [{}], []],
   [{ protocols: ['http'] }, [], [{}]],
-  [{ hosts: ['A.test', '*.b.test'] }, [{ host: 'a.TEST:1' }, { host: 'x.y.b.test' }, { host: 'a.test.' }], [{ host: 'b.test' }, { host: 'xb.test' }]],
+  [
+    { hosts: ['A.test', '*.b.test'] },
+    [{ host: 'a.TEST:1' }, { host: 'x.y.b.test' }, { host: 'a.test.' }],
+    [{ host: 'b.test' }, { host: 'xb.test' }],
+  ],
   [{ ports: [1] }, [], [{ host: 'localhost:1' }]],
-  [{ extensions: ['.png', 'tar.gz'] }, [{ path: '/a.PNG' }, { path: '/a.tar%2Egz' }], [{ path: '/png' }, { path: '/a.png/b' }]],
-  [{ contentTypes: ['application/json', 'text/*'] }, [{ type: 'Application/JSON ; a=b' }, { type: 'text/csv' }], [{ type: 'image/png' }, {}]],
-  [{ accepts: ['text/html'] }, [{}, { accept: 'a/b, text/*;q=0.1' }], [{ accept: '*/*, text/html; Q=0' }, { accept: 'a/b' }]],
-  [{ methods: ['POST'], hosts: ['a.test'] }, [{ method: 'POST', host: 'a.test' }], [{ host: 'a.test' }, { method: 'POST' }]],
+  [
+    { extensions: ['.png', 'tar.gz'] },
+    [{ path: '/a.PNG' }, { path: '/a.tar%2Egz' }],
+    [{ path: '/png' }, { path: '/a.png/b' }],
+  ],
+  [
+    { contentTypes: ['application/json', 'text/*'] },
+    [{ type: 'Application/JSON ; a=b' }, { type: 'text/csv' }],
+    [{ type: 'image/png' }, {}],
+  ],
+  [
+    { accepts: ['text/html'] },
+    [{}, { accept: 'a/b, text/*;q=0.1' }],
+    [{ accept: '*/*, text/html; Q=0' }, { accept: 'a/b' }],
+  ],
+  [
+    { methods: ['POST'], hosts: ['a.test'] },
+    [{ method: 'POST', host: 'a.test' }],
+    [{ host: 'a.test' }, { method: 'POST' }],
+  ],
 ]) {
   test(`the filter ${JSON.stringify(filters)} acts alike on HTTP/1.1 and 2`, async (t) => {
     const get = await serve(t, rackline().mount(filters, ok), { tls: TLS })
@@ -107,7 +152,10 @@ for (const [filters, taken, refused] of [
 }
 
 test('nested filters all apply', async (t) => {
-  const get = await serve(t, rackline().location({ methods: ['GET'] }, (outer) => outer.mount({ methods: ['POST'] }, ok)))
+  const get = await serve(
+    t,
+    rackline().location({ methods: ['GET'] }, (outer) => outer.mount({ methods: ['POST'] }, ok)),
+  )
   t.deepEqual([(await get('/')).status, (await get('/', { method: 'POST' })).status], [404, 404])
 })
 
@@ -128,9 +176,21 @@ test('a hidden route is a set-up error that names what hides it', async (t) => {
 
 for (const [name, code, build] of [
   ['a use after a root mount', 'UNREACHABLE_MIDDLEWARE', (app) => app.mount('/', ok).use(deny)],
-  ['a guard after its mount', 'UNREACHABLE_LOCATION', (app) => app.mount('/admin', ok).location('/admin', (l) => l.use(deny))],
-  ['a route hidden from a location', 'UNREACHABLE_ROUTE', (app) => app.location('/a', (l) => l.all('/*', ok)).get('/a/b/:c(\\d+)', ok)],
-  ['a route hidden in a mounted app', 'UNREACHABLE_ROUTE', (app) => app.mount('/a', rackline().get('/x', ok).head('/x', ok))],
+  [
+    'a guard after its mount',
+    'UNREACHABLE_LOCATION',
+    (app) => app.mount('/admin', ok).location('/admin', (l) => l.use(deny)),
+  ],
+  [
+    'a route hidden from a location',
+    'UNREACHABLE_ROUTE',
+    (app) => app.location('/a', (l) => l.all('/*', ok)).get('/a/b/:c(\\d+)', ok),
+  ],
+  [
+    'a route hidden in a mounted app',
+    'UNREACHABLE_ROUTE',
+    (app) => app.mount('/a', rackline().get('/x', ok).head('/x', ok)),
+  ],
   ['two runs', 'CONFLICT', (app) => app.run(ok).run(ok)],
   ['an app inside itself', 'CONFLICT', (app) => app.mount('/a', app)],
   ['a misspelt filter', 'UNKNOWN_OPTION', (app) => app.mount({ method: ['GET'] }, ok)],
@@ -145,12 +205,24 @@ for (const [name, code, build] of [
 
 test('what is only partly hidden is allowed', async (t) => {
   const app = rackline()
-    .get('/u/:id(\\d+)', ok).get('/u/me', say('me')).all('/u/me', ok)
-    .mount({ path: '/h', hosts: ['a.test'] }, ok).get('/h', say('h'))
-    .get('/f/*', ok).get('/f', say('f'))
-    .get('/o/:a', ok).get('/o/:a?', say('o'))
-    .get('/s/:a?/:b?', ok).get('/s/**', say('s'))
-  for (const [path, word] of [['/u/me', 'me'], ['/h', 'h'], ['/f', 'f'], ['/o', 'o'], ['/s/1/2/3', 's']]) {
+    .get('/u/:id(\\d+)', ok)
+    .get('/u/me', say('me'))
+    .all('/u/me', ok)
+    .mount({ path: '/h', hosts: ['a.test'] }, ok)
+    .get('/h', say('h'))
+    .get('/f/*', ok)
+    .get('/f', say('f'))
+    .get('/o/:a', ok)
+    .get('/o/:a?', say('o'))
+    .get('/s/:a?/:b?', ok)
+    .get('/s/**', say('s'))
+  for (const [path, word] of [
+    ['/u/me', 'me'],
+    ['/h', 'h'],
+    ['/f', 'f'],
+    ['/o', 'o'],
+    ['/s/1/2/3', 's'],
+  ]) {
     t.is(await (await app.request(path)).text(), word)
   }
 })

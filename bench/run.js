@@ -13,7 +13,10 @@ const missing = ['wrk', 'taskset', 'nginx', 'h2load', 'curl'].filter((tool) => s
 const unknown = positionals.filter((name) => !known.includes(name))
 if (missing.length > 0 || unknown.length > 0) {
   if (unknown.length > 0) console.error(`There is no suite "${unknown[0]}". Choose from: ${known.join(', ')}.`)
-  else console.error(`Missing: ${missing.join(', ')}. The benchmark needs Linux; on Debian: apt-get install wrk nginx-light nghttp2-client curl`)
+  else
+    console.error(
+      `Missing: ${missing.join(', ')}. The benchmark needs Linux; on Debian: apt-get install wrk nginx-light nghttp2-client curl`,
+    )
   process.exit(1)
 }
 
@@ -23,5 +26,8 @@ for (const name of positionals.length > 0 ? positionals : known) {
   console.log(`\n## ${name}\n\n${figures}`)
   if (!values.write) continue
   const section = new RegExp(`(?<=<!-- ${name} -->\n)[^]*?(?=<!-- /${name} -->)`)
-  writeFileSync(PAGE, readFileSync(PAGE, 'utf8').replace(section, () => `\n${figures}\n\n`))
+  writeFileSync(
+    PAGE,
+    readFileSync(PAGE, 'utf8').replace(section, () => `\n${figures}\n\n`),
+  )
 }

@@ -19,14 +19,26 @@ export { sleep }
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 export const fixture = (name) => join(ROOT, '__test__/fixtures', name)
-export const TLS = { cert: readFileSync(fixture('localhost-test-cert.pem')), key: readFileSync(fixture('localhost-test-key.pem')) }
+export const TLS = {
+  cert: readFileSync(fixture('localhost-test-cert.pem')),
+  key: readFileSync(fixture('localhost-test-key.pem')),
+}
 export const isWindows = process.platform === 'win32'
 
 /** A handler that says how it sees the path. */
 export const where = (req) => json([req.scriptName, req.pathInfo])
 
 function result(status, headers, bytes, extra = {}) {
-  return { status, headers, bytes, text: bytes.toString(), get json() { return JSON.parse(this.text) }, ...extra }
+  return {
+    status,
+    headers,
+    bytes,
+    text: bytes.toString(),
+    get json() {
+      return JSON.parse(this.text)
+    },
+    ...extra,
+  }
 }
 
 async function collect(stream) {
@@ -35,7 +47,13 @@ async function collect(stream) {
 
 /** Starts an HTTP/1.1 request whose path goes exactly as it is written. */
 export function open(url, path, options = {}) {
-  return (url.startsWith('https') ? https : http).request(url, { path, agent: false, ca: TLS.cert, servername: 'localhost', ...options })
+  return (url.startsWith('https') ? https : http).request(url, {
+    path,
+    agent: false,
+    ca: TLS.cert,
+    servername: 'localhost',
+    ...options,
+  })
 }
 
 export async function send(url, path, { body, ...options } = {}) {
@@ -112,7 +130,10 @@ export function reports(t) {
 
 /** The error from a set-up, whether the builder throws it or `listen` does. */
 export async function setupError(t, build, code, message) {
-  return t.throwsAsync(async () => (await (await build()).listen({ port: 0 })).close(), { code, ...(message && { message }) })
+  return t.throwsAsync(async () => (await (await build()).listen({ port: 0 })).close(), {
+    code,
+    ...(message && { message }),
+  })
 }
 
 export function folder(t, files = {}, parent = tmpdir()) {
@@ -127,15 +148,19 @@ export function folder(t, files = {}, parent = tmpdir()) {
 
 /** Runs Node until the test ends, and keeps its output in `out` and `err`. */
 export function node(t, args, options = {}) {
-  const child = Object.assign(spawn(process.execPath, args, { cwd: ROOT, ...options, env: { ...process.env, ...options.env } }), { out: '', err: '' })
+  const child = Object.assign(
+    spawn(process.execPath, args, { cwd: ROOT, ...options, env: { ...process.env, ...options.env } }),
+    { out: '', err: '' },
+  )
   child.stdout.on('data', (chunk) => (child.out += chunk))
   child.stderr.on('data', (chunk) => (child.err += chunk))
   const ended = once(child, 'close').then(([code]) => ({ code, out: child.out, err: child.err }))
   t.teardown(() => (child.kill('SIGKILL'), ended))
-  const url = () => until(() => {
-    if (child.exitCode !== null) throw new Error(`It ended early: ${child.err}`)
-    return /https?:\/\/127[\d.]+:\d+/.exec(child.out + child.err)?.[0]
-  })
+  const url = () =>
+    until(() => {
+      if (child.exitCode !== null) throw new Error(`It ended early: ${child.err}`)
+      return /https?:\/\/127[\d.]+:\d+/.exec(child.out + child.err)?.[0]
+    })
   return Object.assign(child, { ended, url })
 }
 

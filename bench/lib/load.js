@@ -24,9 +24,22 @@ const SCRIPT = fileURLToPath(new URL('wrk.lua', import.meta.url))
 
 /** One second of load, with no pipelining. */
 export async function wrk(port, { path, connections = 64, headers = {}, body, scheme = 'http', status = 200 }) {
-  const fields = Object.entries({ ...BROWSER_HEADERS, ...headers }).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
+  const fields = Object.entries({ ...BROWSER_HEADERS, ...headers }).flatMap(([name, value]) => [
+    '-H',
+    `${name}: ${value}`,
+  ])
   const url = `${scheme}://127.0.0.1:${port}${path}`
-  const { stdout } = await onClientCore('wrk', '-t1', `-c${connections}`, '-d1s', '-s', SCRIPT, ...fields, url, ...(body ? ['--', body] : []))
+  const { stdout } = await onClientCore(
+    'wrk',
+    '-t1',
+    `-c${connections}`,
+    '-d1s',
+    '-s',
+    SCRIPT,
+    ...fields,
+    url,
+    ...(body ? ['--', body] : []),
+  )
   const result = JSON.parse(stdout.trim().split('\n').at(-1))
   if (result.broken > 0 || (status < 400 && result.refused > 0)) throw new Error(`${url} failed under load: ${stdout}`)
   return result
@@ -38,7 +51,8 @@ async function verify(label, port, { path, headers, body, status = 200, expect =
   const init = { method: body ? 'POST' : 'GET', headers: { ...BROWSER_HEADERS, ...headers }, body, redirect: 'manual' }
   const response = await fetch(`http://127.0.0.1:${port}${path}`, init)
   const text = `${response.headers.get('location')} ${await response.text()}`
-  if (response.status !== status || !text.includes(expect)) throw new Error(`${label} answered ${response.status} ${text}`)
+  if (response.status !== status || !text.includes(expect))
+    throw new Error(`${label} answered ${response.status} ${text}`)
 }
 
 /**
@@ -57,7 +71,12 @@ export async function compare(contestants, request, { env, load = wrk } = {}) {
         const before = cpuNs(server.pid)
         const result = await load(server.port, request)
         if (round === 0) await verify(label, server.port, request)
-        else rounds.push({ ...result, cpu: (cpuNs(server.pid) - before) / result.requests / 1000, memory: residentMb(server.pid) })
+        else
+          rounds.push({
+            ...result,
+            cpu: (cpuNs(server.pid) - before) / result.requests / 1000,
+            memory: residentMb(server.pid),
+          })
       }
     }
   } finally {

@@ -25,7 +25,10 @@ export async function freePort() {
 export async function startServer(name, variant, env = {}) {
   const port = await freePort()
   const module = new URL(`../servers/${name}.js`, import.meta.url)
-  const command = name === 'nginx' ? (await import(module)).command(variant, port, env) : [process.execPath, fileURLToPath(module), variant]
+  const command =
+    name === 'nginx'
+      ? (await import(module)).command(variant, port, env)
+      : [process.execPath, fileURLToPath(module), variant]
   const startedAt = performance.now()
   const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
     env: { ...process.env, NODE_ENV: 'production', PORT: String(port), ...env },
@@ -48,7 +51,10 @@ async function listening(port, child, label) {
   const { connect } = await import('node:net')
   for (let attempt = 0; attempt < 10_000 && child.exitCode === null; attempt++) {
     const socket = connect(port, '127.0.0.1')
-    const isUp = await once(socket, 'connect').then(() => true, () => false)
+    const isUp = await once(socket, 'connect').then(
+      () => true,
+      () => false,
+    )
     socket.destroy()
     if (isUp) return
     await sleep(2)

@@ -2,7 +2,8 @@ import { createRequire } from 'node:module'
 
 const uws = createRequire(import.meta.url)('@trufflesuite/uws-js-unofficial')
 
-const send = (res, value) => res.writeHeader('content-type', 'application/json; charset=utf-8').end(JSON.stringify(value))
+const send = (res, value) =>
+  res.writeHeader('content-type', 'application/json; charset=utf-8').end(JSON.stringify(value))
 const load = async (id) => ({ id })
 
 const variants = {
@@ -16,4 +17,7 @@ const variants = {
   },
 }
 
-uws.App().get('/users/:id', variants[process.argv[2]]).listen('127.0.0.1', Number(process.env.PORT), () => {})
+uws
+  .App()
+  .get('/users/:id', variants[process.argv[2]])
+  .listen('127.0.0.1', Number(process.env.PORT), () => {})

@@ -20,7 +20,9 @@ export default async function route() {
   }
   const busy = await compare(peers, USER)
   const alone = await compare(
-    Object.fromEntries(Object.entries(peers).filter(([label]) => /^(Rackline|Fastify)(, async)?$|^uWebSockets.js$/.test(label))),
+    Object.fromEntries(
+      Object.entries(peers).filter(([label]) => /^(Rackline|Fastify)(, async)?$|^uWebSockets.js$/.test(label)),
+    ),
     { ...USER, connections: 1 },
   )
   const latency = (label, figure) => (alone.labels.includes(label) ? alone.of(label, figure) : '')
@@ -33,7 +35,13 @@ export default async function route() {
   return [
     table(
       ['server', 'CPU a request, µs', 'resident, MB', 'one connection: median, µs', 'p99, µs'],
-      busy.labels.map((label) => [label, busy.of(label), busy.of(label, 'memory'), latency(label, 'p50'), latency(label, 'p99')]),
+      busy.labels.map((label) => [
+        label,
+        busy.of(label),
+        busy.of(label, 'memory'),
+        latency(label, 'p50'),
+        latency(label, 'p99'),
+      ]),
     ),
     targets(
       ...both(''),

@@ -46,7 +46,10 @@ export class Description {
 
   #app(app: App, prefix: string): object {
     if (this.#open.has(app)) {
-      throw codedError('RACKLINE_CONFLICT', `an app is mounted inside itself at ${prefix || '/'}. Mount another one there.`)
+      throw codedError(
+        'RACKLINE_CONFLICT',
+        `an app is mounted inside itself at ${prefix || '/'}. Mount another one there.`,
+      )
     }
     this.#open.add(app)
     const scope = this.#scope(app, prefix)
@@ -60,7 +63,8 @@ export class Description {
     if (written.run === undefined) return { items }
     const { target, options } = written.run
     const id = this.#id()
-    const described = typeof target === 'function' ? { handler: this.#layer(target, 'handler') } : { app: this.#app(target, prefix) }
+    const described =
+      typeof target === 'function' ? { handler: this.#layer(target, 'handler') } : { app: this.#app(target, prefix) }
     return { items, run: { ...options, id, last: this.#lastId, target: described } }
   }
 
@@ -70,12 +74,25 @@ export class Description {
     if (item.kind === 'use') {
       kind = { use: this.#entries(item.layer) }
     } else if (item.kind === 'location') {
-      kind = { location: { filters: encodeOptions(item.filters), scope: this.#scope(item.scope, joined(prefix, item.pattern)) } }
+      kind = {
+        location: {
+          filters: encodeOptions(item.filters),
+          scope: this.#scope(item.scope, joined(prefix, item.pattern)),
+        },
+      }
     } else {
       const middleware = item.stack.slice(0, -1).flatMap((layer) => this.#entries(layer))
-      kind = { route: { method: item.method, stack: [...middleware, { layer: this.#layer(item.stack.at(-1)!, 'handler') }] } }
+      kind = {
+        route: { method: item.method, stack: [...middleware, { layer: this.#layer(item.stack.at(-1)!, 'handler') }] },
+      }
     }
-    return { id, last: this.#lastId, label: labelOf(item, prefix), pattern: item.kind === 'use' ? '/' : item.pattern, kind }
+    return {
+      id,
+      last: this.#lastId,
+      label: labelOf(item, prefix),
+      pattern: item.kind === 'use' ? '/' : item.pattern,
+      kind,
+    }
   }
 
   #entries(layer: Layer): object[] {

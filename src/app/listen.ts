@@ -75,7 +75,10 @@ async function resolve(options: ListenOptions): Promise<ListenOptions> {
     resolved.host = isIP(host) ? host : (await lookup(host, { verbatim: false })).address
   }
   if (isObject(options.tls)) {
-    const asText = ([name, pem]: [string, unknown]): unknown[] => [name, pem instanceof Uint8Array ? Buffer.from(pem).toString() : pem]
+    const asText = ([name, pem]: [string, unknown]): unknown[] => [
+      name,
+      pem instanceof Uint8Array ? Buffer.from(pem).toString() : pem,
+    ]
     resolved.tls = Object.fromEntries(Object.entries(options.tls).map(asText)) as ListenOptions['tls']
   }
   return resolved

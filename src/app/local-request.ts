@@ -17,7 +17,11 @@ const ORIGIN = 'http://localhost'
 /** Ends the requests whose streamed reply was dropped unread. */
 const unread = new FinalizationRegistry<Pulled>((body) => body.close())
 
-export async function request(compiled: Compiled, input: string | URL | Request, init?: RequestInit): Promise<Response> {
+export async function request(
+  compiled: Compiled,
+  input: string | URL | Request,
+  init?: RequestInit,
+): Promise<Response> {
   const isPath = typeof input === 'string' && input.startsWith('/')
   const sent = new Request(isPath ? ORIGIN + input : input, { duplex: 'half', ...init })
   // A path goes as it was written: the URL class would resolve its dot segments first.
@@ -32,7 +36,13 @@ export async function request(compiled: Compiled, input: string | URL | Request,
   signal.throwIfAborted()
 
   const fields = writeFields(headers)
-  const id = compiled.handle.request(dispatcher(compiled), sent.method, url, fields, bytes ?? (sent.body && offer(sent.body, ignore)))
+  const id = compiled.handle.request(
+    dispatcher(compiled),
+    sent.method,
+    url,
+    fields,
+    bytes ?? (sent.body && offer(sent.body, ignore)),
+  )
   const reply = await new Promise<Parameters<Resume>>((resolve, reject) => {
     const abort = (): void => {
       localRequests.delete(id)
@@ -57,7 +67,11 @@ function toResponse([status, fields, body]: Parameters<Resume>, method: string, 
     return new Response(method !== 'HEAD' && mayHaveBody(status) ? body : null, { status, statusText, headers })
   }
   const chunks = new Pulled(body)
-  signal.addEventListener('abort', chunks.close.bind(chunks, signal.reason ?? new DOMException('Aborted', 'AbortError')), { once: true })
+  signal.addEventListener(
+    'abort',
+    chunks.close.bind(chunks, signal.reason ?? new DOMException('Aborted', 'AbortError')),
+    { once: true },
+  )
   const stream = new ReadableStream<Uint8Array>(sourceOf(chunks), { highWaterMark: 0 })
   unread.register(stream, chunks)
   return new Response(stream, { status, statusText, headers })

@@ -56,7 +56,10 @@ export class Scope<Outer = unknown> {
 
   #edit(): Written {
     if (this.written.servers > 0) {
-      throw codedError('RACKLINE_APP_LISTENING', 'a change to an app that is listening would have no effect. Make it before listen().')
+      throw codedError(
+        'RACKLINE_APP_LISTENING',
+        'a change to an app that is listening would have no effect. Make it before listen().',
+      )
     }
     revision++
     return this.written
@@ -169,12 +172,16 @@ export function asMiddleware(call: string, value: unknown): Layer {
   let advice: string
   if (value instanceof Scope) advice = 'To nest an app, use mount() or run().'
   else if (typeof value === 'string') advice = 'To limit middleware to a path, use location() or when().'
-  else if (typeof value !== 'function') advice = 'Give it a function; wrap an app of another framework in fromNode() or fromFetch().'
-  else if (value.length > 2) advice = 'Its (req, res, next) are those of Express: put it in an Express app, and mount that with fromNode().'
+  else if (typeof value !== 'function')
+    advice = 'Give it a function; wrap an app of another framework in fromNode() or fromFetch().'
+  else if (value.length > 2)
+    advice = 'Its (req, res, next) are those of Express: put it in an Express app, and mount that with fromNode().'
   else return value as Layer
-  throw codedError('RACKLINE_BAD_LAYER', `${call} can't take ${value instanceof Scope ? 'an app' : show(value)}. ${advice}`)
+  throw codedError(
+    'RACKLINE_BAD_LAYER',
+    `${call} can't take ${value instanceof Scope ? 'an app' : show(value)}. ${advice}`,
+  )
 }
-
 
 function asHandler(call: string, value: unknown): Layer {
   const layer = asMiddleware(call, value)

@@ -21,6 +21,10 @@ export function orderMounts<T>(mounts: Record<string, T>): [Where, T][] {
   const entries = Object.entries(mounts).map(([key, app]): [Where, T] => [parse(key), app])
   return entries.sort(([a], [b]) => {
     const first = rank(a)
-    return rank(b).map((score, index) => score - (first[index] ?? 0)).find((difference) => difference !== 0) ?? 0
+    return (
+      rank(b)
+        .map((score, index) => score - (first[index] ?? 0))
+        .find((difference) => difference !== 0) ?? 0
+    )
   })
 }

@@ -113,7 +113,8 @@ export class Crossing {
     }
     let called = false
     const next: Next = (change) => {
-      if (called) throw codedError('RACKLINE_NEXT_TWICE', 'next() was called twice. Keep its reply, and use that again.')
+      if (called)
+        throw codedError('RACKLINE_NEXT_TWICE', 'next() was called twice. Keep its reply, and use that again.')
       called = true
       if (change?.headers === undefined) return this.#proceed(at, id, req)
       const changes = writeChanges(change.headers)
@@ -145,7 +146,8 @@ export class Crossing {
 
   #leave(post: () => void): Promise<Reply> {
     if (this.#phase !== 'running') return Promise.resolve([CLIENT_LEFT, {}, null])
-    if (this.#pending) throw codedError('RACKLINE_NEXT_TWICE', 'the layers further in are still running. Await them first.')
+    if (this.#pending)
+      throw codedError('RACKLINE_NEXT_TWICE', 'the layers further in are still running. Await them first.')
     post()
     return guarded(new Promise((resolve) => (this.#pending = { resolve, scope: new AsyncResource('RacklineNext') })))
   }

@@ -61,7 +61,7 @@ export function writeChanges(changes: Record<string, string | string[] | null>):
 }
 
 export function eachField(text: string, start: number, visit: (name: string, value: string) => void): void {
-  for (let at = start; at < text.length; ) {
+  for (let at = start; at < text.length;) {
     const colon = text.indexOf(':', at)
     const end = text.indexOf('\n', colon)
     visit(text.slice(at, colon), text.slice(colon + 1, end))

@@ -134,7 +134,7 @@ export class Head {
   params(at: number): Params {
     const params: Params = {}
     const end = this.nextLayer(at)
-    for (let next = at + LAYER_SIZE + 6 + this.#three(at + LAYER_SIZE + 3); next < end; ) {
+    for (let next = at + LAYER_SIZE + 6 + this.#three(at + LAYER_SIZE + 3); next < end;) {
       const name = this.#names[this.#three(next)]!
       const start = next + 6
       next = start + this.#three(next + 3)

@@ -33,7 +33,9 @@ function asBytes(chunk: Chunk): Uint8Array {
 }
 
 export function joinChunks(chunks: readonly unknown[]): Chunk {
-  return chunks.every((chunk) => typeof chunk === 'string') ? chunks.join('') : Buffer.concat(chunks.map(asChunk).map(asBytes))
+  return chunks.every((chunk) => typeof chunk === 'string')
+    ? chunks.join('')
+    : Buffer.concat(chunks.map(asChunk).map(asBytes))
 }
 
 function iterate(body: Streamed): AsyncIterator<unknown> | Iterator<unknown> {
@@ -83,7 +85,7 @@ export async function readBody(reply: Reply): Promise<Uint8Array> {
   const parts: Uint8Array[] = []
   try {
     // Copied as they come, since a producer may fill one buffer again and again.
-    for (let chunk; (chunk = await chunks.read()) !== undefined; ) parts.push(Buffer.from(chunk))
+    for (let chunk; (chunk = await chunks.read()) !== undefined;) parts.push(Buffer.from(chunk))
   } catch (error) {
     chunks.close()
     throw error

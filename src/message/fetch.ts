@@ -48,7 +48,8 @@ async function bufferIfReady(chunks: Chunks): Promise<Body> {
   const late = Promise.resolve().then(() => new Promise<null>((resolve) => process.nextTick(resolve, null)))
   const reads = [chunks.read()]
   // A failure is met again when the stream is sent.
-  const ready = (read: Promise<Chunk | undefined>): Promise<Chunk | undefined | null> => Promise.race([read.catch(() => null), late])
+  const ready = (read: Promise<Chunk | undefined>): Promise<Chunk | undefined | null> =>
+    Promise.race([read.catch(() => null), late])
   const first = await ready(reads[0]!)
   if (first === undefined) return null
   if (first !== null) {
@@ -57,7 +58,8 @@ async function bufferIfReady(chunks: Chunks): Promise<Body> {
   }
   const rest: AsyncIterableIterator<Chunk> = {
     [Symbol.asyncIterator]: () => rest,
-    next: () => (reads.shift() ?? chunks.read()).then((value) => (value === undefined ? { done: true, value } : { value })),
+    next: () =>
+      (reads.shift() ?? chunks.read()).then((value) => (value === undefined ? { done: true, value } : { value })),
     return: async () => ({ done: true, value: chunks.close() }),
   }
   return rest

@@ -63,7 +63,8 @@ function asRecord(headers: unknown): ReplyHeaders {
 export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
     if (value instanceof Response) return fromResponse(value)
-    const advice = typeof value === 'function' ? 'To answer with a handler, call it: handler(req).' : 'Is a return missing?'
+    const advice =
+      typeof value === 'function' ? 'To answer with a handler, call it: handler(req).' : 'Is a return missing?'
     throw malformed(`a handler or middleware gave ${show(value)}, not [status, headers, body] or a Response. ${advice}`)
   }
   const status: unknown = value[0]
@@ -76,7 +77,9 @@ export function checked(value: unknown): Reply | Promise<Reply> {
     if (isBuffered(body) && headers === value[1]) return value as Reply
     if (Array.isArray(body)) return [status as number, headers, joinChunks(body)]
     if (isBuffered(body) || isStreamed(body)) return [status as number, headers, body]
-    throw malformed(`the body is ${show(body)}. It must be a string, bytes, or an iterable of them. For JSON, use json().`)
+    throw malformed(
+      `the body is ${show(body)}. It must be a string, bytes, or an iterable of them. For JSON, use json().`,
+    )
   } catch (error) {
     closeBody(body)
     throw error

@@ -52,8 +52,18 @@ impl NativeApp {
     }
 
     /// Starts a request with no socket, and gives the id that its reply will come under.
-    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload")]
-    pub fn request(&self, dispatch: Callback, method: String, url: String, fields: Latin1, body: Payload) -> Result<u32> {
+    #[napi(
+        catch_unwind,
+        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload"
+    )]
+    pub fn request(
+        &self,
+        dispatch: Callback,
+        method: String,
+        url: String,
+        fields: Latin1,
+        body: Payload,
+    ) -> Result<u32> {
         let body = match body {
             Payload::Nothing => None,
             Payload::Text(bytes) | Payload::Bytes(bytes) => Some(LocalBody::Bytes(bytes)),
@@ -71,7 +81,8 @@ fn head(method: &str, url: &str, fields: &[u8]) -> Result<http::request::Parts> 
     let invalid = |reason: &dyn std::fmt::Display| {
         thrown(SetupError::new("RACKLINE_BAD_REQUEST", format!("{method} {url} can't be requested: {reason}.")))
     };
-    let mut head = http::Request::builder().method(method).uri(url).body(()).map_err(|error| invalid(&error))?.into_parts().0;
+    let mut head =
+        http::Request::builder().method(method).uri(url).body(()).map_err(|error| invalid(&error))?.into_parts().0;
     wire::read_fields(fields, &mut head.headers).ok_or_else(|| invalid(&"a header is not valid"))?;
     Ok(head)
 }

@@ -41,8 +41,15 @@ impl Callback {
             }
             // With the function as receiver, and so as async resource, no caller's AsyncLocalStorage store is inherited.
             let called = !values[..count].contains(&ptr::null_mut())
-                && sys::napi_make_callback(env, ptr::null_mut(), function, function, count, values.as_ptr(), &mut result)
-                    == sys::Status::napi_ok;
+                && sys::napi_make_callback(
+                    env,
+                    ptr::null_mut(),
+                    function,
+                    function,
+                    count,
+                    values.as_ptr(),
+                    &mut result,
+                ) == sys::Status::napi_ok;
             let mut pending = false;
             if !called && sys::napi_is_exception_pending(env, &mut pending) == sys::Status::napi_ok && pending {
                 // Thrown by a `nextTick` callback that ran as the call ended: as uncaught here as anywhere else.

@@ -25,7 +25,9 @@ impl Bell {
     fn ring(self) {
         // SAFETY: the runtime stops ringing, under a lock, in the cleanup hook. That runs before Node's own hook for
         // the function, having been added after it.
-        unsafe { sys::napi_call_threadsafe_function(self.0, ptr::null_mut(), sys::ThreadsafeFunctionCallMode::nonblocking) };
+        unsafe {
+            sys::napi_call_threadsafe_function(self.0, ptr::null_mut(), sys::ThreadsafeFunctionCallMode::nonblocking)
+        };
     }
 }
 
@@ -88,7 +90,17 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
     unsafe {
         let name = to_js(raw, Arg::Latin1(b"rackline"));
         check_status!(sys::napi_create_threadsafe_function(
-            raw, schedule.raw(), ptr::null_mut(), name, 0, 1, null, None, null, Some(on_ring), &mut bell.0
+            raw,
+            schedule.raw(),
+            ptr::null_mut(),
+            name,
+            0,
+            1,
+            null,
+            None,
+            null,
+            Some(on_ring),
+            &mut bell.0
         ))?;
         check_status!(sys::napi_unref_threadsafe_function(raw, bell.0))?;
         check_status!(sys::napi_add_async_cleanup_hook(raw, Some(on_cleanup), null, ptr::null_mut()))?;

@@ -96,8 +96,20 @@ impl FromNapiValue for Payload {
                 sys::ValueType::napi_object => {
                     let (mut length, mut data) = (0, ptr::null_mut());
                     let (kind, buffer, offset) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
-                    check_status!(sys::napi_get_typedarray_info(env, value, kind, &mut length, &mut data, buffer, offset))?;
-                    Self::Bytes(if length == 0 { Bytes::new() } else { Bytes::copy_from_slice(slice::from_raw_parts(data.cast(), length)) })
+                    check_status!(sys::napi_get_typedarray_info(
+                        env,
+                        value,
+                        kind,
+                        &mut length,
+                        &mut data,
+                        buffer,
+                        offset
+                    ))?;
+                    Self::Bytes(if length == 0 {
+                        Bytes::new()
+                    } else {
+                        Bytes::copy_from_slice(slice::from_raw_parts(data.cast(), length))
+                    })
                 }
                 _ => Self::Nothing,
             })
@@ -117,9 +129,13 @@ pub unsafe fn to_js(env: sys::napi_env, arg: Arg<'_>) -> sys::napi_value {
         match arg {
             Arg::Nothing => sys::napi_get_undefined(env, &mut value),
             Arg::Number(number) => sys::napi_create_uint32(env, number, &mut value),
-            Arg::Latin1(text) => sys::napi_create_string_latin1(env, text.as_ptr().cast(), text.len() as isize, &mut value),
+            Arg::Latin1(text) => {
+                sys::napi_create_string_latin1(env, text.as_ptr().cast(), text.len() as isize, &mut value)
+            }
             Arg::Utf8(text) => sys::napi_create_string_utf8(env, text.as_ptr().cast(), text.len() as isize, &mut value),
-            Arg::Bytes(bytes) => sys::napi_create_buffer_copy(env, bytes.len(), bytes.as_ptr().cast(), ptr::null_mut(), &mut value),
+            Arg::Bytes(bytes) => {
+                sys::napi_create_buffer_copy(env, bytes.len(), bytes.as_ptr().cast(), ptr::null_mut(), &mut value)
+            }
         }
     };
     value

@@ -14,7 +14,11 @@ const SPACE: &str = r"\t-\r \xA0\x{1680}\x{2000}-\x{200A}\x{2028}\x{2029}\x{202F
 pub(crate) fn compile(source: &str, flags: &str, case: Case) -> Result<(Regex, Vec<Box<str>>), PatternError> {
     let mut translator = Translator::new(source, flags, true);
     let body = translator.translate()?;
-    let text = format!("{}(?{}:{body})", if flags.contains('y') { r"\A" } else { "" }, if flags.contains('m') { "mR" } else { "" });
+    let text = format!(
+        "{}(?{}:{body})",
+        if flags.contains('y') { r"\A" } else { "" },
+        if flags.contains('m') { "mR" } else { "" }
+    );
     let case = if flags.contains('i') { Case::Insensitive } else { case };
     Ok((build(&text, case).map_err(|problem| PatternError::new(source, 0, problem))?, translator.names))
 }
@@ -108,7 +112,8 @@ impl<'a> Translator<'a> {
 
     fn repetition(&mut self) -> Option<&'a str> {
         let length = self.rest.find(|c: char| !c.is_ascii_digit() && c != ',')?;
-        (self.rest.starts_with(|c: char| c.is_ascii_digit()) && self.rest[length..].starts_with('}')).then(|| self.until('}'))?
+        (self.rest.starts_with(|c: char| c.is_ascii_digit()) && self.rest[length..].starts_with('}'))
+            .then(|| self.until('}'))?
     }
 
     fn group(&mut self) -> Result<&'static str, PatternError> {

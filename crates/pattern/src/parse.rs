@@ -28,7 +28,8 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments,
         return Err(parser.error(0, format!("a pattern starts with a slash. Did you mean \"/{text}\"?")));
     }
     let open = extent == Extent::Prefix;
-    let mut segments = Segments { parts: Vec::new(), required: 0, tail: if open { Tail::Open(None) } else { Tail::Nothing } };
+    let mut segments =
+        Segments { parts: Vec::new(), required: 0, tail: if open { Tail::Open(None) } else { Tail::Nothing } };
     while parser.skip_slashes() {
         let start = parser.at;
         let after_optional = segments.required < segments.parts.len();
@@ -199,7 +200,11 @@ impl<'a> Parser<'a> {
             [Piece::Capture { name, constraint: None }] => Some(*name),
             _ => return self.regex_part(start, pieces),
         };
-        Ok(if pieces.len() == 1 { Part::Any(name) } else { Part::Between { before: before.into(), name, after: after.into() } })
+        Ok(if pieces.len() == 1 {
+            Part::Any(name)
+        } else {
+            Part::Between { before: before.into(), name, after: after.into() }
+        })
     }
 
     fn regex_part(&self, start: usize, pieces: &[Piece]) -> Result<Part, PatternError> {

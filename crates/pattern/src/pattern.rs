@@ -10,7 +10,10 @@ use crate::{Path, PatternError, js_regex, parse};
 pub enum Source<'a> {
     Text(&'a str),
     /// A JavaScript `RegExp`.
-    RegExp { source: &'a str, flags: &'a str },
+    RegExp {
+        source: &'a str,
+        flags: &'a str,
+    },
 }
 
 /// How much of a path a pattern has to cover.
@@ -45,7 +48,11 @@ pub(crate) enum Part {
     Literal(Box<str>),
     Any(Option<u32>),
     /// One capture or `*` between literals, which needs no regex.
-    Between { before: Box<str>, name: Option<u32>, after: Box<str> },
+    Between {
+        before: Box<str>,
+        name: Option<u32>,
+        after: Box<str>,
+    },
     /// The regex, and the name of each of its groups.
     Regex(Box<(Regex, Vec<u32>)>),
     /// `**`.
@@ -125,7 +132,14 @@ impl Pattern {
 
     /// Only the latest `**` is ever retried, which keeps the work linear in the path.
     #[inline]
-    fn find_parts(&self, parts: &[Part], tail: Tail, path: &Path<'_>, from: usize, out: &mut Captures) -> Option<usize> {
+    fn find_parts(
+        &self,
+        parts: &[Part],
+        tail: Tail,
+        path: &Path<'_>,
+        from: usize,
+        out: &mut Captures,
+    ) -> Option<usize> {
         let (mut part, mut depth) = (0, from);
         let mut retry = None;
         loop {

@@ -22,8 +22,14 @@ fn dot_segments_are_resolved_as_a_url_parser_would() {
 
 #[test]
 fn a_prefix_ends_on_a_segment_boundary() {
-    for (prefix, path, depth) in [("/a", "/a/b", Some(1)), ("/a", "/ab", None), ("/a/*", "/a", Some(1)), ("/**/z", "/x/z/z", Some(2))] {
-        assert_eq!(pattern(prefix, Extent::Prefix).find(&Path::parse(path), 0, &mut Captures::new()), depth, "{prefix} {path}");
+    for (prefix, path, depth) in
+        [("/a", "/a/b", Some(1)), ("/a", "/ab", None), ("/a/*", "/a", Some(1)), ("/**/z", "/x/z/z", Some(2))]
+    {
+        assert_eq!(
+            pattern(prefix, Extent::Prefix).find(&Path::parse(path), 0, &mut Captures::new()),
+            depth,
+            "{prefix} {path}"
+        );
     }
 }
 

@@ -65,9 +65,8 @@ impl PatternSpec {
 }
 
 pub(crate) fn header_name(name: &str) -> Result<HeaderName, SetupError> {
-    name.parse().map_err(|_| {
-        SetupError::option(format!("{name:?} is not a header name. Use letters, digits and hyphens."))
-    })
+    name.parse()
+        .map_err(|_| SetupError::option(format!("{name:?} is not a header name. Use letters, digits and hyphens.")))
 }
 
 pub(crate) fn header_value(value: &str) -> Result<HeaderValue, SetupError> {

@@ -53,7 +53,9 @@ fn a_panic_costs_one_request() {
     let client = std::thread::spawn(move || {
         let mut socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
         socket.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
-        socket.write_all(b"GET / HTTP/1.1\r\nhost: a\r\n\r\nGET / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n").unwrap();
+        socket
+            .write_all(b"GET / HTTP/1.1\r\nhost: a\r\n\r\nGET / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n")
+            .unwrap();
         let mut replies = String::new();
         socket.read_to_string(&mut replies).unwrap();
         replies

@@ -19,8 +19,9 @@ struct Compiler<'a> {
 
 impl App {
     pub fn compile(description: &str, builtins: &[Rc<dyn Layer>]) -> Result<Self, SetupError> {
-        let spec: AppSpec = serde_json::from_str(description)
-            .map_err(|error| SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}.")))?;
+        let spec: AppSpec = serde_json::from_str(description).map_err(|error| {
+            SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}."))
+        })?;
         let mut compiler = Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new() };
         let root = compiler.app(&spec)?;
         let app = Self { root, nodes: compiler.nodes, names: compiler.names };
@@ -121,7 +122,9 @@ impl Compiler<'_> {
         self.node(spec.id, "run", Action::Fallback);
         let is_plain_path = |name: &str| Path::parse(name).as_str() == name && Path::parse(name).is_valid();
         if let Some(name) = spec.script_name.as_deref().filter(|name| !name.is_empty() && !is_plain_path(name)) {
-            return Err(SetupError::option(format!("scriptName is {name:?}. Write an encoded path like \"/app\", or \"\".")));
+            return Err(SetupError::option(format!(
+                "scriptName is {name:?}. Write an encoded path like \"/app\", or \"\"."
+            )));
         }
         let target = match &spec.target {
             TargetSpec::App(app) => Target::App(Box::new(self.app(app)?)),

@@ -77,7 +77,13 @@ impl Filters {
         let filters = [
             Filter::new("methods", options.methods, "a method like \"GET\"", read_method, has_method),
             Filter::new("protocols", options.protocols, "\"http\" or \"https\"", read_protocol, has_protocol),
-            Filter::new("hosts", options.hosts, "\"example.com\" or \"*.example.com\", with no port", read_host, has_host),
+            Filter::new(
+                "hosts",
+                options.hosts,
+                "\"example.com\" or \"*.example.com\", with no port",
+                read_host,
+                has_host,
+            ),
             Filter::new("ports", ports, "a port", |port| Some(port.into()), has_port),
             Filter::new("extensions", options.extensions, "an extension like \"png\"", read_extension, has_extension),
             Filter::new("contentTypes", options.content_types, media_type, read_media_type, has_content_type),
@@ -106,7 +112,8 @@ impl Filter {
     ) -> Option<Result<Self, SetupError>> {
         let values = values?;
         if values.is_empty() {
-            let message = format!("location: \"{name}\" is empty, so nothing would match. Add {example}, or remove it.");
+            let message =
+                format!("location: \"{name}\" is empty, so nothing would match. Add {example}, or remove it.");
             return Some(Err(SetupError::option(message)));
         }
         let read = |value: &String| {
@@ -168,7 +175,10 @@ fn has_extension(extension: &str, subject: &Subject<'_>) -> bool {
 
 fn read_media_type(media_type: &str) -> Option<String> {
     let essence = media_type.split(';').next()?.trim();
-    essence.split_once('/').is_some_and(|(kind, subtype)| !kind.is_empty() && !subtype.is_empty()).then(|| essence.into())
+    essence
+        .split_once('/')
+        .is_some_and(|(kind, subtype)| !kind.is_empty() && !subtype.is_empty())
+        .then(|| essence.into())
 }
 
 fn has_content_type(range: &str, subject: &Subject<'_>) -> bool {

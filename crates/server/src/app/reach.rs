@@ -28,7 +28,11 @@ pub(super) fn check(app: &App) -> Result<(), SetupError> {
 
 impl<'a> Check<'a> {
     fn alone(app: &'a App, scope: &Scope) -> Result<(), SetupError> {
-        Self { app, patterns: Matcher::new(Case::Insensitive), takers: Vec::new() }.scope(scope, &Outline::root(), u32::MAX)
+        Self { app, patterns: Matcher::new(Case::Insensitive), takers: Vec::new() }.scope(
+            scope,
+            &Outline::root(),
+            u32::MAX,
+        )
     }
 
     fn scope(&mut self, scope: &Scope, prefix: &Outline, hides_until: u32) -> Result<(), SetupError> {
@@ -94,6 +98,9 @@ impl<'a> Check<'a> {
 
     fn error(&self, code: &'static str, id: u32, taker: &Taker, advice: &str) -> SetupError {
         let (hidden, first) = (self.app.label(id), self.app.label(taker.id));
-        SetupError::new(code, format!("{hidden} can never match: {first} comes first and takes every such request. {advice}"))
+        SetupError::new(
+            code,
+            format!("{hidden} can never match: {first} comes first and takes every such request. {advice}"),
+        )
     }
 }

@@ -31,9 +31,15 @@ pub(super) struct ItemSpec {
 pub(super) enum KindSpec {
     Use(Vec<EntrySpec>),
     /// With no method, it takes them all.
-    Route { method: Option<String>, stack: Vec<EntrySpec> },
+    Route {
+        method: Option<String>,
+        stack: Vec<EntrySpec>,
+    },
     /// The filters are JSON of their own, so that a mistake in them is reported as one in options.
-    Location { filters: String, scope: ScopeSpec },
+    Location {
+        filters: String,
+        scope: ScopeSpec,
+    },
 }
 
 #[derive(Deserialize)]

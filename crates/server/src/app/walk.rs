@@ -52,7 +52,13 @@ struct Walk<'a> {
 struct Stop;
 
 impl App {
-    pub(crate) fn walk(&self, subject: &Subject<'_>, refusal: Option<StatusCode>, resume: Option<Resume<'_>>, plan: &mut Plan) {
+    pub(crate) fn walk(
+        &self,
+        subject: &Subject<'_>,
+        refusal: Option<StatusCode>,
+        resume: Option<Resume<'_>>,
+        plan: &mut Plan,
+    ) {
         plan.refusal = refusal;
         plan.frames.push(Frame::default());
         if let Some(Resume { after, plan: earlier, .. }) = resume {
@@ -88,7 +94,9 @@ impl Walk<'_> {
         scope.matcher.candidates(self.subject.path, place.depth, &mut candidates);
         if self.resume.is_some() {
             let current = scope.items.iter().position(|item| self.is_inside(item.id, item.last));
-            if let Some((index, Err(at))) = current.map(|index| (index as u32, candidates.binary_search(&(index as u32)))) {
+            if let Some((index, Err(at))) =
+                current.map(|index| (index as u32, candidates.binary_search(&(index as u32))))
+            {
                 candidates.insert(at, index);
             }
         }
@@ -115,7 +123,8 @@ impl Walk<'_> {
                 }
             }
             Entry::When(pattern, stack) => {
-                if pattern.is_match(self.subject.path, place.depth) || self.resume.is_some() && self.holds_resume(entry) {
+                if pattern.is_match(self.subject.path, place.depth) || self.resume.is_some() && self.holds_resume(entry)
+                {
                     stack.iter().for_each(|entry| self.entry(entry, place));
                 }
             }
@@ -129,7 +138,14 @@ impl Walk<'_> {
         }
     }
 
-    fn route(&mut self, item: &Item, pattern: &Pattern, methods: Methods, stack: &[Entry], place: Place) -> Result<(), Stop> {
+    fn route(
+        &mut self,
+        item: &Item,
+        pattern: &Pattern,
+        methods: Methods,
+        stack: &[Entry],
+        place: Place,
+    ) -> Result<(), Stop> {
         let inside = self.is_inside(item.id, item.last);
         if !inside && (item.last < self.after || !place.exact) {
             return Ok(());
@@ -175,14 +191,21 @@ impl Walk<'_> {
                 plan.captures.push(Bound { name, start: capture.start, end: capture.end, kept: false });
             }
         } else if let Some(Resume { plan: earlier, path, .. }) = self.resume {
-            for bound in earlier.frames.iter().filter(|frame| frame.id == item.id).flat_map(|frame| earlier.bound_in(frame)) {
+            for bound in
+                earlier.frames.iter().filter(|frame| frame.id == item.id).flat_map(|frame| earlier.bound_in(frame))
+            {
                 let start = plan.kept.len() as u32;
                 plan.kept.push_str(earlier.value(bound, path));
                 plan.captures.push(Bound { name: bound.name, start, end: plan.kept.len() as u32, kept: true });
             }
         }
         let captures = first..plan.captures.len() as u32;
-        plan.frames.push(Frame { id: item.id, parent: place.frame, captures, ..plan.frames[place.frame as usize].clone() });
+        plan.frames.push(Frame {
+            id: item.id,
+            parent: place.frame,
+            captures,
+            ..plan.frames[place.frame as usize].clone()
+        });
         plan.frames.len() as u32 - 1
     }
 
@@ -203,10 +226,17 @@ impl Walk<'_> {
     /// Splits the path after `name` where it starts with that; else `name` only replaces the mount's own.
     fn rename(&mut self, id: u32, name: &Rc<str>, place: Place) -> Place {
         let (path, prefix) = (self.subject.path, Path::parse(name));
-        let starts_so = prefix.depth() <= path.depth() && (0..prefix.depth()).all(|at| prefix.segment(at) == path.segment(at));
+        let starts_so =
+            prefix.depth() <= path.depth() && (0..prefix.depth()).all(|at| prefix.segment(at) == path.segment(at));
         let depth = if starts_so { prefix.depth() } else { place.depth };
         let split = path.boundary(depth) as u32;
-        self.plan.frames.push(Frame { id, parent: place.frame, script: split..split, base: Some(Rc::clone(name)), captures: 0..0 });
+        self.plan.frames.push(Frame {
+            id,
+            parent: place.frame,
+            script: split..split,
+            base: Some(Rc::clone(name)),
+            captures: 0..0,
+        });
         Place { frame: self.plan.frames.len() as u32 - 1, depth, ..place }
     }
 }

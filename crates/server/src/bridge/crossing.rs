@@ -36,7 +36,11 @@ pub(super) fn present(request: &Request, event: Event, id: u32, layers: usize, e
     let mut head = HEAD.take();
     wire::write_head(request, layers, &mut head);
     let mut args = [Arg::Nothing; super::MAX_ARGS];
-    args[..3].copy_from_slice(&[Arg::Number(id), Arg::Latin1(&head), body.as_ref().map_or(Arg::Nothing, stream::Offered::arg)]);
+    args[..3].copy_from_slice(&[
+        Arg::Number(id),
+        Arg::Latin1(&head),
+        body.as_ref().map_or(Arg::Nothing, stream::Offered::arg),
+    ]);
     args[3..3 + extra.len()].copy_from_slice(extra);
     tell(request.exchange().site(), event, &args[..3 + extra.len()]);
     HEAD.set(head);
@@ -47,7 +51,8 @@ pub(crate) async fn cross(request: Request) -> Response {
     let mut inner: Option<LocalBoxFuture<'static, Response>> = None;
     let mut crossing = Crossing { port: Port::open(fresh_id(), Some(request.exchange())), request, answered: false };
     let Crossing { port, request, .. } = &crossing;
-    let layers = request.steps().iter().take_while(|&&step| matches!(request.action(step), crate::app::Action::Host)).count();
+    let layers =
+        request.steps().iter().take_while(|&&step| matches!(request.action(step), crate::app::Action::Host)).count();
     present(request, Event::Enter, port.id, layers, &[]);
     let response = poll_fn(|cx| {
         loop {

@@ -50,7 +50,11 @@ pub fn request(site: Site, mut head: Parts, body: Option<LocalBody>) -> u32 {
         let responding = Responding::start(&origin, head, body, None);
         let Either::Left((sent, _)) = select(responding, pin!(port.receive())).await else { return };
         let (head, mut outgoing) = sent.into_parts();
-        let mut response = Response { headers: head.headers, reason: head.extensions.get().cloned().map(Box::new), ..Response::new(head.status) };
+        let mut response = Response {
+            headers: head.headers,
+            reason: head.extensions.get().cloned().map(Box::new),
+            ..Response::new(head.status)
+        };
         let (is_buffered, length) = (outgoing.is_buffered(), outgoing.size_hint().exact());
         if let Some(length) = length.filter(|&length| length > 0) {
             response.headers.insert(CONTENT_LENGTH, length.into());

@@ -9,9 +9,9 @@ use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
 use rustc_hash::FxHashMap;
 
+use crate::Response;
 use crate::app::Layer;
 use crate::message::Exchange;
-use crate::Response;
 
 /// Ids stay small integers in V8 on every platform.
 const ID_LIMIT: u32 = 1 << 30;

@@ -118,7 +118,9 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
     let mut start = 0;
     memchr::memchr_iter(b'\n', text).map(move |end| {
         let line = &text[std::mem::replace(&mut start, end + 1)..end];
-        line.iter().position(|&byte| byte == b':').map_or((line, None), |colon| (&line[..colon], Some(&line[colon + 1..])))
+        line.iter()
+            .position(|&byte| byte == b':')
+            .map_or((line, None), |colon| (&line[..colon], Some(&line[colon + 1..])))
     })
 }
 

@@ -24,7 +24,14 @@ pub struct Site {
 
 impl Site {
     pub fn new(app: Rc<App>, host: Box<dyn Host>) -> Self {
-        Self { app, host, port: 0, limits: Limits::default(), timeouts: Timeouts::default(), trusted: Networks::default() }
+        Self {
+            app,
+            host,
+            port: 0,
+            limits: Limits::default(),
+            timeouts: Timeouts::default(),
+            trusted: Networks::default(),
+        }
     }
 }
 

@@ -20,7 +20,8 @@ pub(crate) fn weighted(headers: &HeaderMap, name: impl AsHeaderName) -> impl Ite
     list(headers, name).map(|member| {
         let mut parts = member.split(';').map(str::trim);
         let value = parts.next().unwrap_or_default();
-        let quality = parts.filter_map(|part| part.split_once('=')).find(|(key, _)| key.trim().eq_ignore_ascii_case("q"));
+        let quality =
+            parts.filter_map(|part| part.split_once('=')).find(|(key, _)| key.trim().eq_ignore_ascii_case("q"));
         (value, quality.and_then(|(_, quality)| quality.trim().parse().ok()).unwrap_or(1.0))
     })
 }

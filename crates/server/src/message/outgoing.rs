@@ -48,7 +48,11 @@ impl Drop for Finish {
     fn drop(&mut self) {
         drop(self.exchange.body.take());
         for request in self.exchange.observers.take() {
-            request.action(request.steps()[0]).layer().into_iter().for_each(|layer| layer.finished(&request, &self.outcome));
+            request
+                .action(request.steps()[0])
+                .layer()
+                .into_iter()
+                .for_each(|layer| layer.finished(&request, &self.outcome));
         }
         bridge::finish(&self.exchange, self.complete);
     }

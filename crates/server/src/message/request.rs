@@ -40,13 +40,19 @@ pub struct Request {
 }
 
 impl View {
-    fn new(exchange: Rc<Exchange>, headers: HeaderMap, uri: Option<Box<Uri>>, start: Result<Option<Resume<'_>>, StatusCode>) -> Rc<Self> {
+    fn new(
+        exchange: Rc<Exchange>,
+        headers: HeaderMap,
+        uri: Option<Box<Uri>>,
+        start: Result<Option<Resume<'_>>, StatusCode>,
+    ) -> Rc<Self> {
         let mut shared = Rc::new(Self { exchange, headers, uri, resolved: None, plan: Plan::default() });
         // Planned in place, since a plan is large.
         let Self { exchange, headers, uri, resolved, plan } = Rc::get_mut(&mut shared).expect("not shared yet");
         let target = uri.as_deref().unwrap_or(&exchange.uri).path();
         let path = Path::parse(if target == "*" && exchange.method == Method::OPTIONS { "/" } else { target });
-        *resolved = (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*").then(|| path.as_str().into());
+        *resolved = (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*")
+            .then(|| path.as_str().into());
         let is_valid = path.is_valid() && !target.is_empty();
         let refusal = start.as_ref().err().copied().or((!is_valid).then_some(StatusCode::BAD_REQUEST));
         exchange.site().app.walk(&Subject { exchange, headers, path: &path }, refusal, start.ok().flatten(), plan);

@@ -51,7 +51,8 @@ impl Future for Responding {
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let polled = self.walk.as_mut().and_then(|walk| catch_unwind(AssertUnwindSafe(|| walk.as_mut().poll(cx))).ok());
         // The panic hook has told stderr.
-        let response = ready!(polled.unwrap_or_else(|| Poll::Ready(Response::plain(StatusCode::INTERNAL_SERVER_ERROR))));
+        let response =
+            ready!(polled.unwrap_or_else(|| Poll::Ready(Response::plain(StatusCode::INTERNAL_SERVER_ERROR))));
         self.walk = None;
         Poll::Ready(Outgoing::send(response, self.finish.take().expect("not polled after its end")))
     }

@@ -53,7 +53,8 @@ pub(super) async fn serve(stream: Box<dyn Stream>, entry: Entry) {
 
 /// Runs a future until it ends, or until the connection is given `order` or a stronger one.
 async fn unless<F: Future + Unpin>(watch: &Watch, order: Order, mut future: F) -> Option<F::Output> {
-    poll_fn(|cx| if watch.order() >= order { Poll::Ready(None) } else { Pin::new(&mut future).poll(cx).map(Some) }).await
+    poll_fn(|cx| if watch.order() >= order { Poll::Ready(None) } else { Pin::new(&mut future).poll(cx).map(Some) })
+        .await
 }
 
 async fn talk(mut stream: Box<dyn Stream>, entry: &Rc<Entry>) -> io::Result<()> {
@@ -74,7 +75,8 @@ async fn talk(mut stream: Box<dyn Stream>, entry: &Rc<Entry>) -> io::Result<()> 
 /// HTTP/2 opens with the same preface under ALPN as with prior knowledge.
 async fn starts_with_preface(io: &mut Watched) -> io::Result<bool> {
     let mut start = Vec::with_capacity(1024);
-    while start.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&start) && io.read_buf(&mut start).await? > 0 {}
+    while start.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&start) && io.read_buf(&mut start).await? > 0 {
+    }
     let is_http2 = start.starts_with(HTTP2_PREFACE);
     io.unread = start.into();
     Ok(is_http2)

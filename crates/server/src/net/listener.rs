@@ -118,7 +118,8 @@ impl Listener {
                     let key = self.connections.borrow_mut().insert(Rc::clone(&watch));
                     runtime::spawn(connection::serve(stream, Entry { listener: Rc::clone(self), watch, origin, key }));
                 }
-                Err(error) if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
+                Err(error)
+                    if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
                 Err(error) => {
                     if !std::mem::replace(&mut reported, true) {
                         report(format_args!("could not accept a connection, and will keep trying: {error}"));

@@ -17,7 +17,9 @@ impl Networks {
         let parse = |entry: &String| {
             let text = entry.trim();
             text.parse().or_else(|_| text.parse::<IpAddr>().map(|ip| ip.to_canonical().into())).map_err(|_| {
-                SetupError::option(format!("{option}: {entry:?} is no address. Write one like \"10.0.0.1\" or \"10.0.0.0/8\"."))
+                SetupError::option(format!(
+                    "{option}: {entry:?} is no address. Write one like \"10.0.0.1\" or \"10.0.0.0/8\"."
+                ))
             })
         };
         entries.into_iter().map(parse).collect::<Result<_, _>>().map(Self)
@@ -70,7 +72,9 @@ impl Forwarded {
         Self {
             client: client.map(|ip| Peer::new(Some(ip))),
             https: first("x-forwarded-proto").map(https),
-            port: first("x-forwarded-port").and_then(|port| port.parse().ok()).or(authority.and_then(|(_, parts)| parts.port)),
+            port: first("x-forwarded-port")
+                .and_then(|port| port.parse().ok())
+                .or(authority.and_then(|(_, parts)| parts.port)),
             authority: authority.map(|(text, _)| text.to_owned()),
         }
     }

@@ -78,7 +78,10 @@ pub(crate) fn admit(head: &mut Parts, limits: &Limits) -> Result<(), StatusCode>
         // Clients send each cookie as a field of its own, to compress better.
         if headers.get_all(COOKIE).iter().nth(1).is_some() {
             let cookies: Vec<_> = headers.get_all(COOKIE).iter().map(HeaderValue::as_bytes).collect();
-            headers.insert(COOKIE, HeaderValue::from_bytes(&cookies.join(&b"; "[..])).map_err(|_| StatusCode::BAD_REQUEST)?);
+            headers.insert(
+                COOKIE,
+                HeaderValue::from_bytes(&cookies.join(&b"; "[..])).map_err(|_| StatusCode::BAD_REQUEST)?,
+            );
         }
         if size > limits.head.get() as usize || headers.len() > limits.headers.into() {
             return Err(StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE);

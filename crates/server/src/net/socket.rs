@@ -52,12 +52,16 @@ pub fn bind(options: &ListenOptions) -> Result<Bound, SetupError> {
         if options.port.is_some() || options.host.is_some() {
             return Err(SetupError::conflict("listen has both \"path\" and a \"port\" or \"host\". Keep one of them."));
         }
-        let socket = bind_unix(path).map_err(|error| SetupError::system(format_args!("listen on {}", path.display()), &error))?;
+        let socket = bind_unix(path)
+            .map_err(|error| SetupError::system(format_args!("listen on {}", path.display()), &error))?;
         return Ok(Bound { socket, file: std::path::absolute(path).ok().map(SocketFile) });
     }
     let address = SocketAddr::new(options.host.unwrap_or(Ipv4Addr::LOCALHOST.into()), options.port.unwrap_or(3000));
     let socket = bind_tcp(address, options.reuse_port);
-    Ok(Bound { socket: socket.map_err(|error| SetupError::system(format_args!("listen on {address}"), &error))?, file: None })
+    Ok(Bound {
+        socket: socket.map_err(|error| SetupError::system(format_args!("listen on {address}"), &error))?,
+        file: None,
+    })
 }
 
 fn bind_tcp(address: SocketAddr, reuse_port: bool) -> io::Result<Socket> {

@@ -54,6 +54,8 @@ pub struct Runtime {
     /// When the running turn must end; `None` between turns.
     deadline: Cell<Option<Instant>>,
     holds: Cell<usize>,
+    /// Held while tasks are ready, so that the loop can't end before their turn.
+    due: Cell<Option<Hold>>,
     stopped: Cell<bool>,
     background: RefCell<Option<tokio::runtime::Runtime>>,
     #[cfg(unix)]
@@ -75,6 +77,7 @@ impl Runtime {
             tasks: RefCell::default(),
             deadline: Cell::new(None),
             holds: Cell::new(0),
+            due: Cell::new(None),
             stopped: Cell::new(false),
             background: RefCell::new(None),
             #[cfg(unix)]
@@ -115,11 +118,20 @@ impl Runtime {
         while let Some(task) = self.next_task() {
             task.run();
             if !self.ready.borrow().is_empty() && self.is_spent() {
-                self.driver.request_turn();
                 break;
             }
         }
         self.deadline.set(None);
+        if self.ready.borrow().is_empty() {
+            self.due.set(None);
+        } else {
+            self.request_turn();
+        }
+    }
+
+    fn request_turn(&self) {
+        self.due.set(Some(Hold::new()));
+        self.driver.request_turn();
     }
 
     fn next_task(&self) -> Option<Runnable> {
@@ -134,7 +146,7 @@ impl Runtime {
         let was_idle = self.deadline.get().is_none() && self.ready.borrow().is_empty();
         self.ready.borrow_mut().push_back(task);
         if was_idle && !self.stopped.get() {
-            self.driver.request_turn();
+            self.request_turn();
         }
     }
 

@@ -163,7 +163,11 @@ impl<S: Source + Write + AsFd + Unpin> AsyncWrite for Registered<S> {
         readiness.write.poll(cx, || socket.write(buf))
     }
 
-    fn poll_write_vectored(self: Pin<&mut Self>, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
         if bufs.iter().map(|buf| buf.len()).sum::<usize>() > COALESCE_BYTES {
             ready!(poll_budget(cx));
             let Self { socket, readiness, .. } = self.get_mut();
