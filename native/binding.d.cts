@@ -19,6 +19,13 @@ export declare class NativeApp {
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload): number
 }
 
+/** A file or stdout, written from the caller's thread. */
+export declare class NativeDestination {
+  constructor(path?: string | undefined | null)
+  write(lines: string): void
+  reopen(): void
+}
+
 export declare class NativeLayer {
   constructor(name: string, options: string)
 }
@@ -28,12 +35,43 @@ export declare class NativeListener {
   close(timeoutMs: number, graceMs: number, done: () => void): void
 }
 
+export declare class NativeSkipPaths {
+  constructor(patterns: string)
+  has(path: string): boolean
+}
+
+export declare class NativeTemplate {
+  static braces(source: string): NativeTemplate
+  /** `escape` is JSON. With `tokens`, each `$e{name}` must be one of them. */
+  static log(format: string, escape: string, fromWire: boolean, tokens?: Array<string> | undefined | null): NativeTemplate
+  facts(): [kind: string, name: string][]
+  render(values: string, timeMs: number, durationMs: number): string
+}
+
 export declare function cancel(port: number): void
+
+export interface CompiledMatcher {
+  /** Gives the first pattern from index `found[0]` on that matches, or -1. */
+  find: (path: string) => number
+  /** For each pattern, the names of its captures. */
+  names: Array<Array<string>>
+}
+
+/**
+ * A match fills `found`, from index 1 on, with its count of captures, whether they are encoded and lie in
+ * `resolvePath(path)`, and each one's name, start and end.
+ */
+export declare function compileMatcher(patterns: string, caseSensitive: boolean, found: Uint32Array): CompiledMatcher
 
 /** Runs a built-in handler in the place of the layer `at`. */
 export declare function delegate(crossing: number, at: number, handler: NativeLayer): void
 
 export declare function didYouMean(name: string, known: Array<string>): string
+
+export declare function escapeLog(value: string | Uint8Array): string
+
+/** Blocks until the lines that are queued have been written. */
+export declare function flushLogs(): void
 
 /** An id for a body that JS will write. */
 export declare function freshId(): number
@@ -41,13 +79,21 @@ export declare function freshId(): number
 /** Runs what is written after the id `after`, with these changes to the request's headers. */
 export declare function next(crossing: number, after: number, changes: string): void
 
+/** Keeps the message of what a crossing threw, for the logs. */
+export declare function noteError(crossing: number, message: string): void
+
 export declare function pull(port: number): void
 
 /** Writes a chunk, or with none ends the body. */
 export declare function push(port: number, chunk: string | Uint8Array | undefined): void
 
+export declare function reopenLogs(): void
+
 /** Answers a crossing. For a streamed body, it gives the id under which the request's end will be told; else 0. */
 export declare function reply(crossing: number, status: number, fields: string, body: Payload): number
+
+/** The path with its dot segments resolved, and in ASCII. */
+export declare function resolvePath(path: string): string
 
 /** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
 export declare function start(useLibuv: boolean, schedule: () => void): void

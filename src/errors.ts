@@ -38,7 +38,11 @@ export function show(value: unknown): string {
 /** The message of whatever was thrown. */
 export function messageOf(error: unknown): string {
   if (typeof error === 'string') return error
-  return error instanceof Error ? String(error.message) : show(error)
+  try {
+    return error instanceof Error ? String(error.message) : show(error)
+  } catch {
+    return 'an error that cannot be shown'
+  }
 }
 
 /** Tells the operator of a failure that no client may see. */

@@ -23,6 +23,7 @@ export const TLS = {
   cert: readFileSync(fixture('localhost-test-cert.pem')),
   key: readFileSync(fixture('localhost-test-key.pem')),
 }
+export const isLinux = process.platform === 'linux'
 export const isWindows = process.platform === 'win32'
 
 /** A handler that says how it sees the path. */
@@ -97,6 +98,14 @@ export async function serve(t, app, options = {}) {
       return socket.ended
     },
   })
+}
+
+/** Serves a listener on node:http until the test ends, and gives its URL. */
+export async function onNode(t, listener) {
+  const server = http.createServer(listener).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  t.teardown(() => server.close().closeAllConnections())
+  return `http://127.0.0.1:${server.address().port}`
 }
 
 /** Waits for a condition, and gives its value. */

@@ -1,5 +1,6 @@
 // An app: the outermost scope, which can be served.
 
+import { native } from '../bridge/native.ts'
 import { checkOptions, is } from '../options.ts'
 import { compile } from './compiled.ts'
 import { listen, type ListenOptions, type Server } from './listen.ts'
@@ -36,6 +37,11 @@ export class App extends Scope {
    */
   async request(url: string | URL | Request, init?: RequestInit): Promise<Response> {
     return request(compile(this), url, init)
+  }
+
+  /** Has the logs open their files anew, after those were renamed. No line is lost or split. */
+  reopenLogs(): void {
+    native.reopenLogs()
   }
 }
 

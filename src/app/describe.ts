@@ -107,8 +107,9 @@ export class Description {
   }
 
   #layer(layer: Layer, kind: 'handler' | 'middleware'): object {
-    const { builtin, label } = traitsOf(layer)
-    if (builtin) return { id: this.#id(), label, builtin: this.builtins.push(builtin) - 1 }
+    const { builtin, hook, label } = traitsOf(layer)
+    if (builtin)
+      return { id: this.#id(hook && { kind: 'hook', run: hook }), label, builtin: this.builtins.push(builtin) - 1 }
     return { id: this.#id({ kind, run: layer } as JsLayer), label }
   }
 }

@@ -1,6 +1,7 @@
 // What the builder knows of a middleware or handler beyond its being a function.
 
 import type { NativeLayer } from '#native'
+import type { Hook } from '../bridge/crossing.ts'
 import { native } from '../bridge/native.ts'
 import { codedError } from '../errors.ts'
 import { RequestView } from '../message/request.ts'
@@ -17,6 +18,8 @@ export interface Traits {
   role?: 'middleware'
   /** Runs in its place, in Rust. */
   builtin?: NativeLayer
+  /** What `builtin` asks, for its options that are functions. */
+  hook?: Hook
   /** Stands for `stack`, where the condition holds. */
   when?: { condition: Pattern | ((req: RacklineRequest) => unknown); stack: Layer[] }
 }
@@ -42,12 +45,15 @@ export function walked(traits: Traits): Middleware {
 }
 
 /** Middleware that runs in Rust, where its options are checked. */
-export function builtin(name: string, options: unknown): Middleware {
-  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)) })
+export function builtin(name: string, options: unknown, hook?: Hook): Middleware {
+  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)), hook })
 }
 
 /** A handler that runs in Rust. JS code may also call it. */
-export function builtinHandler(name: string, options: unknown): Handler {
+export function builtinHandler(name: string, options: unknown): Handler<unknown> {
   const builtin = new native.NativeLayer(name, encodeOptions(options))
-  return withTraits((req: RacklineRequest) => RequestView.delegate(req, builtin), { label: `${name}()`, builtin })
+  return withTraits((req: RacklineRequest<unknown>) => RequestView.delegate(req as RacklineRequest, builtin), {
+    label: `${name}()`,
+    builtin,
+  })
 }

@@ -3,10 +3,11 @@
 import { AsyncResource } from 'node:async_hooks'
 
 import type { NativeLayer } from '#native'
-import { codedError, ignore, report } from '../errors.ts'
+import { andThen } from '../awaitable.ts'
+import { codedError, ignore, messageOf, report } from '../errors.ts'
 import { closeBody, isBuffered } from '../message/body.ts'
 import { errorReply, isReportable } from '../message/failure.ts'
-import { checked, isThenable, ownReply } from '../message/reply.ts'
+import { checked, ownReply } from '../message/reply.ts'
 import { RequestView } from '../message/request.ts'
 import type { Awaitable, Handler, Middleware, Next, Reply, ReplyHeaders } from '../types.ts'
 import { Exchange } from './exchange.ts'
@@ -22,6 +23,10 @@ export type JsLayer =
   | { kind: 'middleware'; run: Middleware }
   /** Unless it holds, the layers up to the id `last` are skipped. */
   | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
+  | { kind: 'hook'; run: Hook }
+
+/** Answers the question of a layer that runs in Rust, for an option that is a function. */
+export type Hook = (req: RequestView, question: string) => Awaitable<string | void>
 
 /** What JS keeps of a compiled app. */
 export interface Program {
@@ -40,6 +45,7 @@ interface Pending {
 /** Added to the status of a reply that stands in for a thrown error. */
 const THROWN = 1000
 const CLIENT_LEFT = 499
+const LONGEST_NOTE = 1000
 
 /** The crossings that have not answered at once, by id. */
 export const waiting = new Map<number, Crossing>()
@@ -56,6 +62,7 @@ export class Crossing {
   readonly head: Head
   readonly exchange: Exchange
   readonly #parent: Crossing | undefined
+  readonly #question: string | undefined
   /** `abandoned`: Rust no longer waits, though the layers still run. */
   #phase: 'running' | 'abandoned' | 'answered' = 'running'
   #pending: Pending | undefined
@@ -68,7 +75,8 @@ export class Crossing {
   /** A streamed reply from further in, which must be closed if it isn't passed on. */
   #pulled: Pulled | undefined
 
-  constructor(program: Program, id: number, text: string, body: Uint8Array | number | undefined) {
+  constructor(program: Program, id: number, text: string, body: Uint8Array | number | undefined, question?: string) {
+    this.#question = question
     this.#id = id
     this.#program = program
     this.head = new Head(text, program.names)
@@ -106,10 +114,9 @@ export class Crossing {
     const id = this.head.layerId(at)
     const layer = this.#program.layers[id]!
     if (layer.kind === 'handler') return layer.run(req)
+    if (layer.kind === 'hook') return andThen(layer.run(req, this.#question!), (answer) => [200, {}, answer])
     if (layer.kind === 'condition') {
-      const proceed = (holds: unknown): Promise<Reply> => this.#proceed(at, holds ? id : layer.last, req)
-      const holds = layer.run(req)
-      return isThenable(holds) ? holds.then(proceed) : proceed(holds)
+      return andThen(layer.run(req), (holds) => this.#proceed(at, holds ? id : layer.last, req))
     }
     let called = false
     const next: Next = (change) => {
@@ -159,7 +166,14 @@ export class Crossing {
   }
 
   /** Takes the reply that Rust has for a `next()`. */
-  resume(status: number, fields: string, body: string | Uint8Array | number | undefined, adoptedId?: string): void {
+  resume(
+    status: number,
+    fields: string,
+    body: string | Uint8Array | number | undefined,
+    adoptedId?: string,
+    trackedId = 0,
+  ): void {
+    this.exchange.track(trackedId)
     this.exchange.adoptedId ??= adoptedId
     const headers = readReplyFields(fields)
     const content = typeof body === 'number' ? (this.#pulled = new Pulled(body)) : (body ?? null)
@@ -205,7 +219,13 @@ export class Crossing {
     }
   }
 
+  /** Has the logs name an error. */
+  note(error: unknown): void {
+    native.noteError(this.#id, messageOf(error).slice(0, LONGEST_NOTE))
+  }
+
   #fail(error: unknown): void {
+    this.note(error)
     const orphan = this.#orphanedParent()
     if (orphan) orphan.#settle(guarded(Promise.reject(error)))
     else if (this.#parent === undefined || this.#phase !== 'running') this.#report(error)

@@ -12,14 +12,20 @@ import { supply, withdraw } from './pushed.ts'
 /** Bytes, or the port to pull them from. */
 type Offered = Uint8Array | number | undefined
 
-export type Resume = (status: number, fields: string, body: string | Offered, adoptedId?: string) => void
+export type Resume = (
+  status: number,
+  fields: string,
+  body: string | Offered,
+  adoptedId?: string,
+  trackedId?: number,
+) => void
 
 /** The requests of `app.request` that have no reply yet, by id. */
 export const localRequests = new Map<number, Resume>()
 
 // The numbers are those of `Event` in crates/server/src/bridge.
 type Event =
-  | [enter: 0, crossing: number, head: string, body: Offered]
+  | [enter: 0, crossing: number, head: string, body?: Offered, question?: string]
   | [resume: 1, crossing: number, ...reply: Parameters<Resume>]
   | [abandon: 2, crossing: number]
   | [finish: 3, tracked: number, complete: 0 | 1]
@@ -32,7 +38,7 @@ export type Dispatch = (event: number, ...args: never[]) => void
 function handle(program: Program, event: Event): void {
   switch (event[0]) {
     case 0: {
-      const crossing = new Crossing(program, event[1], event[2], event[3])
+      const crossing = new Crossing(program, event[1], event[2], event[3], event[4])
       return crossing.inScope(crossing.start)
     }
     case 1: {
@@ -60,6 +66,8 @@ export function dispatcher(program: Program): Dispatch {
     throw codedError('RACKLINE_BAD_OPTION', `RACKLINE_IO is ${show(mode)}. Set it to "uv" or "tokio", or unset it.`)
   }
   native.start(mode === 'uv', scheduleTurn)
+  // `process.exit()` skips the addon's own cleanup.
+  if (!process.listeners('exit').includes(native.flushLogs)) process.on('exit', native.flushLogs)
   return (...event: unknown[]): void => {
     try {
       handle(program, event as Event)

@@ -44,10 +44,6 @@ export function json(value: unknown, options?: ReplyOptions): Reply {
   return typed('application/json; charset=utf-8', JSON.stringify(value) ?? 'null', options)
 }
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === 'function'
-}
-
 function malformed(fault: string): Error {
   return codedError('RACKLINE_BAD_REPLY', fault)
 }

@@ -9,7 +9,11 @@ import type { Chunk, Handler, Reply, ReplyHeaders } from '../types.ts'
  * A handler that always gives the same reply, without entering JS.
  * @example app.get('/health', respond(200, { 'content-type': 'text/plain' }, 'ok'))
  */
-export function respond(status: number, headers: ReplyHeaders = {}, body?: Chunk | readonly Chunk[] | null): Handler {
+export function respond(
+  status: number,
+  headers: ReplyHeaders = {},
+  body?: Chunk | readonly Chunk[] | null,
+): Handler<unknown> {
   const reply = checked([status, headers, body]) as Reply
   const content = reply[2]
   check('respond: the body', content, ['a string or bytes, since a stream can be sent only once', isBuffered])

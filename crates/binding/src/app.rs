@@ -69,7 +69,7 @@ impl NativeApp {
             Payload::Text(bytes) | Payload::Bytes(bytes) => Some(LocalBody::Bytes(bytes)),
             Payload::Port(id) => Some(LocalBody::Port(id)),
         };
-        Ok(bridge::request(self.site(dispatch), head(&method, &url, &fields)?, body))
+        Ok(bridge::request(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?, body))
     }
 
     fn site(&self, dispatch: Callback) -> Site {
@@ -104,6 +104,7 @@ impl NativeListener {
         let listener = Rc::clone(&self.listener);
         runtime::spawn(async move {
             listener.close(Duration::from_millis(timeout_ms.into()), Duration::from_millis(grace_ms.into())).await;
+            rackline_server::log::flushed().await;
             done.invoke([]);
         });
     }

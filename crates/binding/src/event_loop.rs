@@ -74,6 +74,7 @@ unsafe extern "C" fn on_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *m
     #[cfg(unix)]
     uv::close(Box::new(done));
     let _ = catch_unwind(|| Runtime::installed().map(Runtime::shut_down));
+    let _ = catch_unwind(rackline_server::log::flush_all);
     #[cfg(not(unix))]
     done();
 }

@@ -6,8 +6,11 @@
 mod app;
 mod callback;
 mod event_loop;
+mod logs;
+mod matcher;
 mod messages;
 mod suggest;
+mod template;
 #[cfg(unix)]
 mod uv;
 mod value;

@@ -17,7 +17,7 @@ pub fn reply(crossing: u32, status: u32, fields: Latin1, body: Payload) -> u32 {
         Payload::Bytes(bytes) => (Body::Bytes(bytes), 0),
         Payload::Port(id) => bridge::streamed_reply(crossing, id).unwrap_or_default(),
     };
-    let response = match wire::read_reply_head(status, &fields) {
+    let response = match fields.with(|fields| wire::read_reply_head(status, fields)) {
         Some(mut response) => {
             response.body = body;
             response
@@ -34,7 +34,7 @@ pub fn reply(crossing: u32, status: u32, fields: Latin1, body: Payload) -> u32 {
 /// Runs what is written after the id `after`, with these changes to the request's headers.
 #[napi(catch_unwind, ts_args_type = "crossing: number, after: number, changes: string")]
 pub fn next(crossing: u32, after: u32, changes: Latin1) -> napi::Result<()> {
-    let changes = wire::read_changes(&changes).ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
+    let changes = changes.with(wire::read_changes).ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
     post(crossing, Message::Next(after, changes));
     Ok(())
 }
@@ -43,6 +43,12 @@ pub fn next(crossing: u32, after: u32, changes: Latin1) -> napi::Result<()> {
 #[napi(catch_unwind)]
 pub fn delegate(crossing: u32, at: u32, handler: &NativeLayer) {
     post(crossing, Message::Delegate(at, handler.layer.clone()));
+}
+
+/// Keeps the message of what a crossing threw, for the logs.
+#[napi(catch_unwind)]
+pub fn note_error(crossing: u32, message: String) {
+    bridge::note_error(crossing, &message);
 }
 
 /// An id for a body that JS will write.

@@ -1,76 +1,126 @@
 //! Conversions for the hot paths, where napi's own would measure each string first, or keep a reference to each buffer.
 
+use std::marker::PhantomData;
 use std::mem::MaybeUninit;
-use std::ops::Deref;
 use std::{ptr, slice};
 
 use bytes::Bytes;
-use napi::bindgen_prelude::FromNapiValue;
-use napi::{check_status, sys};
+use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
+use napi::{Env, check_status, sys};
 use rackline_server::bridge::Arg;
 
 /// Nearly every path, head and small body fits, and is then read in one call.
-const INLINE_BYTES: usize = 1000;
+const INLINE_UNITS: usize = 1000;
 
 /// V8 stops short of a character that doesn't fit whole, and adds a NUL.
-const SLACK_BYTES: usize = 5;
+const SLACK_UNITS: usize = 5;
 
-/// A JS string as UTF-8, or with `LATIN1` as one byte a character.
-pub struct Text<const LATIN1: bool> {
-    inline: [MaybeUninit<u8>; INLINE_BYTES],
-    length: usize,
-    spilled: Vec<u8>,
-}
+/// How a JS string is read.
+pub trait Encoding {
+    type Unit: Copy;
 
-pub type Latin1 = Text<true>;
-pub type Utf8 = Text<false>;
-
-impl<const LATIN1: bool> Text<LATIN1> {
     /// # Safety
-    /// `value` is a live handle in `env`, and `buffer` is null or has room for `room` bytes.
-    #[inline]
-    unsafe fn copy(env: sys::napi_env, value: sys::napi_value, buffer: *mut u8, room: usize) -> napi::Result<usize> {
-        let mut length = 0;
-        let read = if LATIN1 { sys::napi_get_value_string_latin1 } else { sys::napi_get_value_string_utf8 };
-        // SAFETY: as the caller promises.
-        check_status!(unsafe { read(env, value, buffer.cast(), room, &mut length) }, "Expected a string")?;
-        Ok(length)
-    }
-
-    fn into_bytes(self) -> Bytes {
-        if self.spilled.is_empty() { Bytes::copy_from_slice(&self) } else { self.spilled.into() }
-    }
+    /// As for Node-API's `napi_get_value_string_*`.
+    unsafe fn read(
+        env: sys::napi_env,
+        value: sys::napi_value,
+        buffer: *mut Self::Unit,
+        room: usize,
+        length: &mut usize,
+    ) -> sys::napi_status;
 }
 
-impl<const LATIN1: bool> FromNapiValue for Text<LATIN1> {
-    #[inline(always)]
-    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
-        let mut text = Self { inline: [MaybeUninit::uninit(); INLINE_BYTES], length: 0, spilled: Vec::new() };
-        // SAFETY: napi passes a live handle. Each buffer has the room that is stated, and `copy` gives the count of
-        // bytes that it wrote.
-        unsafe {
-            text.length = Self::copy(env, value, text.inline.as_mut_ptr().cast(), INLINE_BYTES)?;
-            if text.length + SLACK_BYTES > INLINE_BYTES {
-                let room = Self::copy(env, value, ptr::null_mut(), 0)? + 1;
-                text.spilled.reserve_exact(room);
-                let length = Self::copy(env, value, text.spilled.as_mut_ptr(), room)?;
-                text.spilled.set_len(length);
+macro_rules! encoding {
+    ($name:ident, $unit:ty, $read:ident) => {
+        pub struct $name;
+
+        impl Encoding for $name {
+            type Unit = $unit;
+
+            #[inline]
+            unsafe fn read(
+                env: sys::napi_env,
+                value: sys::napi_value,
+                buffer: *mut $unit,
+                room: usize,
+                length: &mut usize,
+            ) -> sys::napi_status {
+                // SAFETY: as the caller promises.
+                unsafe { sys::$read(env, value, buffer.cast(), room, length) }
             }
         }
-        Ok(text)
+    };
+}
+
+encoding!(AsLatin1, u8, napi_get_value_string_latin1);
+encoding!(AsUtf8, u8, napi_get_value_string_utf8);
+encoding!(AsUtf16, u16, napi_get_value_string_utf16);
+
+/// A live JS string, which is not read yet. It must not outlive the call that passed it.
+pub struct Text<E> {
+    env: sys::napi_env,
+    value: sys::napi_value,
+    encoding: PhantomData<E>,
+}
+
+/// One byte a character, for text that is known to fit.
+pub type Latin1 = Text<AsLatin1>;
+pub type Utf8 = Text<AsUtf8>;
+/// As cheap to read as Latin-1, and loses nothing.
+pub type Utf16 = Text<AsUtf16>;
+
+impl<E: Encoding> FromNapiValue for Text<E> {
+    #[inline]
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
+        Ok(Self { env, value, encoding: PhantomData })
     }
 }
 
-impl<const LATIN1: bool> Deref for Text<LATIN1> {
-    type Target = [u8];
-
+impl<E: Encoding> Text<E> {
+    /// Lends the text to `read`. What is not a string reads as empty.
     #[inline]
-    fn deref(&self) -> &[u8] {
-        if !self.spilled.is_empty() {
-            return &self.spilled;
-        }
-        // SAFETY: Node wrote the first `length` bytes.
-        unsafe { slice::from_raw_parts(self.inline.as_ptr().cast(), self.length) }
+    pub fn with<T>(&self, read: impl FnOnce(&[E::Unit]) -> T) -> T {
+        let mut inline = [const { MaybeUninit::<E::Unit>::uninit() }; INLINE_UNITS];
+        let (mut spilled, mut length) = (Vec::new(), 0);
+        let mut buffer = inline.as_mut_ptr().cast::<E::Unit>();
+        // SAFETY: the handle is live during the call that passed it. Each buffer has the room that is stated, and
+        // `length` stays 0, or becomes the count of units that were written.
+        read(unsafe {
+            E::read(self.env, self.value, buffer, INLINE_UNITS, &mut length);
+            if length + SLACK_UNITS > INLINE_UNITS {
+                E::read(self.env, self.value, ptr::null_mut(), 0, &mut length);
+                spilled.reserve_exact(length + 1);
+                buffer = spilled.as_mut_ptr();
+                E::read(self.env, self.value, buffer, std::mem::take(&mut length) + 1, &mut length);
+            }
+            slice::from_raw_parts(buffer, length)
+        })
+    }
+}
+
+/// Appends UTF-16 as UTF-8; or, with `as_bytes`, one byte a character where all of them fit.
+#[inline]
+pub fn narrow(units: &[u16], as_bytes: bool, out: &mut Vec<u8>) {
+    if units.iter().fold(0, |all, unit| all | unit) < if as_bytes { 0x100 } else { 0x80 } {
+        out.extend(units.iter().map(|&unit| unit as u8));
+    } else {
+        out.extend_from_slice(String::from_utf16_lossy(units).as_bytes());
+    }
+}
+
+/// A JS string that has been made already.
+pub struct Made(sys::napi_value);
+
+impl Made {
+    pub fn text(env: &Env, utf8: &[u8]) -> Self {
+        // SAFETY: an `Env` is only had during a call from JS, which has a handle scope.
+        Self(unsafe { to_js(env.raw(), if utf8.is_ascii() { Arg::Latin1(utf8) } else { Arg::Utf8(utf8) }) })
+    }
+}
+
+impl ToNapiValue for Made {
+    unsafe fn to_napi_value(_: sys::napi_env, made: Self) -> napi::Result<sys::napi_value> {
+        if made.0.is_null() { Err(napi::Error::from_reason("The text is too long for a string")) } else { Ok(made.0) }
     }
 }
 
@@ -91,7 +141,9 @@ impl FromNapiValue for Payload {
         unsafe {
             check_status!(sys::napi_typeof(env, value, &mut kind))?;
             Ok(match kind {
-                sys::ValueType::napi_string => Self::Text(Utf8::from_napi_value(env, value)?.into_bytes()),
+                sys::ValueType::napi_string => {
+                    Self::Text(Utf8::from_napi_value(env, value)?.with(Bytes::copy_from_slice))
+                }
                 sys::ValueType::napi_number => Self::Port(u32::from_napi_value(env, value)?),
                 sys::ValueType::napi_object => {
                     let (mut length, mut data) = (0, ptr::null_mut());

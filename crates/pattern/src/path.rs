@@ -94,6 +94,11 @@ impl<'a> Path<'a> {
         matches!(self.text, Cow::Owned(_)).then_some(&self.text)
     }
 
+    /// True if it needed neither resolving nor decoding.
+    pub fn is_plain(&self) -> bool {
+        self.decoded.is_empty() && self.rewritten().is_none()
+    }
+
     /// False for a bad escape, or a path with no first slash.
     pub fn is_valid(&self) -> bool {
         self.valid

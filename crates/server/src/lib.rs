@@ -6,14 +6,16 @@
 pub mod app;
 pub mod bridge;
 mod error;
+pub mod log;
 mod message;
 pub mod middleware;
 pub mod net;
 mod options;
+mod render;
 mod report;
 pub mod runtime;
 
 pub use error::SetupError;
 pub use message::{Body, Outcome, Request, Response, Site};
-pub use options::{PatternSpec, parse_options};
+pub use options::{EscapeSpec, PatternSpec, SkipPaths, parse_options};
 pub use report::report;

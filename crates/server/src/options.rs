@@ -1,8 +1,8 @@
 //! Reads options, which arrive as JSON, and the kinds of value that many of them share.
 
 use http::{HeaderName, HeaderValue};
-use rackline_pattern::{Case, Extent, Pattern, Source};
-use rackline_template::did_you_mean;
+use rackline_pattern::{Captures, Case, Extent, Matcher, Path, Pattern, Source};
+use rackline_template::{Escape, did_you_mean};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -73,4 +73,67 @@ pub(crate) fn header_value(value: &str) -> Result<HeaderValue, SetupError> {
     value.parse().map_err(|_| {
         SetupError::option(format!("{value:?} is not a header value. Remove its line breaks and control characters."))
     })
+}
+
+/// A function that the host keeps, and that the layer reaches through [`crate::bridge::ask`].
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a function")]
+pub(crate) struct Hook {
+    #[serde(rename = "function")]
+    _mark: bool,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a string, or a list of them")]
+pub(crate) enum OneOrMany<T> {
+    One(T),
+    Many(Vec<T>),
+}
+
+impl<T> OneOrMany<T> {
+    pub(crate) fn as_slice(&self) -> &[T] {
+        match self {
+            Self::One(value) => std::slice::from_ref(value),
+            Self::Many(values) => values,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum EscapeSpec {
+    #[default]
+    Default,
+    Json,
+}
+
+impl From<EscapeSpec> for Escape {
+    fn from(spec: EscapeSpec) -> Self {
+        match spec {
+            EscapeSpec::Default => Self::Hex,
+            EscapeSpec::Json => Self::Json,
+        }
+    }
+}
+
+/// The prefixes that a layer lets by. They keep their case, so `/HEALTH` doesn't get around a guard.
+pub struct SkipPaths(Matcher);
+
+impl SkipPaths {
+    pub fn new(patterns: &[PatternSpec]) -> Result<Self, SetupError> {
+        let mut matcher = Matcher::new(Case::Sensitive);
+        for pattern in patterns {
+            matcher.push(pattern.compile(Extent::Prefix, Case::Sensitive)?);
+        }
+        Ok(Self(matcher))
+    }
+
+    pub fn has_path(&self, path: &str) -> bool {
+        self.0.find(&Path::parse(path), 0, 0, &mut Captures::new()).is_some()
+    }
+
+    #[inline]
+    pub(crate) fn has(&self, request: &crate::Request) -> bool {
+        !self.0.patterns().is_empty() && self.has_path(request.path_info())
+    }
 }

@@ -8,6 +8,7 @@ use std::task::Poll;
 use futures_util::future::LocalBoxFuture;
 
 use super::port::{Message, Port, fresh_id};
+use super::stream::Offered;
 use super::{Arg, Event, stream, tell, wire};
 use crate::{Request, Response};
 
@@ -15,10 +16,10 @@ thread_local! {
     static HEAD: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
-struct Crossing {
-    port: Port,
+pub(super) struct Crossing {
+    pub(super) port: Port,
     request: Request,
-    answered: bool,
+    pub(super) answered: bool,
 }
 
 impl Drop for Crossing {
@@ -29,31 +30,33 @@ impl Drop for Crossing {
     }
 }
 
-/// Shows the host a request: its head, and its body if this is the first that the host hears of it.
-pub(super) fn present(request: &Request, event: Event, id: u32, layers: usize, extra: &[Arg<'_>]) {
-    let body = stream::request_body(request.exchange());
-    // Taken, not borrowed, because the host may come back in.
-    let mut head = HEAD.take();
-    wire::write_head(request, layers, &mut head);
-    let mut args = [Arg::Nothing; super::MAX_ARGS];
-    args[..3].copy_from_slice(&[
-        Arg::Number(id),
-        Arg::Latin1(&head),
-        body.as_ref().map_or(Arg::Nothing, stream::Offered::arg),
-    ]);
-    args[3..3 + extra.len()].copy_from_slice(extra);
-    tell(request.exchange().site(), event, &args[..3 + extra.len()]);
-    HEAD.set(head);
+impl Crossing {
+    pub(super) fn open(request: Request) -> Self {
+        Self { port: Port::open(fresh_id(), Some(request.exchange())), request, answered: false }
+    }
+
+    /// Shows the host the request, for so many of its layers.
+    #[inline]
+    pub(super) fn enter(&self, layers: usize, body: Option<&Offered>, question: Option<&[u8]>) {
+        // Taken, not borrowed, because the host may come back in.
+        let mut head = HEAD.take();
+        wire::write_head(&self.request, layers, &mut head);
+        let body_arg = body.map_or(Arg::Nothing, Offered::arg);
+        let args = [Arg::Number(self.port.id), Arg::Latin1(&head), body_arg, question.map_or(Arg::Nothing, Arg::Utf8)];
+        let count = if question.is_some() { 4 } else { 2 + usize::from(body.is_some()) };
+        tell(self.request.exchange().site(), Event::Enter, &args[..count]);
+        HEAD.set(head);
+    }
 }
 
 pub(crate) async fn cross(request: Request) -> Response {
     // Declared first, so that on drop the host hears of this crossing before it hears of those inside it.
     let mut inner: Option<LocalBoxFuture<'static, Response>> = None;
-    let mut crossing = Crossing { port: Port::open(fresh_id(), Some(request.exchange())), request, answered: false };
+    let mut crossing = Crossing::open(request);
     let Crossing { port, request, .. } = &crossing;
     let layers =
         request.steps().iter().take_while(|&&step| matches!(request.action(step), crate::app::Action::Host)).count();
-    present(request, Event::Enter, port.id, layers, &[]);
+    crossing.enter(layers, stream::request_body(request.exchange()).as_ref(), None);
     let response = poll_fn(|cx| {
         loop {
             if let Some(Poll::Ready(response)) = inner.as_mut().map(|inner| inner.as_mut().poll(cx)) {
@@ -85,13 +88,17 @@ pub(crate) async fn cross(request: Request) -> Response {
 fn resume(request: &Request, id: u32, response: Response) {
     let exchange = request.exchange();
     let adopted_id = exchange.adopted_id.get().map_or(Arg::Nothing, |id| Arg::Latin1(id.as_bytes()));
-    send_reply(&exchange.origin.site, id, response, adopted_id);
+    send_reply(&exchange.origin.site, id, response, [adopted_id, Arg::Number(exchange.tracked.get())]);
 }
 
-pub(super) fn send_reply(site: &Rc<crate::message::Site>, id: u32, response: Response, adopted_id: Arg<'_>) {
+pub(super) fn send_reply(site: &Rc<crate::message::Site>, id: u32, response: Response, learnt: [Arg<'_>; 2]) {
     let mut head = Vec::new();
     wire::write_reply_head(&response, &mut head);
     let status = u32::from(response.status.as_u16()) + if response.thrown { wire::THROWN } else { 0 };
     let body = stream::offer(site, response.body);
-    tell(site, Event::Resume, &[Arg::Number(id), Arg::Number(status), Arg::Latin1(&head), body.arg(), adopted_id]);
+    tell(
+        site,
+        Event::Resume,
+        &[Arg::Number(id), Arg::Number(status), Arg::Latin1(&head), body.arg(), learnt[0], learnt[1]],
+    );
 }

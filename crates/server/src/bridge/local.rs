@@ -65,7 +65,7 @@ pub fn request(site: Site, mut head: Parts, body: Option<LocalBody>) -> u32 {
         } else {
             Body::stream(chunks, length)
         };
-        crossing::send_reply(&origin.site, id, response, Arg::Nothing);
+        crossing::send_reply(&origin.site, id, response, [Arg::Nothing; 2]);
     });
     id
 }

@@ -4,12 +4,14 @@
 //! Posting only queues and wakes, so the host may do it at any time, even from inside a call.
 
 mod crossing;
+mod hook;
 mod local;
 mod port;
 mod stream;
 pub mod wire;
 
 pub(crate) use crossing::cross;
+pub(crate) use hook::{ask, tell_layer};
 pub use local::{LocalBody, request};
 pub use port::{Message, fresh_id, post};
 pub use stream::streamed_reply;
@@ -39,7 +41,7 @@ pub enum Arg<'a> {
 }
 
 /// The most arguments that an event has.
-pub const MAX_ARGS: usize = 5;
+pub const MAX_ARGS: usize = 6;
 
 pub trait Host {
     fn call(&self, event: Event, args: &[Arg<'_>]);
@@ -57,6 +59,13 @@ pub(crate) fn track(exchange: &Exchange) -> u32 {
         exchange.tracked.set(fresh_id());
     }
     exchange.tracked.get()
+}
+
+/// Keeps the message of what a crossing threw, for the logs.
+pub fn note_error(crossing: u32, message: &str) {
+    if let Some(exchange) = port::exchange_of(crossing) {
+        exchange.error.get_or_init(|| message.into());
+    }
 }
 
 pub(crate) fn finish(exchange: &Exchange, complete: bool) {

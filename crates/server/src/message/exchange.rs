@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use http::{Method, Uri, Version};
 use smallvec::SmallVec;
@@ -51,10 +51,16 @@ pub(crate) struct Exchange {
     pub(crate) uri: Uri,
     pub(crate) version: Version,
     pub(crate) started: Instant,
+    /// The same moment since the epoch, once it has been asked for.
+    pub(super) started_at: OnceCell<Duration>,
     /// Unique, but not secret.
     pub(crate) id: u128,
     /// An id that came with the request, and replaces `id`.
     pub(crate) adopted_id: OnceCell<Box<str>>,
+    /// Who a guard found the client to be.
+    pub(crate) user: OnceCell<Box<str>>,
+    /// The message of the first error that was thrown.
+    pub(crate) error: OnceCell<Box<str>>,
     /// Here until the host takes it.
     pub(crate) body: Cell<Option<Body>>,
     pub(crate) bytes_received: Cell<u64>,
@@ -69,6 +75,16 @@ pub(crate) struct Exchange {
 impl Exchange {
     pub(crate) fn site(&self) -> &Site {
         &self.origin.site
+    }
+
+    pub(crate) fn started_at(&self) -> Duration {
+        let now = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        *self.started_at.get_or_init(|| now().saturating_sub(self.started.elapsed()))
+    }
+
+    pub(crate) fn hex_id(&self) -> [u8; 32] {
+        let bytes = self.id.to_be_bytes();
+        std::array::from_fn(|at| b"0123456789abcdef"[usize::from(bytes[at / 2] >> (4 - at % 2 * 4) & 15)])
     }
 
     pub(crate) fn client(&self) -> &Peer {

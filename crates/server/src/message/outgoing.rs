@@ -3,6 +3,7 @@
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
@@ -28,6 +29,7 @@ pub struct Outcome {
     /// Empty unless an observer asked for them.
     pub(crate) headers: Option<Box<HeaderMap>>,
     pub(crate) bytes_sent: u64,
+    pub(crate) elapsed: Duration,
 }
 
 /// Announces the end of a request when it is dropped.
@@ -40,19 +42,26 @@ pub(super) struct Finish {
 
 impl Finish {
     pub(super) fn new(exchange: Rc<Exchange>, busy: Option<Busy>) -> Self {
-        Self { exchange, outcome: Outcome { status: CLIENT_LEFT, headers: None, bytes_sent: 0 }, complete: false, busy }
+        Self {
+            exchange,
+            outcome: Outcome { status: CLIENT_LEFT, headers: None, bytes_sent: 0, elapsed: Duration::ZERO },
+            complete: false,
+            busy,
+        }
     }
 }
 
 impl Drop for Finish {
     fn drop(&mut self) {
         drop(self.exchange.body.take());
-        for request in self.exchange.observers.take() {
-            request
-                .action(request.steps()[0])
-                .layer()
-                .into_iter()
-                .for_each(|layer| layer.finished(&request, &self.outcome));
+        let observers = self.exchange.observers.take();
+        if !observers.is_empty() {
+            self.outcome.elapsed = self.exchange.started.elapsed();
+        }
+        for request in &observers {
+            if let Some(layer) = request.action(request.steps()[0]).layer() {
+                layer.finished(request, &self.outcome);
+            }
         }
         bridge::finish(&self.exchange, self.complete);
     }

@@ -92,6 +92,21 @@ impl Request {
         self.uri().query()
     }
 
+    pub(crate) fn write_script_name(&self, out: &mut Vec<u8>) {
+        self.plan().script_name(self.steps()[0], self.path(), out);
+    }
+
+    pub(crate) fn path_info(&self) -> &str {
+        &self.path()[self.plan().split(self.steps()[0])..]
+    }
+
+    /// Still encoded.
+    pub(crate) fn capture(&self, name: &str) -> Option<&str> {
+        let names = self.exchange().site().app.capture_names();
+        let captures = self.plan().captures(self.steps()[0], self.path());
+        captures.iter().find(|(index, _)| *names[*index as usize] == *name).map(|(_, value)| *value)
+    }
+
     pub(crate) fn host(&self) -> &[u8] {
         self.view.exchange.host(self.headers())
     }
@@ -149,7 +164,8 @@ impl Request {
     }
 
     /// Has [`crate::middleware::Middleware::finished`] called for this layer, once, however the request ends.
-    pub(crate) fn observe(&self) {
+    pub(crate) fn observe(&self, needs_headers: bool) {
+        self.exchange().keeps_headers.update(|keeps| keeps || needs_headers);
         self.exchange().observers.borrow_mut().push(self.clone());
     }
 }

@@ -52,6 +52,11 @@ impl Response {
         response
     }
 
+    /// The body's length, measured or else declared.
+    pub(crate) fn length(&self) -> Option<u64> {
+        self.body.length().or_else(|| super::fields::content_length(&self.headers))
+    }
+
     /// False for the statuses that never have a body.
     pub(crate) fn may_have_body(&self) -> bool {
         !matches!(self.status.as_u16(), 100..200 | 204 | 205 | 304)

@@ -1,14 +1,22 @@
 //! The built-in middleware and handlers. Each is one file, and one line in [`build`].
 
+mod access_log;
 mod content_type;
+mod headers;
+mod log_requests;
 mod max_body;
+mod redirect;
+mod request_id;
 mod respond;
+mod rewrite;
 
 use std::any::Any;
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 use serde::de::DeserializeOwned;
+
+pub use access_log::check_tokens;
 
 use crate::message::Outcome;
 use crate::{Request, Response, SetupError, parse_options};
@@ -61,6 +69,14 @@ pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
         "contentType" => make::<content_type::ContentType>,
         "maxBody" => make::<max_body::MaxBody>,
         "respond" => make::<respond::Respond>,
+        "accessLog" => make::<access_log::AccessLog>,
+        "logRequests" => make::<log_requests::LogRequests>,
+        "redirect" => make::<redirect::Redirect>,
+        "redirectToHttps" => make::<redirect::RedirectToHttps>,
+        "rewrite" => make::<rewrite::Rewrite>,
+        "requestHeaders" => make::<headers::RequestHeaders>,
+        "responseHeaders" => make::<headers::ResponseHeaders>,
+        "requestId" => make::<request_id::RequestId>,
         _ => return Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),
     };
     make(name, options)

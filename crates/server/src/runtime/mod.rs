@@ -216,6 +216,14 @@ pub fn spawn(future: impl Future<Output = ()> + 'static) {
     task.schedule();
 }
 
+/// Like [`spawn`], but runs the future at once as far as it goes, and so needs no task if it never waits.
+pub(crate) fn start(future: impl Future<Output = ()> + 'static) {
+    let mut future = Box::pin(future);
+    if future.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
+        spawn(future);
+    }
+}
+
 /// Yields once the turn's budget is spent. For loops that a fast peer could keep going for ever.
 pub(crate) fn poll_budget(cx: &mut Context<'_>) -> Poll<()> {
     if current().is_spent() {

@@ -1,0 +1,146 @@
+// PathMatcher, LogFormat and Template, called from JS with the crossing included.
+
+import assert from 'node:assert/strict'
+
+import findMyWay from 'find-my-way'
+import { RegExpRouter } from 'hono/router/reg-exp-router'
+import { Memoirist } from 'memoirist'
+import morgan from 'morgan'
+import { match } from 'path-to-regexp'
+import { addRoute, createRouter, findRoute } from 'rou3'
+
+import { LogFormat, PathMatcher, Template } from '../../dist/index.js'
+import { race } from '../lib/calls.js'
+import { BROWSER_HEADERS } from '../lib/load.js'
+import { atLeast, table, targets } from '../lib/report.js'
+
+const SIZES = [10, 200, 2000, 10_000]
+
+/** Strings as they come from a socket: flat, and not interned. */
+const received = (text) => Buffer.from(text).toString()
+
+/** A thousand paths, spread over the table. A fifth of them match nothing. */
+function paths(size, pathOf) {
+  return Array.from({ length: 1000 }, (_, n) => received(pathOf(n % 5 ? (n * 7919) % size : size + n, n)))
+}
+
+function routers(patterns) {
+  const [ours, elysia, fastify, rou3, hono] = [
+    new PathMatcher(patterns),
+    new Memoirist(),
+    findMyWay(),
+    createRouter(),
+    new RegExpRouter(),
+  ]
+  // Hono's router is one RegExp, which V8 can't compile for the larger tables.
+  const isSmall = patterns.length <= 200
+  patterns.forEach((pattern, index) => {
+    elysia.add('GET', pattern, index + 1)
+    fastify.on('GET', pattern, () => index)
+    addRoute(rou3, 'GET', pattern, index + 1)
+    if (isSmall) hono.add('GET', pattern, index)
+  })
+  const regExps = patterns.map((pattern) => match(pattern))
+  return {
+    PathMatcher: (path) => ours.match(path)?.params,
+    memoirist: (path) => elysia.find('GET', path)?.params,
+    'find-my-way': (path) => fastify.find('GET', path)?.params,
+    rou3: (path) => findRoute(rou3, 'GET', path)?.params,
+    ...(isSmall && {
+      "Hono's RegExpRouter"(path) {
+        const [[found], values] = hono.match('GET', path)
+        return found && { id: values[found[1].id], item: values[found[1].item] }
+      },
+    }),
+    'path-to-regexp, in a loop'(path) {
+      for (let index = 0, found; index < regExps.length; index++)
+        if ((found = regExps[index](path))) return found.params
+    },
+  }
+}
+
+/** A contestant that answers differently must not be measured. */
+function checked(calls, inputs, view = (result) => result) {
+  const [first, ...others] = Object.values(calls)
+  for (const input of inputs.slice(0, 10))
+    for (const call of others) assert.deepEqual(view(call(input)), view(first(input)))
+  return race(calls, inputs)
+}
+
+function matching(size) {
+  const patterns = Array.from({ length: size }, (_, n) => `/api/res${n}/:id/items/:item`)
+  const inputs = paths(size, (route, n) => `/api/res${route}/${1000 + n}/items/i${n}`)
+  return checked(routers(patterns), inputs, (params) => ({ ...params }))
+}
+
+function testing() {
+  const patterns = Array.from({ length: 200 }, (_, n) => (n % 2 ? `/api/res${n}/*/public` : `/api/res${n}/*`))
+  const ours = new PathMatcher(patterns)
+  const regExps = patterns.map((pattern) => new RegExp(`^${pattern.replace(/\*$/, '.+').replace('*', '[^/]+')}$`))
+  const calls = { ours: (path) => ours.test(path), loop: (path) => regExps.some((regExp) => regExp.test(path)) }
+  return checked(
+    calls,
+    paths(200, (route, n) => `/api/res${route}/${n}/public`),
+  )
+}
+
+function formatting() {
+  const [ours, theirs] = [new LogFormat('combined'), morgan.compile(morgan.combined)]
+  const res = { statusCode: 200, headersSent: true, getHeader: () => 512 }
+  const requests = paths(200, (_, n) => `/users/${n}?tab=posts`).map((url) => {
+    return {
+      method: 'GET',
+      url,
+      httpVersion: '1.1',
+      httpVersionMajor: 1,
+      httpVersionMinor: 1,
+      headers: BROWSER_HEADERS,
+      ip: '203.0.113.7',
+    }
+  })
+  const calls = {
+    ours: ({ method, url, httpVersion, headers, ip }) =>
+      ours.format({ method, url, httpVersion, headers, remoteAddr: ip, status: 200, bodyBytes: 512 }),
+    morgan: (req) => theirs(morgan, req, res),
+  }
+  return checked(calls, requests, (line) => line.replace(/\[.*?\]/, ''))
+}
+
+function rendering() {
+  const source = 'https://{host}/users/{id}/{tab}?from={from}'
+  const [ours, parts] = [new Template(source), source.split(/[{}]/)]
+  const calls = {
+    ours: (values) => ours.render(values),
+    plain: (values) => parts.reduce((text, part, index) => text + (index % 2 ? (values[part] ?? '') : part), ''),
+  }
+  return checked(
+    calls,
+    paths(200, (_, n) => `${n}`).map((id) => ({ host: 'example.com', id, tab: 'posts', from: 'mail' })),
+  )
+}
+
+export default function engines() {
+  const [matches, tests, lines, templates] = [SIZES.map(matching), testing(), formatting(), rendering()]
+  const labels = Object.keys(routers(['/']))
+  const least = (peer) => Math.min(...matches.slice(1).map((result) => result.speed('PathMatcher', peer)))
+  return [
+    table(
+      ['ns a match', ...SIZES.map((size) => `${size.toLocaleString('en-US')} patterns`)],
+      labels.map((label) => [label, ...matches.map((result) => result.of(label))]),
+    ),
+    table(
+      ['ns a call', 'Rackline', 'JS', ''],
+      [
+        ['`test`, 200 wildcard patterns', tests.of('ours'), tests.of('loop'), 'a loop over RegExps'],
+        ['`LogFormat`, combined', lines.of('ours'), lines.of('morgan'), 'morgan'],
+        ['`Template`, four values', templates.of('ours'), templates.of('plain'), 'a plain interpolator'],
+      ],
+    ),
+    targets(
+      atLeast('`match` from 200 patterns up: speed against memoirist, at its worst', least('memoirist'), 1),
+      atLeast('the same against find-my-way', least('find-my-way'), 1.3),
+      atLeast('`test` against a loop over RegExps', tests.speed('ours', 'loop'), 30),
+      atLeast('`LogFormat` against morgan', lines.speed('ours', 'morgan'), 2),
+    ),
+  ]
+}

@@ -1,0 +1,65 @@
+//! The server's logs as a whole, and the pieces of a log that has no server.
+
+use std::path::Path;
+
+use napi_derive::napi;
+use rackline_server::log::{self, Destination};
+use rackline_server::{PatternSpec, SkipPaths, parse_options};
+
+use crate::{Result, thrown};
+
+/// Blocks until the lines that are queued have been written.
+#[napi(catch_unwind)]
+pub fn flush_logs() {
+    log::flush_all();
+}
+
+#[napi(catch_unwind)]
+pub fn reopen_logs() {
+    log::reopen_all();
+}
+
+/// A file or stdout, written from the caller's thread.
+#[napi]
+pub struct NativeDestination {
+    destination: Destination,
+}
+
+#[napi]
+impl NativeDestination {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(path: Option<String>) -> Result<Self> {
+        Ok(Self { destination: Destination::open(path.as_deref().map(Path::new)).map_err(thrown)? })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn write(&mut self, lines: String) {
+        self.destination.write(lines.as_bytes());
+    }
+
+    #[napi(catch_unwind)]
+    pub fn reopen(&mut self) {
+        if let Some(destination) = self.destination.path().and_then(Destination::reopen) {
+            self.destination = destination;
+        }
+    }
+}
+
+#[napi]
+pub struct NativeSkipPaths {
+    paths: SkipPaths,
+}
+
+#[napi]
+impl NativeSkipPaths {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(patterns: String) -> Result<Self> {
+        let patterns: Vec<PatternSpec> = parse_options("skipPaths", &patterns).map_err(thrown)?;
+        Ok(Self { paths: SkipPaths::new(&patterns).map_err(thrown)? })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn has(&self, path: String) -> bool {
+        self.paths.has_path(&path)
+    }
+}

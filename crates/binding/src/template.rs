@@ -1,0 +1,112 @@
+//! Templates, log formats and escaping on their own.
+//!
+//! JS passes the values of all facts as one string, each after its length: one unit that is 0 for an absent value and
+//! else the length plus 1, or `LONG` and then the length's high and low halves.
+
+use std::time::Duration;
+
+use napi::Env;
+use napi_derive::napi;
+use rackline_server::{EscapeSpec, SetupError, middleware, parse_options};
+use rackline_template::{Escape, Fact, Names, Source, Template};
+
+use crate::value::{Made, Payload, Utf16, narrow};
+use crate::{Result, thrown};
+
+const LONG: u16 = 255;
+
+struct Values<'a> {
+    values: smallvec::SmallVec<[Option<&'a [u16]>; 16]>,
+    /// node:http gives each byte of a head as one character.
+    from_wire: bool,
+    time_ms: f64,
+    duration_ms: f64,
+}
+
+fn split(mut units: &[u16]) -> impl Iterator<Item = Option<&[u16]>> {
+    std::iter::from_fn(move || {
+        let (length, rest) = match units {
+            [LONG, high, low, rest @ ..] => (Some(usize::from(*high) << 16 | usize::from(*low)), rest),
+            [length, rest @ ..] => (usize::from(*length).checked_sub(1), rest),
+            [] => return None,
+        };
+        let value;
+        (value, units) = rest.split_at_checked(length.unwrap_or(0))?;
+        Some(length.map(|_| value))
+    })
+}
+
+/// Rounded to microseconds, since 12.3 is a little less than that as a float, and formats cut. `NaN` is absent.
+fn duration(millis: f64) -> Option<Duration> {
+    (millis >= 0.0).then(|| Duration::from_micros((millis * 1000.0).round() as u64))
+}
+
+impl Source for Values<'_> {
+    fn append(&self, index: usize, fact: &Fact, out: &mut Vec<u8>) -> bool {
+        let as_bytes = self.from_wire && !matches!(fact, Fact::State(_) | Fact::Token(_));
+        self.values.get(index).copied().flatten().map(|value| narrow(value, as_bytes, out)).is_some()
+    }
+
+    fn started(&self) -> Duration {
+        duration(self.time_ms).unwrap_or_default().saturating_sub(self.elapsed().unwrap_or_default())
+    }
+
+    fn elapsed(&self) -> Option<Duration> {
+        duration(self.duration_ms)
+    }
+}
+
+#[napi]
+pub struct NativeTemplate {
+    template: Template,
+    from_wire: bool,
+    text: Vec<u8>,
+}
+
+#[napi]
+impl NativeTemplate {
+    #[napi(factory, catch_unwind)]
+    pub fn braces(source: String) -> Result<Self> {
+        let template = Template::parse(&source, Names::Any, None)
+            .map_err(|error| thrown(SetupError::template(&source, &error)))?;
+        Ok(Self { template, from_wire: false, text: Vec::new() })
+    }
+
+    /// `escape` is JSON. With `tokens`, each `$e{name}` must be one of them.
+    #[napi(factory, catch_unwind)]
+    pub fn log(format: String, escape: String, from_wire: bool, tokens: Option<Vec<String>>) -> Result<Self> {
+        let escape = parse_options::<EscapeSpec>("escape", &escape).map_err(thrown)?.into();
+        let template =
+            Template::parse_log(&format, escape).map_err(|error| thrown(SetupError::log_format(&format, &error)))?;
+        tokens.map_or(Ok(()), |tokens| middleware::check_tokens(template.facts(), &tokens)).map_err(thrown)?;
+        Ok(Self { template, from_wire, text: Vec::new() })
+    }
+
+    #[napi(ts_return_type = "[kind: string, name: string][]")]
+    pub fn facts(&self) -> Vec<Vec<String>> {
+        self.template.facts().iter().map(|fact| fact.key().into()).collect()
+    }
+
+    #[napi(
+        catch_unwind,
+        ts_args_type = "values: string, timeMs: number, durationMs: number",
+        ts_return_type = "string"
+    )]
+    pub fn render(&mut self, env: Env, values: Utf16, time_ms: f64, duration_ms: f64) -> Made {
+        self.text.clear();
+        values.with(|units| {
+            let values = Values { values: split(units).collect(), from_wire: self.from_wire, time_ms, duration_ms };
+            self.template.render(&values, &mut self.text);
+        });
+        Made::text(&env, &self.text)
+    }
+}
+
+#[napi(catch_unwind, ts_args_type = "value: string | Uint8Array", ts_return_type = "string")]
+pub fn escape_log(env: Env, value: Payload) -> Made {
+    let mut text = Vec::new();
+    if let Payload::Text(bytes) | Payload::Bytes(bytes) = value {
+        Escape::Hex.write(&bytes, &mut text);
+    }
+    Made::text(&env, &text)
+}

@@ -1,0 +1,112 @@
+//! Sets and removes headers, of the request for the layers further in, or of the reply.
+
+use std::collections::BTreeMap;
+
+use http::header::SET_COOKIE;
+use http::{HeaderMap, HeaderName, HeaderValue};
+use rackline_template::Names;
+use serde::Deserialize;
+use smallvec::SmallVec;
+
+use super::Middleware;
+use crate::options::{OneOrMany, header_name};
+use crate::render::{Render, Scene};
+use crate::{Request, Response, SetupError};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Options {
+    set: BTreeMap<String, OneOrMany<String>>,
+    remove: Vec<String>,
+}
+
+struct Changes {
+    set: Vec<(HeaderName, Render)>,
+    /// Also the names in `set`, whose old lines go.
+    remove: Vec<HeaderName>,
+}
+
+type Values = SmallVec<[Option<HeaderValue>; 4]>;
+
+impl Changes {
+    fn new(options: &Options, names: Names) -> Result<Self, SetupError> {
+        let mut changes = Self { set: Vec::new(), remove: Vec::new() };
+        for name in &options.remove {
+            changes.remove.push(header_name(name)?);
+        }
+        for (name, values) in &options.set {
+            let name = header_name(name)?;
+            for value in values.as_slice() {
+                changes.set.push((name.clone(), Render::header(value, names)?));
+            }
+            changes.remove.extend((name != SET_COOKIE).then_some(name));
+        }
+        Ok(changes)
+    }
+
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
+        self.set.iter().try_for_each(|(_, value)| value.prepare(captures))
+    }
+
+    /// All are rendered before any is set, so a template can read a header that goes.
+    fn render(&self, scene: Scene<'_>) -> Values {
+        self.set.iter().map(|(_, value)| value.header_value(scene)).collect()
+    }
+
+    fn apply(&self, values: Values, headers: &mut HeaderMap) {
+        for name in &self.remove {
+            headers.remove(name);
+        }
+        for ((name, _), value) in self.set.iter().zip(values) {
+            if let Some(value) = value {
+                headers.append(name, value);
+            }
+        }
+    }
+}
+
+pub(super) struct RequestHeaders(Changes);
+
+impl Middleware for RequestHeaders {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        Changes::new(&options, Names::Request).map(Self)
+    }
+
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
+        self.0.prepare(captures)
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let mut headers = request.headers().clone();
+        self.0.apply(self.0.render(Scene::of(&request)), &mut headers);
+        request.changed(request.steps()[0].id, headers, None).run().await
+    }
+}
+
+pub(super) struct ResponseHeaders(Changes);
+
+impl Middleware for ResponseHeaders {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        Changes::new(&options, Names::Response).map(Self)
+    }
+
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
+        self.0.prepare(captures)
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let mut response = request.next().await;
+        let values = self.0.render(Scene {
+            status: Some(response.status.as_u16()),
+            headers: Some(&response.headers),
+            bytes_sent: response.length(),
+            ..Scene::of(&request)
+        });
+        self.0.apply(values, &mut response.headers);
+        response
+    }
+}

@@ -1,0 +1,41 @@
+//! Another path and query for what is written further on. The walk is taken up again from here.
+
+use http::{StatusCode, Uri};
+use rackline_template::Names;
+
+use super::Middleware;
+use super::redirect::write_url;
+use crate::render::{Render, Scene};
+use crate::{Request, Response, SetupError};
+
+pub(super) struct Rewrite(Render);
+
+impl Middleware for Rewrite {
+    type Options = String;
+
+    fn new(to: String) -> Result<Self, SetupError> {
+        let template = Render::header(&to, Names::Request)?;
+        if !template.template.outline("/").starts_with('/') {
+            let message =
+                format!("rewrite: {to:?} is no whole path. Start it with a slash; for another host, use redirect().");
+            return Err(SetupError::option(message));
+        }
+        Ok(Self(template))
+    }
+
+    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
+        self.0.prepare(captures)
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let target = self.0.with(Scene::of(&request), |text| {
+            let mut target = if text.starts_with(b"/") { Vec::new() } else { vec![b'/'] };
+            write_url(text, &mut target);
+            Uri::try_from(target)
+        });
+        match target {
+            Ok(target) => request.changed(request.steps()[0].id, request.headers().clone(), Some(target)).run().await,
+            Err(_) => Response::plain(StatusCode::BAD_REQUEST),
+        }
+    }
+}

@@ -1,0 +1,24 @@
+import { builtin } from '../app/layer.ts'
+import type { Middleware } from '../types.ts'
+
+export interface HeaderChanges {
+  /** Templates, which replace the header. A `set-cookie` is added instead. */
+  set?: Record<string, string | readonly string[]>
+  remove?: readonly string[]
+}
+
+/**
+ * Changes the request's headers for the layers further in.
+ * @example app.use(requestHeaders({ set: { 'x-client': '{addr}' }, remove: ['x-admin'] }))
+ */
+export function requestHeaders(changes: HeaderChanges): Middleware {
+  return builtin('requestHeaders', changes)
+}
+
+/**
+ * Changes the reply's headers.
+ * @example app.use(responseHeaders({ set: { 'x-took': '{response_time}' }, remove: ['x-powered-by'] }))
+ */
+export function responseHeaders(changes: HeaderChanges): Middleware {
+  return builtin('responseHeaders', changes)
+}

@@ -1,0 +1,78 @@
+import { native } from '../bridge/native.ts'
+import { decode } from '../message/decode.ts'
+import { defineOwn } from '../message/headers.ts'
+import { check, checkOptions, encodeOptions, is } from '../options.ts'
+import type { Params, Pattern } from '../types.ts'
+
+export interface PathMatch {
+  /** The pattern's place in the list. */
+  index: number
+  /** Decoded once. */
+  params: Params
+}
+
+const MOST_CAPTURES = 255
+
+/** Shared with Rust, and laid out as `compileMatcher` says. */
+const found = new Uint32Array(3 + MOST_CAPTURES * 3)
+
+/**
+ * A list of patterns, whose lookups don't get slower as it grows. A query or fragment is ignored, and a bad escape
+ * matches nothing.
+ * @example new PathMatcher(['/f/*', '/u/:id']).match('/u/7') // { index: 1, params: { id: '7' } }
+ */
+export class PathMatcher {
+  readonly #find: (path: string) => number
+  readonly #names: string[][]
+
+  /** `caseSensitive` is true by default. */
+  constructor(patterns: readonly Pattern[], options: { caseSensitive?: boolean } = {}) {
+    checkOptions('PathMatcher', options, { caseSensitive: is.boolean })
+    const { find, names } = native.compileMatcher(encodeOptions(patterns), options.caseSensitive ?? true, found)
+    this.#find = find
+    // Patterns share their lists, and each name is made a key once, so that a large table stays in the cache.
+    const lists = new Map<string, string[]>()
+    for (const list of names)
+      lists.set(
+        list.join('/'),
+        list.map((name) => Object.keys({ [name]: 0 })[0]!),
+      )
+    this.#names = names.map((list) => lists.get(list.join('/'))!)
+  }
+
+  #first(path: string, from: number): number {
+    if (typeof path !== 'string') check('PathMatcher: the path', path, is.string)
+    found[0] = from
+    return this.#find(path)
+  }
+
+  #matchFrom(path: string, from: number): PathMatch | null {
+    const index = this.#first(path, from)
+    if (index < 0) return null
+    const names = this.#names[index]!
+    const params: Params = {}
+    const resolved = found[2] === 0 ? undefined : native.resolvePath(path)
+    for (let at = 3, end = 3 + found[1]! * 3; at < end; at += 3) {
+      const value = (resolved ?? path).slice(found[at + 1], found[at + 2])
+      defineOwn(params, names[found[at]!]!, resolved === undefined ? value : decode(value))
+    }
+    return { index, params }
+  }
+
+  /** Whether any pattern matches. */
+  test(path: string): boolean {
+    return this.#first(path, 0) >= 0
+  }
+
+  /** The first pattern in the list that matches. */
+  match(path: string): PathMatch | null {
+    return this.#matchFrom(path, 0)
+  }
+
+  /** Every pattern that matches, in order. */
+  matchAll(path: string): PathMatch[] {
+    const matches: PathMatch[] = []
+    for (let match = this.match(path); match; match = this.#matchFrom(path, match.index + 1)) matches.push(match)
+    return matches
+  }
+}
