@@ -40,14 +40,6 @@ export declare class NativeSkipPaths {
   has(path: string): boolean
 }
 
-export declare class NativeTemplate {
-  static braces(source: string): NativeTemplate
-  /** `escape` is JSON. With `tokens`, each `$e{name}` must be one of them. */
-  static log(format: string, escape: string, fromWire: boolean, tokens?: Array<string> | undefined | null): NativeTemplate
-  facts(): [kind: string, name: string][]
-  render(values: string, timeMs: number, durationMs: number): string
-}
-
 export declare function cancel(port: number): void
 
 export interface CompiledMatcher {
@@ -57,11 +49,21 @@ export interface CompiledMatcher {
   names: Array<Array<string>>
 }
 
+export interface CompiledTemplate {
+  facts: [kind: string, name: string][]
+  render: (values: string, timeMs?: number, durationMs?: number) => string
+}
+
+/** `escape` is JSON. With `tokens`, each `$e{name}` must be one of them. */
+export declare function compileLogFormat(format: string, escape: string, fromWire: boolean, tokens?: Array<string> | undefined | null): CompiledTemplate
+
 /**
  * A match fills `found`, from index 1 on, with its count of captures, whether they are encoded and lie in
  * `resolvePath(path)`, and each one's name, start and end.
  */
 export declare function compileMatcher(patterns: string, caseSensitive: boolean, found: Uint32Array): CompiledMatcher
+
+export declare function compileTemplate(source: string): CompiledTemplate
 
 /** Runs a built-in handler in the place of the layer `at`. */
 export declare function delegate(crossing: number, at: number, handler: NativeLayer): void

@@ -1,8 +1,8 @@
-import type { NativeTemplate } from '#native'
+import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
 import { logText } from '../log/hook.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
-import { packed } from './values.ts'
+import { asKey, packed } from './values.ts'
 
 type Headers = Readonly<Record<string, string | number | readonly string[] | undefined>>
 
@@ -83,15 +83,15 @@ function whole(value: unknown): string | undefined {
 
 /** @internal */
 export class EntryFormat {
-  readonly #template: NativeTemplate
+  readonly #template: CompiledTemplate
   readonly #readers: [Read, string][]
   readonly facts: [kind: string, name: string][]
 
   constructor(format: string, escape: string = 'default', fromWire = false, tokens?: string[]) {
     check('the format', format, is.string)
-    this.#template = native.NativeTemplate.log(format, encodeOptions(escape), fromWire, tokens)
-    this.facts = this.#template.facts()
-    this.#readers = this.facts.map(([kind, name]) => [READERS[kind]!, name])
+    this.#template = native.compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
+    this.facts = this.#template.facts
+    this.#readers = this.facts.map(([kind, name]) => [READERS[kind]!, asKey(name)])
   }
 
   format(entry: LogEntry): string {

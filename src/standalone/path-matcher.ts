@@ -16,6 +16,25 @@ const MOST_CAPTURES = 255
 /** Shared with Rust, and laid out as `compileMatcher` says. */
 const found = new Uint32Array(3 + MOST_CAPTURES * 3)
 
+/** What the patterns with the same captures share. */
+interface Shape {
+  names: string[]
+  /** Makes the params where all are present, and need no decoding. */
+  make?: (path: string, offsets: Uint32Array) => Params
+}
+
+/** An object literal costs a quarter of what setting keys by name does. The names are quoted, and no path is evaluated. */
+function shapeOf(names: string[]): Shape {
+  if (names.includes('__proto__')) return { names }
+  const fields = names.map((name, n) => `${JSON.stringify(name)}: path.slice(at[${4 + n * 3}], at[${5 + n * 3}])`)
+  try {
+    return { names, make: new Function('path', 'at', `return { ${fields.join(', ')} }`) as Shape['make'] }
+  } catch {
+    // Node was told not to make code from strings.
+    return { names }
+  }
+}
+
 /**
  * A list of patterns, whose lookups don't get slower as it grows. A query or fragment is ignored, and a bad escape
  * matches nothing.
@@ -23,21 +42,16 @@ const found = new Uint32Array(3 + MOST_CAPTURES * 3)
  */
 export class PathMatcher {
   readonly #find: (path: string) => number
-  readonly #names: string[][]
+  readonly #shapes: Shape[]
 
   /** `caseSensitive` is true by default. */
   constructor(patterns: readonly Pattern[], options: { caseSensitive?: boolean } = {}) {
     checkOptions('PathMatcher', options, { caseSensitive: is.boolean })
     const { find, names } = native.compileMatcher(encodeOptions(patterns), options.caseSensitive ?? true, found)
     this.#find = find
-    // Patterns share their lists, and each name is made a key once, so that a large table stays in the cache.
-    const lists = new Map<string, string[]>()
-    for (const list of names)
-      lists.set(
-        list.join('/'),
-        list.map((name) => Object.keys({ [name]: 0 })[0]!),
-      )
-    this.#names = names.map((list) => lists.get(list.join('/'))!)
+    const shapes = new Map<string, Shape>()
+    for (const list of names) if (!shapes.has(list.join('/'))) shapes.set(list.join('/'), shapeOf(list))
+    this.#shapes = names.map((list) => shapes.get(list.join('/'))!)
   }
 
   #first(path: string, from: number): number {
@@ -49,7 +63,8 @@ export class PathMatcher {
   #matchFrom(path: string, from: number): PathMatch | null {
     const index = this.#first(path, from)
     if (index < 0) return null
-    const names = this.#names[index]!
+    const { names, make } = this.#shapes[index]!
+    if (make && found[1] === names.length && found[2] === 0) return { index, params: make(path, found) }
     const params: Params = {}
     const resolved = found[2] === 0 ? undefined : native.resolvePath(path)
     for (let at = 3, end = 3 + found[1]! * 3; at < end; at += 3) {

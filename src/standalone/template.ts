@@ -1,20 +1,20 @@
-import type { NativeTemplate } from '#native'
+import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
 import { check, is } from '../options.ts'
-import { packed } from './values.ts'
+import { asKey, packed } from './values.ts'
 
 /**
  * Text with `{name}` and `{name|modifier:argument}` in it, compiled once. An absent value is empty.
  * @example new Template('Hello, {name|upper}!').render({ name: 'Ada' })
  */
 export class Template {
-  readonly #template: NativeTemplate
+  readonly #template: CompiledTemplate
   readonly #names: string[]
 
   constructor(source: string) {
     check('Template: the source', source, is.string)
-    this.#template = native.NativeTemplate.braces(source)
-    this.#names = this.#template.facts().map(([, name]) => name)
+    this.#template = native.compileTemplate(source)
+    this.#names = this.#template.facts.map(([, name]) => asKey(name))
   }
 
   /** Only the object's own keys count. */
@@ -24,6 +24,6 @@ export class Template {
       const value = Object.hasOwn(values, name) ? values[name] : undefined
       text += packed(value === undefined || value === null ? undefined : String(value))
     }
-    return this.#template.render(text, 0, 0)
+    return this.#template.render(text)
   }
 }

@@ -9,3 +9,8 @@ export function packed(value: string | undefined): string {
     (length + 1 < LONG ? String.fromCharCode(length + 1) : String.fromCharCode(LONG, length >>> 16, length)) + value
   )
 }
+
+/** The same text as V8 keeps it for a key, which saves looking that up at each use. */
+export function asKey(name: string): string {
+  return Object.keys({ [name]: 0 })[0]!
+}

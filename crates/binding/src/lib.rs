@@ -6,6 +6,7 @@
 mod app;
 mod callback;
 mod event_loop;
+mod function;
 mod logs;
 mod matcher;
 mod messages;

@@ -10,6 +10,7 @@ use napi_derive::napi;
 use rackline_server::{EscapeSpec, SetupError, middleware, parse_options};
 use rackline_template::{Escape, Fact, Names, Source, Template};
 
+use crate::function::{Bare, Call};
 use crate::value::{Made, Payload, Utf16, narrow};
 use crate::{Result, thrown};
 
@@ -56,50 +57,49 @@ impl Source for Values<'_> {
     }
 }
 
-#[napi]
-pub struct NativeTemplate {
-    template: Template,
-    from_wire: bool,
-    text: Vec<u8>,
+#[napi(object, object_from_js = false)]
+pub struct CompiledTemplate {
+    #[napi(ts_type = "[kind: string, name: string][]")]
+    pub facts: Vec<Vec<String>>,
+    #[napi(ts_type = "(values: string, timeMs?: number, durationMs?: number) => string")]
+    pub render: Bare,
 }
 
-#[napi]
-impl NativeTemplate {
-    #[napi(factory, catch_unwind)]
-    pub fn braces(source: String) -> Result<Self> {
-        let template = Template::parse(&source, Names::Any, None)
-            .map_err(|error| thrown(SetupError::template(&source, &error)))?;
-        Ok(Self { template, from_wire: false, text: Vec::new() })
-    }
-
-    /// `escape` is JSON. With `tokens`, each `$e{name}` must be one of them.
-    #[napi(factory, catch_unwind)]
-    pub fn log(format: String, escape: String, from_wire: bool, tokens: Option<Vec<String>>) -> Result<Self> {
-        let escape = parse_options::<EscapeSpec>("escape", &escape).map_err(thrown)?.into();
-        let template =
-            Template::parse_log(&format, escape).map_err(|error| thrown(SetupError::log_format(&format, &error)))?;
-        tokens.map_or(Ok(()), |tokens| middleware::check_tokens(template.facts(), &tokens)).map_err(thrown)?;
-        Ok(Self { template, from_wire, text: Vec::new() })
-    }
-
-    #[napi(ts_return_type = "[kind: string, name: string][]")]
-    pub fn facts(&self) -> Vec<Vec<String>> {
-        self.template.facts().iter().map(|fact| fact.key().into()).collect()
-    }
-
-    #[napi(
-        catch_unwind,
-        ts_args_type = "values: string, timeMs: number, durationMs: number",
-        ts_return_type = "string"
-    )]
-    pub fn render(&mut self, env: Env, values: Utf16, time_ms: f64, duration_ms: f64) -> Made {
-        self.text.clear();
-        values.with(|units| {
-            let values = Values { values: split(units).collect(), from_wire: self.from_wire, time_ms, duration_ms };
-            self.template.render(&values, &mut self.text);
+fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Result<CompiledTemplate> {
+    let facts = template.facts().iter().map(|fact| fact.key().into()).collect();
+    let mut text = Vec::new();
+    let render = Bare::new(env, move |call: Call<3>| {
+        let (time_ms, duration_ms) = if is_log { (call.arg(1)?, call.arg(2)?) } else { (0.0, 0.0) };
+        text.clear();
+        call.arg::<Utf16>(0)?.with(|units| {
+            template.render(&Values { values: split(units).collect(), from_wire, time_ms, duration_ms }, &mut text);
         });
-        Made::text(&env, &self.text)
-    }
+        Some(Made::text(&call.env, &text))
+    })?;
+    Ok(CompiledTemplate { facts, render })
+}
+
+#[napi(catch_unwind)]
+pub fn compile_template(env: Env, source: String) -> Result<CompiledTemplate> {
+    let template =
+        Template::parse(&source, Names::Any, None).map_err(|error| thrown(SetupError::template(&source, &error)))?;
+    compiled(&env, template, false, false)
+}
+
+/// `escape` is JSON. With `tokens`, each `$e{name}` must be one of them.
+#[napi(catch_unwind)]
+pub fn compile_log_format(
+    env: Env,
+    format: String,
+    escape: String,
+    from_wire: bool,
+    tokens: Option<Vec<String>>,
+) -> Result<CompiledTemplate> {
+    let escape = parse_options::<EscapeSpec>("escape", &escape).map_err(thrown)?.into();
+    let template =
+        Template::parse_log(&format, escape).map_err(|error| thrown(SetupError::log_format(&format, &error)))?;
+    tokens.map_or(Ok(()), |tokens| middleware::check_tokens(template.facts(), &tokens)).map_err(thrown)?;
+    compiled(&env, template, true, from_wire)
 }
 
 #[napi(catch_unwind, ts_args_type = "value: string | Uint8Array", ts_return_type = "string")]

@@ -101,9 +101,23 @@ impl<E: Encoding> Text<E> {
 /// Appends UTF-16 as UTF-8; or, with `as_bytes`, one byte a character where all of them fit.
 #[inline]
 pub fn narrow(units: &[u16], as_bytes: bool, out: &mut Vec<u8>) {
-    if units.iter().fold(0, |all, unit| all | unit) < if as_bytes { 0x100 } else { 0x80 } {
-        out.extend(units.iter().map(|&unit| unit as u8));
+    let (start, mut all) = (out.len(), 0);
+    // Whole blocks, the last of which overlaps, since the compiler would leave short text to a loop of single units.
+    if let Some(last) = units.last_chunk::<8>() {
+        let mut lanes = [0; 8];
+        let mut put = |block: &[u16; 8], out: &mut Vec<u8>| {
+            lanes = std::array::from_fn(|lane| lanes[lane] | block[lane]);
+            out.extend_from_slice(&block.map(|unit| unit as u8));
+        };
+        units.as_chunks().0.iter().for_each(|block| put(block, out));
+        out.truncate(start + units.len() - 8);
+        put(last, out);
+        all = lanes.into_iter().fold(0, |all, lane| all | lane);
     } else {
+        out.extend(units.iter().inspect(|&unit| all |= unit).map(|&unit| unit as u8));
+    }
+    if all >= if as_bytes { 0x100 } else { 0x80 } {
+        out.truncate(start);
         out.extend_from_slice(String::from_utf16_lossy(units).as_bytes());
     }
 }

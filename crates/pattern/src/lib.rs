@@ -9,6 +9,7 @@ mod outline;
 mod parse;
 mod path;
 mod pattern;
+mod words;
 
 pub use matcher::{Candidates, Matcher};
 pub use outline::Outline;

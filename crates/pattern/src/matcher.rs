@@ -4,15 +4,38 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::pattern::{Kind, Part, Tail};
-use crate::{Captures, Case, Path, Pattern};
+use crate::words::fingerprint;
+use crate::{Captures, Path, Pattern};
 
 /// Indices of patterns, in the order in which they were added.
 pub type Candidates = SmallVec<[u32; 8]>;
 
+/// Most nodes have one literal child at most, which is then found with no table.
+#[derive(Debug, Default)]
+struct Literals {
+    first: Option<(u64, u32)>,
+    others: FxHashMap<u64, u32>,
+}
+
+impl Literals {
+    #[inline]
+    fn get(&self, segment: &[u8]) -> Option<u32> {
+        let (first, child) = self.first?;
+        let key = fingerprint(segment);
+        if key == first { Some(child) } else { self.others.get(&key).copied() }
+    }
+
+    fn get_or_insert(&mut self, segment: &[u8], fresh: u32) -> u32 {
+        let key = fingerprint(segment);
+        let (first, child) = *self.first.get_or_insert((key, fresh));
+        if key == first { child } else { *self.others.entry(key).or_insert(fresh) }
+    }
+}
+
 #[derive(Debug, Default)]
 struct Node {
-    /// Children by segment, in lower case where the matcher ignores case.
-    literals: FxHashMap<Box<[u8]>, u32>,
+    /// Children by their segment's fingerprint. Segments that share one share a child.
+    literals: Literals,
     /// The child for every other kind of single segment.
     wildcard: Option<u32>,
     /// Patterns for paths that end here.
@@ -26,15 +49,15 @@ pub struct Matcher {
     patterns: Vec<Pattern>,
     /// The root comes first.
     nodes: Vec<Node>,
-    case: Case,
+}
+
+impl Default for Matcher {
+    fn default() -> Self {
+        Self { patterns: Vec::new(), nodes: vec![Node::default()] }
+    }
 }
 
 impl Matcher {
-    /// A matcher that ignores case can hold patterns of both kinds; one that doesn't needs case-sensitive patterns.
-    pub fn new(case: Case) -> Self {
-        Self { patterns: Vec::new(), nodes: vec![Node::default()], case }
-    }
-
     pub fn patterns(&self) -> &[Pattern] {
         &self.patterns
     }
@@ -60,12 +83,9 @@ impl Matcher {
     fn child(&mut self, parent: usize, part: &Part) -> usize {
         let fresh = self.nodes.len() as u32;
         let parent = &mut self.nodes[parent];
-        let child = *match part {
-            Part::Literal(text) if self.case == Case::Insensitive => {
-                parent.literals.entry(text.as_bytes().to_ascii_lowercase().into()).or_insert(fresh)
-            }
-            Part::Literal(text) => parent.literals.entry(text.as_bytes().into()).or_insert(fresh),
-            _ => parent.wildcard.get_or_insert(fresh),
+        let child = match part {
+            Part::Literal(text) => parent.literals.get_or_insert(text.as_bytes(), fresh),
+            _ => *parent.wildcard.get_or_insert(fresh),
         };
         if child == fresh {
             self.nodes.push(Node::default());
@@ -94,7 +114,7 @@ impl Matcher {
                 }
                 return;
             }
-            let literal = if node.literals.is_empty() { None } else { self.literal(node, path.bytes(depth)) };
+            let literal = node.literals.get(path.bytes(depth));
             depth += 1;
             if let (Some(_), Some(wildcard)) = (literal, node.wildcard) {
                 self.descend(&self.nodes[wildcard as usize], path, depth, found);
@@ -102,14 +122,6 @@ impl Matcher {
             let Some(child) = literal.or(node.wildcard) else { return };
             node = &self.nodes[child as usize];
         }
-    }
-
-    #[inline]
-    fn literal(&self, node: &Node, segment: &[u8]) -> Option<u32> {
-        if self.case == Case::Insensitive && segment.iter().any(u8::is_ascii_uppercase) {
-            return node.literals.get(&*segment.to_ascii_lowercase()).copied();
-        }
-        node.literals.get(segment).copied()
     }
 
     /// The first pattern that matches, of those from index `skip` on, with its captures.

@@ -32,7 +32,7 @@ pub struct Path<'a> {
 
 impl<'a> Path<'a> {
     /// Reads a path, up to its query or fragment.
-    #[inline]
+    #[inline(always)]
     pub fn parse(target: &'a str) -> Self {
         let mut path = Self { text: Cow::Borrowed(target), spans: SmallVec::new(), decoded: Vec::new(), valid: true };
         if !path.split_plain(target) {
@@ -49,9 +49,7 @@ impl<'a> Path<'a> {
         while bytes.get(at) == Some(&b'/') {
             let start = at + 1;
             at = start;
-            while at < bytes.len() && !SPECIAL[usize::from(bytes[at])] {
-                at += 1;
-            }
+            at += bytes[start..].iter().take_while(|&&byte| !SPECIAL[usize::from(byte)]).count();
             match &bytes[start..at] {
                 [] => {}
                 b"." | b".." => return false,
@@ -123,7 +121,7 @@ impl<'a> Path<'a> {
         depth.checked_sub(1).map_or(0, |last| self.spans[last].1 as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn bytes(&self, index: usize) -> &[u8] {
         match self.decoded.get(index) {
             Some(decoded) => decoded.as_bytes(),

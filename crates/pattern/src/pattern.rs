@@ -168,7 +168,7 @@ impl Case {
     #[inline]
     fn equal(self, a: &[u8], b: &[u8]) -> bool {
         match self {
-            Self::Sensitive => a == b,
+            Self::Sensitive => crate::words::equal(a, b),
             Self::Insensitive => a.eq_ignore_ascii_case(b),
         }
     }

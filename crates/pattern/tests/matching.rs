@@ -38,7 +38,7 @@ proptest! {
 
     #[test]
     fn the_tree_never_loses_a_match(texts in prop::collection::vec(r"(/(a|b|\*|\*\*|a\*)){1,4}", 1..12), path in "(/(a|b|ab|)){1,5}") {
-        let mut matcher = Matcher::new(Case::Sensitive);
+        let mut matcher = Matcher::default();
         texts.iter().for_each(|text| matcher.push(pattern(text, Extent::Whole)));
         let path = Path::parse(&path);
         let first = matcher.patterns().iter().position(|pattern| pattern.is_match(&path, 0));

@@ -121,7 +121,7 @@ pub struct SkipPaths(Matcher);
 
 impl SkipPaths {
     pub fn new(patterns: &[PatternSpec]) -> Result<Self, SetupError> {
-        let mut matcher = Matcher::new(Case::Sensitive);
+        let mut matcher = Matcher::default();
         for pattern in patterns {
             matcher.push(pattern.compile(Extent::Prefix, Case::Sensitive)?);
         }

@@ -21,13 +21,23 @@ fn is_special(byte: u8) -> bool {
 /// The length of the run at the start that neither escape changes.
 #[inline]
 pub(crate) fn clean_length(bytes: &[u8]) -> usize {
-    let skipped = if bytes.len() < LANES { 0 } else { clean_blocks(bytes) };
+    let skipped = match bytes.len() {
+        0..8 => 0,
+        8..LANES => clean_start::<8>(bytes),
+        _ => clean_blocks(bytes),
+    };
     skipped + bytes[skipped..].iter().take_while(|&&byte| !is_special(byte)).count()
 }
 
 /// Compiled for each of these instruction sets, and for the baseline; the processor's best is chosen at run time.
 #[multiversion::multiversion(targets("x86_64+avx2", "x86_64+sse4.2", "aarch64+neon"))]
 fn clean_blocks(bytes: &[u8]) -> usize {
+    clean_start::<LANES>(bytes)
+}
+
+/// The length of the clean blocks at the start. The last block overlaps the one before.
+#[inline(always)]
+fn clean_start<const LANES: usize>(bytes: &[u8]) -> usize {
     let is_clean = |block: &[u8; LANES]| block.iter().fold(0, |found, &byte| found | u8::from(is_special(byte))) == 0;
     let (blocks, _) = bytes.as_chunks::<LANES>();
     let clean = blocks.iter().take_while(|block| is_clean(block)).count();

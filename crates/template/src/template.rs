@@ -102,19 +102,21 @@ impl Template {
     /// Appends the rendered text. It allocates nothing once `out` has grown.
     pub fn render(&self, source: &impl Source, out: &mut Vec<u8>) {
         for op in &self.ops {
-            match op {
-                Op::Text(text) => out.extend_from_slice(text.as_bytes()),
-                _ if self.attempt(op, source, out) => {}
-                _ => out.extend_from_slice(self.absent.as_bytes()),
+            if !self.attempt(op, source, out) {
+                out.extend_from_slice(self.absent.as_bytes());
             }
         }
     }
 
     /// Appends a value, or nothing if it is absent.
-    #[inline]
+    #[inline(always)]
     fn attempt(&self, op: &Op, source: &impl Source, out: &mut Vec<u8>) -> bool {
         let start = out.len();
         let is_present = match op {
+            Op::Text(text) => {
+                out.extend_from_slice(text.as_bytes());
+                true
+            }
             Op::Fact(index) => source.append(*index, &self.facts[*index], out),
             _ => self.write(op, source, out).is_some(),
         };
@@ -124,6 +126,7 @@ impl Template {
         is_present
     }
 
+    #[inline(never)]
     fn write(&self, op: &Op, source: &impl Source, out: &mut Vec<u8>) -> Option<()> {
         let start = out.len();
         let at = |moment| match moment {
@@ -131,8 +134,7 @@ impl Template {
             Moment::End => source.started().saturating_add(source.elapsed().unwrap_or(Duration::ZERO)),
         };
         match op {
-            Op::Text(text) => out.extend_from_slice(text.as_bytes()),
-            Op::Fact(_) => self.attempt(op, source, out).then_some(())?,
+            Op::Text(_) | Op::Fact(_) => self.attempt(op, source, out).then_some(())?,
             Op::Clock(moment, clock) => clock.write(at(*moment), out),
             Op::Millis(moment) => write_fraction(at(*moment).subsec_nanos(), 3, out),
             Op::Epoch { decimals } => write_seconds(at(Moment::End), 0, *decimals, out),

@@ -51,7 +51,7 @@ impl Compiler<'_> {
     }
 
     fn scope(&mut self, spec: &ScopeSpec, case: Case) -> Result<Scope, SetupError> {
-        let mut scope = Scope { items: Vec::new(), matcher: Matcher::new(Case::Insensitive), run: None };
+        let mut scope = Scope { items: Vec::new(), matcher: Matcher::default(), run: None };
         for item in &spec.items {
             self.item(item, case, &mut scope)?;
         }

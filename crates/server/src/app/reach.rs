@@ -28,11 +28,7 @@ pub(super) fn check(app: &App) -> Result<(), SetupError> {
 
 impl<'a> Check<'a> {
     fn alone(app: &'a App, scope: &Scope) -> Result<(), SetupError> {
-        Self { app, patterns: Matcher::new(Case::Insensitive), takers: Vec::new() }.scope(
-            scope,
-            &Outline::root(),
-            u32::MAX,
-        )
+        Self { app, patterns: Matcher::default(), takers: Vec::new() }.scope(scope, &Outline::root(), u32::MAX)
     }
 
     fn scope(&mut self, scope: &Scope, prefix: &Outline, hides_until: u32) -> Result<(), SetupError> {
