@@ -36,3 +36,7 @@ export { escapeLog, type LogEntry, LogFormat } from './src/standalone/log-format
 export { nodeAccessLog, type NodeAccessLog } from './src/standalone/node-access-log.ts'
 export { type PathMatch, PathMatcher } from './src/standalone/path-matcher.ts'
 export { Template } from './src/standalone/template.ts'
+
+export { fromFetch } from './src/adapters/fetch.ts'
+export { fromFile, type FromFileOptions } from './src/adapters/file.ts'
+export { fromNode, type FromNodeOptions } from './src/adapters/node.ts'

@@ -851,6 +851,7 @@ module.exports.flushLogs = nativeBinding.flushLogs
 module.exports.freshId = nativeBinding.freshId
 module.exports.next = nativeBinding.next
 module.exports.noteError = nativeBinding.noteError
+module.exports.openTunnel = nativeBinding.openTunnel
 module.exports.pull = nativeBinding.pull
 module.exports.push = nativeBinding.push
 module.exports.reopenLogs = nativeBinding.reopenLogs

@@ -16,7 +16,7 @@ export declare class NativeApp {
   captureNames(): Array<string>
   listen(dispatch: Dispatch, options: string): NativeListener
   /** Starts a request with no socket, and gives the id that its reply will come under. */
-  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload): number
+  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string): number
 }
 
 /** A file or stdout, written from the caller's thread. */
@@ -83,6 +83,9 @@ export declare function next(crossing: number, after: number, changes: string): 
 
 /** Keeps the message of what a crossing threw, for the logs. */
 export declare function noteError(crossing: number, message: string): void
+
+/** Gives the port of what the peer will send after a `101`. */
+export declare function openTunnel(crossing: number): number
 
 export declare function pull(port: number): void
 

@@ -28,7 +28,7 @@ export class App extends Scope {
 
   /** Starts to serve, by default on `127.0.0.1:3000`. It rejects with the first mistake in the app's set-up. */
   async listen(options: ListenOptions = {}): Promise<Server> {
-    return listen(compile(this), options)
+    return listen(await compile(this), options)
   }
 
   /**
@@ -36,7 +36,7 @@ export class App extends Scope {
    * @example const response = await app.request('/users/7')
    */
   async request(url: string | URL | Request, init?: RequestInit): Promise<Response> {
-    return request(compile(this), url, init)
+    return request(await compile(this), url, init)
   }
 
   /** Has the logs open their files anew, after those were renamed. No line is lost or split. */

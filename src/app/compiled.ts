@@ -15,11 +15,15 @@ export interface Compiled extends Program {
 
 const cache = new WeakMap<App, Compiled>()
 
-/** Throws the app's set-up errors. */
-export function compile(app: App): Compiled {
+/** Rejects with the app's first set-up error. */
+export async function compile(app: App): Promise<Compiled> {
   let compiled = cache.get(app)
-  if (compiled?.revision !== revision) {
-    const { json, builtins, layers, scopes } = new Description(app)
+  while (compiled?.revision !== revision) {
+    const { json, builtins, layers, scopes, unloaded } = new Description(app)
+    if (unloaded.length > 0) {
+      await Promise.all(unloaded.map((deferred) => deferred.load()))
+      continue
+    }
     const handle = new native.NativeApp(json, builtins)
     compiled = { handle, layers, names: handle.captureNames(), scopes, revision }
     cache.set(app, compiled)

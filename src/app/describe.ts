@@ -6,8 +6,8 @@ import { codedError } from '../errors.ts'
 import { encodeOptions } from '../options.ts'
 import type { Pattern } from '../types.ts'
 import type { App } from './app.ts'
-import { type Layer, traitsOf } from './layer.ts'
-import type { Item, Scope, Written } from './scope.ts'
+import { type Deferred, type Layer, traitsOf } from './layer.ts'
+import type { Item, RunOptions, Scope, Written } from './scope.ts'
 
 /** How messages name an item that stands under `prefix`. */
 export function labelOf(item: Item, prefix = ''): string {
@@ -30,6 +30,9 @@ export class Description {
   /** By id. */
   readonly layers: (JsLayer | undefined)[] = [undefined]
   readonly scopes = new Set<Written>()
+  readonly unloaded: Deferred[] = []
+  /** The option of the innermost `run` that has it. */
+  #sendfile: RunOptions['sendfile']
   readonly #open = new Set<App>()
 
   constructor(app: App) {
@@ -61,11 +64,16 @@ export class Description {
     this.scopes.add(written)
     const items = written.items.map((item) => this.#item(item, prefix))
     if (written.run === undefined) return { items }
-    const { target, options } = written.run
+    const { target: named, options } = written.run
+    const loaded = typeof named === 'function' ? traitsOf(named).deferred?.loaded() : undefined
+    const target = typeof loaded === 'object' ? loaded : named
     const id = this.#id()
+    const outer = this.#sendfile
+    this.#sendfile = options.sendfile ?? outer
     const described =
       typeof target === 'function' ? { handler: this.#layer(target, 'handler') } : { app: this.#app(target, prefix) }
-    return { items, run: { ...options, id, last: this.#lastId, target: described } }
+    this.#sendfile = outer
+    return { items, run: { scriptName: options.scriptName, id, last: this.#lastId, target: described } }
   }
 
   #item(item: Item, prefix: string): object {
@@ -107,9 +115,12 @@ export class Description {
   }
 
   #layer(layer: Layer, kind: 'handler' | 'middleware'): object {
-    const { builtin, hook, label } = traitsOf(layer)
-    if (builtin)
-      return { id: this.#id(hook && { kind: 'hook', run: hook }), label, builtin: this.builtins.push(builtin) - 1 }
-    return { id: this.#id({ kind, run: layer } as JsLayer), label }
+    const { label, deferred } = traitsOf(layer)
+    const loaded = deferred?.loaded()
+    if (deferred && !loaded) this.unloaded.push(deferred)
+    const { builtin, hook, ...traits } = traitsOf(typeof loaded === 'function' ? loaded : layer)
+    const sendfile = this.#sendfile ?? traits.sendfile
+    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : ({ kind, run: layer } as JsLayer))
+    return { id, label, sendfile, builtin: builtin && this.builtins.push(builtin) - 1 }
   }
 }

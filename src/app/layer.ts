@@ -7,9 +7,15 @@ import { codedError } from '../errors.ts'
 import { RequestView } from '../message/request.ts'
 import { encodeOptions } from '../options.ts'
 import type { Handler, Middleware, Pattern, RacklineRequest } from '../types.ts'
+import type { App } from './app.ts'
 
 /** Any handler or middleware, whatever its params. */
 export type Layer = (req: never, next: never) => unknown
+
+export interface Deferred {
+  loaded(): Layer | App | undefined
+  load(): Promise<void>
+}
 
 export interface Traits {
   /** How messages and `rackline routes` name it. */
@@ -20,6 +26,10 @@ export interface Traits {
   builtin?: NativeLayer
   /** What `builtin` asks, for its options that are functions. */
   hook?: Hook
+  /** For a handler: its default, where the mount has no say. */
+  sendfile?: boolean
+  /** Stands for something that must be loaded first. */
+  deferred?: Deferred
   /** Stands for `stack`, where the condition holds. */
   when?: { condition: Pattern | ((req: RacklineRequest) => unknown); stack: Layer[] }
 }
@@ -52,7 +62,8 @@ export function builtin(name: string, options: unknown, hook?: Hook): Middleware
 /** A handler that runs in Rust. JS code may also call it. */
 export function builtinHandler(name: string, options: unknown): Handler<unknown> {
   const builtin = new native.NativeLayer(name, encodeOptions(options))
-  return withTraits((req: RacklineRequest<unknown>) => RequestView.delegate(req as RacklineRequest, builtin), {
+  const run: Handler = (req) => RequestView.visit(req).delegate(RequestView.offset(req), builtin)
+  return withTraits(run as Handler<unknown>, {
     label: `${name}()`,
     builtin,
   })

@@ -92,7 +92,8 @@ function urlOf({ host = '127.0.0.1', path, tls }: ListenOptions, port: number): 
 }
 
 export async function listen(compiled: Compiled, options: ListenOptions): Promise<Server> {
-  const listener = compiled.handle.listen(dispatcher(compiled), encodeOptions(await resolve(options)))
+  const resolved = await resolve(options)
+  const listener = compiled.handle.listen(dispatcher({ ...compiled, address: resolved.host }), encodeOptions(resolved))
   for (const scope of compiled.scopes) scope.servers++
   let isOpen = true
   const close: Server['close'] = async (closing = {}) => {

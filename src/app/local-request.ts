@@ -1,15 +1,15 @@
 // `app.request`: a Fetch call that never leaves the process.
 
-import type { UnderlyingSource } from 'node:stream/web'
-
 import { dispatcher, localRequests, type Resume } from '../bridge/events.ts'
 import { eachField, writeFields } from '../bridge/fields.ts'
 import { native } from '../bridge/native.ts'
 import { Pulled } from '../bridge/pulled.ts'
-import { offer } from '../bridge/pushed.ts'
+import { toRust } from '../bridge/pushed.ts'
 import { ignore } from '../errors.ts'
+import { isBuffered, type Streamed, webStream } from '../message/body.ts'
 import { fromFetchHeaders } from '../message/headers.ts'
 import { mayHaveBody, reasonPhrase } from '../message/status.ts'
+import type { ReplyHeaders } from '../types.ts'
 import type { Compiled } from './compiled.ts'
 
 const ORIGIN = 'http://localhost'
@@ -33,17 +33,39 @@ export async function request(
   else if (sent.body && !headers['content-length']) headers['transfer-encoding'] = 'chunked'
   // The caller's own, since the copy stops following it once `sent` is collected.
   const signal = init?.signal ?? (input instanceof Request ? input.signal : sent.signal)
-  signal.throwIfAborted()
+  const body = bytes ?? sent.body ?? undefined
+  return toResponse(
+    await sendLocally(compiled, { method: sent.method, url, headers, body, ip: '127.0.0.1', signal }),
+    sent.method,
+    signal,
+  )
+}
 
+interface Local {
+  method: string
+  /** With its scheme and host. */
+  url: string
+  headers: ReplyHeaders
+  body: Uint8Array | Streamed | undefined
+  ip: string
+  signal: AbortSignal
+}
+
+export function sendLocally(
+  compiled: Compiled,
+  { method, url, headers, body, ip, signal }: Local,
+): Promise<Parameters<Resume>> {
+  signal.throwIfAborted()
   const fields = writeFields(headers)
   const id = compiled.handle.request(
     dispatcher(compiled),
-    sent.method,
+    method,
     url,
     fields,
-    bytes ?? (sent.body && offer(sent.body, ignore)),
+    isBuffered(body) ? body : toRust.offer(body, ignore),
+    ip,
   )
-  const reply = await new Promise<Parameters<Resume>>((resolve, reject) => {
+  return new Promise((resolve, reject) => {
     const abort = (): void => {
       localRequests.delete(id)
       native.cancel(id)
@@ -56,7 +78,6 @@ export async function request(
       resolve(args)
     })
   })
-  return toResponse(reply, sent.method, signal)
 }
 
 function toResponse([status, fields, body]: Parameters<Resume>, method: string, signal: AbortSignal): Response {
@@ -72,22 +93,7 @@ function toResponse([status, fields, body]: Parameters<Resume>, method: string, 
     chunks.close.bind(chunks, signal.reason ?? new DOMException('Aborted', 'AbortError')),
     { once: true },
   )
-  const stream = new ReadableStream<Uint8Array>(sourceOf(chunks), { highWaterMark: 0 })
+  const stream = webStream(chunks)
   unread.register(stream, chunks)
   return new Response(stream, { status, statusText, headers })
-}
-
-function sourceOf(chunks: Pulled): UnderlyingSource<Uint8Array> {
-  let cancelled = false
-  return {
-    async pull(controller) {
-      const { done, value } = await chunks.next()
-      if (!done) controller.enqueue(value)
-      else if (!cancelled) controller.close()
-    },
-    cancel() {
-      cancelled = true
-      chunks.close()
-    },
-  }
 }

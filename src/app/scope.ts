@@ -1,7 +1,7 @@
 // The builder: records what is written, in order, and refuses what can't be meant.
 
 import { codedError, show } from '../errors.ts'
-import { check, checkOptions, is, isObject } from '../options.ts'
+import { check, checkOptions, either, is, isObject } from '../options.ts'
 import type { Handler, Middleware, Pattern } from '../types.ts'
 import type { App } from './app.ts'
 import { type Layer, traitsOf } from './layer.ts'
@@ -28,6 +28,12 @@ export interface Filters {
 export interface RunOptions {
   /** In place of the mount's own. If the path starts with it, `pathInfo` is the rest. */
   scriptName?: string
+  /**
+   * Whether a reply's `X-Sendfile` header gives it a file as its body, and where that may lie. With no `root`, in a
+   * subfolder of the working directory.
+   * @default true, but false for `fromFetch`
+   */
+  sendfile?: boolean | { root: string }
 }
 
 /** @internal */
@@ -139,7 +145,11 @@ export class Scope<Outer = unknown> {
 
   /** The scope's last resort, wherever it is written: a handler, or another app. */
   run(app: Handler<ParamsOf<string, Outer>> | App, options: RunOptions = {}): this {
-    checkOptions('run', options, { scriptName: is.string })
+    checkOptions('run', options, { scriptName: is.string, sendfile: either(is.boolean, is.object) })
+    if (isObject(options.sendfile)) {
+      checkOptions('run: sendfile', options.sendfile, { root: is.string })
+      check('run: "sendfile.root"', options.sendfile.root, is.string)
+    }
     if (this.written.run) {
       throw codedError('RACKLINE_CONFLICT', 'a scope has two calls of run(). Keep one, or mount() each under a path.')
     }
@@ -183,7 +193,8 @@ export function asMiddleware(call: string, value: unknown): Layer {
   )
 }
 
-function asHandler(call: string, value: unknown): Layer {
+/** @internal */
+export function asHandler(call: string, value: unknown): Layer {
   const layer = asMiddleware(call, value)
   const { role, label } = traitsOf(layer)
   if (role !== 'middleware') return layer

@@ -5,17 +5,17 @@ import { AsyncResource } from 'node:async_hooks'
 import type { NativeLayer } from '#native'
 import { andThen } from '../awaitable.ts'
 import { codedError, ignore, messageOf, report } from '../errors.ts'
-import { closeBody, isBuffered } from '../message/body.ts'
+import { closeBody, isBuffered, type Streamed } from '../message/body.ts'
 import { errorReply, isReportable } from '../message/failure.ts'
 import { checked, ownReply } from '../message/reply.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView, type Visit } from '../message/request.ts'
 import type { Awaitable, Handler, Middleware, Next, Reply, ReplyHeaders } from '../types.ts'
 import { Exchange } from './exchange.ts'
 import { readReplyFields, writeChanges, writeFields } from './fields.ts'
-import { Field, FIRST_LAYER, Head } from './head.ts'
+import { Field, FIRST_LAYER, Head, type Served } from './head.ts'
 import { native } from './native.ts'
 import { Pulled } from './pulled.ts'
-import { offer } from './pushed.ts'
+import { toRust } from './pushed.ts'
 
 /** A function that the walk calls. */
 export type JsLayer =
@@ -29,10 +29,9 @@ export type JsLayer =
 export type Hook = (req: RequestView, question: string) => Awaitable<string | void>
 
 /** What JS keeps of a compiled app. */
-export interface Program {
+export interface Program extends Served {
   /** By id. */
   layers: (JsLayer | undefined)[]
-  names: readonly string[]
 }
 
 /** A `next()` that has gone into Rust. */
@@ -56,8 +55,8 @@ function guarded<T>(promise: Promise<T>): Promise<T> {
   return promise
 }
 
-export class Crossing {
-  readonly #id: number
+export class Crossing implements Visit {
+  readonly id: number
   readonly #program: Program
   readonly head: Head
   readonly exchange: Exchange
@@ -77,12 +76,16 @@ export class Crossing {
 
   constructor(program: Program, id: number, text: string, body: Uint8Array | number | undefined, question?: string) {
     this.#question = question
-    this.#id = id
+    this.id = id
     this.#program = program
-    this.head = new Head(text, program.names)
+    this.head = new Head(text, program)
     const caller = this.head.caller
     this.#parent = caller === 0 ? undefined : waiting.get(caller)
-    this.exchange = Exchange.of(this.head.trackedId, this.#parent?.exchange, body)
+    this.exchange = Exchange.of(
+      this.head.trackedId,
+      this.#parent?.exchange,
+      typeof body === 'number' ? new Pulled(body) : body,
+    )
   }
 
   /** Calls `action` in the request's async context. Without one, `enterWith` would leak into the next request. */
@@ -97,7 +100,7 @@ export class Crossing {
     try {
       result = this.#call(FIRST_LAYER, new RequestView(this, FIRST_LAYER))
       if (!Array.isArray(result)) {
-        waiting.set(this.#id, this)
+        waiting.set(this.id, this)
         Promise.resolve(result).then(
           (value) => this.#answer(value),
           (error: unknown) => this.#fail(error),
@@ -125,7 +128,7 @@ export class Crossing {
       called = true
       if (change?.headers === undefined) return this.#proceed(at, id, req)
       const changes = writeChanges(change.headers)
-      return this.#leave(() => native.next(this.#id, id, changes))
+      return this.#leave(() => native.next(this.id, id, changes))
     }
     return layer.run(req, next)
   }
@@ -143,12 +146,12 @@ export class Crossing {
         return guarded(Promise.reject(error))
       }
     }
-    return this.#leave(() => native.next(this.#id, after, ''))
+    return this.#leave(() => native.next(this.id, after, ''))
   }
 
   /** Runs a built-in handler that JS code has called as a function. */
   delegate(at: number, handler: NativeLayer): Promise<Reply> {
-    return this.#leave(() => native.delegate(this.#id, this.head.layerId(at), handler))
+    return this.#leave(() => native.delegate(this.id, this.head.layerId(at), handler))
   }
 
   #leave(post: () => void): Promise<Reply> {
@@ -186,7 +189,7 @@ export class Crossing {
 
   /** The client has left, or a layer further out has answered without this one. */
   abandon(): void {
-    waiting.delete(this.#id)
+    waiting.delete(this.id)
     if (this.#phase !== 'running') return
     this.#phase = 'abandoned'
     this.#child?.abandon()
@@ -209,7 +212,7 @@ export class Crossing {
     try {
       const reply = checked(value)
       if (Array.isArray(reply)) return this.#send(reply, 0)
-      waiting.set(this.#id, this)
+      waiting.set(this.id, this)
       reply.then(
         (buffered) => this.#answer(buffered),
         (error: unknown) => this.#fail(error),
@@ -221,26 +224,26 @@ export class Crossing {
 
   /** Has the logs name an error. */
   note(error: unknown): void {
-    native.noteError(this.#id, messageOf(error).slice(0, LONGEST_NOTE))
+    native.noteError(this.id, messageOf(error).slice(0, LONGEST_NOTE))
   }
 
   #fail(error: unknown): void {
     this.note(error)
     const orphan = this.#orphanedParent()
     if (orphan) orphan.#settle(guarded(Promise.reject(error)))
-    else if (this.#parent === undefined || this.#phase !== 'running') this.#report(error)
+    else if (this.#parent === undefined || this.#phase !== 'running') this.report(error)
     try {
       const reply = errorReply(error)
       if (this.#parent) this.#parent.#thrown = { error, headers: reply[1] }
       this.#send(reply, THROWN)
     } catch (malformed) {
-      this.#report(malformed)
+      this.report(malformed)
       this.#carried = undefined
       this.#send(errorReply(undefined), 0)
     }
   }
 
-  #report(error: unknown): void {
+  report(error: unknown): void {
     if (!isReportable(error, this.exchange.aborted)) return
     report(`${this.head.field(Field.method)} ${this.head.field(Field.path)} failed`, error)
   }
@@ -253,13 +256,13 @@ export class Crossing {
       else closeBody(body)
       this.#pulled?.close()
     } else if (isBuffered(body)) {
-      native.reply(this.#id, reply[0] + mark, this.#fields(reply[1]), body)
+      native.reply(this.id, reply[0] + mark, this.#fields(reply[1]), body)
       this.#pulled?.close()
     } else {
       this.#stream(reply[0], reply[1], body)
     }
     this.#phase = 'answered'
-    waiting.delete(this.#id)
+    waiting.delete(this.id)
     if (this.#parent) {
       this.#parent.#child = undefined
       if (this.#parent.#phase !== 'running') this.#parent.#release()
@@ -267,7 +270,7 @@ export class Crossing {
     this.#release()
   }
 
-  #stream(status: number, headers: ReplyHeaders, body: Parameters<typeof offer>[0]): void {
+  #stream(status: number, headers: ReplyHeaders, body: Streamed): void {
     let fields: string
     try {
       fields = this.#fields(headers)
@@ -277,11 +280,11 @@ export class Crossing {
     }
     const port =
       (body === this.#pulled && this.#pulled.release()) ||
-      offer(body, (failure) => {
+      toRust.offer(body, (failure) => {
         this.#pulled?.close()
-        if (failure) this.#report(failure.error)
+        if (failure) this.report(failure.error)
       })
-    this.exchange.track(native.reply(this.#id, status, fields, port))
+    this.exchange.track(native.reply(this.id, status, fields, port))
   }
 
   #fields(headers: ReplyHeaders): string {

@@ -6,8 +6,8 @@ import { codedError, report, show } from '../errors.ts'
 import { Crossing, type Program, waiting } from './crossing.ts'
 import { Exchange } from './exchange.ts'
 import { native } from './native.ts'
-import { deliver } from './pulled.ts'
-import { supply, withdraw } from './pushed.ts'
+import { fromRust } from './pulled.ts'
+import { toRust } from './pushed.ts'
 
 /** Bytes, or the port to pull them from. */
 type Offered = Uint8Array | number | undefined
@@ -51,11 +51,11 @@ function handle(program: Program, event: Event): void {
     case 3:
       return Exchange.finish(event[1], event[2] === 1)
     case 4:
-      return deliver(event[1], event[2])
+      return fromRust.deliver(event[1], event[2])
     case 5:
-      return supply(event[1])
+      return toRust.supply(event[1])
     case 6:
-      return withdraw(event[1])
+      return toRust.withdraw(event[1])
   }
 }
 

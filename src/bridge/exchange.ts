@@ -2,6 +2,7 @@
 
 import { RequestBody } from '../message/request-body.ts'
 import type { State } from '../types.ts'
+import type { Pulled } from './pulled.ts'
 
 /** The requests whose end Rust will announce, by tracking id. */
 const tracked = new Map<number, Exchange>()
@@ -11,14 +12,19 @@ export class Exchange {
   parsedBody: unknown
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined
+  hasBody = false
+  #onAbort: (() => unknown)[] | undefined
   #body: RequestBody | undefined
   #controller: AbortController | undefined
   #aborted = false
 
   /** The request's exchange if it is tracked; else `known`, or a new one. */
-  static of(trackedId: number, known: Exchange | undefined, body: Uint8Array | number | undefined): Exchange {
+  static of(trackedId: number, known: Exchange | undefined, body: Uint8Array | Pulled | undefined): Exchange {
     const exchange = known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
-    if (body !== undefined) exchange.#body = new RequestBody(body)
+    if (body !== undefined) {
+      exchange.#body = new RequestBody(body)
+      exchange.hasBody = true
+    }
     exchange.track(trackedId)
     return exchange
   }
@@ -51,8 +57,15 @@ export class Exchange {
     return this.#controller.signal
   }
 
+  /** Costs far less than a listener on the signal. */
+  whenAborted(listener: () => unknown): void {
+    if (this.#aborted) listener()
+    else (this.#onAbort ??= []).push(listener)
+  }
+
   abort(): void {
     this.#aborted = true
     this.#controller?.abort()
+    for (const listener of this.#onAbort?.splice(0) ?? []) listener()
   }
 }

@@ -1,7 +1,8 @@
 // A request's head, sliced on demand from the one Latin-1 string that crosses the bridge.
 //
 // Numbers are one character a byte, lowest first. The string holds, in order:
-//   flags (1), tracking id (4), calling crossing (4), body limit (6), port (2), request id (16, highest first)
+//   flags (1), tracking id (4), calling crossing (4), body limit (6), port (2), peer's port (2),
+//   request id (16, highest first)
 //   the offset of each text field (3 each)
 //   for each layer of the run: its id (3) and the length of its view (3), which is 0 for "as the layer before"
 //     a view: where pathInfo starts (3), scriptName (3 + text), and each capture's name (3) and value (3 + text)
@@ -10,25 +11,36 @@
 import { parseCookies } from '../message/cookies.ts'
 import { decode } from '../message/decode.ts'
 import type { Params, RequestHeaders } from '../types.ts'
-import { readRequestFields } from './fields.ts'
+import { eachField, readRequestFields } from './fields.ts'
 
-const ID_AT = 17
-const OFFSETS_AT = 33
+const ID_AT = 19
+const OFFSETS_AT = 35
 export const Field = { url: 0, method: 1, path: 2, query: 3, version: 4, ip: 5, authority: 6, adoptedId: 7, headers: 8 }
 export const FIRST_LAYER = OFFSETS_AT + 9 * 3
 const LAYER_SIZE = 6
 
+/** What the requests to one app on one listener share. */
+export interface Served {
+  /** The app's capture names. */
+  names: readonly string[]
+  address?: string
+}
+
 export class Head {
   readonly #text: string
-  readonly #names: readonly string[]
+  readonly #served: Served
   #headers: RequestHeaders | undefined
   #query: URLSearchParams | undefined
   #cookies: Record<string, string> | undefined
 
-  /** @param names The app's capture names. */
-  constructor(text: string, names: readonly string[]) {
+  constructor(text: string, served: Served) {
     this.#text = text
-    this.#names = names
+    this.#served = served
+  }
+
+  /** What another thread needs to make the same head. */
+  parts(): { head: string; names: readonly string[] } {
+    return { head: this.#text, names: this.#served.names }
   }
 
   #three(at: number): number {
@@ -69,6 +81,14 @@ export class Head {
     return this.#three(15) & 0xffff
   }
 
+  get peerPort(): number {
+    return this.#three(17) & 0xffff
+  }
+
+  get listenerAddress(): string {
+    return this.#served.address ?? '127.0.0.1'
+  }
+
   get requestId(): string {
     return this.field(Field.adoptedId) || Buffer.from(this.#text.slice(ID_AT, OFFSETS_AT), 'latin1').toString('hex')
   }
@@ -79,6 +99,13 @@ export class Head {
 
   get headers(): RequestHeaders {
     return (this.#headers ??= readRequestFields(this.#text, this.#offset(Field.headers) + 1))
+  }
+
+  /** Names and values in turn. */
+  rawHeaders(): string[] {
+    const lines: string[] = []
+    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) => lines.push(name, value))
+    return lines
   }
 
   header(name: string): string | undefined {
@@ -135,7 +162,7 @@ export class Head {
     const params: Params = {}
     const end = this.nextLayer(at)
     for (let next = at + LAYER_SIZE + 6 + this.#three(at + LAYER_SIZE + 3); next < end;) {
-      const name = this.#names[this.#three(next)]!
+      const name = this.#served.names[this.#three(next)]!
       const start = next + 6
       next = start + this.#three(next + 3)
       params[name] = decode(this.#text.slice(start, next))

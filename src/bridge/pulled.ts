@@ -1,30 +1,70 @@
-// A body that Rust holds, read one chunk at a time.
+// A body that is held elsewhere, by Rust or by another thread, and read one chunk at a time.
 
 import { HttpError, ignore } from '../errors.ts'
 import { native } from './native.ts'
 
 type Step = IteratorResult<Uint8Array, undefined>
 
+/** A chunk, `END`, or the status that a failure deserves. */
+type Answer = Uint8Array | number
+
 const END = 0
 const DONE: Step = { done: true, value: undefined }
+const FAILURES: Record<number, string> = { 408: 'The body stopped arriving', 413: 'The body is too large' }
 
-/** The reads that are waiting, by port. Each is given a chunk, `END`, or the status that a failure deserves. */
-const waiting = new Map<number, (answer: Uint8Array | number) => void>()
-
-export function deliver(port: number, answer: Uint8Array | number): void {
-  const settle = waiting.get(port)
-  waiting.delete(port)
-  settle?.(answer)
+interface Holder {
+  pull(port: number): void
+  cancel(port: number): void
 }
+
+/** The reads that wait for one holder. */
+export class Pulls {
+  readonly #holder: Holder
+  readonly #waiting = new Map<number, (answer: Answer) => void>()
+  #isBroken = false
+
+  constructor(holder: Holder) {
+    this.#holder = holder
+  }
+
+  pull(port: number, settle: (answer: Answer) => void): void {
+    this.#waiting.set(port, settle)
+    if (this.#isBroken) queueMicrotask(() => this.break())
+    else this.#holder.pull(port)
+  }
+
+  cancel(port: number): void {
+    this.#holder.cancel(port)
+    this.deliver(port, END)
+  }
+
+  deliver(port: number, answer: Answer): void {
+    const settle = this.#waiting.get(port)
+    this.#waiting.delete(port)
+    settle?.(answer)
+  }
+
+  /** The holder is gone. */
+  break(): void {
+    this.#isBroken = true
+    for (const port of this.#waiting.keys()) this.deliver(port, 500)
+  }
+}
+
+export const fromRust: Pulls = new Pulls(native)
 
 export class Pulled implements AsyncIterableIterator<Uint8Array, undefined> {
   /** 0 once the body has ended. */
   #port: number
+  readonly #pulls: Pulls
   #failure: Error | undefined
   #reading: Promise<Step> | undefined
+  /** Called when the body ends, however it does. */
+  onEnd: (() => void) | undefined
 
-  constructor(port: number) {
+  constructor(port: number, pulls = fromRust) {
     this.#port = port
+    this.#pulls = pulls
   }
 
   [Symbol.asyncIterator](): this {
@@ -39,15 +79,14 @@ export class Pulled implements AsyncIterableIterator<Uint8Array, undefined> {
     if (this.#reading) return this.#reading.then(ignore, ignore).then(() => this.next())
     if (this.#port === 0) return this.#failure ? Promise.reject(this.#failure) : Promise.resolve(DONE)
     return (this.#reading = new Promise((resolve) => {
-      waiting.set(this.#port, (answer) => {
+      this.#pulls.pull(this.#port, (answer) => {
         this.#reading = undefined
         if (typeof answer !== 'number') return resolve({ done: false, value: answer })
-        this.#port = 0
-        if (answer === 408) this.#failure = new HttpError(408, 'The body stopped arriving')
-        else if (answer !== END) this.#failure = new HttpError(answer, 'The body broke off before its end')
+        this.#end()
+        if (answer !== END)
+          this.#failure = new HttpError(answer, FAILURES[answer] ?? 'The body broke off before its end')
         resolve(this.next())
       })
-      native.pull(this.#port)
     }))
   }
 
@@ -56,21 +95,22 @@ export class Pulled implements AsyncIterableIterator<Uint8Array, undefined> {
     return DONE
   }
 
+  #end(): number {
+    const port = this.#port
+    this.#port = 0
+    if (port !== 0) this.onEnd?.()
+    return port
+  }
+
   /** Gives up the rest. With a `failure`, reads reject with that instead of ending. */
   close(failure?: Error): void {
-    const port = this.#port
-    if (port === 0) return
-    this.#port = 0
+    if (this.#port === 0) return
     this.#failure = failure
-    native.cancel(port)
-    deliver(port, END)
+    this.#pulls.cancel(this.#end())
   }
 
   /** Gives the port, for Rust to send the rest by itself; 0 if that can't be done now. */
   release(): number {
-    if (this.#reading) return 0
-    const port = this.#port
-    this.#port = 0
-    return port
+    return this.#reading ? 0 : this.#end()
   }
 }

@@ -1,6 +1,7 @@
 // Reads and closes a reply's body, whichever kind it is.
 
 import type { Readable } from 'node:stream'
+import type { UnderlyingSource } from 'node:stream/web'
 
 import { codedError, ignore, show } from '../errors.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
@@ -67,6 +68,24 @@ export function openChunks(body: Streamed): Chunks {
       })().catch(ignore)
     },
   }
+}
+
+/** A web stream that reads nothing ahead. */
+export function webStream(chunks: AsyncIterator<Uint8Array>): ReadableStream<Uint8Array> {
+  let cancelled = false
+  const source: UnderlyingSource<Uint8Array> = {
+    async pull(controller) {
+      const { done, value } = await chunks.next()
+      if (cancelled) return
+      if (done) controller.close()
+      else controller.enqueue(value)
+    },
+    cancel() {
+      cancelled = true
+      chunks.return?.().catch(ignore)
+    },
+  }
+  return new ReadableStream(source, { highWaterMark: 0 })
 }
 
 /** Lets the producer of a body that will never be sent clean up. */

@@ -66,7 +66,8 @@ export function checked(value: unknown): Reply | Promise<Reply> {
   const status: unknown = value[0]
   const body: unknown = value[2]
   try {
-    if (!Number.isInteger(status) || (status as number) < 200 || (status as number) > 999) {
+    const isUpgrade = status === 101 && isStreamed(body)
+    if (!isUpgrade && (!Number.isInteger(status) || (status as number) < 200 || (status as number) > 999)) {
       throw malformed(`the status is ${show(status)}. It must be a whole number from 200 to 999.`)
     }
     const headers = asRecord(value[1])

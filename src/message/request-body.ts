@@ -22,8 +22,8 @@ export class RequestBody {
   #streamed = false
   #unread: NodeJS.Timeout | undefined
 
-  constructor(offered: Uint8Array | number) {
-    if (typeof offered === 'number') this.#source = new Pulled(offered)
+  constructor(offered: Uint8Array | Pulled) {
+    if (offered instanceof Pulled) this.#source = offered
     else this.#whole = offered as Buffer
   }
 
@@ -56,7 +56,7 @@ export class RequestBody {
     if (this.#streamed) throw usedUp()
     this.#streamed = this.#room === 0
     if (this.#source === undefined || !this.#streamed) {
-      const whole = this.#whole ?? (await this.buffer(limit, 0))
+      const whole = this.#whole ?? (await this.buffer(limit === Infinity ? this.#room : limit, 0))
       if (whole.length > limit) throw tooLarge(limit)
       if (whole.length > 0) yield whole
       return

@@ -4,144 +4,157 @@ import { inspect } from 'node:util'
 
 import type { NativeLayer } from '#native'
 import { readBytes, readFormData, readJson, readText } from '../body/read.ts'
-import type { Crossing } from '../bridge/crossing.ts'
 import type { Exchange } from '../bridge/exchange.ts'
 import { Field, type Head } from '../bridge/head.ts'
 import { codedError } from '../errors.ts'
 import type { Params, RacklineRequest, Reply, RequestHeaders, State } from '../types.ts'
 
+/** A request as it is known on this side of the bridge. */
+export interface Visit {
+  /** Its crossing's. */
+  readonly id: number
+  readonly head: Head
+  readonly exchange: Exchange
+  delegate(at: number, handler: NativeLayer): Promise<Reply>
+  note(error: unknown): void
+  report(error: unknown): void
+}
+
 export class RequestView implements RacklineRequest {
-  readonly #crossing: Crossing
+  readonly #visit: Visit
   /** The offset, in the head, of the first layer that has this view. */
   readonly #at: number
   #params: Params | undefined
 
-  constructor(crossing: Crossing, at: number) {
-    this.#crossing = crossing
+  constructor(visit: Visit, at: number) {
+    this.#visit = visit
     this.#at = at
   }
 
   static #of(req: RacklineRequest): RequestView {
-    if (typeof req === 'object' && req !== null && #crossing in req) return req
+    if (typeof req === 'object' && req !== null && #visit in req) return req
     throw codedError('RACKLINE_BAD_REQUEST', 'this needs the request that Rackline passed in, not a copy of it.')
   }
 
+  static visit(req: RacklineRequest): Visit {
+    return RequestView.#of(req).#visit
+  }
+
   static head(req: RacklineRequest): Head {
-    return RequestView.#of(req).#crossing.head
+    return RequestView.visit(req).head
   }
 
   static exchange(req: RacklineRequest): Exchange {
-    return RequestView.#of(req).#crossing.exchange
+    return RequestView.visit(req).exchange
   }
 
-  static delegate(req: RacklineRequest, handler: NativeLayer): Promise<Reply> {
-    const view = RequestView.#of(req)
-    return view.#crossing.delegate(view.#at, handler)
+  static offset(req: RacklineRequest): number {
+    return RequestView.#of(req).#at
   }
 
   get method(): string {
-    return this.#crossing.head.field(Field.method)
+    return this.#visit.head.field(Field.method)
   }
 
   get url(): string {
-    return this.#crossing.head.field(Field.url)
+    return this.#visit.head.field(Field.url)
   }
 
   get path(): string {
-    return this.#crossing.head.field(Field.path)
+    return this.#visit.head.field(Field.path)
   }
 
   get queryString(): string {
-    return this.#crossing.head.field(Field.query)
+    return this.#visit.head.field(Field.query)
   }
 
   get query(): URLSearchParams {
-    return this.#crossing.head.query
+    return this.#visit.head.query
   }
 
   get params(): Params {
-    return (this.#params ??= this.#crossing.head.params(this.#at))
+    return (this.#params ??= this.#visit.head.params(this.#at))
   }
 
   get scriptName(): string {
-    return this.#crossing.head.scriptName(this.#at)
+    return this.#visit.head.scriptName(this.#at)
   }
 
   get pathInfo(): string {
-    return this.#crossing.head.pathInfo(this.#at)
+    return this.#visit.head.pathInfo(this.#at)
   }
 
   header(name: string): string | undefined {
-    return this.#crossing.head.header(name)
+    return this.#visit.head.header(name)
   }
 
   get headers(): RequestHeaders {
-    return this.#crossing.head.headers
+    return this.#visit.head.headers
   }
 
   get cookies(): Record<string, string> {
-    return this.#crossing.head.cookies
+    return this.#visit.head.cookies
   }
 
   get ip(): string {
-    return this.#crossing.head.field(Field.ip)
+    return this.#visit.head.field(Field.ip)
   }
 
   get protocol(): 'http' | 'https' {
-    return this.#crossing.head.isHttps ? 'https' : 'http'
+    return this.#visit.head.isHttps ? 'https' : 'http'
   }
 
   get host(): string {
-    return this.#crossing.head.field(Field.authority).replace(/:\d*$/, '').toLowerCase()
+    return this.#visit.head.field(Field.authority).replace(/:\d*$/, '').toLowerCase()
   }
 
   get port(): number {
-    return this.#crossing.head.port
+    return this.#visit.head.port
   }
 
   get httpVersion(): RacklineRequest['httpVersion'] {
-    return this.#crossing.head.field(Field.version) as RacklineRequest['httpVersion']
+    return this.#visit.head.field(Field.version) as RacklineRequest['httpVersion']
   }
 
   text(): Promise<string> {
-    return readText(this.#crossing)
+    return readText(this.#visit)
   }
 
   json<T = unknown>(): Promise<T> {
-    return readJson(this.#crossing) as Promise<T>
+    return readJson(this.#visit) as Promise<T>
   }
 
   bytes(): Promise<Uint8Array> {
-    return readBytes(this.#crossing)
+    return readBytes(this.#visit)
   }
 
   formData(): Promise<FormData> {
-    return readFormData(this.#crossing)
+    return readFormData(this.#visit)
   }
 
   get body(): AsyncIterable<Uint8Array> {
-    const { exchange, head } = this.#crossing
+    const { exchange, head } = this.#visit
     return { [Symbol.asyncIterator]: () => exchange.body.stream(head.streamLimit) }
   }
 
   get id(): string {
-    return this.#crossing.exchange.adoptedId ?? this.#crossing.head.requestId
+    return this.#visit.exchange.adoptedId ?? this.#visit.head.requestId
   }
 
   get signal(): AbortSignal {
-    return this.#crossing.exchange.signal
+    return this.#visit.exchange.signal
   }
 
   get state(): State {
-    return (this.#crossing.exchange.state ??= {})
+    return (this.#visit.exchange.state ??= {})
   }
 
   get parsedBody(): unknown {
-    return this.#crossing.exchange.parsedBody
+    return this.#visit.exchange.parsedBody
   }
 
   set parsedBody(value: unknown) {
-    this.#crossing.exchange.parsedBody = value
+    this.#visit.exchange.parsedBody = value
   }
 
   /** Without this, `console.log(req)` would show an empty object. */

@@ -54,7 +54,7 @@ impl NativeApp {
     /// Starts a request with no socket, and gives the id that its reply will come under.
     #[napi(
         catch_unwind,
-        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload"
+        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string"
     )]
     pub fn request(
         &self,
@@ -63,13 +63,19 @@ impl NativeApp {
         url: String,
         fields: Latin1,
         body: Payload,
+        ip: String,
     ) -> Result<u32> {
         let body = match body {
             Payload::Nothing => None,
             Payload::Text(bytes) | Payload::Bytes(bytes) => Some(LocalBody::Bytes(bytes)),
             Payload::Port(id) => Some(LocalBody::Port(id)),
         };
-        Ok(bridge::request(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?, body))
+        Ok(bridge::request(
+            self.site(dispatch),
+            fields.with(|fields| head(&method, &url, fields))?,
+            body,
+            ip.parse().ok(),
+        ))
     }
 
     fn site(&self, dispatch: Callback) -> Site {

@@ -51,6 +51,12 @@ pub fn note_error(crossing: u32, message: String) {
     bridge::note_error(crossing, &message);
 }
 
+/// Gives the port of what the peer will send after a `101`.
+#[napi(catch_unwind)]
+pub fn open_tunnel(crossing: u32) -> u32 {
+    bridge::open_tunnel(crossing)
+}
+
 /// An id for a body that JS will write.
 #[napi]
 pub fn fresh_id() -> u32 {

@@ -6,6 +6,7 @@
 pub mod app;
 pub mod bridge;
 mod error;
+mod files;
 pub mod log;
 mod message;
 pub mod middleware;

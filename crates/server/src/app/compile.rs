@@ -35,7 +35,7 @@ impl Compiler<'_> {
         if self.nodes.len() <= id as usize {
             self.nodes.resize_with(id as usize + 1, Node::default);
         }
-        self.nodes[id as usize] = Node { action, label: label.into() };
+        self.nodes[id as usize] = Node { action, label: label.into(), sendfile: None };
     }
 
     fn name(&mut self, name: &str) -> u32 {
@@ -115,6 +115,7 @@ impl Compiler<'_> {
     fn layer(&mut self, spec: &LayerSpec) -> u32 {
         let action = spec.builtin.map_or(Action::Host, |index| Action::Layer(Rc::clone(&self.builtins[index])));
         self.node(spec.id, &spec.label, action);
+        self.nodes[spec.id as usize].sendfile.clone_from(&spec.sendfile);
         spec.id
     }
 

@@ -14,6 +14,7 @@ use std::rc::Rc;
 
 use rackline_pattern::{Matcher, Pattern};
 
+use crate::files::SendfileSpec;
 pub use crate::middleware::Layer;
 use filter::Filters;
 pub(crate) use plan::{Plan, Step};
@@ -45,6 +46,7 @@ struct Node {
     action: Action,
     /// How messages name it.
     label: Box<str>,
+    sendfile: Option<SendfileSpec>,
 }
 
 struct Scope {
@@ -110,6 +112,10 @@ impl App {
 
     pub(crate) fn action(&self, id: u32) -> &Action {
         self.nodes.get(id as usize).map_or(&Action::Fallback, |node| &node.action)
+    }
+
+    pub(crate) fn sendfile(&self, id: u32) -> Option<&SendfileSpec> {
+        self.nodes.get(id as usize)?.sendfile.as_ref()
     }
 
     fn label(&self, id: u32) -> &str {

@@ -8,7 +8,6 @@ use http::{Method, StatusCode};
 use smallvec::SmallVec;
 
 use super::filter::Methods;
-use crate::report::report;
 use crate::{Request, Response};
 
 #[derive(Clone, Copy, Debug)]
@@ -108,13 +107,12 @@ impl Plan {
     /// The reply when no handler takes the request.
     pub(crate) fn fallback(&self, request: &Request) -> Response {
         if let Some(id) = self.bypassed {
-            report(format_args!(
+            return Response::failed(format_args!(
                 "RACKLINE_GUARD_BYPASSED: a rewrite to {} leads into a location that the walk has passed by, so its {} \
                  would not run. Move the rewrite above that location.",
                 request.path(),
                 request.exchange().site().app.label(id),
             ));
-            return Response::plain(StatusCode::INTERNAL_SERVER_ERROR);
         }
         if self.refusal.is_some() || self.allowed == Methods::default() {
             return Response::plain(self.refusal.unwrap_or(StatusCode::NOT_FOUND));

@@ -1,6 +1,6 @@
 //! Finds what can never be reached, because one earlier route or mount takes all of its requests.
 
-use rackline_pattern::{Candidates, Case, Matcher, Outline, Path, Pattern};
+use rackline_pattern::{Candidates, Matcher, Outline, Path, Pattern};
 
 use super::filter::Methods;
 use super::{App, Item, ItemKind, Run, Scope, Target};

@@ -3,6 +3,7 @@
 use serde::Deserialize;
 
 use crate::PatternSpec;
+use crate::files::SendfileSpec;
 
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -55,6 +56,8 @@ pub(super) struct LayerSpec {
     pub(super) label: String,
     /// An index into the app's built-in layers; without one, the layer is a function in the host.
     pub(super) builtin: Option<usize>,
+    /// For a handler.
+    pub(super) sendfile: Option<SendfileSpec>,
 }
 
 #[derive(Deserialize)]

@@ -10,6 +10,7 @@ use futures_util::future::LocalBoxFuture;
 use super::port::{Message, Port, fresh_id};
 use super::stream::Offered;
 use super::{Arg, Event, stream, tell, wire};
+use crate::files::Sendfile;
 use crate::{Request, Response};
 
 thread_local! {
@@ -81,7 +82,8 @@ pub(crate) async fn cross(request: Request) -> Response {
     })
     .await;
     crossing.answered = true;
-    response
+    drop(inner);
+    if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&crossing.request, response)).await } else { response }
 }
 
 /// Hands the host the reply that its `next()` is waiting for.

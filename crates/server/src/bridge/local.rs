@@ -1,6 +1,6 @@
 //! A request that the host makes itself, with no socket.
 
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 use std::pin::pin;
 use std::rc::Rc;
 
@@ -10,7 +10,6 @@ use futures_util::{TryStreamExt, stream};
 use http::header::CONTENT_LENGTH;
 use http::request::Parts;
 use http::uri::Scheme;
-use http_body::Body as _;
 
 use super::port::{Port, fresh_id};
 use super::stream::Written;
@@ -26,19 +25,19 @@ pub enum LocalBody {
 }
 
 /// Makes a head whose URL is whole look as it would from a client, and gives the connection that it would come on.
-pub(crate) fn arrive(mut site: Site, head: &mut Parts) -> Rc<Origin> {
+pub(crate) fn arrive(mut site: Site, head: &mut Parts, ip: Option<IpAddr>) -> Rc<Origin> {
     let https = head.uri.scheme() == Some(&Scheme::HTTPS);
     site.port = head.uri.port_u16().unwrap_or(if https { 443 } else { 80 });
     if let Some(host) = head.uri.authority().and_then(|authority| authority.as_str().parse().ok()) {
         head.headers.entry(http::header::HOST).or_insert(host);
     }
     head.uri = head.uri.path_and_query().cloned().map(Into::into).unwrap_or_default();
-    Rc::new(Origin { site: Rc::new(site), peer: Peer::new(Some(Ipv4Addr::LOCALHOST.into())), trusted: false, https })
+    Rc::new(Origin { site: Rc::new(site), peer: Peer::new(ip), peer_port: 0, trusted: false, https })
 }
 
 /// Starts a request. Its reply comes as `Resume` for the id that this gives; any message to that id abandons it.
-pub fn request(site: Site, mut head: Parts, body: Option<LocalBody>) -> u32 {
-    let origin = arrive(site, &mut head);
+pub fn request(site: Site, mut head: Parts, body: Option<LocalBody>, ip: Option<IpAddr>) -> u32 {
+    let origin = arrive(site, &mut head, ip);
     let body = body.map(|body| match body {
         LocalBody::Bytes(bytes) => Body::Bytes(bytes),
         LocalBody::Port(id) => Written::body(&origin.site, id),
@@ -55,7 +54,7 @@ pub fn request(site: Site, mut head: Parts, body: Option<LocalBody>) -> u32 {
             reason: head.extensions.get().cloned().map(Box::new),
             ..Response::new(head.status)
         };
-        let (is_buffered, length) = (outgoing.is_buffered(), outgoing.size_hint().exact());
+        let (is_buffered, length) = (outgoing.is_buffered(), outgoing.remaining());
         if let Some(length) = length.filter(|&length| length > 0) {
             response.headers.insert(CONTENT_LENGTH, length.into());
         }

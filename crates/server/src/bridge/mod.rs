@@ -14,7 +14,7 @@ pub(crate) use crossing::cross;
 pub(crate) use hook::{ask, tell_layer};
 pub use local::{LocalBody, request};
 pub use port::{Message, fresh_id, post};
-pub use stream::streamed_reply;
+pub use stream::{open_tunnel, streamed_reply};
 
 use crate::message::{Exchange, Site};
 use crate::runtime;

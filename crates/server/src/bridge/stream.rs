@@ -40,13 +40,15 @@ pub(super) fn offer(site: &Rc<Site>, body: Body) -> Offered {
     match body {
         Body::Bytes(bytes) => Offered::Bytes(bytes),
         Body::Text(text) => Offered::Text(text),
-        Body::Stream(chunks, _) => {
-            let port = Port::open(fresh_id(), None);
-            let id = port.id;
-            runtime::spawn(serve(Rc::clone(site), port, chunks));
-            Offered::Port(id)
-        }
+        Body::Stream(chunks, _) => Offered::Port(offer_stream(site, chunks)),
     }
+}
+
+fn offer_stream(site: &Rc<Site>, chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>) -> u32 {
+    let port = Port::open(fresh_id(), None);
+    let id = port.id;
+    runtime::spawn(serve(Rc::clone(site), port, chunks));
+    id
 }
 
 /// Takes the request's body for the host.
@@ -69,6 +71,15 @@ pub(super) fn request_body(exchange: &Rc<Exchange>) -> Option<Offered> {
     let counter = Rc::clone(exchange);
     let counted = chunks.inspect_ok(move |chunk| counter.bytes_received.update(|count| count + chunk.len() as u64));
     Some(offer(&exchange.origin.site, Body::stream(counted, length)))
+}
+
+/// The port from which the host will read what the peer sends after a `101`; 0 if the request is gone.
+pub fn open_tunnel(crossing: u32) -> u32 {
+    let Some(exchange) = port::exchange_of(crossing) else { return 0 };
+    let (sender, mut receiver) = tokio::sync::mpsc::channel(1);
+    exchange.tunnel.replace(Some(sender));
+    let chunks = futures_util::stream::poll_fn(move |cx| receiver.poll_recv(cx)).map(Ok);
+    offer_stream(&exchange.origin.site, chunks.boxed_local())
 }
 
 /// Answers each pull with a chunk, or with 0 for the end, or with the status that a failure deserves.

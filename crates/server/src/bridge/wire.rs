@@ -10,7 +10,7 @@ use crate::{Request, Response};
 pub(super) const THROWN: u32 = 1000;
 
 /// Where the offsets of the text fields are, and how many there are.
-const OFFSETS_AT: usize = 33;
+const OFFSETS_AT: usize = 35;
 const FIELDS: usize = 9;
 
 /// Appends the low `BYTES` bytes of a number, lowest first.
@@ -33,6 +33,7 @@ pub(super) fn write_head(request: &Request, layers: usize, out: &mut Vec<u8>) {
     number::<4>(out, request.caller);
     number::<6>(out, request.max_body.unwrap_or(exchange.site().limits.body).min((1 << 48) - 1));
     number::<2>(out, exchange.port());
+    number::<2>(out, exchange.origin.peer_port);
     out.extend_from_slice(&exchange.id.to_be_bytes());
     out.extend_from_slice(&[0; FIELDS * 3]);
     write_layers(request, layers, out);

@@ -39,6 +39,7 @@ impl Site {
 pub(crate) struct Origin {
     pub(crate) site: Rc<Site>,
     pub(crate) peer: Peer,
+    pub(crate) peer_port: u16,
     pub(crate) trusted: bool,
     pub(crate) https: bool,
 }
@@ -63,6 +64,10 @@ pub(crate) struct Exchange {
     pub(crate) error: OnceCell<Box<str>>,
     /// Here until the host takes it.
     pub(crate) body: Cell<Option<Body>>,
+    /// Takes what the peer sends after a `101`.
+    pub(crate) tunnel: RefCell<Option<tokio::sync::mpsc::Sender<bytes::Bytes>>>,
+    /// Set by a handler that has it off, since layers outside a rewrite are bound for another.
+    pub(crate) refuses_sendfile: Cell<bool>,
     pub(crate) bytes_received: Cell<u64>,
     /// The layers that are told the outcome.
     pub(crate) observers: RefCell<SmallVec<[Request; 1]>>,

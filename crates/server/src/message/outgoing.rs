@@ -1,14 +1,12 @@
 //! A reply as it leaves: its framing made true, its bytes counted, and its end announced.
 
-use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
-use http::{HeaderMap, Method};
-use http_body::{Frame, SizeHint};
+use http::{HeaderMap, Method, StatusCode};
 
 use super::{Body, BodyError, Exchange, Response, fields};
 use crate::bridge;
@@ -53,7 +51,7 @@ impl Finish {
 
 impl Drop for Finish {
     fn drop(&mut self) {
-        drop(self.exchange.body.take());
+        drop((self.exchange.body.take(), self.exchange.tunnel.take()));
         let observers = self.exchange.observers.take();
         if !observers.is_empty() {
             self.outcome.elapsed = self.exchange.started.elapsed();
@@ -68,14 +66,20 @@ impl Drop for Finish {
 }
 
 pub(crate) struct Outgoing {
+    /// Dropped first, so that the host hears of an abort before its body is closed.
+    finish: Finish,
     body: Body,
     /// The bytes still due, if the length is known.
     remaining: Option<u64>,
-    finish: Finish,
 }
 
 impl Outgoing {
-    pub(super) fn send(response: Response, mut finish: Finish) -> http::Response<Self> {
+    pub(super) fn send(mut response: Response, mut finish: Finish) -> http::Response<Self> {
+        let mut is_tunnel = response.status == StatusCode::SWITCHING_PROTOCOLS;
+        if is_tunnel && finish.exchange.tunnel.borrow().is_none() {
+            (response, is_tunnel) =
+                (Response::failed("a reply had the status 101, which only the upgrade of fromNode() can give"), false);
+        }
         let may_have_body = response.may_have_body();
         let Response { status, mut headers, mut body, reason, .. } = response;
         let is_head = finish.exchange.method == Method::HEAD;
@@ -95,7 +99,9 @@ impl Outgoing {
         if let Some(length) = length.filter(|_| may_have_body && (is_head || keeps_headers)) {
             headers.insert(CONTENT_LENGTH, length.into());
         }
-        if is_head || !may_have_body {
+        if is_tunnel {
+            length = None;
+        } else if is_head || !may_have_body {
             (body, length) = (Body::default(), Some(0));
         }
         finish.outcome.status = status.as_u16();
@@ -110,6 +116,18 @@ impl Outgoing {
             response.extensions_mut().insert(*reason);
         }
         response
+    }
+
+    pub(crate) fn exchange(&self) -> &Exchange {
+        &self.finish.exchange
+    }
+
+    pub(crate) fn remaining(&self) -> Option<u64> {
+        self.remaining
+    }
+
+    pub(crate) fn is_complete(&self) -> bool {
+        self.finish.complete
     }
 
     pub(crate) fn is_buffered(&self) -> bool {
@@ -147,22 +165,5 @@ impl Outgoing {
                 chunks.as_mut().poll_next(cx)
             }
         }
-    }
-}
-
-impl http_body::Body for Outgoing {
-    type Data = Bytes;
-    type Error = BodyError;
-
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
-        self.get_mut().poll_chunk(cx).map_ok(Frame::data)
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.finish.complete
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.remaining.map_or_else(SizeHint::new, SizeHint::with_exact)
     }
 }

@@ -74,6 +74,10 @@ impl Request {
         &self.view.exchange.method
     }
 
+    pub(crate) fn is_get_or_head(&self) -> bool {
+        matches!(*self.method(), Method::GET | Method::HEAD)
+    }
+
     pub(crate) fn headers(&self) -> &HeaderMap {
         &self.view.headers
     }

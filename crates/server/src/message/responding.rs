@@ -37,6 +37,8 @@ impl Responding {
             error: OnceCell::new(),
             adopted_id: OnceCell::new(),
             body: Cell::new(body),
+            tunnel: RefCell::new(None),
+            refuses_sendfile: Cell::new(false),
             bytes_received: Cell::new(0),
             observers: RefCell::default(),
             keeps_headers: Cell::new(false),

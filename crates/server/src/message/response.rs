@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use bytes::Bytes;
-use http::header::CONTENT_TYPE;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use hyper::ext::ReasonPhrase;
 
@@ -50,6 +50,20 @@ impl Response {
         response.headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
         response.body = Body::Text(Bytes::from_static(status.canonical_reason().unwrap_or_default().as_bytes()));
         response
+    }
+
+    /// A 500, whose cause only the operator is told.
+    pub(crate) fn failed(cause: impl std::fmt::Display) -> Self {
+        crate::report(cause);
+        Self::plain(StatusCode::INTERNAL_SERVER_ERROR)
+    }
+
+    /// The same reply as a 304, without the body and what describes it.
+    pub(crate) fn not_modified(mut self) -> Self {
+        for name in [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING] {
+            self.headers.remove(name);
+        }
+        Self { status: StatusCode::NOT_MODIFIED, body: Body::default(), reason: None, ..self }
     }
 
     /// The body's length, measured or else declared.

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::Middleware;
 use crate::bridge::wire;
+use crate::files::Sendfile;
 use crate::{Body, Request, Response, SetupError};
 
 /// A reply that the builder has checked and encoded.
@@ -36,12 +37,12 @@ impl Middleware for Respond {
         Ok(Self { status: head.status, headers: head.headers, body, is_text })
     }
 
-    async fn call(&self, _: Request) -> Response {
+    async fn call(&self, request: Request) -> Response {
         let mut response = Response::new(self.status);
         for (name, value) in &self.headers {
             response.headers.append(name, value.clone());
         }
         response.body = if self.is_text { Body::Text } else { Body::Bytes }(self.body.clone());
-        response
+        if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&request, response)).await } else { response }
     }
 }

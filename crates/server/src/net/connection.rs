@@ -96,7 +96,12 @@ async fn serve_http1(io: Watched, entry: &Rc<Entry>) -> io::Result<()> {
         Pin::new(&mut connection).graceful_shutdown();
         result = unless(watch, Order::TimeOut, poll_fn(|cx| connection.poll_without_shutdown(cx))).await;
     }
-    let io = connection.into_parts().io.into_inner();
+    let parts = connection.into_parts();
+    let mut io = parts.io.into_inner();
+    if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
+        io.unread = [parts.read_buf, std::mem::take(&mut io.unread)].concat().into();
+        return Box::pin(super::tunnel::pump(io, *outgoing)).await;
+    }
     match result {
         // No clean goodbye after a broken body: over TLS and HTTP/1.0 it would pass for the body's end.
         Some(Err(error)) if !error.is_parse() => Ok(()),

@@ -16,7 +16,7 @@ use super::socket::{Acceptor, Bound};
 use super::watch::{Order, Watch};
 use super::{ListenOptions, Networks, Peer, connection, tls};
 use crate::SetupError;
-use crate::message::{Origin, Site};
+use crate::message::{Origin, Outgoing, Site};
 use crate::report::report;
 use crate::runtime::{self, Hold};
 
@@ -41,6 +41,8 @@ pub(super) struct Entry {
     pub(super) listener: Rc<Listener>,
     pub(super) watch: Rc<Watch>,
     pub(super) origin: Rc<Origin>,
+    /// The body of a `101`, until hyper has let go of the connection.
+    pub(super) tunnel: Cell<Option<Box<Outgoing>>>,
     key: usize,
 }
 
@@ -110,13 +112,18 @@ impl Listener {
         loop {
             poll_fn(runtime::poll_budget).await;
             match poll_fn(|cx| acceptor.poll_accept(cx)).await {
-                Ok((stream, ip)) => {
+                Ok((stream, peer)) => {
+                    let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
                     let trusted = ip.map_or(self.trust_unix, |ip| self.site.trusted.contains(ip.to_canonical()));
                     let site = Rc::clone(&self.site);
-                    let origin = Rc::new(Origin { site, peer: Peer::new(ip), trusted, https: self.tls.is_some() });
+                    let origin =
+                        Rc::new(Origin { site, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() });
                     let watch = Rc::<Watch>::default();
                     let key = self.connections.borrow_mut().insert(Rc::clone(&watch));
-                    runtime::spawn(connection::serve(stream, Entry { listener: Rc::clone(self), watch, origin, key }));
+                    runtime::spawn(connection::serve(
+                        stream,
+                        Entry { listener: Rc::clone(self), watch, origin, tunnel: Cell::new(None), key },
+                    ));
                 }
                 Err(error)
                     if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}

@@ -8,6 +8,7 @@ mod proxy;
 mod service;
 mod socket;
 mod tls;
+mod tunnel;
 mod watch;
 mod watched;
 

@@ -5,17 +5,18 @@ use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
+use bytes::Bytes;
 use http::header::{CONNECTION, COOKIE, EXPECT, HOST};
 use http::request::Parts;
 use http::{HeaderValue, StatusCode, Version};
-use http_body::Body as _;
+use http_body::{Body as _, Frame, SizeHint};
 use hyper::body::Incoming;
 
 use super::inbound::Inbound;
 use super::listener::Entry;
 use super::{Busy, Limits};
 use crate::message::fields::Authority;
-use crate::message::{Body, Outgoing, Responding};
+use crate::message::{Body, BodyError, Outgoing, Responding};
 
 /// What HTTP/2 adds to each field when it measures a head.
 const HTTP2_FIELD_OVERHEAD: usize = 32;
@@ -29,7 +30,7 @@ impl Service {
 }
 
 impl hyper::service::Service<http::Request<Incoming>> for Service {
-    type Response = http::Response<Outgoing>;
+    type Response = http::Response<Sent>;
     type Error = Infallible;
     type Future = Reply;
 
@@ -52,16 +53,39 @@ pub(super) struct Reply {
 }
 
 impl Future for Reply {
-    type Output = Result<http::Response<Outgoing>, Infallible>;
+    type Output = Result<http::Response<Sent>, Infallible>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         Pin::new(&mut self.responding).poll(cx).map(|mut response| {
             let is_last = self.entry.listener.closing.get() || response.status() == StatusCode::REQUEST_TIMEOUT;
-            if is_last && !self.entry.watch.multiplexed.get() {
+            if is_last && response.status() != StatusCode::SWITCHING_PROTOCOLS && !self.entry.watch.multiplexed.get() {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
             }
-            Ok(response)
+            let is_tunnel = response.status() == StatusCode::SWITCHING_PROTOCOLS;
+            Ok(response.map(|body| {
+                Sent(if is_tunnel { self.entry.tunnel.replace(Some(Box::new(body))).and(None) } else { Some(body) })
+            }))
         })
+    }
+}
+
+/// A reply's body as hyper sends it. After a `101` there is none, since the connection sends that by itself.
+pub(super) struct Sent(Option<Outgoing>);
+
+impl http_body::Body for Sent {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        self.get_mut().0.as_mut().map_or(Poll::Ready(None), |body| body.poll_chunk(cx).map_ok(Frame::data))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.0.as_ref().is_none_or(Outgoing::is_complete)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.as_ref().map_or(Some(0), Outgoing::remaining).map_or_else(SizeHint::new, SizeHint::with_exact)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Binds and accepts sockets, for whichever of the reactor and tokio reports their readiness.
 
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::task::{Context, Poll};
 
@@ -114,7 +114,7 @@ pub(super) enum Acceptor {
 }
 
 /// A connection, and its peer's address unless that is a Unix socket.
-pub(super) type Accepted = (Box<dyn Stream>, Option<IpAddr>);
+pub(super) type Accepted = (Box<dyn Stream>, Option<SocketAddr>);
 
 impl Acceptor {
     pub(super) fn new(socket: Socket) -> io::Result<Self> {
@@ -140,7 +140,7 @@ impl Acceptor {
                 let (stream, peer) = listener.accept()?;
                 // This fails only for a peer that has left already, which the first read will show.
                 let _ = stream.set_nodelay(true);
-                Ok((Box::new(Registered::new(stream)?) as _, Some(peer.ip())))
+                Ok((Box::new(Registered::new(stream)?) as _, Some(peer)))
             }),
             #[cfg(unix)]
             Self::Unix(listener) => {
@@ -148,7 +148,7 @@ impl Acceptor {
             }
             Self::TokioTcp(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| {
                 let _ = stream.set_nodelay(true);
-                (Box::new(stream) as _, Some(peer.ip()))
+                (Box::new(stream) as _, Some(peer))
             }),
             #[cfg(unix)]
             Self::TokioUnix(listener) => listener.poll_accept(cx).map_ok(|(stream, _)| (Box::new(stream) as _, None)),

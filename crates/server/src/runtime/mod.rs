@@ -248,6 +248,11 @@ pub(crate) fn background() -> tokio::runtime::Handle {
     try_background().expect("the background threads start")
 }
 
+/// Runs work that blocks on a background thread. A panic in it is passed on.
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    background().spawn_blocking(work).await.expect("background work ends")
+}
+
 pub(crate) fn sleep(duration: Duration) -> tokio::time::Sleep {
     let background = background();
     let _context = background.enter();

@@ -1,0 +1,9 @@
+//! Files as replies: finding them under a root, and sending them with validators and ranges.
+
+mod open;
+mod send;
+mod sendfile;
+
+pub(crate) use open::{Found, Opened, find};
+pub(crate) use send::{is_fresh, send};
+pub(crate) use sendfile::{Sendfile, SendfileSpec};

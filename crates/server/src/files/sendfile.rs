@@ -1,0 +1,59 @@
+//! `X-Sendfile`: a reply names a file, and gets it as its body.
+
+use std::path::{Path, PathBuf};
+
+use http::{HeaderName, StatusCode};
+use percent_encoding::percent_decode;
+use serde::Deserialize;
+
+use super::{Found, find, send};
+use crate::{Request, Response, runtime};
+
+const HEADER: HeaderName = HeaderName::from_static("x-sendfile");
+
+/// As the builder has checked it.
+#[derive(Clone, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum SendfileSpec {
+    Allowed(bool),
+    Under { root: PathBuf },
+}
+
+pub(crate) struct Sendfile;
+
+impl Sendfile {
+    pub(crate) fn is_asked(response: &Response) -> bool {
+        // Quicker than hashing the name, for the few headers of a reply.
+        response.headers.keys().any(|name| *name == HEADER)
+    }
+
+    /// Goes by the `sendfile` option of the handler that the request is bound for.
+    pub(crate) async fn apply(request: &Request, mut response: Response) -> Response {
+        let handler = request.steps()[request.steps().len() - 1];
+        let exchange = request.exchange();
+        let option = exchange.site().app.sendfile(handler.id);
+        exchange.refuses_sendfile.update(|refuses| refuses || matches!(option, Some(SendfileSpec::Allowed(false))));
+        // The working directory itself holds the config and the secrets, so by default only its subfolders count.
+        let (root, depth) = match option {
+            _ if exchange.refuses_sendfile.get() => return response,
+            Some(SendfileSpec::Under { root }) => (root.clone(), 1),
+            _ => (PathBuf::from("."), 2),
+        };
+        let Some(name) = response.headers.remove(HEADER) else { return response };
+        let found = runtime::blocking(move || {
+            let name = name.as_bytes();
+            let written =
+                String::from_utf8(name.into()).unwrap_or_else(|_| name.iter().copied().map(char::from).collect());
+            // A header holds nothing beyond Latin-1, so other names come percent-encoded.
+            match find(&root, Path::new(&written), depth)? {
+                Found::Nothing => find(&root, Path::new(&*percent_decode(name).decode_utf8_lossy()), depth),
+                found => Ok(found),
+            }
+        });
+        match found.await {
+            Ok(Found::File(file)) => send(request, &file, response),
+            Ok(_) => Response::plain(StatusCode::NOT_FOUND),
+            Err(error) => Response::failed(format_args!("could not read the file of an X-Sendfile: {error}")),
+        }
+    }
+}

@@ -1,0 +1,34 @@
+// An app where only a function will do: in a route, or on another thread. It gets a request of its own, with no socket.
+
+import { App, rackline } from '../app/app.ts'
+import { compile } from '../app/compiled.ts'
+import { traitsOf } from '../app/layer.ts'
+import { sendLocally } from '../app/local-request.ts'
+import { readReplyFields } from '../bridge/fields.ts'
+import { Field } from '../bridge/head.ts'
+import { Pulled } from '../bridge/pulled.ts'
+import { RequestView } from '../message/request.ts'
+import type { Handler, ReplyHeaders } from '../types.ts'
+import { search } from './mounted.ts'
+
+export function asHandler(target: Handler | App): Handler {
+  if (!(target instanceof App) && !traitsOf(target).builtin) return target
+  /** By the number of segments that the mount has taken. */
+  const mounted: App[] = []
+  return async (req) => {
+    const depth = req.path
+      .slice(0, req.path.length - req.pathInfo.length)
+      .split('/')
+      .filter(Boolean).length
+    mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
+    const [status, fields, body] = await sendLocally(await compile(mounted[depth]), {
+      method: req.method,
+      url: `${req.protocol}://${RequestView.head(req).field(Field.authority) || 'localhost'}${req.path}${search(req)}`,
+      headers: req.headers as ReplyHeaders,
+      body: RequestView.exchange(req).hasBody ? req.body : undefined,
+      ip: req.ip,
+      signal: req.signal,
+    })
+    return [status, readReplyFields(fields), typeof body === 'number' ? new Pulled(body) : body]
+  }
+}

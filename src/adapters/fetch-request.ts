@@ -1,0 +1,92 @@
+// A Fetch `Request`. Making one costs as much as the rest of a request, so where Node allows, it is made on first need.
+
+import { Field } from '../bridge/head.ts'
+import { webStream } from '../message/body.ts'
+import { RequestView } from '../message/request.ts'
+import type { RacklineRequest } from '../types.ts'
+import { relativeUrl } from './mounted.ts'
+
+/** What a URL parser leaves as it is. */
+const PLAIN_URL = /^https?:\/\/[a-z0-9.-]+(?::(?!80\/|443\/)[1-9]\d*)?\/[\w!$&(-/:;=?@~%]*$/
+
+function urlOf(req: RacklineRequest): string {
+  const url = `${req.protocol}://${RequestView.head(req).field(Field.authority) || 'localhost'}${relativeUrl(req)}`
+  return PLAIN_URL.test(url) ? url : new URL(url.replace(/[\x80-\xff]/g, escape)).href
+}
+
+function headersOf(req: RacklineRequest): Headers {
+  const headers = new Headers()
+  const lines = RequestView.head(req).rawHeaders()
+  for (let at = 0; at < lines.length; at += 2) headers.append(lines[at]!, lines[at + 1]!)
+  return headers
+}
+
+function realRequest(req: RacklineRequest, headers: Headers): Request {
+  const { method, signal } = req
+  const exchange = RequestView.exchange(req)
+  let body: RequestInit['body']
+  if (exchange.hasBody && method !== 'GET' && method !== 'HEAD') {
+    const whole = exchange.body.peek()
+    body =
+      whole && whole.length <= RequestView.head(req).streamLimit ? whole : webStream(req.body[Symbol.asyncIterator]())
+  }
+  const request = new Request(urlOf(req), { method, headers, body, signal, duplex: 'half' })
+  // A Request's signal follows the one that it was given only for as long as the Request lives.
+  exchange.whenAborted(() => request)
+  return request
+}
+
+class LazyRequest {
+  readonly #req: RacklineRequest
+  #headers: Headers | undefined
+  #real: Request | undefined
+
+  constructor(req: RacklineRequest) {
+    this.#req = req
+  }
+
+  static real(lazy: LazyRequest): Request {
+    return (lazy.#real ??= realRequest(lazy.#req, lazy.headers))
+  }
+
+  get method(): string {
+    return this.#req.method
+  }
+
+  get url(): string {
+    return urlOf(this.#req)
+  }
+
+  get headers(): Headers {
+    return this.#real?.headers ?? (this.#headers ??= headersOf(this.#req))
+  }
+
+  get signal(): AbortSignal {
+    return this.#req.signal
+  }
+}
+
+/** Has all else go to the real one. False where a Request's state is private, so that only a real one can be copied. */
+function standsIn(): boolean {
+  const state = Object.getOwnPropertySymbols(new Request('http://localhost/'))
+  if (!state.some((key) => key.description === 'state')) return false
+  for (const key of [...Reflect.ownKeys(Request.prototype), ...state]) {
+    if (Object.hasOwn(LazyRequest.prototype, key)) continue
+    Object.defineProperty(LazyRequest.prototype, key, {
+      get(this: LazyRequest): unknown {
+        const real = LazyRequest.real(this)
+        const member: unknown = Reflect.get(real, key)
+        return typeof member === 'function' ? member.bind(real) : member
+      },
+    })
+  }
+  Object.setPrototypeOf(LazyRequest.prototype, Request.prototype)
+  Object.defineProperty(LazyRequest.prototype, 'constructor', { value: Request })
+  return true
+}
+
+let isLazy: boolean | undefined
+
+export function fetchRequest(req: RacklineRequest): Request {
+  return (isLazy ??= standsIn()) ? (new LazyRequest(req) as unknown as Request) : realRequest(req, headersOf(req))
+}

@@ -1,0 +1,102 @@
+// What a pool and one of its threads say to each other. Streamed bodies cross as they do to Rust, a chunk at a time.
+
+import { Pulled, Pulls } from '../bridge/pulled.ts'
+import { Pushes } from '../bridge/pushed.ts'
+import { HttpError, ignore, messageOf } from '../errors.ts'
+import { isBuffered } from '../message/body.ts'
+import type { Body, Chunk, ReplyHeaders } from '../types.ts'
+
+/** A body, or the port to pull it from. */
+export type Sent = Chunk | number | null | undefined
+
+/** What was thrown, in a form that can be cloned. */
+export type Failure = { error: unknown } | { status: number; message: string; headers: ReplyHeaders }
+
+export type Message =
+  | {
+      kind: 'request'
+      id: number
+      head: string
+      names: readonly string[]
+      at: number
+      body: Sent
+      state: unknown
+      parsedBody: unknown
+    }
+  | { kind: 'abort'; id: number }
+  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent }
+  | { kind: 'failure'; id: number; failure: Failure }
+  /** The thread's event loop has come round since it started or was last given a request. */
+  | { kind: 'free'; sendfile?: boolean }
+  | { kind: 'pull' | 'cancel'; port: number }
+  | { kind: 'chunk'; port: number; answer: Uint8Array | number }
+
+/** A copy of the value, or `fallback` if it can't go to another thread. */
+export function cloneable<T>(value: T, fallback?: T): T | undefined {
+  try {
+    return value === undefined ? undefined : structuredClone(value)
+  } catch {
+    return fallback
+  }
+}
+
+export function toFailure(error: unknown): Failure {
+  if (!(error instanceof HttpError)) return { error: cloneable(error, messageOf(error)) }
+  return { status: error.status, message: error.message, headers: error.headers }
+}
+
+export function fromFailure(failure: Failure): unknown {
+  return 'error' in failure ? failure.error : new HttpError(failure.status, failure.message, failure)
+}
+
+/** A view is cloned with all of its buffer, which may be a pool of other requests' bytes. */
+function alone(chunk: Chunk): Chunk {
+  return typeof chunk === 'string' || chunk.length === chunk.buffer.byteLength ? chunk : new Uint8Array(chunk)
+}
+
+export class Link {
+  readonly post: (message: Message) => void
+  readonly #pulls: Pulls
+  readonly #pushes: Pushes
+  #lastPort = 0
+
+  constructor(post: (message: Message) => void) {
+    this.post = post
+    this.#pulls = new Pulls({
+      pull: (port) => post({ kind: 'pull', port }),
+      cancel: (port) => post({ kind: 'cancel', port }),
+    })
+    this.#pushes = new Pushes({
+      freshId: () => ++this.#lastPort,
+      push: (port, chunk) =>
+        post({ kind: 'chunk', port, answer: chunk === undefined ? 0 : (alone(Buffer.from(chunk)) as Uint8Array) }),
+      cancel: (port, error) => post({ kind: 'chunk', port, answer: error instanceof HttpError ? error.status : 500 }),
+    })
+  }
+
+  send(body: Body | undefined, onEnd: Parameters<Pushes['offer']>[1] = ignore): Sent {
+    if (!isBuffered(body)) return this.#pushes.offer(body, onEnd)
+    return body && alone(body)
+  }
+
+  receive(body: Sent): Chunk | Pulled | null | undefined {
+    return typeof body === 'number' ? new Pulled(body, this.#pulls) : body
+  }
+
+  /** Takes the messages that are about bodies. */
+  handle(message: Message): void {
+    if (message.kind === 'pull') this.#pushes.supply(message.port)
+    else if (message.kind === 'cancel') this.#pushes.withdraw(message.port)
+    else if (message.kind === 'chunk')
+      this.#pulls.deliver(
+        message.port,
+        typeof message.answer === 'number' ? message.answer : Buffer.from(message.answer.buffer),
+      )
+  }
+
+  /** The other side is gone. */
+  break(): void {
+    this.#pulls.break()
+    this.#pushes.break()
+  }
+}

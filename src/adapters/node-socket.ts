@@ -1,0 +1,275 @@
+// The socket of one request to a node:http app. What is written to it becomes the reply's body.
+
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import { type AddressInfo, isIPv6 } from 'node:net'
+import { Duplex } from 'node:stream'
+
+import type { Exchange } from '../bridge/exchange.ts'
+import { HttpError } from '../errors.ts'
+import { joinChunks } from '../message/body.ts'
+import { RequestView } from '../message/request.ts'
+import { mayHaveBody } from '../message/status.ts'
+import type { Awaitable, Chunk, RacklineRequest, Reply } from '../types.ts'
+import { parseHead } from './node-head.ts'
+
+type Write = { chunk: Chunk; encoding: BufferEncoding }
+type Done = (error?: Error | null) => void
+
+const OPTIONS = { decodeStrings: false, allowHalfOpen: false }
+
+/** Under 500, so that it isn't reported: an app may hang up on purpose. */
+const hungUp = (): Error => new HttpError(499, 'The app closed the connection')
+
+function failing(error: unknown): AsyncIterable<Chunk> {
+  return { [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(error) }) }
+}
+
+export class NodeSocket extends Duplex {
+  readonly #req: RacklineRequest
+  #message: IncomingMessage | undefined
+  #res: ServerResponse | undefined
+  /** The head as it is written, and whether it has gone out as a reply. */
+  #head: string | undefined
+  #isAnswered = false
+  /** The reply, until `reply()` is called; after that, who waits for it. */
+  #early: Awaitable<Reply> | undefined
+  #resolve: ((reply: Awaitable<Reply>) => void) | undefined
+  /** The write that Rackline has not taken, and the callback that lets the app go on to its next one. */
+  #chunk: Chunk | undefined
+  #done: Done | undefined
+  #wake: (() => void) | undefined
+  #hasEnded = false
+  /** The reply needs no more bytes, though the app may still write some. */
+  #isFull = false
+  #failure: { error: unknown } | undefined
+  #timer: NodeJS.Timeout | undefined
+  bytesRead = 0
+  bytesWritten = 0
+
+  constructor(req: RacklineRequest) {
+    super(OPTIONS)
+    this.#req = req
+  }
+
+  get encrypted(): true | undefined {
+    return this.#req.protocol === 'https' || undefined
+  }
+
+  get remoteAddress(): string | undefined {
+    return this.#req.ip || undefined
+  }
+
+  get remoteFamily(): string {
+    return isIPv6(this.#req.ip) ? 'IPv6' : 'IPv4'
+  }
+
+  get remotePort(): number {
+    return RequestView.head(this.#req).peerPort
+  }
+
+  get localAddress(): string {
+    return RequestView.head(this.#req).listenerAddress
+  }
+
+  get localPort(): number {
+    return this.#req.port
+  }
+
+  address(): AddressInfo {
+    return { address: this.localAddress, family: isIPv6(this.localAddress) ? 'IPv6' : 'IPv4', port: this.localPort }
+  }
+
+  setNoDelay(): this {
+    return this
+  }
+
+  setKeepAlive(): this {
+    return this
+  }
+
+  ref(): this {
+    return this
+  }
+
+  unref(): this {
+    return this
+  }
+
+  destroySoon(): void {
+    this.end()
+  }
+
+  setTimeout(ms: number, listener?: () => void): this {
+    clearTimeout(this.#timer)
+    this.#timer = ms > 0 ? setTimeout(() => this.#timeOut(), ms).unref() : undefined
+    return listener ? this.once('timeout', listener) : this
+  }
+
+  /** As on node:http, a timeout that no one listens to closes the connection. */
+  #timeOut(): void {
+    if (this.#hasEnded) return
+    this.emit('timeout')
+    const isHeard = [
+      this.#message?.complete === false && this.#message.emit('timeout', this),
+      this.#res?.emit('timeout', this),
+    ]
+    if (this.#res && !isHeard.includes(true)) this.destroy()
+  }
+
+  didRead(count: number): void {
+    this.bytesRead += count
+    this.#timer?.refresh()
+  }
+
+  /** Becomes the socket of this pair. */
+  serve(message: IncomingMessage, res: ServerResponse): void {
+    this.#message = message
+    this.#res = res
+    // Before the response's own listener, so that the request hears first.
+    this.on('close', () => {
+      if (!res.writableFinished || !message.complete)
+        message.destroy(Object.assign(new Error('aborted'), { code: 'ECONNRESET' }))
+    })
+    this.on('drain', () => {
+      if (!res.writableNeedDrain) return
+      // Only `_flush` clears the response's own mark, and emits its `drain`, and it does so only if it has written.
+      const internal = res as unknown as { outputData: object[]; _flush(): void }
+      internal.outputData.push({ data: '' })
+      internal._flush()
+    })
+    res.assignSocket(this as never)
+    res.on('prefinish', () => this.#end())
+  }
+
+  setHead(head: string): void {
+    this.#head = head
+  }
+
+  /** Gives the reply, or a promise of it if the app is not that far. */
+  reply(exchange: Exchange): Awaitable<Reply> {
+    if (!this.#hasEnded || this.#early === undefined) exchange.whenAborted(() => this.destroy())
+    return this.#early ?? new Promise((resolve) => (this.#resolve = resolve))
+  }
+
+  /** Fails the request: with the error's own reply if there is still time for that, else by breaking the body off. */
+  fail(error: unknown): void {
+    // What follows from the connection's end is no news.
+    if (this.destroyed && error === this.#message?.errored) return
+    if (this.#isAnswered && (this.#hasEnded || this.destroyed)) RequestView.visit(this.#req).report(error)
+    this.#failure = { error }
+    if (!this.#isAnswered) this.#settle(Promise.reject(error))
+    if (!this.#hasEnded || this.#message?.complete === false) this.destroy()
+  }
+
+  #settle(reply: Awaitable<Reply>): void {
+    this.#isAnswered = true
+    if (this.#resolve) this.#resolve(reply)
+    else this.#early = reply
+  }
+
+  #end(): void {
+    this.#hasEnded = true
+    this.#answer()
+    this.#wake?.()
+  }
+
+  #answer(): void {
+    if (this.#isAnswered || this.#head === undefined) return
+    let reply: Reply
+    try {
+      reply = parseHead(this.#head)
+    } catch (error) {
+      return this.fail(error)
+    }
+    const [status, headers] = reply
+    const hasBody = status === 101 || (mayHaveBody(status) && this.#req.method !== 'HEAD')
+    const isChunked = headers['transfer-encoding'] !== undefined
+    const declared = hasBody ? Number(headers['content-length'] ?? Infinity) : 0
+    delete headers['transfer-encoding']
+    if (
+      this.#hasEnded &&
+      !isChunked &&
+      (this as unknown as { writableBuffer: unknown[] }).writableBuffer.length === 0
+    ) {
+      reply[2] = this.#chunk
+      this.#discard()
+    } else {
+      reply[2] = this.#body(declared)
+    }
+    this.#settle(reply)
+  }
+
+  #discard(): void {
+    this.#isFull = true
+    if (this.#done) process.nextTick(this.#done)
+    this.#chunk = this.#done = undefined
+  }
+
+  #body(declared: number): AsyncIterableIterator<Chunk> {
+    let taken = 0
+    const body: AsyncIterableIterator<Chunk> = {
+      [Symbol.asyncIterator]: () => body,
+      next: async () => {
+        for (;;) {
+          const [value, done] = [this.#chunk, this.#done]
+          this.#chunk = undefined
+          if (value?.length) {
+            taken += Buffer.byteLength(value)
+            return { value }
+          }
+          if (this.destroyed && !this.writableFinished) throw this.#failure?.error ?? hungUp()
+          this.#done = undefined
+          // The app may reuse a buffer once it is told, so it is told when the next one is asked for.
+          if (done) done()
+          else if (this.#hasEnded && this.writableLength === 0) return { done: true, value: this.#discard() }
+          else await new Promise<void>((resolve) => (this.#wake = resolve))
+        }
+      },
+      return: async () => {
+        if (taken >= declared) this.#discard()
+        else this.destroy()
+        return { done: true, value: undefined }
+      },
+    }
+    return body
+  }
+
+  /** Takes bytes of the body. Before the head there are only 1xx responses, which can't be sent. */
+  protected accept(chunk: Chunk, done: Done): void {
+    this.#timer?.refresh()
+    if (this.#head === undefined) return done()
+    if (this.#isFull) return void setImmediate(done)
+    this.bytesWritten += chunk.length
+    this.#chunk = chunk
+    this.#done = done
+    // If this write is part of `end()`, the whole body is known by then.
+    if (!this.#isAnswered) process.nextTick(() => this.#answer())
+    this.#wake?.()
+  }
+
+  override _writev(writes: Write[], done: Done): void {
+    const chunks: Chunk[] = []
+    for (const { chunk, encoding } of writes) {
+      if (chunk.length > 0)
+        chunks.push(typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk)
+    }
+    this.accept(chunks.length === 1 ? chunks[0]! : joinChunks(chunks), done)
+  }
+
+  override _read(): void {}
+
+  override _final(done: Done): void {
+    done()
+    // A response that has not ended is cut short by this.
+    if (this.#res?.writableEnded === false || this.#head === undefined) this.destroy()
+    else this.#end()
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    clearTimeout(this.#timer)
+    if (!this.#isAnswered) this.#settle([500, {}, failing(hungUp())])
+    this.#wake?.()
+    // node:http swallows a socket's errors; after an upgrade they are the app's.
+    done(this.listenerCount('error') > 0 ? error : null)
+  }
+}

@@ -1,0 +1,181 @@
+// Runs a module's handler on worker threads. A request goes only to a thread whose event loop is turning.
+
+import { Worker } from 'node:worker_threads'
+
+import { withTraits } from '../app/layer.ts'
+import { readReplyFields } from '../bridge/fields.ts'
+import { Pulled } from '../bridge/pulled.ts'
+import { codedError, messageOf, report } from '../errors.ts'
+import { text } from '../message/reply.ts'
+import { RequestView } from '../message/request.ts'
+import { reasonPhrase } from '../message/status.ts'
+import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
+import { cloneable, fromFailure, Link, type Message } from './link.ts'
+
+/** How many requests one thread may be waiting on at once. */
+const MOST_RUNNING = 256
+
+interface Job {
+  req: RacklineRequest
+  resolve: (reply: Reply) => void
+  reject: (error: unknown) => void
+}
+
+/** A worker inherits Node's options, and one of them is only valid for `node -e`. */
+function execArgv(): string[] | undefined {
+  return process.execArgv.some((option) => option.startsWith('--input-type')) ? [] : undefined
+}
+
+class Thread {
+  readonly running = new Map<number, Job>()
+  /** Settles when the module has loaded, with its default for `X-Sendfile`. */
+  readonly started: Promise<boolean | undefined>
+  isFree = false
+  readonly #worker: Worker
+  readonly #link: Link
+  #lastId = 0
+  /** Replies that are being streamed. */
+  #streams = 0
+
+  constructor(file: string, onFree: () => void, onExit: (error: Error, hadStarted: boolean) => void) {
+    const worker = (this.#worker = new Worker(new URL('./thread.js', import.meta.url), {
+      workerData: file,
+      execArgv: execArgv(),
+    }))
+    this.#link = new Link((message) => worker.postMessage(message))
+    let hadStarted = false
+    let cause: unknown
+    this.started = new Promise((resolve, reject) => {
+      worker.on('message', (message: Message) => {
+        hadStarted = true
+        this.#receive(message)
+        if (message.kind === 'free') resolve(message.sendfile)
+        onFree()
+        if (this.running.size + this.#streams === 0) worker.unref()
+      })
+      worker.on('error', (error) => (cause = error))
+      worker.on('exit', (code) => {
+        const reason = cause === undefined ? `it exited with code ${code}` : messageOf(cause)
+        const error = codedError(
+          'RACKLINE_THREAD_FAILED',
+          `a thread of ${file} ${hadStarted ? 'died' : 'did not start'}: ${reason}`,
+          { cause },
+        )
+        if (hadStarted && this.running.size === 0) report('a thread is being replaced', error)
+        this.isFree = false
+        this.#link.break()
+        for (const job of this.running.values()) job.reject(error)
+        reject(error)
+        onExit(error, hadStarted)
+      })
+    })
+  }
+
+  run(job: Job): void {
+    const { req } = job
+    const [exchange, head, id] = [RequestView.exchange(req), RequestView.head(req), ++this.#lastId]
+    this.isFree = false
+    this.running.set(id, job)
+    this.#worker.ref()
+    const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
+    const state = Object.entries(exchange.state ?? {}).map(([key, value]) => [key, cloneable(value)])
+    this.#link.post({
+      kind: 'request',
+      id,
+      ...head.parts(),
+      at: RequestView.offset(req),
+      body,
+      state: Object.fromEntries(state),
+      parsedBody: cloneable(req.parsedBody),
+    })
+    exchange.whenAborted(() => this.#link.post({ kind: 'abort', id }))
+  }
+
+  #receive(message: Message): void {
+    if (message.kind === 'free') this.isFree = true
+    if (message.kind !== 'reply' && message.kind !== 'failure') return this.#link.handle(message)
+    const job = this.running.get(message.id)!
+    this.running.delete(message.id)
+    if (message.kind === 'failure') return job.reject(fromFailure(message.failure))
+    const body = this.#link.receive(message.body)
+    if (body instanceof Pulled) {
+      this.#streams++
+      body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
+    }
+    job.resolve([message.status, readReplyFields(message.fields), body])
+  }
+}
+
+class Pool {
+  readonly #file: string
+  readonly #size: number
+  readonly #room: number
+  readonly #threads = new Set<Thread>()
+  readonly #queue = new Set<Job>()
+
+  constructor(file: string, size: number, room: number) {
+    this.#file = file
+    this.#size = size
+    this.#room = room
+  }
+
+  fill(): Promise<(boolean | undefined)[]> {
+    const starting: Thread['started'][] = []
+    while (this.#threads.size < this.#size) {
+      const thread: Thread = new Thread(
+        this.#file,
+        () => this.#dispatch(),
+        (error, hadStarted) => {
+          this.#threads.delete(thread)
+          // One that can't start is tried again by the next request, and not in a loop.
+          if (hadStarted) this.#refill()
+          else if (this.#threads.size === 0)
+            for (const job of this.#queue) if (this.#queue.delete(job)) job.reject(error)
+        },
+      )
+      this.#threads.add(thread)
+      starting.push(thread.started)
+    }
+    return Promise.all(starting)
+  }
+
+  #refill(): void {
+    if (this.#threads.size < this.#size)
+      this.fill().catch((error: unknown) => report('a thread could not be replaced', error))
+  }
+
+  #freeThread(): Thread | undefined {
+    let best: Thread | undefined
+    for (const thread of this.#threads)
+      if (thread.isFree && thread.running.size < (best?.running.size ?? MOST_RUNNING)) best = thread
+    return best
+  }
+
+  #dispatch(): void {
+    for (const job of this.#queue) {
+      const thread = this.#freeThread()
+      if (thread === undefined) return
+      this.#queue.delete(job)
+      thread.run(job)
+    }
+  }
+
+  handle(req: RacklineRequest): Awaitable<Reply> {
+    this.#refill()
+    if (this.#queue.size >= this.#room && !this.#freeThread())
+      return text(reasonPhrase(503), { status: 503, headers: { 'retry-after': '1' } })
+    return new Promise((resolve, reject) => {
+      const job = { req, resolve, reject }
+      this.#queue.add(job)
+      RequestView.exchange(req).whenAborted(() => this.#queue.delete(job) && reject(req.signal.reason))
+      this.#dispatch()
+    })
+  }
+}
+
+/** Resolves when every thread has loaded the module. Idle threads don't keep the process alive. */
+export async function startPool(file: string, threads: number, queue: number): Promise<Handler> {
+  const pool = new Pool(file, threads, queue)
+  const [sendfile] = await pool.fill()
+  return withTraits((req: RacklineRequest) => pool.handle(req), { label: file, sendfile })
+}

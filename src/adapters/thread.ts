@@ -1,0 +1,71 @@
+// One thread of a pool: loads the module, and answers what the pool sends.
+
+import { parentPort, workerData } from 'node:worker_threads'
+
+import { compile } from '../app/compiled.ts'
+import { traitsOf } from '../app/layer.ts'
+import { loadApp } from '../app/load.ts'
+import { Exchange } from '../bridge/exchange.ts'
+import { writeFields } from '../bridge/fields.ts'
+import { Head } from '../bridge/head.ts'
+import type { Pulled } from '../bridge/pulled.ts'
+import { codedError, ignore, report } from '../errors.ts'
+import { closeBody } from '../message/body.ts'
+import { checked } from '../message/reply.ts'
+import { RequestView, type Visit } from '../message/request.ts'
+import type { State } from '../types.ts'
+import { asHandler } from './app-handler.ts'
+import { Link, type Message, toFailure } from './link.ts'
+
+const target = await loadApp(workerData as string)
+const handler = asHandler(target)
+// An app's set-up errors must stop the start.
+if (typeof target !== 'function') await compile(target)
+const link = new Link((message) => parentPort!.postMessage(message))
+const running = new Map<number, Exchange>()
+
+const standIn: Omit<Visit, 'head' | 'exchange'> = {
+  id: 0,
+  note: ignore,
+  report: (error) => report('a request on a thread failed', error),
+  delegate() {
+    throw codedError(
+      'RACKLINE_BUILTIN_CALLED',
+      "a built-in handler can't be called on a thread. Export an app that has it as a route.",
+    )
+  },
+}
+
+async function answer({ id, head, names, at, body, state, parsedBody }: Message & { kind: 'request' }): Promise<void> {
+  const sent = link.receive(body) as Uint8Array | Pulled | undefined
+  const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
+  Object.assign(exchange, { state: state as State, parsedBody })
+  running.set(id, exchange)
+  const end = (failure?: { error: unknown }): void => {
+    if (failure) standIn.report(failure.error)
+    running.delete(id)
+    exchange.body.replySent()
+  }
+  let content
+  try {
+    const reply = await checked(
+      await handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange }, at)),
+    )
+    content = reply[2]
+    const [fields, sent] = [writeFields(reply[1]), link.send(content, end)]
+    link.post({ kind: 'reply', id, status: reply[0], fields, body: sent })
+    if (typeof sent !== 'number') end()
+  } catch (error) {
+    closeBody(content)
+    link.post({ kind: 'failure', id, failure: toFailure(error) })
+    end()
+  }
+}
+
+parentPort!.on('message', (message: Message) => {
+  if (message.kind === 'abort') return running.get(message.id)?.abort()
+  if (message.kind !== 'request') return link.handle(message)
+  void answer(message)
+  setImmediate(link.post, { kind: 'free' })
+})
+link.post({ kind: 'free', sendfile: typeof target === 'function' ? traitsOf(target).sendfile : false })

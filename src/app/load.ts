@@ -1,0 +1,38 @@
+// Loads a user's module, which may be TypeScript on any version of Node.
+
+import { existsSync } from 'node:fs'
+import { pathToFileURL } from 'node:url'
+
+import { codedError, show } from '../errors.ts'
+import type { Handler } from '../types.ts'
+import { App } from './app.ts'
+import { asHandler } from './scope.ts'
+
+type Exports = Record<string, unknown>
+
+export async function loadModule(file: string): Promise<Exports> {
+  if (!existsSync(file)) throw codedError('RACKLINE_NO_FILE', `there is no file ${file}.`)
+  if (!/\.[cm]?tsx?$/i.test(file)) return (await import(pathToFileURL(file).href)) as Exports
+  const [{ createJiti }, rackline] = await Promise.all([import('jiti'), import('../../index.ts')])
+  // The module must get this very copy of the package, whose layers the builder knows.
+  return createJiti(import.meta.url, {
+    virtualModules: { rackline },
+    interopDefault: false,
+    sourceMaps: true,
+  }).import<Exports>(file)
+}
+
+export function defaultApp(file: string, exports: Exports): Handler | App {
+  // TypeScript's CommonJS output nests it once more.
+  const target = (exports.default as Exports | undefined)?.default ?? exports.default
+  if (target instanceof App) return target
+  if (typeof target === 'function') return asHandler(`the default export of ${file}`, target) as Handler
+  throw codedError(
+    'RACKLINE_BAD_EXPORT',
+    `the default export of ${file} is ${show(target)}. Export an app or a handler.`,
+  )
+}
+
+export async function loadApp(file: string): Promise<Handler | App> {
+  return defaultApp(file, await loadModule(file))
+}
