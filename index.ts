@@ -21,6 +21,22 @@ export type {
   State,
 } from './src/types.ts'
 
+export {
+  bodyParser,
+  type BodyParserOptions,
+  type ParseErrorHandler,
+  type Parser,
+} from './src/middleware/body-parser.ts'
+export { compress, type CompressOptions } from './src/middleware/compress.ts'
+export { cors, type CorsOptions } from './src/middleware/cors.ts'
+export { errorHandler, type ErrorHandlerOptions } from './src/middleware/error-handler.ts'
+export { etag } from './src/middleware/etag.ts'
+export { securityHeaders, type SecurityHeadersOptions } from './src/middleware/security-headers.ts'
+export { serveStatic, type ServeStaticOptions } from './src/middleware/serve-static.ts'
+export { timeout } from './src/middleware/timeout.ts'
+export { timing, type TimingOptions } from './src/middleware/timing.ts'
+export { transform } from './src/middleware/transform.ts'
+export { when } from './src/middleware/when.ts'
 export { contentType } from './src/middleware/content-type.ts'
 export { maxBody } from './src/middleware/max-body.ts'
 export { respond } from './src/middleware/respond.ts'

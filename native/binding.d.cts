@@ -35,7 +35,7 @@ export declare class NativeListener {
   close(timeoutMs: number, graceMs: number, done: () => void): void
 }
 
-export declare class NativeSkipPaths {
+export declare class NativePrefixes {
   constructor(patterns: string)
   has(path: string): boolean
 }

@@ -2,7 +2,7 @@
 
 import { eachField } from '../bridge/fields.ts'
 import { codedError, show } from '../errors.ts'
-import { addField, REASON, type WithReason } from '../message/headers.ts'
+import { addValue, REASON, type WithReason } from '../message/headers.ts'
 import { reasonPhrase } from '../message/status.ts'
 import type { Reply } from '../types.ts'
 
@@ -20,7 +20,7 @@ export function parseHead(head: string): Reply {
     const name = written.toLowerCase()
     const value = line.trim()
     if (name === 'connection' ? value !== 'keep-alive' : name !== 'keep-alive' && name !== 'trailer')
-      addField(headers, name, value)
+      addValue(headers, name, value)
   })
   return [status, headers]
 }

@@ -1,33 +1,73 @@
 // The buffered readers of a request's body.
 
-import type { Exchange } from '../bridge/exchange.ts'
-import type { Head } from '../bridge/head.ts'
+import { andThen } from '../awaitable.ts'
 import { HttpError, messageOf } from '../errors.ts'
+import { tooLarge } from '../message/request-body.ts'
+import type { Visit } from '../message/request.ts'
+import type { Awaitable } from '../types.ts'
+import { decodeText } from './charset.ts'
+import { type Fields, parseForm } from './form.ts'
+import { inflate } from './inflate.ts'
+import { parseJson } from './json.ts'
+import { type Parameterised, parseParameters } from './media-type.ts'
+import { parseMultipart } from './multipart.ts'
 
-/** A request, as far as its body goes. */
-export interface Readable {
-  head: Head
-  exchange: Exchange
+export const FORM_PARSERS: ReadonlyMap<string, (bytes: Buffer, type: Parameterised) => Awaitable<Fields>> = new Map([
+  ['application/x-www-form-urlencoded', parseForm],
+  ['multipart/form-data', parseMultipart as (bytes: Buffer, type: Parameterised) => Awaitable<Fields>],
+])
+
+export function typeOf({ head }: Visit): Parameterised {
+  return parseParameters(head.header('content-type'))
 }
 
-export function readBytes({ head, exchange }: Readable): Promise<Buffer> {
-  return exchange.body.buffer(head.bodyLimit, Number(head.header('content-length') ?? 0))
+/** The inflated body: at once if it came with the head. What one reader was allowed, the next may read again. */
+export function bodyBytes({ head, exchange }: Visit, ownLimit?: number): Awaitable<Buffer> {
+  const { body } = exchange
+  const limit = Math.min(ownLimit ?? Math.max(head.bodyLimit, body.room), head.streamLimit)
+  const sent = body.buffer(limit, body.peek() ? 0 : Number(head.header('content-length') ?? 0))
+  const coding = head.header('content-encoding')
+  if (coding === undefined) return sent
+  return andThen(sent, async (bytes) => {
+    const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit))
+    if (whole.length > limit) throw tooLarge(limit)
+    return whole
+  })
 }
 
-export async function readText(request: Readable): Promise<string> {
-  return new TextDecoder().decode(await readBytes(request))
+/** A parser's own error is a 400. */
+export function parseFailure(type: string, cause: unknown): HttpError {
+  const { status, headers } = cause instanceof HttpError ? cause : { status: 400, headers: {} }
+  return new HttpError(status, `Failed to parse ${type}: ${messageOf(cause)}`, { cause, headers })
 }
 
-export async function readJson(request: Readable): Promise<unknown> {
-  const text = await readText(request)
+export async function readBytes(visit: Visit): Promise<Buffer> {
+  return bodyBytes(visit)
+}
+
+export async function readText(visit: Visit): Promise<string> {
+  return andThen(bodyBytes(visit), (bytes) => decodeText(bytes, typeOf(visit)))
+}
+
+export async function readJson(visit: Visit): Promise<unknown> {
+  return andThen(bodyBytes(visit), (bytes) => {
+    try {
+      return parseJson(decodeText(bytes, typeOf(visit)))
+    } catch (cause) {
+      throw parseFailure('application/json', cause)
+    }
+  })
+}
+
+export async function readFormData(visit: Visit): Promise<FormData> {
+  const type = typeOf(visit)
+  const parse = FORM_PARSERS.get(type.value)
+  if (parse === undefined) throw new HttpError(415, `The body must be ${[...FORM_PARSERS.keys()].join(' or ')}`)
+  const [bytes, form] = [await bodyBytes(visit), new FormData()]
   try {
-    return JSON.parse(text)
+    for (const [name, value] of await parse(bytes, type)) form.append(name, value)
   } catch (cause) {
-    throw new HttpError(400, `Failed to parse application/json: ${messageOf(cause)}`, { cause })
+    throw parseFailure(type.value, cause)
   }
-}
-
-export async function readFormData(request: Readable): Promise<FormData> {
-  const headers = { 'content-type': request.head.header('content-type') ?? '' }
-  return new Response(await readBytes(request), { headers }).formData()
+  return form
 }

@@ -1,7 +1,7 @@
 // Header fields as they cross the bridge: one `name:value` line each.
 
 import { codedError, show } from '../errors.ts'
-import { addField, defineOwn, fieldName, lowerCased, REASON, type WithReason } from '../message/headers.ts'
+import { addValue, defineOwn, fieldName, lowerCased, REASON, type WithReason } from '../message/headers.ts'
 import type { ReplyHeaders, RequestHeaders } from '../types.ts'
 
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/
@@ -73,7 +73,7 @@ export function readReplyFields(text: string): ReplyHeaders {
   const headers: WithReason = {}
   eachField(text, 0, (name, value) => {
     if (name === '') headers[REASON] = value
-    else addField(headers, name, value)
+    else addValue(headers, name, value)
   })
   return headers
 }

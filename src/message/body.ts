@@ -97,14 +97,27 @@ export function closeBody(body: unknown): void {
  * Gives any reply's body as bytes. A streamed body is put back into the reply as those bytes, so it can still be sent.
  * @example const text = Buffer.from(await readBody(await next())).toString()
  */
-export async function readBody(reply: Reply): Promise<Uint8Array> {
+export function readBody(reply: Reply): Promise<Uint8Array> {
+  return bufferBody(reply, Infinity)
+}
+
+export async function bufferBody(reply: Reply, limit: number): Promise<Buffer> {
   const body = reply[2]
-  if (isBuffered(body)) return asBytes(body ?? '')
+  if (isBuffered(body)) {
+    const bytes = asBytes(body ?? '')
+    return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
+  }
+  let length = 0
   const chunks = openChunks(body)
   const parts: Uint8Array[] = []
   try {
     // Copied as they come, since a producer may fill one buffer again and again.
-    for (let chunk; (chunk = await chunks.read()) !== undefined;) parts.push(Buffer.from(chunk))
+    for (let chunk; (chunk = await chunks.read()) !== undefined;) {
+      parts.push(Buffer.from(chunk))
+      length += parts.at(-1)!.length
+      if (length > limit)
+        throw codedError('RACKLINE_BAD_REPLY', `a streamed reply is too long to gather: over ${limit} bytes.`)
+    }
   } catch (error) {
     chunks.close()
     throw error

@@ -28,9 +28,11 @@ export function defineOwn<T>(record: Record<string, T>, key: string, value: NoIn
   else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true })
 }
 
-/** Adds a line, which makes a list of a field that is there already. */
-export function addField(headers: ReplyHeaders, name: string, value: string): void {
-  defineOwn(headers, name, Object.hasOwn(headers, name) ? [headers[name]!, value].flat() : value)
+/** Sets a key, or makes a list of one that is there already. */
+export function addValue<T>(record: Record<string, T | T[]>, key: string, value: T): void {
+  const known = Object.hasOwn(record, key) ? record[key] : undefined
+  if (Array.isArray(known)) known.push(value)
+  else defineOwn(record, key, known === undefined ? value : [known, value])
 }
 
 /** A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`, which adds up. */

@@ -1,7 +1,9 @@
 // A request's body as it was sent: buffered for any number of readers, or streamed to one.
 
+import { andThen, attempt } from '../awaitable.ts'
 import { Pulled } from '../bridge/pulled.ts'
 import { codedError, HttpError, ignore } from '../errors.ts'
+import type { Awaitable } from '../types.ts'
 
 /** So much of a body that no one has asked for is kept after the reply, in case someone does. */
 const KEPT_BYTES = 1024 * 1024
@@ -14,6 +16,8 @@ export function tooLarge(limit: number): HttpError {
 }
 
 export class RequestBody {
+  /** Kept for the next reader, where the body has a Content-Encoding. */
+  inflated: Buffer | undefined
   #whole: Buffer | undefined
   #source: Pulled | undefined
   #buffering: Promise<Buffer> | undefined
@@ -32,13 +36,19 @@ export class RequestBody {
     return this.#streamed ? undefined : this.#whole
   }
 
-  async buffer(limit: number, declared: number): Promise<Buffer> {
+  get room(): number {
+    return this.#room
+  }
+
+  /** It may throw, or reject. */
+  buffer(limit: number, declared: number): Awaitable<Buffer> {
     if (this.#streamed) throw usedUp()
     if (declared > limit) throw tooLarge(limit)
     this.#room = Math.max(this.#room, limit)
-    const whole = this.#whole ?? (await (this.#buffering ??= this.#collect()))
-    if (whole.length > limit) throw tooLarge(limit)
-    return whole
+    return andThen(this.#whole ?? (this.#buffering ??= this.#collect()), (whole) => {
+      if (whole.length > limit) throw tooLarge(limit)
+      return whole
+    })
   }
 
   async #collect(): Promise<Buffer> {
@@ -79,7 +89,7 @@ export class RequestBody {
   replySent(): void {
     const source = this.#source
     if (source === undefined || this.#buffering) return
-    if (!this.#streamed) return void this.buffer(KEPT_BYTES, 0).catch(ignore)
+    if (!this.#streamed) return void attempt<unknown>(() => this.buffer(KEPT_BYTES, 0), ignore)
     const giveUp = (): void => {
       if (source.isReading) this.#unread?.refresh()
       else source.close(new HttpError(408, 'The body was left unread for too long after the reply'))

@@ -62,7 +62,7 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
   const format = new EntryFormat(options.format ?? 'common', options.escape, true, tokenNames('nodeAccessLog', tokens))
   const named = (wanted: string): string[] => format.facts.filter(([kind]) => kind === wanted).map(([, name]) => name)
   const [usedTokens, usedState, usedHeaders] = [named('Token'), named('State'), named('ResponseHeader')]
-  const skipped = skipPaths && new native.NativeSkipPaths(encodeOptions(skipPaths))
+  const skipped = skipPaths && new native.NativePrefixes(encodeOptions(skipPaths))
   const write = logger && lineWriter('nodeAccessLog', logger)
   const batch = write ? undefined : new Batch(path)
   const read = valueReader()

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use napi_derive::napi;
 use rackline_server::log::{self, Destination};
-use rackline_server::{PatternSpec, SkipPaths, parse_options};
+use rackline_server::{PatternSpec, Prefixes, parse_options};
 
 use crate::{Result, thrown};
 
@@ -46,16 +46,16 @@ impl NativeDestination {
 }
 
 #[napi]
-pub struct NativeSkipPaths {
-    paths: SkipPaths,
+pub struct NativePrefixes {
+    paths: Prefixes,
 }
 
 #[napi]
-impl NativeSkipPaths {
+impl NativePrefixes {
     #[napi(constructor, catch_unwind)]
     pub fn new(patterns: String) -> Result<Self> {
         let patterns: Vec<PatternSpec> = parse_options("skipPaths", &patterns).map_err(thrown)?;
-        Ok(Self { paths: SkipPaths::new(&patterns).map_err(thrown)? })
+        Ok(Self { paths: Prefixes::new(&patterns).map_err(thrown)? })
     }
 
     #[napi(catch_unwind)]

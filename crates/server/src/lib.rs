@@ -15,8 +15,9 @@ mod options;
 mod render;
 mod report;
 pub mod runtime;
+mod store;
 
 pub use error::SetupError;
 pub use message::{Body, Outcome, Request, Response, Site};
-pub use options::{EscapeSpec, PatternSpec, SkipPaths, parse_options};
+pub use options::{EscapeSpec, PatternSpec, Prefixes, parse_options};
 pub use report::report;

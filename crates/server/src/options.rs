@@ -1,5 +1,8 @@
 //! Reads options, which arrive as JSON, and the kinds of value that many of them share.
 
+use std::num::NonZeroU64;
+use std::time::Duration;
+
 use http::{HeaderName, HeaderValue};
 use rackline_pattern::{Captures, Case, Extent, Matcher, Path, Pattern, Source};
 use rackline_template::{Escape, did_you_mean};
@@ -116,10 +119,10 @@ impl From<EscapeSpec> for Escape {
     }
 }
 
-/// The prefixes that a layer lets by. They keep their case, so `/HEALTH` doesn't get around a guard.
-pub struct SkipPaths(Matcher);
+/// A list of prefixes, such as `skipPaths`. They keep their case, so `/HEALTH` doesn't get around a guard.
+pub struct Prefixes(Matcher);
 
-impl SkipPaths {
+impl Prefixes {
     pub fn new(patterns: &[PatternSpec]) -> Result<Self, SetupError> {
         let mut matcher = Matcher::default();
         for pattern in patterns {
@@ -135,5 +138,16 @@ impl SkipPaths {
     #[inline]
     pub(crate) fn has(&self, request: &crate::Request) -> bool {
         !self.0.patterns().is_empty() && self.has_path(request.path_info())
+    }
+}
+
+/// A length of time, written in milliseconds.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(from = "NonZeroU64")]
+pub(crate) struct Millis(pub(crate) Duration);
+
+impl From<NonZeroU64> for Millis {
+    fn from(millis: NonZeroU64) -> Self {
+        Self(Duration::from_millis(millis.get()))
     }
 }

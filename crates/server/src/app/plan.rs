@@ -68,6 +68,15 @@ impl Plan {
         }
     }
 
+    /// Whether the request is malformed or past a limit, and is only walked so that it is logged.
+    pub(crate) fn is_refused(&self) -> bool {
+        self.refusal.is_some()
+    }
+
+    pub(crate) fn ends_in_fallback(&self) -> bool {
+        self.steps.last().is_some_and(|step| step.id == super::FALLBACK)
+    }
+
     /// Where the path info starts.
     pub(crate) fn split(&self, step: Step) -> usize {
         self.frames[step.frame as usize].script.end as usize

@@ -1,9 +1,11 @@
 //! Files as replies: finding them under a root, and sending them with validators and ranges.
 
+mod catalog;
 mod open;
 mod send;
 mod sendfile;
 
+pub(crate) use catalog::{Catalog, Layout, Listed};
 pub(crate) use open::{Found, Opened, find};
 pub(crate) use send::{is_fresh, send};
 pub(crate) use sendfile::{Sendfile, SendfileSpec};

@@ -1,7 +1,7 @@
 //! The grammar that many header fields share.
 
-use http::HeaderMap;
-use http::header::{AsHeaderName, CONTENT_LENGTH, CONTENT_TYPE};
+use http::header::{AsHeaderName, CONTENT_LENGTH, CONTENT_TYPE, VARY};
+use http::{HeaderMap, HeaderValue};
 
 /// A field's first value, if it is text.
 pub(crate) fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
@@ -26,6 +26,22 @@ pub(crate) fn weighted(headers: &HeaderMap, name: impl AsHeaderName) -> impl Ite
     })
 }
 
+/// A member of a field like `Cache-Control`: its value, which is empty if it has none.
+pub(crate) fn directive<'a>(headers: &'a HeaderMap, name: impl AsHeaderName, wanted: &str) -> Option<&'a str> {
+    let mut members = list(headers, name).map(|member| member.split_once('=').unwrap_or((member, "")));
+    members.find(|(key, _)| key.trim().eq_ignore_ascii_case(wanted)).map(|(_, value)| value.trim().trim_matches('"'))
+}
+
+/// Adds a name to `Vary`, unless that has it already.
+pub(crate) fn vary(headers: &mut HeaderMap, name: &'static str) {
+    if !headers.contains_key(VARY) {
+        headers.insert(VARY, HeaderValue::from_static(name));
+    } else if !list(headers, VARY).any(|known| known == "*" || known.eq_ignore_ascii_case(name)) {
+        let names: Vec<_> = list(headers, VARY).chain([name]).collect();
+        headers.insert(VARY, names.join(", ").try_into().unwrap_or(HeaderValue::from_static("*")));
+    }
+}
+
 pub(crate) fn content_length(headers: &HeaderMap) -> Option<u64> {
     text(headers, CONTENT_LENGTH).filter(|length| length.bytes().all(|byte| byte.is_ascii_digit()))?.parse().ok()
 }
@@ -36,12 +52,17 @@ pub(crate) fn media_type(headers: &HeaderMap) -> Option<&str> {
     str::from_utf8(essence).ok().map(str::trim)
 }
 
-/// Whether a range like `text/html`, `text/*` or `*/*` takes a media type.
+/// Whether a range like `text/html`, `text/*`, `*/*` or `*+json` takes a media type.
 pub(crate) fn range_takes(range: &str, media_type: &str) -> bool {
     match range.strip_suffix('*') {
         Some("" | "*/") => true,
         Some(start) => media_type.get(..start.len()).is_some_and(|found| found.eq_ignore_ascii_case(start)),
-        None => range.eq_ignore_ascii_case(media_type),
+        None => match range.strip_prefix('*') {
+            Some(end) => media_type
+                .get(media_type.len().saturating_sub(end.len())..)
+                .is_some_and(|found| found.eq_ignore_ascii_case(end)),
+            None => range.eq_ignore_ascii_case(media_type),
+        },
     }
 }
 

@@ -1,9 +1,11 @@
 //! A request and its reply, as middleware sees them.
 
 mod body;
+pub(crate) mod coding;
 mod exchange;
 pub(crate) mod fields;
 mod id;
+mod origins;
 mod outgoing;
 mod request;
 mod responding;
@@ -13,6 +15,7 @@ pub use body::Body;
 pub(crate) use body::BodyError;
 pub use exchange::Site;
 pub(crate) use exchange::{Exchange, Origin};
+pub(crate) use origins::Origins;
 pub use outgoing::Outcome;
 pub(crate) use outgoing::Outgoing;
 pub use request::Request;

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
+use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
 use http::{HeaderMap, Method, StatusCode, Uri};
 use rackline_pattern::Path;
 
@@ -76,6 +77,12 @@ impl Request {
 
     pub(crate) fn is_get_or_head(&self) -> bool {
         matches!(*self.method(), Method::GET | Method::HEAD)
+    }
+
+    /// Whether a browser is asking if it may send a request.
+    pub(crate) fn is_preflight(&self) -> bool {
+        self.method() == Method::OPTIONS
+            && [ORIGIN, ACCESS_CONTROL_REQUEST_METHOD].iter().all(|name| self.headers().contains_key(name))
     }
 
     pub(crate) fn headers(&self) -> &HeaderMap {

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::Middleware;
 use crate::log::Sink;
-use crate::options::{EscapeSpec, Hook, PatternSpec, SkipPaths};
+use crate::options::{EscapeSpec, Hook, PatternSpec, Prefixes};
 use crate::render::{Render, Scene};
 use crate::{Outcome, Request, Response, SetupError, bridge};
 
@@ -25,7 +25,7 @@ pub(super) struct Options {
 
 pub(super) struct AccessLog {
     log: Rc<(Render, Sink)>,
-    skip: SkipPaths,
+    skip: Prefixes,
     keeps_headers: bool,
     /// Asks the host for the facts that only it has.
     question: Option<Rc<str>>,
@@ -54,7 +54,7 @@ impl Middleware for AccessLog {
         Ok(Self {
             question: asked.iter().any(Option::is_some).then(|| format!("facts {}", serde_json::json!(asked)).into()),
             keeps_headers: line.uses(|fact| matches!(fact, Fact::ResponseHeader(_))),
-            skip: SkipPaths::new(&options.skip_paths)?,
+            skip: Prefixes::new(&options.skip_paths)?,
             log: Rc::new((line, Sink::new("accessLog", options.path.as_deref(), options.logger)?)),
         })
     }

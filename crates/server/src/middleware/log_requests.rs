@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use super::Middleware;
 use crate::log::Sink;
-use crate::options::{Hook, PatternSpec, SkipPaths};
+use crate::options::{Hook, PatternSpec, Prefixes};
 use crate::render::{Render, Scene};
 use crate::{Outcome, Request, Response, SetupError};
 
@@ -42,7 +42,7 @@ struct Line {
 pub(super) struct LogRequests {
     before: Option<Line>,
     after: Option<Line>,
-    skip: SkipPaths,
+    skip: Prefixes,
     sink: Sink,
 }
 
@@ -68,7 +68,7 @@ impl Middleware for LogRequests {
         Ok(Self {
             before: options.before.map(|before| line(before, BEFORE, Names::Request)).transpose()?,
             after: after.map(|after| line(after, AFTER, Names::Response)).transpose()?,
-            skip: SkipPaths::new(&options.skip_paths)?,
+            skip: Prefixes::new(&options.skip_paths)?,
             sink: Sink::new("logRequests", options.path.as_deref(), options.logger)?,
         })
     }

@@ -1,7 +1,10 @@
 //! The built-in middleware and handlers. Each is one file, and one line in [`build`].
 
 mod access_log;
+mod compress;
 mod content_type;
+mod cors;
+mod etag;
 mod headers;
 mod log_requests;
 mod max_body;
@@ -9,6 +12,10 @@ mod redirect;
 mod request_id;
 mod respond;
 mod rewrite;
+mod security_headers;
+mod serve_static;
+mod timeout;
+mod timing;
 
 use std::any::Any;
 use std::rc::Rc;
@@ -77,6 +84,13 @@ pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
         "requestHeaders" => make::<headers::RequestHeaders>,
         "responseHeaders" => make::<headers::ResponseHeaders>,
         "requestId" => make::<request_id::RequestId>,
+        "compress" => make::<compress::Compress>,
+        "etag" => make::<etag::Etag>,
+        "timeout" => make::<timeout::Timeout>,
+        "timing" => make::<timing::Timing>,
+        "securityHeaders" => make::<security_headers::SecurityHeaders>,
+        "cors" => make::<cors::Cors>,
+        "serveStatic" => make::<serve_static::ServeStatic>,
         _ => return Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),
     };
     make(name, options)

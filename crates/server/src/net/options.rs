@@ -1,11 +1,13 @@
 //! The options of `listen`, and their defaults.
 
 use std::net::IpAddr;
-use std::num::{NonZeroU32, NonZeroU64};
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::Deserialize;
+
+use crate::options::Millis;
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -40,17 +42,6 @@ impl Default for Limits {
     fn default() -> Self {
         let kib = |count: u32| NonZeroU32::new(count * 1024).expect("not zero");
         Self { head: kib(64), headers: 200, url: kib(16), body: 10 * 1024 * 1024 }
-    }
-}
-
-/// A length of time, written in milliseconds.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(from = "NonZeroU64")]
-pub(crate) struct Millis(pub(crate) Duration);
-
-impl From<NonZeroU64> for Millis {
-    fn from(millis: NonZeroU64) -> Self {
-        Self(Duration::from_millis(millis.get()))
     }
 }
 

@@ -1,0 +1,119 @@
+//! Compresses replies. Each chunk of a stream is flushed, so that an event stream stays live.
+
+use std::io;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use http::header::{
+    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG,
+};
+use http::{HeaderValue, StatusCode};
+use serde::Deserialize;
+
+use super::Middleware;
+use crate::message::coding::{Coding, Encoder};
+use crate::message::{BodyError, fields};
+use crate::{Body, Request, Response, SetupError, runtime};
+
+/// Up to this size, compressing takes less time than going to another thread would cost.
+const INLINE_BYTES: usize = 16 * 1024;
+
+const TYPES: &str = "text/* *+json *+xml application/json application/x-ndjson application/xml application/javascript \
+                     application/wasm application/x-www-form-urlencoded font/ttf font/otf image/bmp image/x-icon";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Options {
+    encodings: Option<Vec<Coding>>,
+    min_bytes: Option<u64>,
+    types: Option<Vec<String>>,
+}
+
+pub(super) struct Compress {
+    codings: Vec<Coding>,
+    min_bytes: u64,
+    types: Vec<String>,
+}
+
+async fn work<T: Send + 'static>(
+    size: usize,
+    job: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> Result<T, BodyError> {
+    if size <= INLINE_BYTES { job() } else { runtime::blocking(job).await }.map_err(|_| BodyError::Broken)
+}
+
+fn compress_stream(body: Body, coding: Coding) -> Body {
+    // The encoder is made at the first chunk, which for HEAD never comes.
+    let chunks = stream::try_unfold(Some((body.into_stream(), None)), move |state| async move {
+        let Some((mut chunks, encoder)) = state else { return Ok(None) };
+        let mut encoder = encoder.map_or_else(|| Encoder::new(coding, None), Ok).map_err(|_| BodyError::Broken)?;
+        let Some(chunk) = chunks.next().await.transpose()? else {
+            return Ok(Some((work(0, || encoder.finish(&[])).await?.into(), None)));
+        };
+        let (output, encoder) = work(chunk.len(), move || Ok((encoder.flush(&chunk)?, encoder))).await?;
+        Ok(Some((Bytes::from(output), Some((chunks, Some(encoder))))))
+    });
+    Body::stream(chunks, None)
+}
+
+impl Compress {
+    fn suits(&self, response: &Response) -> bool {
+        let headers = &response.headers;
+        response.may_have_body()
+            && fields::media_type(headers)
+                .is_some_and(|found| self.types.iter().any(|range| fields::range_takes(range, found)))
+            && !headers.contains_key(CONTENT_ENCODING)
+            && fields::directive(headers, CACHE_CONTROL, "no-transform").is_none()
+    }
+}
+
+impl Middleware for Compress {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        let types = options.types.unwrap_or_else(|| TYPES.split(' ').map(Into::into).collect());
+        if let Some(range) = types.iter().find(|range| !range.contains(['/', '*'])) {
+            return Err(SetupError::option(format!(
+                "compress: \"types\" has {range:?}. Write a media type like \"text/*\"."
+            )));
+        }
+        let codings = options.encodings.unwrap_or(Coding::ALL.into());
+        Ok(Self { codings, min_bytes: options.min_bytes.unwrap_or(1024), types })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let mut response = request.next().await;
+        let suits = self.suits(&response);
+        if suits || response.status == StatusCode::NOT_MODIFIED {
+            fields::vary(&mut response.headers, "Accept-Encoding");
+        }
+        // The reply to a HEAD may have a length and no body.
+        let is_bare = response.body.length() == Some(0);
+        let length = if is_bare { fields::content_length(&response.headers).or(Some(0)) } else { response.length() };
+        if !suits
+            || length.is_some_and(|length| length < self.min_bytes.max(1))
+            || response.headers.contains_key(CONTENT_RANGE)
+            || !request.headers().contains_key(ACCEPT_ENCODING)
+        {
+            return response;
+        }
+        let Some(coding) = Coding::choose(self.codings.iter().copied(), request.headers()) else { return response };
+        match response.body.buffered().cloned() {
+            Some(_) if is_bare => {}
+            Some(bytes) => {
+                let job = work(bytes.len(), move || Encoder::new(coding, length)?.finish(&bytes));
+                let Ok(output) = job.await else { return response };
+                response.body = Body::Bytes(output.into());
+            }
+            None => response.body = compress_stream(response.body, coding),
+        }
+        let headers = &mut response.headers;
+        headers.insert(CONTENT_ENCODING, coding.header());
+        headers.remove(CONTENT_LENGTH);
+        headers.remove(ACCEPT_RANGES);
+        if let Some(tag) = headers.get_mut(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/")) {
+            *tag = HeaderValue::try_from([b"W/", tag.as_bytes()].concat()).expect("a value, with two more letters");
+        }
+        response
+    }
+}

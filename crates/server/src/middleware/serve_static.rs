@@ -1,0 +1,126 @@
+//! Answers with the file that `pathInfo` names under a folder, or passes the request on.
+
+use std::path::PathBuf;
+
+use http::header::{ACCEPT, CACHE_CONTROL, CONTENT_ENCODING};
+use http::{HeaderValue, StatusCode};
+use serde::Deserialize;
+
+use super::Middleware;
+use super::redirect::local_redirect;
+use crate::files::{Catalog, Found, Layout, Listed, Opened, find, send};
+use crate::message::coding::Coding;
+use crate::message::fields;
+use crate::options::{PatternSpec, Prefixes};
+use crate::{Request, Response, SetupError};
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a file's name, or false")]
+enum Index {
+    Name(String),
+    Default(bool),
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Options {
+    urls: Option<Vec<PatternSpec>>,
+    index: Option<Index>,
+    spa: Option<String>,
+    max_age: u64,
+    precompressed: bool,
+}
+
+pub(super) struct ServeStatic {
+    catalog: Catalog,
+    urls: Option<Prefixes>,
+    /// As an encoded path.
+    spa: Option<String>,
+    cache_control: HeaderValue,
+}
+
+fn reply(request: &Request, file: &Opened, copies: &[(Coding, Opened)], cache_control: HeaderValue) -> Response {
+    let mut response = Response::new(StatusCode::OK);
+    response.headers.insert(CACHE_CONTROL, cache_control);
+    if copies.is_empty() {
+        return send(request, file, response);
+    }
+    fields::vary(&mut response.headers, "Accept-Encoding");
+    let chosen = Coding::choose(copies.iter().map(|(coding, _)| *coding), request.headers());
+    let copy = copies.iter().find(|(coding, _)| Some(*coding) == chosen);
+    response.headers.extend(chosen.map(|coding| (CONTENT_ENCODING, coding.header())));
+    send(request, copy.map_or(file, |(_, copy)| copy), response)
+}
+
+/// A missing script or image must stay a 404, and not become a page.
+fn wants_page(request: &Request) -> bool {
+    !request.path().rsplit('/').next().is_some_and(|name| name.contains('.'))
+        || fields::weighted(request.headers(), ACCEPT).any(|(range, quality)| range == "text/html" && quality > 0.0)
+}
+
+impl ServeStatic {
+    /// The page of a single-page app takes the place of the 404 that no handler gave.
+    async fn pass_on(&self, request: &Request) -> Response {
+        let response = request.next().await;
+        let is_unknown =
+            response.status == StatusCode::NOT_FOUND && request.plan().ends_in_fallback() && wants_page(request);
+        let Some(page) = self.spa.as_ref().filter(|_| is_unknown) else { return response };
+        match self.catalog.get(page, request.exchange().started).await.and_then(Result::ok).as_deref() {
+            Some(Listed::File(file, copies)) => reply(request, file, copies, HeaderValue::from_static("no-cache")),
+            _ => response,
+        }
+    }
+}
+
+impl Middleware for ServeStatic {
+    type Options = (PathBuf, Options);
+
+    fn new((root, options): Self::Options) -> Result<Self, SetupError> {
+        let root = std::path::absolute(&root).unwrap_or(root);
+        if !root.is_dir() {
+            return Err(SetupError::option(format!(
+                "serveStatic: {} is no folder. Create it, or name another.",
+                root.display()
+            )));
+        }
+        let spa = options.spa.as_deref().map(|page| page.trim_start_matches("./").trim_start_matches('/'));
+        if let Some(page) = spa.filter(|page| !matches!(find(&root, page.as_ref(), 0), Ok(Found::File(_)))) {
+            return Err(SetupError::option(format!(
+                "serveStatic: \"spa\" is {page:?}. Name a file in {}.",
+                root.display()
+            )));
+        }
+        let index = match options.index {
+            Some(Index::Name(name)) => Some(name),
+            Some(Index::Default(false)) => None,
+            _ => Some("index.html".into()),
+        };
+        Ok(Self {
+            catalog: Catalog::new(Layout { root, index, precompressed: options.precompressed }),
+            urls: options.urls.as_deref().map(Prefixes::new).transpose()?,
+            spa: spa.map(|page| format!("/{}", page.replace('%', "%25"))),
+            cache_control: format!("public, max-age={}", options.max_age).try_into().expect("ASCII"),
+        })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        if !request.is_get_or_head() || request.plan().is_refused() {
+            return request.next().await;
+        }
+        if !self.urls.as_ref().is_none_or(|urls| urls.has(&request)) {
+            return Box::pin(self.pass_on(&request)).await;
+        }
+        match self.catalog.get(request.path_info(), request.exchange().started).await.as_ref().map(Result::as_deref) {
+            None => request.next().await,
+            Some(Ok(Listed::File(file, copies))) => reply(&request, file, copies, self.cache_control.clone()),
+            Some(Ok(Listed::Folder)) => {
+                let query = request.query().map_or(String::new(), |query| format!("?{query}"));
+                local_redirect(StatusCode::MOVED_PERMANENTLY, format!("{}/{query}", request.path()).as_bytes())
+            }
+            Some(Ok(Listed::Nothing)) => Box::pin(self.pass_on(&request)).await,
+            Some(Err(error)) => {
+                Response::failed(format_args!("could not read the file for {}: {error}", request.path()))
+            }
+        }
+    }
+}

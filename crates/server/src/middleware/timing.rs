@@ -1,0 +1,74 @@
+//! Says how long the layers further in took to give the reply's head.
+
+use std::time::{Duration, Instant};
+
+use http::HeaderValue;
+use rackline_template::{Escape, Names, write_seconds};
+use serde::Deserialize;
+
+use super::Middleware;
+use crate::options::Hook;
+use crate::render::{Render, Scene};
+use crate::{Request, Response, SetupError, bridge, report};
+
+const WARNING: &str = "Slow request: {method} {path_and_query} took {response_time}";
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Options {
+    slow_ms: Option<u64>,
+    logger: Option<Hook>,
+    memory: bool,
+}
+
+pub(super) struct Timing {
+    options: Options,
+    warning: Render,
+}
+
+fn seconds(start: &[u8], time: Duration, power: u32) -> HeaderValue {
+    let mut text = start.to_vec();
+    write_seconds(time, power, 6 - power, &mut text);
+    HeaderValue::try_from(text).expect("ASCII")
+}
+
+impl Timing {
+    /// The size of the host's heap, which only the host knows.
+    async fn memory(&self, request: &Request) -> Option<i64> {
+        if !self.options.memory {
+            return None;
+        }
+        str::from_utf8(&Box::pin(bridge::tell_layer(request, b"memory")).await).ok()?.parse().ok()
+    }
+}
+
+impl Middleware for Timing {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        Ok(Self { options, warning: Render::template(WARNING, Names::Response, Some(Escape::Hex))? })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let before = self.memory(&request).await;
+        let started = Instant::now();
+        let mut response = request.next().await;
+        let elapsed = started.elapsed();
+        response.headers.insert("x-runtime", seconds(b"", elapsed, 0));
+        response.headers.append("server-timing", seconds(b"total;dur=", elapsed, 3));
+        if let Some((before, after)) = before.zip(self.memory(&request).await) {
+            response.headers.insert("x-memory-delta", (after - before).into());
+        }
+        let slow = self.options.slow_ms.or(self.options.logger.map(|_| 1000));
+        if slow.is_some_and(|slow| elapsed >= Duration::from_millis(slow)) {
+            let scene = Scene { elapsed: Some(elapsed), as_sent: true, ..Scene::of(&request) };
+            let line = self.warning.with(scene, |line| String::from_utf8_lossy(line).into_owned());
+            if self.options.logger.is_some() {
+                Box::pin(bridge::tell_layer(&request, format!("warn {line}").as_bytes())).await;
+            } else {
+                report(line);
+            }
+        }
+        response
+    }
+}

@@ -1,0 +1,5 @@
+//! State that outlives a request.
+
+mod bounded;
+
+pub(crate) use bounded::Bounded;

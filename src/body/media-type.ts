@@ -1,0 +1,41 @@
+// Headers of the form `value; name=parameter`, read as leniently as clients write them.
+
+export interface Parameterised {
+  /** In lower case. */
+  value: string
+  /** By their names in lower case. */
+  parameters: ReadonlyMap<string, string>
+}
+
+const NONE = new Map<string, string>()
+
+/** A quote that is never closed takes the rest, so no text is scanned twice. */
+const PARAMETER = /;([^;=]*)(?:=\s*(?:"((?:[^"\\]|\\[^])*)"?|([^;]*)))?/g
+
+export function parseParameters(header = ''): Parameterised {
+  const end = header.indexOf(';')
+  if (end === -1) return { value: header.trim().toLowerCase(), parameters: NONE }
+  const parameters = new Map<string, string>()
+  for (const [, name, quoted, bare] of header.matchAll(PARAMETER)) {
+    const key = name!.trim().toLowerCase()
+    // Other backslashes stay, since Windows paths come unescaped.
+    if (!parameters.has(key)) parameters.set(key, quoted?.replace(/\\(["\\])/g, '$1') ?? bare?.trim() ?? '')
+  }
+  return { value: header.slice(0, end).trim().toLowerCase(), parameters }
+}
+
+export function isXml(type: string): boolean {
+  return type === 'application/xml' || type === 'text/xml' || type.endsWith('+xml')
+}
+
+export function isJson(type: string): boolean {
+  return type === 'application/json' || type === 'text/json' || type.endsWith('+json')
+}
+
+/** A test for lower-case media types. In a string, `*` is any text. */
+export function typeTest(type: string | RegExp): (type: string) => boolean {
+  if (type instanceof RegExp) return (found) => found.search(type) !== -1
+  const parts = parseParameters(type).value.split('*')
+  const pattern = new RegExp(`^${parts.map((part) => part.replace(/\W/g, '\\$&')).join('.*')}$`)
+  return (found) => pattern.test(found)
+}

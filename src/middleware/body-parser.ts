@@ -1,0 +1,136 @@
+import { withTraits } from '../app/layer.ts'
+import { andThen, attempt } from '../awaitable.ts'
+import { decodeText } from '../body/charset.ts'
+import type { Fields } from '../body/form.ts'
+import { parseJson } from '../body/json.ts'
+import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
+import { bodyBytes, FORM_PARSERS, parseFailure, typeOf } from '../body/read.ts'
+import { parseXml } from '../body/xml.ts'
+import { HttpError } from '../errors.ts'
+import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
+import { addValue, defineOwn } from '../message/headers.ts'
+import { RequestView } from '../message/request.ts'
+import { check, checkOptions, is } from '../options.ts'
+import { escapeLog } from '../standalone/log-format.ts'
+import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
+
+/** Answers a request whose body didn't parse. With nothing, the next handler in line does. */
+export type ParseErrorHandler = (error: Error, type: string, req: RacklineRequest) => Awaitable<Reply | Response | void>
+
+/** A parser of your own. It gets text, or with `raw` bytes. */
+export type Parser = {
+  /** Tested on the lower-case media type, without its parameters. In a string, `*` is any text. */
+  type: string | RegExp
+  onError?: ParseErrorHandler
+  /** Also stores the value as `req.state[key]`. */
+  key?: string
+} & (
+  | { raw?: false; parse(body: string, req: RacklineRequest): unknown }
+  | { raw: true; parse(body: Uint8Array, req: RacklineRequest): unknown }
+)
+
+export interface BodyParserOptions {
+  /** Tried first, in order. */
+  parsers?: readonly Parser[]
+  /**
+   * Whether JSON, forms, multipart, XML and text are parsed too.
+   * @default true
+   */
+  defaults?: boolean
+  /** For parsers that have none of their own. Without either, the reply is 400 `Failed to parse <type>: <message>`. */
+  onError?: ParseErrorHandler
+  /** Is warned of each failure. */
+  logger?: Logger
+  /** In bytes, after inflating. By default that of `maxBody` or `limits.body`. */
+  limit?: number
+}
+
+interface Chosen extends Pick<Parser, 'onError' | 'key'> {
+  parse(bytes: Buffer, type: Parameterised, req: RacklineRequest): unknown
+}
+
+function asRecord(fields: Fields): Record<string, unknown> {
+  const record = {}
+  for (const [name, value] of fields) addValue(record, name, value)
+  return record
+}
+
+const JSON_PARSER: Chosen = { parse: (bytes, type) => parseJson(decodeText(bytes, type)) }
+const XML_PARSER: Chosen = { parse: (bytes, type) => parseXml(decodeText(bytes, type)) }
+const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), asRecord) }
+const TEXT_PARSER: Chosen = { parse: decodeText }
+
+function defaultFor(type: string): Chosen | undefined {
+  if (isJson(type)) return JSON_PARSER
+  if (FORM_PARSERS.has(type)) return FORM_PARSER
+  if (isXml(type)) return XML_PARSER
+  return type.startsWith('text/') ? TEXT_PARSER : undefined
+}
+
+function custom(parser: Parser, index: number): Chosen & { takes: (type: string) => boolean } {
+  const owner = `bodyParser: parsers[${index}]`
+  checkOptions(owner, parser, {
+    type: is.pattern,
+    parse: is.function,
+    raw: is.boolean,
+    onError: is.function,
+    key: is.string,
+  })
+  check(`${owner}: "type"`, parser.type, is.pattern)
+  check(`${owner}: "parse"`, parser.parse, is.function)
+  return {
+    ...parser,
+    takes: typeTest(parser.type),
+    parse: (bytes, type, req) => (parser.raw ? parser.parse(bytes, req) : parser.parse(decodeText(bytes, type), req)),
+  }
+}
+
+/**
+ * Sets `req.parsedBody` by the body's media type. The body stays readable. A repeated key of a form gives a list, and an
+ * upload a `File`. An empty body or an unknown type is passed on unparsed.
+ * @example app.use(bodyParser({ parsers: [{ type: 'text/csv', parse: (text) => text.split('\n') }] }))
+ */
+export function bodyParser(options: BodyParserOptions = {}): Middleware {
+  checkOptions('bodyParser', options, {
+    parsers: is.list,
+    defaults: is.boolean,
+    onError: is.function,
+    logger: isLogger,
+    limit: is.count,
+  })
+  const { defaults = true, onError, logger, limit } = options
+  const parsers = (options.parsers ?? []).map(custom)
+  const warn = logger && lineWriter('bodyParser', logger)
+
+  async function refuse(error: unknown, parser: Chosen, type: string, req: RacklineRequest): Promise<Reply | Response> {
+    // A body that is too large, or never came, is not the parser's to answer for.
+    if (error instanceof HttpError && (error.status === 413 || error.status === 408)) throw error
+    const failure = parseFailure(type, error)
+    await warn?.('warn', escapeLog(failure.message))
+    const cause = error instanceof Error ? error : failure
+    const reply = (await parser.onError?.(cause, type, req)) ?? (await onError?.(cause, type, req))
+    if (!reply) throw failure
+    return reply
+  }
+
+  const middleware: Middleware = (req, next) => {
+    const visit = RequestView.visit(req)
+    if (!visit.exchange.hasBody) return next()
+    const type = typeOf(visit)
+    const parser = parsers.find(({ takes }) => takes(type.value)) ?? (defaults ? defaultFor(type.value) : undefined)
+    if (parser === undefined) return next()
+    const keep = (value: unknown): void => {
+      req.parsedBody = value
+      if (parser.key !== undefined) defineOwn(req.state, parser.key, value)
+    }
+    const refusal = attempt<Reply | Response | void>(
+      () =>
+        andThen(bodyBytes(visit, limit), (bytes) =>
+          bytes.length > 0 ? andThen(parser.parse(bytes, type, req), keep) : undefined,
+        ),
+      (error) => refuse(error, parser, type.value, req),
+    )
+    return andThen(refusal, (reply) => reply || next())
+  }
+  return withTraits(middleware, { label: 'bodyParser()', role: 'middleware' })
+}

@@ -1,0 +1,81 @@
+import { inspect } from 'node:util'
+
+import { withTraits } from '../app/layer.ts'
+import { HttpError, messageOf } from '../errors.ts'
+import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
+import { isReportable } from '../message/failure.ts'
+import { html, json } from '../message/reply.ts'
+import { RequestView } from '../message/request.ts'
+import { reasonPhrase } from '../message/status.ts'
+import { check, checkOptions, is, type Rule } from '../options.ts'
+import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
+import { errorPage, PAGE_HEADERS } from './error-page.ts'
+
+type ErrorClass<E = unknown> = abstract new (...args: never[]) => E
+
+export interface ErrorHandlerOptions<E extends readonly unknown[] = readonly Error[]> {
+  /** The first class that the error is an instance of gives its status. Otherwise it is an `HttpError`'s own, or 500. */
+  statuses?: readonly (readonly [ErrorClass, number])[]
+  /** The first class that the error is an instance of gives its reply. These come before `statuses`. */
+  handlers?: {
+    [K in keyof E]: readonly [ErrorClass<E[K]>, (error: E[K], req: RacklineRequest) => Awaitable<Reply | Response>]
+  }
+  /** Is told of each 5xx, in place of stderr. */
+  logger?: Logger
+  /**
+   * Shows a browser a 5xx's stack and source lines. For development only.
+   * @default false
+   */
+  showExceptions?: boolean
+}
+
+const isStatus: Rule = [
+  'a status from 200 to 599',
+  (value) => Number.isInteger(value) && (value as number) >= 200 && (value as number) <= 599,
+]
+
+function checkPairs(name: string, pairs: readonly unknown[], [expected, test]: Rule): void {
+  const isPair = (pair: unknown): boolean =>
+    Array.isArray(pair) && typeof pair[0]?.prototype === 'object' && test(pair[1])
+  pairs.forEach((pair, index) =>
+    check(`errorHandler: ${name}[${index}]`, pair, [`a list of a class and ${expected}`, isPair]),
+  )
+}
+
+/**
+ * Turns what the layers further in throw into `{ "error": message, "status": status }`. A 5xx's message is hidden.
+ * @example app.use(errorHandler({ statuses: [[ValidationError, 422]] }))
+ */
+export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHandlerOptions<E> = {}): Middleware {
+  checkOptions('errorHandler', options, {
+    statuses: is.list,
+    handlers: is.list,
+    logger: isLogger,
+    showExceptions: is.boolean,
+  })
+  const { statuses = [], handlers = [], logger, showExceptions } = options as ErrorHandlerOptions<readonly unknown[]>
+  checkPairs('statuses', statuses, isStatus)
+  checkPairs('handlers', handlers, is.function)
+  const log = logger && lineWriter('errorHandler', logger)
+
+  async function answer(error: unknown, req: RacklineRequest): Promise<Reply | Response> {
+    const visit = RequestView.visit(req)
+    visit.note(error)
+    const handler = handlers.find(([kind]) => error instanceof kind)?.[1]
+    if (handler) return handler(error, req)
+    const own = error instanceof HttpError ? error : { status: 500, headers: {} }
+    const status = statuses.find(([kind]) => error instanceof kind)?.[1] ?? own.status
+    if (status < 500) return json({ error: messageOf(error), status }, { status, headers: own.headers })
+    if (!log) visit.report(error)
+    // Indented, so that no text in the error can pass for a line of its own.
+    else if (isReportable(error, visit.exchange.aborted))
+      await log('error', `${req.method} ${req.path} failed: ${inspect(error).replace(/\r\n?|\n/g, '\n  ')}`)
+    if (showExceptions && /text\/html/i.test(req.header('accept') ?? '')) {
+      return html(await errorPage(error, req), { status, headers: { ...own.headers, ...PAGE_HEADERS } })
+    }
+    return json({ error: reasonPhrase(status), status }, { status, headers: own.headers })
+  }
+
+  const middleware: Middleware = (req, next) => next().catch((error: unknown) => answer(error, req))
+  return withTraits(middleware, { label: 'errorHandler()', role: 'middleware' })
+}

@@ -1,0 +1,10 @@
+import { builtin } from '../app/layer.ts'
+import type { Middleware } from '../types.ts'
+
+/**
+ * Gives buffered 200s a weak ETag, and answers 304 where the client has that version.
+ * @example app.use(compress(), etag())
+ */
+export function etag(): Middleware {
+  return builtin('etag', null)
+}
