@@ -18,34 +18,44 @@ export type {
   Reply,
   ReplyHeaders,
   RequestHeaders,
+  Session,
   State,
 } from './src/types.ts'
 
+export { accessLog, type AccessLogOptions } from './src/middleware/access-log.ts'
+export { bearerAuth, type BearerAuthOptions } from './src/middleware/bearer-auth.ts'
 export {
   bodyParser,
   type BodyParserOptions,
   type ParseErrorHandler,
   type Parser,
 } from './src/middleware/body-parser.ts'
+export { cache, type CacheOptions } from './src/middleware/cache.ts'
 export { compress, type CompressOptions } from './src/middleware/compress.ts'
+export { contentType } from './src/middleware/content-type.ts'
 export { cors, type CorsOptions } from './src/middleware/cors.ts'
+export { csrf, type CsrfOptions } from './src/middleware/csrf.ts'
 export { errorHandler, type ErrorHandlerOptions } from './src/middleware/error-handler.ts'
 export { etag } from './src/middleware/etag.ts'
+export { type HeaderChanges, requestHeaders, responseHeaders } from './src/middleware/headers.ts'
+export { ipFilter } from './src/middleware/ip-filter.ts'
+export { type LogLevel, logRequests, type LogRequestsOptions } from './src/middleware/log-requests.ts'
+export { maxBody } from './src/middleware/max-body.ts'
+export { rateLimit, type RateLimitOptions } from './src/middleware/rate-limit.ts'
+export { redirect, redirectToHttps, type RedirectType } from './src/middleware/redirect.ts'
+export { requestId } from './src/middleware/request-id.ts'
+export { respond } from './src/middleware/respond.ts'
+export { rewrite } from './src/middleware/rewrite.ts'
 export { securityHeaders, type SecurityHeadersOptions } from './src/middleware/security-headers.ts'
 export { serveStatic, type ServeStaticOptions } from './src/middleware/serve-static.ts'
+export { renewSession, session } from './src/middleware/session.ts'
 export { timeout } from './src/middleware/timeout.ts'
 export { timing, type TimingOptions } from './src/middleware/timing.ts'
 export { transform } from './src/middleware/transform.ts'
 export { when } from './src/middleware/when.ts'
-export { contentType } from './src/middleware/content-type.ts'
-export { maxBody } from './src/middleware/max-body.ts'
-export { respond } from './src/middleware/respond.ts'
-export { accessLog, type AccessLogOptions } from './src/middleware/access-log.ts'
-export { type HeaderChanges, requestHeaders, responseHeaders } from './src/middleware/headers.ts'
-export { type LogLevel, logRequests, type LogRequestsOptions } from './src/middleware/log-requests.ts'
-export { redirect, redirectToHttps, type RedirectType } from './src/middleware/redirect.ts'
-export { requestId } from './src/middleware/request-id.ts'
-export { rewrite } from './src/middleware/rewrite.ts'
+
+export type { SessionOptions } from './src/session/cookie.ts'
+export { redisStore, type RedisStoreOptions, type Store } from './src/store.ts'
 
 export type { Logger, SinkOptions } from './src/log/logger.ts'
 export { escapeLog, type LogEntry, LogFormat } from './src/standalone/log-format.ts'

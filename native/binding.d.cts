@@ -2,6 +2,7 @@
 
 type Dispatch = (event: number, ...args: never[]) => void
 type Payload = string | Uint8Array | number | null | undefined
+type StoreAnswer = (isUp: number, value?: string) => void
 
 /**
  * Which binding artifact the generated loader actually loaded: `'native'` for
@@ -38,6 +39,15 @@ export declare class NativeListener {
 export declare class NativePrefixes {
   constructor(patterns: string)
   has(path: string): boolean
+}
+
+export declare class NativeStore {
+  constructor(options: string)
+  get id(): number
+  get(id: string, done: StoreAnswer): void
+  /** The answer is absent if it had to exist, and did not. */
+  set(id: string, value: string, seconds: number, mustExist: boolean, done: StoreAnswer): void
+  delete(id: string, done: StoreAnswer): void
 }
 
 export declare function cancel(port: number): void

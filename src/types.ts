@@ -35,6 +35,14 @@ export interface State {
   [key: string]: unknown
 }
 
+/**
+ * What is kept between one client's requests, as JSON. Add its keys by declaration merging.
+ * @example declare module 'rackline' { interface Session { user?: string } }
+ */
+export interface Session {
+  [key: string]: unknown
+}
+
 /** A request's headers as node:http has them: lower-case names, and repeated fields joined. */
 export type RequestHeaders = Record<string, string | undefined> & { 'set-cookie'?: string[] }
 
@@ -84,4 +92,7 @@ export interface RacklineRequest<P = Params> {
   readonly state: State
   /** Set by `bodyParser()`. */
   parsedBody: unknown
+  /** Set by `session()`, and undefined without it. Setting `null` ends the session. */
+  get session(): Session
+  set session(data: Session | null)
 }

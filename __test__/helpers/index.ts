@@ -100,6 +100,14 @@ export async function serve(t, app, options = {}) {
   })
 }
 
+export async function freePort() {
+  const probe = net.createServer().listen(0, '127.0.0.1')
+  await once(probe, 'listening')
+  const { port } = probe.address()
+  await once(probe.close(), 'close')
+  return port
+}
+
 /** Serves a listener on node:http until the test ends, and gives its URL. */
 export async function onNode(t, listener) {
   const server = http.createServer(listener).listen(0, '127.0.0.1')

@@ -6,9 +6,8 @@ import { withTraits } from '../app/layer.ts'
 import { readReplyFields } from '../bridge/fields.ts'
 import { Pulled } from '../bridge/pulled.ts'
 import { codedError, messageOf, report } from '../errors.ts'
-import { text } from '../message/reply.ts'
+import { statusReply } from '../message/failure.ts'
 import { RequestView } from '../message/request.ts'
-import { reasonPhrase } from '../message/status.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
 import { cloneable, fromFailure, Link, type Message } from './link.ts'
 
@@ -162,8 +161,7 @@ class Pool {
 
   handle(req: RacklineRequest): Awaitable<Reply> {
     this.#refill()
-    if (this.#queue.size >= this.#room && !this.#freeThread())
-      return text(reasonPhrase(503), { status: 503, headers: { 'retry-after': '1' } })
+    if (this.#queue.size >= this.#room && !this.#freeThread()) return statusReply(503, { 'retry-after': '1' })
     return new Promise((resolve, reject) => {
       const job = { req, resolve, reject }
       this.#queue.add(job)

@@ -26,6 +26,8 @@ export interface Traits {
   builtin?: NativeLayer
   /** What `builtin` asks, for its options that are functions. */
   hook?: Hook
+  /** It keeps state that each worker would have by itself. */
+  isUnshared?: boolean
   /** For a handler: its default, where the mount has no say. */
   sendfile?: boolean
   /** Stands for something that must be loaded first. */
@@ -55,8 +57,8 @@ export function walked(traits: Traits): Middleware {
 }
 
 /** Middleware that runs in Rust, where its options are checked. */
-export function builtin(name: string, options: unknown, hook?: Hook): Middleware {
-  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)), hook })
+export function builtin(name: string, options: unknown, hook?: Hook, traits?: Partial<Traits>): Middleware {
+  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)), hook, ...traits })
 }
 
 /** A handler that runs in Rust. JS code may also call it. */

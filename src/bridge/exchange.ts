@@ -1,6 +1,7 @@
 // What all the layers of one request share.
 
 import { RequestBody } from '../message/request-body.ts'
+import type { SessionSlot } from '../session/slot.ts'
 import type { State } from '../types.ts'
 import type { Pulled } from './pulled.ts'
 
@@ -10,6 +11,7 @@ const tracked = new Map<number, Exchange>()
 export class Exchange {
   state: State | undefined
   parsedBody: unknown
+  session: SessionSlot | undefined
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined
   hasBody = false

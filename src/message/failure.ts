@@ -1,14 +1,18 @@
 // What becomes of an error that no middleware catches.
 
 import { HttpError } from '../errors.ts'
-import type { Reply } from '../types.ts'
+import type { Reply, ReplyHeaders } from '../types.ts'
 import { text } from './reply.ts'
 import { reasonPhrase } from './status.ts'
 
+export function statusReply(status: number, headers?: ReplyHeaders): Reply {
+  return text(reasonPhrase(status), { status, headers })
+}
+
 export function errorReply(error: unknown): Reply {
-  if (!(error instanceof HttpError)) return text(reasonPhrase(500), { status: 500 })
+  if (!(error instanceof HttpError)) return statusReply(500)
   const { status, message, headers } = error
-  return text(status < 500 ? message : reasonPhrase(status), { status, headers })
+  return status < 500 ? text(message, { status, headers }) : statusReply(status, headers)
 }
 
 /** Neither a refusal that was meant nor the abort of a request that was given up is news. */

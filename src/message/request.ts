@@ -7,7 +7,8 @@ import { readBytes, readFormData, readJson, readText } from '../body/read.ts'
 import type { Exchange } from '../bridge/exchange.ts'
 import { Field, type Head } from '../bridge/head.ts'
 import { codedError } from '../errors.ts'
-import type { Params, RacklineRequest, Reply, RequestHeaders, State } from '../types.ts'
+import { SessionSlot } from '../session/slot.ts'
+import type { Params, RacklineRequest, Reply, RequestHeaders, Session, State } from '../types.ts'
 
 /** A request as it is known on this side of the bridge. */
 export interface Visit {
@@ -155,6 +156,14 @@ export class RequestView implements RacklineRequest {
 
   set parsedBody(value: unknown) {
     this.#visit.exchange.parsedBody = value
+  }
+
+  get session(): Session {
+    return this.#visit.exchange.session?.data as Session
+  }
+
+  set session(data: Session | null) {
+    SessionSlot.required(this.#visit.exchange.session).replace(data)
   }
 
   /** Without this, `console.log(req)` would show an empty object. */

@@ -15,7 +15,7 @@ mod options;
 mod render;
 mod report;
 pub mod runtime;
-mod store;
+pub mod store;
 
 pub use error::SetupError;
 pub use message::{Body, Outcome, Request, Response, Site};

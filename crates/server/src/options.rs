@@ -151,3 +151,19 @@ impl From<NonZeroU64> for Millis {
         Self(Duration::from_millis(millis.get()))
     }
 }
+
+/// A length of time, written in seconds, which may have a fraction.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "f64")]
+pub(crate) struct Seconds(pub(crate) Duration);
+
+impl TryFrom<f64> for Seconds {
+    type Error = String;
+
+    fn try_from(seconds: f64) -> Result<Self, String> {
+        let is_sane = (0.001..=1e9).contains(&seconds);
+        is_sane
+            .then(|| Self(Duration::from_secs_f64(seconds)))
+            .ok_or(format!("it is {seconds}, and must be from 0.001 to a billion"))
+    }
+}

@@ -6,6 +6,7 @@ use std::time::Duration;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use rackline_template::{Escape, Fact, Names, Source, Template, TemplateError};
 
+use crate::middleware::Place;
 use crate::{Outcome, Request, SetupError};
 
 thread_local! {
@@ -87,8 +88,8 @@ impl Render {
         Self { source: source.into(), header_names: template.facts().iter().map(name).collect(), template }
     }
 
-    pub(crate) fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.template.check_captures(captures).map_err(|error| SetupError::template(&self.source, &error))
+    pub(crate) fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.template.check_captures(&place.captures).map_err(|error| SetupError::template(&self.source, &error))
     }
 
     pub(crate) fn uses(&self, is_wanted: impl Fn(&Fact) -> bool) -> bool {

@@ -6,8 +6,9 @@ use rackline_pattern::{Case, Extent, Matcher, Path};
 
 use super::filter::{Filters, Methods};
 use super::spec::{AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, RunSpec, ScopeSpec, TargetSpec};
-use super::{Action, App, Entry, Item, ItemKind, Layer, Location, Node, Run, Scope, Target, reach};
+use super::{Action, App, Entry, Item, ItemKind, Layer, Location, Node, Run, Scope, Target, cached, reach};
 use crate::SetupError;
+use crate::middleware::Place;
 
 struct Compiler<'a> {
     builtins: &'a [Rc<dyn Layer>],
@@ -15,6 +16,7 @@ struct Compiler<'a> {
     names: Vec<Box<str>>,
     /// The captures of the patterns around the item at hand.
     outer_names: Vec<u32>,
+    goes_by_port: bool,
 }
 
 impl App {
@@ -22,10 +24,12 @@ impl App {
         let spec: AppSpec = serde_json::from_str(description).map_err(|error| {
             SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}."))
         })?;
-        let mut compiler = Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new() };
+        let mut compiler =
+            Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new(), goes_by_port: false };
         let root = compiler.app(&spec)?;
-        let app = Self { root, nodes: compiler.nodes, names: compiler.names };
+        let app = Self { root, nodes: compiler.nodes, names: compiler.names, goes_by_port: compiler.goes_by_port };
         reach::check(&app)?;
+        cached::check(&app)?;
         Ok(app)
     }
 }
@@ -64,7 +68,7 @@ impl Compiler<'_> {
         for item in scope.items.iter().rev() {
             item.collect_names(&mut visible);
             if let ItemKind::Use(stack) = &item.kind {
-                stack.iter().try_for_each(|entry| self.check(entry, &visible))?;
+                stack.iter().try_for_each(|entry| self.check(entry, item.id, &visible))?;
             }
         }
         Ok(scope)
@@ -83,7 +87,7 @@ impl Compiler<'_> {
             KindSpec::Use(stack) => ItemKind::Use(self.stack(stack)?),
             KindSpec::Route { method, stack } => {
                 let stack = self.stack(stack)?;
-                stack.iter().try_for_each(|entry| self.check(entry, &self.outer_names))?;
+                stack.iter().try_for_each(|entry| self.check(entry, spec.id, &self.outer_names))?;
                 ItemKind::Route { methods: Methods::of_route(method.as_deref()), stack }
             }
             KindSpec::Location { filters, scope } => ItemKind::Location(Box::new(Location {
@@ -92,6 +96,7 @@ impl Compiler<'_> {
                 scope: self.scope(scope, case)?,
             })),
         };
+        self.goes_by_port |= matches!(&kind, ItemKind::Location(location) if location.filters.has("ports"));
         self.outer_names.truncate(outer);
         scope.matcher.push(pattern);
         scope.items.push(Item { id: spec.id, last: spec.last, names, kind });
@@ -131,7 +136,7 @@ impl Compiler<'_> {
             TargetSpec::App(app) => Target::App(Box::new(self.app(app)?)),
             TargetSpec::Handler(handler) => {
                 let id = self.layer(handler);
-                self.check(&Entry::Layer(id), &self.outer_names)?;
+                self.check(&Entry::Layer(id), spec.id, &self.outer_names)?;
                 Target::Handler(id)
             }
         };
@@ -139,11 +144,12 @@ impl Compiler<'_> {
     }
 
     /// Lets each built-in layer look at the place where it is used.
-    fn check(&self, entry: &Entry, visible: &[u32]) -> Result<(), SetupError> {
+    fn check(&self, entry: &Entry, item: u32, visible: &[u32]) -> Result<(), SetupError> {
         match entry {
-            Entry::When(_, stack) => stack.iter().try_for_each(|entry| self.check(entry, visible)),
+            Entry::When(_, stack) => stack.iter().try_for_each(|entry| self.check(entry, item, visible)),
             Entry::Layer(id) => self.nodes[*id as usize].action.layer().map_or(Ok(()), |layer| {
-                layer.prepare(&visible.iter().map(|&name| &*self.names[name as usize]).collect::<Vec<_>>())
+                let captures = visible.iter().map(|&name| &*self.names[name as usize]).collect();
+                layer.prepare(&Place { name: &self.nodes[item as usize].label, captures })
             }),
         }
     }

@@ -92,6 +92,10 @@ impl Filters {
         filters.into_iter().flatten().collect::<Result<_, _>>().map(Self)
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.0.iter().any(|filter| filter.name == name)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

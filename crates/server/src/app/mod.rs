@@ -3,6 +3,7 @@
 //! Every layer, route and location has an id, and ids rise in written order. "What is written after this layer" is
 //! therefore "every greater id", which is all that is needed to take up a walk again after a rewrite.
 
+mod cached;
 mod compile;
 mod filter;
 mod plan;
@@ -29,6 +30,8 @@ pub struct App {
     nodes: Vec<Node>,
     /// The names of all captures.
     names: Vec<Box<str>>,
+    /// Whether any location has a `ports` filter.
+    pub(crate) goes_by_port: bool,
 }
 
 /// What a step does.

@@ -97,7 +97,7 @@ fn write_layers(request: &Request, layers: usize, out: &mut Vec<u8>) {
     }
 }
 
-fn write_fields(headers: &HeaderMap, out: &mut Vec<u8>) {
+pub(crate) fn write_fields(headers: &HeaderMap, out: &mut Vec<u8>) {
     for (name, value) in headers {
         out.extend_from_slice(name.as_str().as_bytes());
         out.push(b':');

@@ -60,6 +60,8 @@ pub(crate) struct Exchange {
     pub(crate) adopted_id: OnceCell<Box<str>>,
     /// Who a guard found the client to be.
     pub(crate) user: OnceCell<Box<str>>,
+    /// A guard has let it in by its credentials, whichever header those are in.
+    pub(crate) is_authenticated: Cell<bool>,
     /// The message of the first error that was thrown.
     pub(crate) error: OnceCell<Box<str>>,
     /// Here until the host takes it.

@@ -34,6 +34,7 @@ impl Responding {
             id: super::id::next(),
             started_at: OnceCell::new(),
             user: OnceCell::new(),
+            is_authenticated: Cell::new(false),
             error: OnceCell::new(),
             adopted_id: OnceCell::new(),
             body: Cell::new(body),

@@ -44,6 +44,14 @@ impl Response {
         Self { status, headers, body: Body::default(), reason: None, thrown: false }
     }
 
+    pub(crate) fn with_headers(status: StatusCode, headers: &HeaderMap) -> Self {
+        let mut response = Self::new(status);
+        for (name, value) in headers {
+            response.headers.append(name, value.clone());
+        }
+        response
+    }
+
     /// A reply whose body is the name of its status.
     pub(crate) fn plain(status: StatusCode) -> Self {
         let mut response = Self::new(status);

@@ -8,7 +8,7 @@ use rackline_template::Names;
 use serde::Deserialize;
 use smallvec::SmallVec;
 
-use super::Middleware;
+use super::{Middleware, Place};
 use crate::options::{OneOrMany, header_name};
 use crate::render::{Render, Scene};
 use crate::{Request, Response, SetupError};
@@ -44,8 +44,8 @@ impl Changes {
         Ok(changes)
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.set.iter().try_for_each(|(_, value)| value.prepare(captures))
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.set.iter().try_for_each(|(_, value)| value.prepare(place))
     }
 
     /// All are rendered before any is set, so a template can read a header that goes.
@@ -74,8 +74,8 @@ impl Middleware for RequestHeaders {
         Changes::new(&options, Names::Request).map(Self)
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.0.prepare(captures)
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.0.prepare(place)
     }
 
     async fn call(&self, request: Request) -> Response {
@@ -94,8 +94,8 @@ impl Middleware for ResponseHeaders {
         Changes::new(&options, Names::Response).map(Self)
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.0.prepare(captures)
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.0.prepare(place)
     }
 
     async fn call(&self, request: Request) -> Response {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use rackline_template::{Escape, Fact, Names, did_you_mean};
 use serde::Deserialize;
 
-use super::Middleware;
+use super::{Middleware, Place};
 use crate::log::Sink;
 use crate::options::{Hook, PatternSpec, Prefixes};
 use crate::render::{Render, Scene};
@@ -73,8 +73,8 @@ impl Middleware for LogRequests {
         })
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.before.iter().chain(&self.after).try_for_each(|line| line.text.prepare(captures))
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.before.iter().chain(&self.after).try_for_each(|line| line.text.prepare(place))
     }
 
     async fn call(&self, request: Request) -> Response {

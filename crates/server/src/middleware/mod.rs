@@ -1,13 +1,18 @@
 //! The built-in middleware and handlers. Each is one file, and one line in [`build`].
 
 mod access_log;
+mod bearer_auth;
+mod cache;
 mod compress;
 mod content_type;
 mod cors;
+mod csrf;
 mod etag;
 mod headers;
+mod ip_filter;
 mod log_requests;
 mod max_body;
+mod rate_limit;
 mod redirect;
 mod request_id;
 mod respond;
@@ -28,14 +33,33 @@ pub use access_log::check_tokens;
 use crate::message::Outcome;
 use crate::{Request, Response, SetupError, parse_options};
 
+/// Where a layer is used.
+pub struct Place<'a> {
+    /// Such as `POST /login`.
+    pub(crate) name: &'a str,
+    /// The captures that are known there.
+    pub(crate) captures: Vec<&'a str>,
+}
+
+/// What a layer means for the order of layers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Plain,
+    /// Every request must meet it.
+    Guard,
+    /// It answers in the place of the layers further in.
+    Cache,
+}
+
 /// What a built-in layer implements. One value serves every place where it is used, so it holds the shared state.
 pub trait Middleware: Sized + 'static {
     type Options: DeserializeOwned;
+    const ROLE: Role = Role::Plain;
 
     fn new(options: Self::Options) -> Result<Self, SetupError>;
 
-    /// Called when an app is compiled, for each place where this is used, with the captures that are known there.
-    fn prepare(&self, _captures: &[&str]) -> Result<(), SetupError> {
+    /// Called when an app is compiled, for each place where this is used.
+    fn prepare(&self, _place: &Place<'_>) -> Result<(), SetupError> {
         Ok(())
     }
 
@@ -47,14 +71,19 @@ pub trait Middleware: Sized + 'static {
 
 /// [`Middleware`] behind a pointer.
 pub trait Layer: Any {
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError>;
+    fn role(&self) -> Role;
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
     fn finished(&self, request: &Request, outcome: &Outcome);
 }
 
 impl<M: Middleware> Layer for M {
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        Middleware::prepare(self, captures)
+    fn role(&self) -> Role {
+        M::ROLE
+    }
+
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        Middleware::prepare(self, place)
     }
 
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response> {
@@ -91,6 +120,11 @@ pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
         "securityHeaders" => make::<security_headers::SecurityHeaders>,
         "cors" => make::<cors::Cors>,
         "serveStatic" => make::<serve_static::ServeStatic>,
+        "bearerAuth" => make::<bearer_auth::BearerAuth>,
+        "ipFilter" => make::<ip_filter::IpFilter>,
+        "csrf" => make::<csrf::Csrf>,
+        "rateLimit" => make::<rate_limit::RateLimit>,
+        "cache" => make::<cache::Cache>,
         _ => return Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),
     };
     make(name, options)

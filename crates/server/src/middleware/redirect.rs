@@ -6,7 +6,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_encode};
 use rackline_template::Names;
 use serde::Deserialize;
 
-use super::Middleware;
+use super::{Middleware, Place};
 use crate::render::{Render, Scene};
 use crate::{Request, Response, SetupError};
 
@@ -100,8 +100,8 @@ impl Middleware for Redirect {
         Self::to(&to, options.r#type.unwrap_or(Type::Found))
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.to.prepare(captures)
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.to.prepare(place)
     }
 
     async fn call(&self, request: Request) -> Response {

@@ -38,10 +38,7 @@ impl Middleware for Respond {
     }
 
     async fn call(&self, request: Request) -> Response {
-        let mut response = Response::new(self.status);
-        for (name, value) in &self.headers {
-            response.headers.append(name, value.clone());
-        }
+        let mut response = Response::with_headers(self.status, &self.headers);
         response.body = if self.is_text { Body::Text } else { Body::Bytes }(self.body.clone());
         if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&request, response)).await } else { response }
     }

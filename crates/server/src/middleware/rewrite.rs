@@ -3,8 +3,8 @@
 use http::{StatusCode, Uri};
 use rackline_template::Names;
 
-use super::Middleware;
 use super::redirect::write_url;
+use super::{Middleware, Place};
 use crate::render::{Render, Scene};
 use crate::{Request, Response, SetupError};
 
@@ -23,8 +23,8 @@ impl Middleware for Rewrite {
         Ok(Self(template))
     }
 
-    fn prepare(&self, captures: &[&str]) -> Result<(), SetupError> {
-        self.0.prepare(captures)
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        self.0.prepare(place)
     }
 
     async fn call(&self, request: Request) -> Response {

@@ -18,4 +18,5 @@ pub(crate) use options::{Limits, Timeouts};
 pub(crate) use proxy::{Forwarded, Networks, Peer};
 pub(crate) use service::admit;
 pub use socket::{Bound, bind};
+pub(crate) use tls::provider as tls_provider;
 pub(crate) use watch::Busy;

@@ -1,0 +1,63 @@
+//! Finds a built-in guard that is written inside a cache, whose hits would never meet it.
+
+use super::filter::Methods;
+use super::{App, Entry, ItemKind, Run, Scope, Target};
+use crate::SetupError;
+use crate::middleware::Role;
+
+pub(super) fn check(app: &App) -> Result<(), SetupError> {
+    scope(app, &app.root, false).map(drop)
+}
+
+/// Gives whether a cache is on the stack at the scope's end.
+fn scope(app: &App, scope: &Scope, mut is_cached: bool) -> Result<bool, SetupError> {
+    // A cache that only some requests have met, and that none of them has been answered behind.
+    let mut is_partly_cached = false;
+    for item in &scope.items {
+        match &item.kind {
+            ItemKind::Use(entries) => {
+                for entry in entries {
+                    let is_conditional = matches!(entry, Entry::When(..));
+                    let has_cache =
+                        stack(app, std::slice::from_ref(entry), is_cached || is_partly_cached && !is_conditional)?;
+                    *(if is_conditional { &mut is_partly_cached } else { &mut is_cached }) |= has_cache;
+                }
+            }
+            ItemKind::Route { methods, stack: entries } if methods.contains(Methods::of("HEAD")) => {
+                _ = stack(app, entries, is_cached)?
+            }
+            ItemKind::Route { .. } => {}
+            ItemKind::Location(location) => {
+                let inner = &location.scope;
+                let only_wraps =
+                    inner.run.is_none() && inner.items.iter().all(|item| matches!(item.kind, ItemKind::Use(_)));
+                is_partly_cached |= self::scope(app, inner, is_cached)? && only_wraps;
+            }
+        }
+    }
+    if let Some(Run { target: Target::App(inner), .. }) = &scope.run {
+        self::scope(app, inner, is_cached)?;
+    }
+    Ok(is_cached)
+}
+
+/// Gives whether the entries have a cache.
+fn stack(app: &App, entries: &[Entry], is_cached: bool) -> Result<bool, SetupError> {
+    let mut has_cache = false;
+    for entry in entries {
+        has_cache |= match entry {
+            Entry::When(_, inner) => stack(app, inner, is_cached || has_cache)?,
+            Entry::Layer(id) => match app.action(*id).layer().map(|layer| layer.role()) {
+                Some(Role::Guard) if is_cached || has_cache => {
+                    let label = app.label(*id);
+                    let message = format!(
+                        "{label} is inside cache(), whose hits would never meet it. Move {label} above the cache."
+                    );
+                    return Err(SetupError::new("RACKLINE_GUARD_CACHED", message));
+                }
+                role => role == Some(Role::Cache),
+            },
+        };
+    }
+    Ok(has_cache)
+}

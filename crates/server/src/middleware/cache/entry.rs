@@ -1,0 +1,72 @@
+//! A kept reply, and its stored form: a line of `1 <epoch ms> <life in ms> <bytes of headers>`, `name:value` lines, the body.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::{CONTENT_LENGTH, VARY};
+use http::{HeaderMap, HeaderName, StatusCode};
+
+use super::policy::says;
+use crate::bridge::wire;
+use crate::message::fields;
+use crate::{Body, Request, Response};
+
+const VERSION: u64 = 1;
+
+pub(super) struct Entry {
+    /// Since the epoch.
+    stored_at: Duration,
+    pub(super) life: Duration,
+    pub(super) is_public: bool,
+    pub(super) varies: Vec<HeaderName>,
+    headers: HeaderMap,
+    body: Bytes,
+}
+
+fn encode(headers: &HeaderMap, stored_at: Duration, life: Duration) -> Vec<u8> {
+    let mut lines = Vec::new();
+    wire::write_fields(headers, &mut lines);
+    [format!("{VERSION} {} {} {}\n", stored_at.as_millis(), life.as_millis(), lines.len()).into_bytes(), lines].concat()
+}
+
+impl Entry {
+    /// All that comes before the body.
+    pub(super) fn encode_head(response: &Response, request: &Request, life: Duration) -> Vec<u8> {
+        let (exchange, mut headers) = (request.exchange(), response.headers.clone());
+        // For a HEAD, whose streamed body is not kept.
+        if let Body::Stream(_, Some(length)) = response.body {
+            headers.insert(CONTENT_LENGTH, length.into());
+        }
+        encode(&headers, exchange.started_at() + exchange.started.elapsed(), life)
+    }
+
+    /// An entry that only says which headers tell this URL's replies apart.
+    pub(super) fn encode_signpost(&self) -> Vec<u8> {
+        encode(&self.headers.get_all(VARY).iter().map(|line| (VARY, line.clone())).collect(), self.stored_at, self.life)
+    }
+
+    /// `None` for another version, or for what is damaged.
+    pub(super) fn decode(stored: &Bytes) -> Option<Self> {
+        let start = memchr::memchr(b'\n', stored)? + 1;
+        let numbers = str::from_utf8(&stored[..start - 1]).ok()?.split(' ').map(|number| number.parse().ok());
+        let [VERSION, stored_at, life, length] = numbers.collect::<Option<Vec<u64>>>()?[..] else { return None };
+        let mut headers = HeaderMap::new();
+        wire::read_fields(stored[start..].get(..length as usize)?, &mut headers)?;
+        Some(Self {
+            stored_at: Duration::from_millis(stored_at),
+            life: Duration::from_millis(life),
+            is_public: says(&headers, "public"),
+            varies: fields::list(&headers, VARY).map(|name| name.parse().ok()).collect::<Option<_>>()?,
+            headers,
+            body: stored.slice(start + length as usize..),
+        })
+    }
+
+    pub(super) fn age(&self, request: &Request) -> Duration {
+        request.exchange().started_at().saturating_sub(self.stored_at)
+    }
+
+    pub(super) fn response(&self) -> Response {
+        Response { body: Body::Bytes(self.body.clone()), ..Response::with_headers(StatusCode::OK, &self.headers) }
+    }
+}

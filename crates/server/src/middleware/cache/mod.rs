@@ -1,0 +1,173 @@
+//! A shared cache of 200s. It answers before the layers further in, so no guard may be among those.
+
+mod entry;
+mod flights;
+mod policy;
+mod shelf;
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, stream};
+use http::header::{AGE, RANGE, UPGRADE};
+use http::{HeaderName, HeaderValue, Method};
+use serde::Deserialize;
+
+use super::{Middleware, Role};
+use crate::files::is_fresh;
+use crate::message::fields;
+use crate::options::Seconds;
+use crate::store::StoreRef;
+use crate::{Body, Request, Response, SetupError, runtime};
+use entry::Entry;
+use flights::{Flight, Flights};
+use policy::Asked;
+use shelf::Shelf;
+
+static X_CACHE: HeaderName = HeaderName::from_static("x-cache");
+
+/// The most of a streamed reply that is gathered to be kept.
+const STREAM_BYTES: usize = 8 * 1024 * 1024;
+
+/// How often a request waits for another: the first may turn out to be of another variant, and the second may leave.
+const MOST_WAITS: usize = 3;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub(super) struct Options {
+    seconds: Seconds,
+    methods: Option<Vec<String>>,
+    max_bytes: Option<usize>,
+    store: Option<StoreRef>,
+}
+
+pub(super) struct Cache {
+    life: Duration,
+    methods: Vec<Method>,
+    max_bytes: usize,
+    shelf: Rc<Shelf>,
+    flights: Flights,
+}
+
+fn marked(mut response: Response, mark: &'static str) -> Response {
+    response.headers.insert(&X_CACHE, HeaderValue::from_static(mark));
+    response
+}
+
+fn hit(entry: &Entry, request: &Request) -> Response {
+    let mut response = entry.response();
+    response.headers.insert(AGE, entry.age(request).as_secs().into());
+    marked(if is_fresh(request.headers(), &response.headers) { response.not_modified() } else { response }, "HIT")
+}
+
+/// Passes a stream on, and gives `keep` all of it if that is within the limit.
+fn gathering(body: Body, length: Option<u64>, limit: usize, keep: impl FnOnce(Vec<u8>) + 'static) -> Body {
+    let (mut chunks, mut gathered) = (body.into_stream(), Some((Vec::new(), keep)));
+    let passed = stream::poll_fn(move |cx| {
+        let next = std::task::ready!(chunks.poll_next_unpin(cx));
+        match (&next, gathered.take()) {
+            (Some(Ok(chunk)), Some((mut bytes, keep))) if bytes.len() + chunk.len() <= limit => {
+                bytes.extend_from_slice(chunk);
+                // A body with a length is never asked for its end.
+                if length == Some(bytes.len() as u64) { keep(bytes) } else { gathered = Some((bytes, keep)) }
+            }
+            (None, Some((bytes, keep))) if length.is_none() => keep(bytes),
+            _ => {}
+        }
+        std::task::Poll::<Option<Result<Bytes, _>>>::Ready(next)
+    });
+    Body::stream(passed, length)
+}
+
+impl Cache {
+    /// Runs the layers further in, and keeps their reply if it may be shared. The flight lands once that is done.
+    async fn fetch(&self, request: &Request, asked: Asked, mut flight: Option<Flight>) -> Response {
+        let mut response = request.next().await;
+        let limit = if response.body.buffered().is_some() { self.max_bytes } else { self.max_bytes.min(STREAM_BYTES) };
+        let is_small =
+            request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);
+        let Some(life) = asked.life_of(&response, self.life).filter(|_| is_small) else {
+            flight.iter_mut().for_each(Flight::was_in_vain);
+            return response;
+        };
+        let head = Entry::encode_head(&response, request, life);
+        if request.method() == Method::HEAD || response.body.buffered().is_some() {
+            let body = response.body.buffered().map_or(&[][..], |bytes| bytes);
+            self.shelf.put(request, [&head, body].concat()).await;
+        } else {
+            let (shelf, request, length) = (Rc::clone(&self.shelf), request.clone(), response.length());
+            // No one waits for a stream that may never end.
+            let flight = flight.filter(|_| length.is_some());
+            response.body = gathering(response.body, length, limit, move |body| {
+                runtime::start(async move {
+                    shelf.put(&request, [head, body].concat()).await;
+                    drop(flight);
+                });
+            });
+        }
+        response
+    }
+
+    async fn miss(&self, request: &Request, asked: Asked, mut key: Vec<u8>) -> Response {
+        for _ in 0..MOST_WAITS {
+            let other = match self.flights.join(key, asked.is_private, request.exchange().started) {
+                Ok(flight) => return marked(self.fetch(request, asked, flight).await, "MISS"),
+                Err(other) => other,
+            };
+            if runtime::within(asked.patience(), other).await.is_none() {
+                break;
+            }
+            match self.shelf.find(request, asked).await {
+                Ok(entry) => return hit(&entry, request),
+                Err(missed) => key = missed,
+            }
+        }
+        marked(self.fetch(request, asked, None).await, "MISS")
+    }
+}
+
+impl Middleware for Cache {
+    type Options = Options;
+    const ROLE: Role = Role::Cache;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        let method = |name: &String| match &*name.to_ascii_uppercase() {
+            "GET" => Ok(Method::GET),
+            "HEAD" => Ok(Method::HEAD),
+            _ => Err(SetupError::option(format!(
+                "cache: \"methods\" has {name:?}, whose reply depends on more than its URL. Use GET and HEAD."
+            ))),
+        };
+        let methods =
+            options.methods.map_or(Ok(vec![Method::GET, Method::HEAD]), |names| names.iter().map(method).collect())?;
+        let max_bytes = options.max_bytes.unwrap_or(64 * 1024 * 1024);
+        let shelf = Rc::new(Shelf::new(options.store, max_bytes));
+        Ok(Self { life: options.seconds.0, methods, max_bytes, shelf, flights: Flights::default() })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        if !self.methods.contains(request.method()) || request.plan().is_refused() {
+            return request.next().await;
+        }
+        let headers = request.headers();
+        // Set-up refuses a guard that is always inside. This is for one that only some paths lead to.
+        let is_guarded = request.layers_ahead().any(|layer| layer.role() == Role::Guard);
+        let asked = Asked::of(&request);
+        if is_guarded
+            || asked.no_store
+            || self.shelf.is_down()
+            || headers.contains_key(RANGE)
+            || fields::list(headers, UPGRADE).any(|name| name != "h2c")
+        {
+            return marked(request.next().await, "MISS");
+        }
+        match self.shelf.find(&request, asked).await {
+            Ok(entry) => hit(&entry, &request),
+            Err(_) if asked.max_age == Some(Duration::ZERO) => {
+                marked(Box::pin(self.fetch(&request, asked, None)).await, "MISS")
+            }
+            Err(key) => Box::pin(self.miss(&request, asked, key)).await,
+        }
+    }
+}

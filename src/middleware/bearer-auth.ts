@@ -1,0 +1,42 @@
+import { builtin } from '../app/layer.ts'
+import { andThen } from '../awaitable.ts'
+import { check, is, isObject } from '../options.ts'
+import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
+
+export interface BearerAuthOptions {
+  /** The tokens that are let in. They are compared in constant time. */
+  tokens?: string | readonly string[]
+  /** In place of `tokens`. A falsy result refuses; any other becomes `req.state.user`. */
+  verify?: (token: string, req: RacklineRequest) => unknown
+  /**
+   * Another header carries the bare token.
+   * @default 'Authorization'
+   */
+  header?: string
+  /** Prefixes that need no token. */
+  skipPaths?: readonly Pattern[]
+  /** @default 'api' */
+  realm?: string
+}
+
+/** What `$remote_user` shows. */
+function nameOf(user: unknown): string {
+  const name = isObject(user) ? (user.username ?? user.name ?? user.sub ?? user.id) : user
+  return typeof name === 'string' || typeof name === 'number' ? String(name) : ''
+}
+
+/**
+ * Answers 401 unless the request has a good token. A CORS preflight gets an empty 204, and goes no further.
+ * @example app.use(bearerAuth({ tokens: [process.env.API_TOKEN], skipPaths: ['/health'] }))
+ */
+export function bearerAuth(options: BearerAuthOptions): Middleware {
+  check('bearerAuth: the options', options, is.object)
+  const { verify } = options
+  return builtin('bearerAuth', options, (req, token) =>
+    andThen(verify!(token, req), (user) => {
+      if (!user) return ''
+      ;(req.state as Record<string, unknown>).user = user
+      return `+${nameOf(user)}`
+    }),
+  )
+}

@@ -1,0 +1,72 @@
+import { randomBytes } from 'node:crypto'
+
+import { withTraits } from '../app/layer.ts'
+import { closeBody } from '../message/body.ts'
+import { statusReply } from '../message/failure.ts'
+import { addValue } from '../message/headers.ts'
+import { RequestView } from '../message/request.ts'
+import { SessionCookie, type SessionOptions, type Ticket } from '../session/cookie.ts'
+import { SessionSlot } from '../session/slot.ts'
+import { StoreDown, StoredSessions } from '../session/stored.ts'
+import type { Middleware, RacklineRequest, Reply } from '../types.ts'
+
+/**
+ * Gives `req.session`: a record that is kept as JSON, in an encrypted cookie or in a `store`. The cookie is sent only when
+ * the session changes. Set it to `null` to end it.
+ * @example app.use(session({ secret: process.env.SESSION_SECRET }))
+ */
+export function session(options: SessionOptions): Middleware {
+  const cookie = new SessionCookie(options)
+  const stored = options.store && new StoredSessions(options.store)
+
+  /** Gives the new ticket; `null` for a session that has ended; `undefined` for one that another request has ended. */
+  async function save(
+    { data, isRenewed }: SessionSlot,
+    json: string,
+    oldId: string | undefined,
+  ): Promise<Ticket | null | undefined> {
+    const isEmpty = json === '{}'
+    const keepsId = oldId !== undefined && !isRenewed && !isEmpty
+    if (oldId !== undefined && !keepsId) await stored?.remove(oldId)
+    if (isEmpty) return null
+    const expires = Date.now() + cookie.maxAge * 1000
+    if (!stored) return { expires, data }
+    const id = keepsId ? oldId : randomBytes(24).toString('base64url')
+    return (await stored.save(id, json, cookie.maxAge, !keepsId)) ? { expires, id } : undefined
+  }
+
+  const middleware: Middleware = async (req, next) => {
+    const exchange = RequestView.exchange(req)
+    const outer = exchange.session
+    let reply: Reply | undefined
+    try {
+      const { ticket, isOld } = cookie.read(req) ?? {}
+      // A cookie that holds its data also opens after a store has been added.
+      const data = ticket?.id === undefined ? ticket?.data : await stored?.load(ticket.id)
+      const slot = (exchange.session = new SessionSlot(data ?? {}))
+      const before = JSON.stringify(slot.data)
+      reply = await next()
+      const after = JSON.stringify(slot.data)
+      const saved =
+        after !== before || slot.isRenewed ? await save(slot, after, data && ticket?.id) : isOld && data && ticket
+      if (saved || (saved === null && (slot.isRenewed || cookie.isIn(req))))
+        addValue(reply[1], 'set-cookie', cookie.write(req, saved ?? undefined))
+      return reply
+    } catch (error) {
+      closeBody(reply?.[2])
+      if (error instanceof StoreDown) return statusReply(503, { 'retry-after': '1' })
+      throw error
+    } finally {
+      if (outer) exchange.session = outer
+    }
+  }
+  return withTraits(middleware, { label: 'session()', role: 'middleware' })
+}
+
+/**
+ * Gives the session a new id, and keeps its data. Call it at login, so that an id that was planted before is worth nothing.
+ * @example renewSession(req); req.session.user = user.id
+ */
+export function renewSession(req: RacklineRequest<unknown>): void {
+  SessionSlot.required(RequestView.exchange(req as RacklineRequest).session).isRenewed = true
+}

@@ -1,0 +1,141 @@
+// The session's cookie: its options, and the sealed ticket in it.
+
+import { codedError } from '../errors.ts'
+import { checkOptions, is, type Rule } from '../options.ts'
+import { Store } from '../store.ts'
+import type { RacklineRequest, Session } from '../types.ts'
+import { seal, unseal } from './seal.ts'
+
+export interface SessionOptions {
+  /** At least 32 random characters. Of a list, the first seals and all open. */
+  secret: string | readonly string[]
+  /** @default 'session' */
+  name?: string
+  /**
+   * Seconds from the session's last change.
+   * @default 1209600, which is 14 days
+   */
+  maxAge?: number
+  /** @default 'lax' */
+  sameSite?: 'lax' | 'strict' | 'none' | 'Lax' | 'Strict' | 'None'
+  /** By default, whenever the request is on HTTPS. */
+  secure?: boolean
+  /** @default true */
+  httpOnly?: boolean
+  domain?: string
+  /** @default '/' */
+  path?: string
+  /** Keeps the data, so that the cookie holds only an id, and ending a session revokes it. */
+  store?: Store
+}
+
+/** What a cookie holds: the data, or the id that a store has it under. */
+export interface Ticket {
+  /** In epoch milliseconds. */
+  expires: number
+  data?: Session
+  id?: string
+}
+
+const SHORTEST_SECRET = 32
+
+/** Browsers drop a cookie whose name and value are longer. */
+const COOKIE_BYTES = 4096
+
+const matches = (expected: string, pattern: RegExp): Rule => [
+  expected,
+  (value) => typeof value === 'string' && pattern.test(value),
+]
+
+const RULES: Record<keyof SessionOptions, Rule> = {
+  secret: ['anything', () => true],
+  name: matches('a cookie name, of letters, digits, dots and hyphens', /^[\w!#$%&'*+.^`|~-]+$/),
+  maxAge: ['1 to 2147483647 seconds', (value) => is.positive[1](value) && (value as number) < 2 ** 31],
+  sameSite: matches('"lax", "strict" or "none"', /^(lax|strict|none)$/i),
+  secure: is.boolean,
+  httpOnly: is.boolean,
+  domain: matches('a domain such as "example.com"', /^[\w.-]+$/),
+  path: matches('an encoded path such as "/app"', /^\/[!-:<-~]*$/),
+  store: ['what redisStore() gives', (value) => value instanceof Store],
+}
+
+export class SessionCookie {
+  readonly maxAge: number
+  readonly #name: string
+  readonly #secrets: readonly string[]
+  readonly #attributes: string
+  readonly #secure: boolean | undefined
+
+  constructor(options: SessionOptions) {
+    checkOptions('session', options, RULES)
+    const {
+      secret,
+      name = 'session',
+      maxAge = 14 * 86_400,
+      sameSite = 'lax',
+      httpOnly = true,
+      domain,
+      path = '/',
+    } = options
+    this.#secrets = [secret].flat()
+    // Never shown, so no `check`.
+    if (
+      this.#secrets.length === 0 ||
+      this.#secrets.some((one) => typeof one !== 'string' || one.length < SHORTEST_SECRET)
+    ) {
+      const advice = 'Make one with: openssl rand -base64 32'
+      throw codedError(
+        'RACKLINE_BAD_OPTION',
+        `session: each "secret" must be a string of ${SHORTEST_SECRET} characters or more. ${advice}`,
+      )
+    }
+    const site = sameSite[0]!.toUpperCase() + sameSite.slice(1).toLowerCase()
+    const needsSecure = site === 'None' || /^__(Host|Secure)-/i.test(name)
+    if (needsSecure && options.secure === false) {
+      throw codedError(
+        'RACKLINE_CONFLICT',
+        `session: browsers drop "${name}" with sameSite "${sameSite}" unless it is "secure". Remove secure: false.`,
+      )
+    }
+    if (/^__Host-/i.test(name) && (domain !== undefined || path !== '/')) {
+      throw codedError(
+        'RACKLINE_CONFLICT',
+        `session: browsers drop "${name}" if it has a "domain" or "path". Remove those.`,
+      )
+    }
+    this.maxAge = maxAge
+    this.#name = name
+    this.#secure = needsSecure || options.secure
+    this.#attributes = `; Path=${path}${domain ? `; Domain=${domain}` : ''}${httpOnly ? '; HttpOnly' : ''}; SameSite=${site}`
+  }
+
+  /** The request's ticket if it is genuine and current, and whether an older secret sealed it. */
+  read(req: RacklineRequest): { ticket: Ticket; isOld: boolean } | undefined {
+    if (!this.isIn(req)) return undefined
+    for (const [index, secret] of this.#secrets.entries()) {
+      const text = unseal(req.cookies[this.#name]!, secret, this.#name)
+      if (text === undefined) continue
+      const ticket = JSON.parse(text) as Ticket
+      return ticket.expires > Date.now() ? { ticket, isOld: index > 0 } : undefined
+    }
+    return undefined
+  }
+
+  isIn(req: RacklineRequest): boolean {
+    return Object.hasOwn(req.cookies, this.#name)
+  }
+
+  /** The `Set-Cookie` line. With no ticket, it removes the cookie. */
+  write(req: RacklineRequest, ticket?: Ticket): string {
+    const pair = `${this.#name}=${ticket ? seal(JSON.stringify(ticket), this.#secrets[0]!, this.#name) : ''}`
+    if (pair.length > COOKIE_BYTES) {
+      const advice = 'Keep less in it, or give session() a store.'
+      throw codedError(
+        'RACKLINE_SESSION_TOO_LARGE',
+        `the session's cookie has ${pair.length} bytes, and browsers keep ${COOKIE_BYTES}. ${advice}`,
+      )
+    }
+    const seconds = ticket ? Math.ceil((ticket.expires - Date.now()) / 1000) : 0
+    return `${pair}; Max-Age=${seconds}${this.#attributes}${(this.#secure ?? req.protocol === 'https') ? '; Secure' : ''}`
+  }
+}
