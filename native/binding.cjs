@@ -840,6 +840,7 @@ module.exports.NativeDestination = nativeBinding.NativeDestination
 module.exports.NativeLayer = nativeBinding.NativeLayer
 module.exports.NativeListener = nativeBinding.NativeListener
 module.exports.NativePrefixes = nativeBinding.NativePrefixes
+module.exports.NativeSocket = nativeBinding.NativeSocket
 module.exports.NativeStore = nativeBinding.NativeStore
 module.exports.cancel = nativeBinding.cancel
 module.exports.compileLogFormat = nativeBinding.compileLogFormat

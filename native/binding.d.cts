@@ -15,7 +15,10 @@ export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-was
 export declare class NativeApp {
   constructor(description: string, builtins: Array<NativeLayer>)
   captureNames(): Array<string>
-  listen(dispatch: Dispatch, options: string): NativeListener
+  listen(dispatch: Dispatch, options: string, descriptor?: number): NativeListener
+  /** Finds the mistakes in the options of `listen`. */
+  check(options: string): void
+  explain(dispatch: Dispatch, method: string, url: string, fields: string): string
   /** Starts a request with no socket, and gives the id that its reply will come under. */
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string): number
 }
@@ -39,6 +42,13 @@ export declare class NativeListener {
 export declare class NativePrefixes {
   constructor(patterns: string)
   has(path: string): boolean
+}
+
+export declare class NativeSocket {
+  constructor(options: string)
+  /** Absent once it is closed, and on Windows. */
+  get descriptor(): number | null
+  close(): void
 }
 
 export declare class NativeStore {

@@ -28,7 +28,7 @@ export class App extends Scope {
 
   /** Starts to serve, by default on `127.0.0.1:3000`. It rejects with the first mistake in the app's set-up. */
   async listen(options: ListenOptions = {}): Promise<Server> {
-    return listen(await compile(this), options)
+    return (await listen(await compile(this), options)).server
   }
 
   /**

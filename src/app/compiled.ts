@@ -10,6 +10,8 @@ import { revision, type Written } from './scope.ts'
 export interface Compiled extends Program {
   handle: NativeApp
   scopes: Set<Written>
+  /** The labels of the layers whose state each process has by itself. */
+  unshared: string[]
   revision: number
 }
 
@@ -19,13 +21,13 @@ const cache = new WeakMap<App, Compiled>()
 export async function compile(app: App): Promise<Compiled> {
   let compiled = cache.get(app)
   while (compiled?.revision !== revision) {
-    const { json, builtins, layers, scopes, unloaded } = new Description(app)
+    const { json, builtins, layers, scopes, unloaded, unshared } = new Description(app)
     if (unloaded.length > 0) {
       await Promise.all(unloaded.map((deferred) => deferred.load()))
       continue
     }
     const handle = new native.NativeApp(json, builtins)
-    compiled = { handle, layers, names: handle.captureNames(), scopes, revision }
+    compiled = { handle, layers, names: handle.captureNames(), scopes, unshared: [...unshared], revision }
     cache.set(app, compiled)
   }
   return compiled

@@ -23,6 +23,12 @@ function joined(prefix: string, pattern: Pattern): string {
   return typeof pattern === 'string' ? prefix.replace(/\/\*?$/, '') + pattern : `${prefix} ${String(pattern)}`.trim()
 }
 
+/** An app from a file is mounted like any other. */
+export function runTarget({ target }: NonNullable<Written['run']>): Layer | App {
+  const loaded = typeof target === 'function' ? traitsOf(target).deferred?.loaded() : undefined
+  return typeof loaded === 'object' ? loaded : target
+}
+
 /** Numbers everything in written order, with each scope's `run` at its end. */
 export class Description {
   readonly json: string
@@ -30,6 +36,7 @@ export class Description {
   /** By id. */
   readonly layers: (JsLayer | undefined)[] = [undefined]
   readonly scopes = new Set<Written>()
+  readonly unshared = new Set<string>()
   readonly unloaded: Deferred[] = []
   /** The option of the innermost `run` that has it. */
   #sendfile: RunOptions['sendfile']
@@ -64,9 +71,8 @@ export class Description {
     this.scopes.add(written)
     const items = written.items.map((item) => this.#item(item, prefix))
     if (written.run === undefined) return { items }
-    const { target: named, options } = written.run
-    const loaded = typeof named === 'function' ? traitsOf(named).deferred?.loaded() : undefined
-    const target = typeof loaded === 'object' ? loaded : named
+    const { options } = written.run
+    const target = runTarget(written.run)
     const id = this.#id()
     const outer = this.#sendfile
     this.#sendfile = options.sendfile ?? outer
@@ -119,6 +125,7 @@ export class Description {
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
     const { builtin, hook, ...traits } = traitsOf(typeof loaded === 'function' ? loaded : layer)
+    if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
     const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : ({ kind, run: layer } as JsLayer))
     return { id, label, sendfile, builtin: builtin && this.builtins.push(builtin) - 1 }

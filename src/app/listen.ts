@@ -91,16 +91,36 @@ function urlOf({ host = '127.0.0.1', path, tls }: ListenOptions, port: number): 
   return `${scheme}://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`
 }
 
-export async function listen(compiled: Compiled, options: ListenOptions): Promise<Server> {
+/** The options as Rust reads them. */
+export async function encodeListen(options: ListenOptions): Promise<string> {
+  return encodeOptions(await resolve(options))
+}
+
+/** `retire` is `close` with a time of grace for idle connections. `descriptor` is a socket that is bound already. */
+export async function listen(
+  compiled: Compiled,
+  options: ListenOptions,
+  descriptor?: number,
+): Promise<{ server: Server; retire(graceMs: number): Promise<void> }> {
   const resolved = await resolve(options)
-  const listener = compiled.handle.listen(dispatcher({ ...compiled, address: resolved.host }), encodeOptions(resolved))
+  const listener = compiled.handle.listen(
+    dispatcher({ ...compiled, address: resolved.host }),
+    encodeOptions(resolved),
+    descriptor,
+  )
   for (const scope of compiled.scopes) scope.servers++
   let isOpen = true
-  const close: Server['close'] = async (closing = {}) => {
-    checkOptions('close', closing, { timeout: is.count })
-    await new Promise<void>((done) => listener.close(Math.min(closing.timeout ?? CLOSE_TIMEOUT_MS, 2 ** 31), 0, done))
+  async function retire(graceMs: number, timeout = CLOSE_TIMEOUT_MS): Promise<void> {
+    await new Promise<void>((done) => listener.close(Math.min(timeout, 2 ** 31), graceMs, done))
     if (isOpen) for (const scope of compiled.scopes) scope.servers--
     isOpen = false
   }
-  return { port: listener.port, url: urlOf(options, listener.port), close, [Symbol.asyncDispose]: () => close() }
+  const close: Server['close'] = async (closing = {}) => {
+    checkOptions('close', closing, { timeout: is.count })
+    await retire(0, closing.timeout)
+  }
+  return {
+    server: { port: listener.port, url: urlOf(options, listener.port), close, [Symbol.asyncDispose]: () => close() },
+    retire,
+  }
 }

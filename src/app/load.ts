@@ -10,9 +10,20 @@ import { asHandler } from './scope.ts'
 
 type Exports = Record<string, unknown>
 
+/** An ES module's syntax error doesn't say where it is, but `node --check` does. */
+async function located(error: unknown, file: string): Promise<never> {
+  if (error instanceof SyntaxError) {
+    const { spawnSync } = await import('node:child_process')
+    const place = /^.*:\d+$/m.exec(spawnSync(process.execPath, ['--check', file], { encoding: 'utf8' }).stderr)?.[0]
+    error.message += ` (${place ?? `in ${file}, or in what it imports`})`
+  }
+  throw error
+}
+
 export async function loadModule(file: string): Promise<Exports> {
   if (!existsSync(file)) throw codedError('RACKLINE_NO_FILE', `there is no file ${file}.`)
-  if (!/\.[cm]?tsx?$/i.test(file)) return (await import(pathToFileURL(file).href)) as Exports
+  if (!/\.[cm]?tsx?$/i.test(file))
+    return (await import(pathToFileURL(file).href).catch((error: unknown) => located(error, file))) as Exports
   const [{ createJiti }, rackline] = await Promise.all([import('jiti'), import('../../index.ts')])
   // The module must get this very copy of the package, whose layers the builder knows.
   return createJiti(import.meta.url, {

@@ -17,6 +17,11 @@ const ORIGIN = 'http://localhost'
 /** Ends the requests whose streamed reply was dropped unread. */
 const unread = new FinalizationRegistry<Pulled>((body) => body.close())
 
+/** A path as a client would send it. The URL class would also resolve its dot segments. */
+export function asSent(path: string): string {
+  return path.replace(/[^!#-;=?-_a-~]+/g, encodeURIComponent)
+}
+
 export async function request(
   compiled: Compiled,
   input: string | URL | Request,
@@ -24,8 +29,7 @@ export async function request(
 ): Promise<Response> {
   const isPath = typeof input === 'string' && input.startsWith('/')
   const sent = new Request(isPath ? ORIGIN + input : input, { duplex: 'half', ...init })
-  // A path goes as it was written: the URL class would resolve its dot segments first.
-  const url = isPath ? ORIGIN + input.replace(/[^!#-;=?-_a-~]+/g, encodeURIComponent) : sent.url
+  const url = isPath ? ORIGIN + asSent(input) : sent.url
   const headers = fromFetchHeaders(sent.headers)
   const streams = input instanceof Request || Symbol.asyncIterator in Object(init?.body)
   const bytes = sent.body && !streams ? new Uint8Array(await sent.arrayBuffer()) : undefined

@@ -44,11 +44,25 @@ impl NativeApp {
         self.app.capture_names().iter().map(ToString::to_string).collect()
     }
 
-    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string")]
-    pub fn listen(&self, dispatch: Callback, options: String) -> Result<NativeListener> {
+    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, descriptor?: number")]
+    pub fn listen(&self, dispatch: Callback, options: String, descriptor: Option<u32>) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        let listener = Listener::start(self.site(dispatch), &options, || net::bind(&options)).map_err(thrown)?;
+        let listener = Listener::start(self.site(dispatch), &options, || {
+            descriptor.map_or_else(|| net::bind(&options), crate::socket::inherited)
+        })
+        .map_err(thrown)?;
         Ok(NativeListener { listener })
+    }
+
+    /// Finds the mistakes in the options of `listen`.
+    #[napi(catch_unwind)]
+    pub fn check(&self, options: String) -> Result<()> {
+        Listener::check(&parse_options("listen", &options).map_err(thrown)?).map_err(thrown)
+    }
+
+    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string")]
+    pub fn explain(&self, dispatch: Callback, method: String, url: String, fields: Latin1) -> Result<String> {
+        Ok(rackline_server::app::explain(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?))
     }
 
     /// Starts a request with no socket, and gives the id that its reply will come under.

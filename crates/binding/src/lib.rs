@@ -10,6 +10,7 @@ mod function;
 mod logs;
 mod matcher;
 mod messages;
+mod socket;
 mod store;
 mod suggest;
 mod template;

@@ -5,6 +5,7 @@
 
 mod js_regex;
 mod matcher;
+mod near;
 mod outline;
 mod parse;
 mod path;

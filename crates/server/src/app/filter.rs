@@ -63,7 +63,7 @@ type Test = fn(&str, &Subject<'_>) -> bool;
 
 pub(super) struct Filter {
     pub(super) name: &'static str,
-    pub(super) values: Vec<String>,
+    values: Vec<String>,
     test: Test,
 }
 

@@ -5,6 +5,7 @@
 
 mod cached;
 mod compile;
+mod explain;
 mod filter;
 mod plan;
 mod reach;
@@ -17,6 +18,8 @@ use rackline_pattern::{Matcher, Pattern};
 
 use crate::files::SendfileSpec;
 pub use crate::middleware::Layer;
+pub(crate) use explain::Trace;
+pub use explain::explain;
 use filter::Filters;
 pub(crate) use plan::{Plan, Step};
 pub(crate) use walk::{Resume, Subject};

@@ -5,8 +5,9 @@
 use std::rc::Rc;
 
 use http::{HeaderMap, StatusCode};
-use rackline_pattern::{Candidates, Captures, Path, Pattern};
+use rackline_pattern::{Candidates, Capture, Captures, Path, Pattern};
 
+use super::explain::Note;
 use super::filter::Methods;
 use super::plan::{Bound, Frame};
 use super::{App, Entry, FALLBACK, Item, ItemKind, Location, Plan, Run, Scope, Step, Target};
@@ -75,6 +76,21 @@ impl App {
 }
 
 impl Walk<'_> {
+    /// Takes a note, if notes are wanted and `detail` has something to say.
+    #[inline(always)]
+    fn note(&self, id: u32, place: Place, verb: &'static str, detail: impl FnOnce() -> Option<String>) {
+        let Some(trace) = self.subject.exchange.trace.as_ref().filter(|_| id > self.after) else { return };
+        let depth = std::iter::successors(Some(place.frame), |&frame| Some(self.plan.frames[frame as usize].parent))
+            .take_while(|&frame| frame != 0)
+            .count();
+        trace.borrow_mut().extend(detail().map(|detail| Note { id, depth, verb, detail }));
+    }
+
+    fn step(&mut self, id: u32, place: Place) {
+        self.note(id, place, "runs", || Some(String::new()));
+        self.plan.steps.push(Step { id, frame: place.frame });
+    }
+
     fn fall_back(&mut self) -> Stop {
         if self.plan.bypassed.is_some() {
             self.plan.steps.clear();
@@ -92,6 +108,10 @@ impl Walk<'_> {
     fn scope(&mut self, scope: &Scope, place: Place) -> Result<(), Stop> {
         let mut candidates = Candidates::new();
         scope.matcher.candidates(self.subject.path, place.depth, &mut candidates);
+        // The matcher only narrows the field, so with all items the walk ends the same, and can say why each one missed.
+        if self.subject.exchange.trace.is_some() {
+            candidates = (0..scope.items.len() as u32).collect();
+        }
         if self.resume.is_some() {
             let current = scope.items.iter().position(|item| self.is_inside(item.id, item.last));
             if let Some((index, Err(at))) =
@@ -100,14 +120,19 @@ impl Walk<'_> {
                 candidates.insert(at, index);
             }
         }
+        let mut walked = Ok(());
         for &index in &candidates {
             let (item, pattern) = (&scope.items[index as usize], &scope.matcher.patterns()[index as usize]);
             match &item.kind {
+                _ if walked.is_err() => self.note(item.id, place, "never reaches", || {
+                    pattern.is_match(self.subject.path, place.depth).then(|| "it is written below the answer".into())
+                }),
                 ItemKind::Use(stack) => stack.iter().for_each(|entry| self.entry(entry, place)),
-                ItemKind::Route { methods, stack } => self.route(item, pattern, *methods, stack, place)?,
-                ItemKind::Location(location) => self.location(item, pattern, location, place)?,
+                ItemKind::Route { methods, stack } => walked = self.route(item, pattern, *methods, stack, place),
+                ItemKind::Location(location) => walked = self.location(item, pattern, location, place),
             }
         }
+        walked?;
         match &scope.run {
             Some(run) if place.exact && run.last >= self.after => Err(self.run(run, place)),
             _ => Ok(()),
@@ -116,7 +141,7 @@ impl Walk<'_> {
 
     fn entry(&mut self, entry: &Entry, place: Place) {
         match entry {
-            Entry::Layer(id) if *id > self.after => self.plan.steps.push(Step { id: *id, frame: place.frame }),
+            Entry::Layer(id) if *id > self.after => self.step(*id, place),
             Entry::Layer(id) => {
                 if self.resume.is_some_and(|resume| resume.rewritten) && !self.plan.passed.contains(id) {
                     self.plan.bypassed.get_or_insert(*id);
@@ -126,6 +151,8 @@ impl Walk<'_> {
                 if pattern.is_match(self.subject.path, place.depth) || self.resume.is_some() && self.holds_resume(entry)
                 {
                     stack.iter().for_each(|entry| self.entry(entry, place));
+                } else if let Some(Entry::Layer(id)) = stack.first() {
+                    self.note(*id, place, "skips", || Some("the path is not under its when()".into()));
                 }
             }
         }
@@ -148,6 +175,11 @@ impl Walk<'_> {
     ) -> Result<(), Stop> {
         let inside = self.is_inside(item.id, item.last);
         if !inside && (item.last < self.after || !place.exact) {
+            self.note(item.id, place, "misses", || {
+                pattern
+                    .is_match(self.subject.path, place.depth)
+                    .then(|| "its location matches only in another letter case".into())
+            });
             return Ok(());
         }
         let found = pattern.find(self.subject.path, place.depth, &mut self.captures).is_some();
@@ -155,6 +187,13 @@ impl Walk<'_> {
             if found {
                 self.plan.allowed = self.plan.allowed.with(methods);
             }
+            self.note(item.id, place, "misses", || {
+                if found {
+                    Some(format!("it takes only {}", methods.list()))
+                } else {
+                    pattern.near_miss(self.subject.path, place.depth)
+                }
+            });
             return Ok(());
         }
         if self.plan.refusal.is_some() {
@@ -170,9 +209,21 @@ impl Walk<'_> {
         let exact = location.exact.find(path, place.depth, &mut self.captures);
         let depth = exact.or_else(|| loose.find(path, place.depth, &mut self.captures));
         if !inside && (depth.is_none() || location.filters.refusing(self.subject).is_some()) {
+            self.note(item.id, place, "misses", || match depth {
+                Some(_) => location
+                    .filters
+                    .refusing(self.subject)
+                    .map(|filter| format!("the request has none of its {}", filter.name)),
+                None => loose.near_miss(path, place.depth),
+            });
             return Ok(());
         }
         let frame = self.enter(item, place, depth.is_some());
+        if exact.is_none() {
+            self.note(item.id, Place { frame, ..place }, "meets only the middleware of", || {
+                Some("the letter case differs".into())
+            });
+        }
         let exact = place.exact && (exact.is_some() || inside && depth.is_none());
         let depth = depth.unwrap_or(place.depth);
         if depth > place.depth {
@@ -183,6 +234,17 @@ impl Walk<'_> {
 
     /// Adds a frame, with the captures just found or else with those from before the rewrite.
     fn enter(&mut self, item: &Item, place: Place, found: bool) -> u32 {
+        self.note(item.id, place, "enters", || {
+            let (names, path) = (self.subject.exchange.site().app.capture_names(), self.subject.path.as_str());
+            let shown = |found: &Capture| {
+                format!(
+                    "{}={}",
+                    names[item.names[found.name as usize] as usize],
+                    &path[found.start as usize..found.end as usize]
+                )
+            };
+            Some(self.captures.iter().map(shown).collect::<Vec<_>>().join(" "))
+        });
         let plan = &mut *self.plan;
         let first = plan.captures.len() as u32;
         if found {
@@ -215,7 +277,7 @@ impl Walk<'_> {
         }
         match &run.target {
             Target::Handler(id) if self.plan.refusal.is_none() => {
-                self.plan.steps.push(Step { id: *id, frame: place.frame });
+                self.step(*id, place);
                 Stop
             }
             Target::Handler(_) => self.fall_back(),

@@ -12,6 +12,7 @@ pub mod wire;
 
 pub(crate) use crossing::cross;
 pub(crate) use hook::{ask, tell_layer};
+pub(crate) use local::arrive;
 pub use local::{LocalBody, request};
 pub use port::{Message, fresh_id, post};
 pub use stream::{open_tunnel, streamed_reply};

@@ -4,11 +4,12 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
+use http::request::Parts;
 use http::{Method, Uri, Version};
 use smallvec::SmallVec;
 
 use super::{Body, Request};
-use crate::app::App;
+use crate::app::{App, Trace};
 use crate::bridge::Host;
 use crate::net::{Forwarded, Limits, Networks, Peer, Timeouts};
 
@@ -77,9 +78,38 @@ pub(crate) struct Exchange {
     pub(crate) keeps_headers: Cell<bool>,
     /// The id under which the host keeps this request's state until it is told of the end; 0 if it doesn't.
     pub(crate) tracked: Cell<u32>,
+    /// Where the walk takes notes, for `rackline explain`.
+    pub(crate) trace: Option<Box<Trace>>,
 }
 
 impl Exchange {
+    /// Takes all of the head but its headers.
+    #[inline(always)]
+    pub(crate) fn new(origin: &Rc<Origin>, head: &mut Parts, body: Option<Body>) -> Self {
+        Self {
+            origin: Rc::clone(origin),
+            forwarded: origin.trusted.then(|| Box::new(Forwarded::read(&head.headers, &origin.site.trusted))),
+            method: std::mem::take(&mut head.method),
+            uri: std::mem::take(&mut head.uri),
+            version: head.version,
+            started: Instant::now(),
+            id: super::id::next(),
+            started_at: OnceCell::new(),
+            user: OnceCell::new(),
+            is_authenticated: Cell::new(false),
+            error: OnceCell::new(),
+            adopted_id: OnceCell::new(),
+            body: Cell::new(body),
+            tunnel: RefCell::new(None),
+            refuses_sendfile: Cell::new(false),
+            bytes_received: Cell::new(0),
+            observers: RefCell::default(),
+            keeps_headers: Cell::new(false),
+            tracked: Cell::new(0),
+            trace: None,
+        }
+    }
+
     pub(crate) fn site(&self) -> &Site {
         &self.origin.site
     }

@@ -63,7 +63,7 @@ impl View {
 
 impl Request {
     /// A request at its first layer. One that is refused still passes through the middleware, so that it is logged.
-    pub(super) fn new(exchange: Rc<Exchange>, headers: HeaderMap, admitted: Result<(), StatusCode>) -> Self {
+    pub(crate) fn new(exchange: Rc<Exchange>, headers: HeaderMap, admitted: Result<(), StatusCode>) -> Self {
         Self { view: View::new(exchange, headers, None, admitted.map(|()| None)), step: 0, caller: 0, max_body: None }
     }
 

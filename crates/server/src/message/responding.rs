@@ -1,11 +1,9 @@
 //! A request from its admitted head to its reply's head.
 
-use std::cell::{Cell, OnceCell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, ready};
-use std::time::Instant;
 
 use futures_util::future::LocalBoxFuture;
 use http::StatusCode;
@@ -13,7 +11,7 @@ use http::request::Parts;
 
 use super::outgoing::Finish;
 use super::{Body, Exchange, Origin, Outgoing, Request, Response};
-use crate::net::{Busy, Forwarded, admit};
+use crate::net::{Busy, admit};
 
 /// hyper drops this when the client leaves, so all that must happen at the end happens on drop, not after an await.
 pub(crate) struct Responding {
@@ -24,27 +22,7 @@ pub(crate) struct Responding {
 impl Responding {
     pub(crate) fn start(origin: &Rc<Origin>, mut head: Parts, body: Option<Body>, busy: Option<Busy>) -> Self {
         let admitted = admit(&mut head, &origin.site.limits);
-        let exchange = Rc::new(Exchange {
-            origin: Rc::clone(origin),
-            forwarded: origin.trusted.then(|| Box::new(Forwarded::read(&head.headers, &origin.site.trusted))),
-            method: head.method,
-            uri: head.uri,
-            version: head.version,
-            started: Instant::now(),
-            id: super::id::next(),
-            started_at: OnceCell::new(),
-            user: OnceCell::new(),
-            is_authenticated: Cell::new(false),
-            error: OnceCell::new(),
-            adopted_id: OnceCell::new(),
-            body: Cell::new(body),
-            tunnel: RefCell::new(None),
-            refuses_sendfile: Cell::new(false),
-            bytes_received: Cell::new(0),
-            observers: RefCell::default(),
-            keeps_headers: Cell::new(false),
-            tracked: Cell::new(0),
-        });
+        let exchange = Rc::new(Exchange::new(origin, &mut head, body));
         let finish = Some(Finish::new(Rc::clone(&exchange), busy));
         let walk = catch_unwind(AssertUnwindSafe(|| Request::new(exchange, head.headers, admitted).run()));
         Self { walk: walk.ok(), finish }

@@ -78,10 +78,14 @@ impl Middleware for RequestHeaders {
         self.0.prepare(place)
     }
 
-    async fn call(&self, request: Request) -> Response {
+    fn changed(&self, request: &Request) -> Option<Request> {
         let mut headers = request.headers().clone();
-        self.0.apply(self.0.render(Scene::of(&request)), &mut headers);
-        request.changed(request.steps()[0].id, headers, None).run().await
+        self.0.apply(self.0.render(Scene::of(request)), &mut headers);
+        Some(request.changed(request.steps()[0].id, headers, None))
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        self.changed(&request).expect("always changed").run().await
     }
 }
 

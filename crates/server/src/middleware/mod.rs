@@ -65,6 +65,11 @@ pub trait Middleware: Sized + 'static {
 
     fn call(&self, request: Request) -> impl Future<Output = Response>;
 
+    /// For a layer whose only work is to change the request: the request for the layers further in.
+    fn changed(&self, _request: &Request) -> Option<Request> {
+        None
+    }
+
     /// Called after the reply's last byte, for each request that `call` had observed.
     fn finished(&self, _request: &Request, _outcome: &Outcome) {}
 }
@@ -72,6 +77,7 @@ pub trait Middleware: Sized + 'static {
 /// [`Middleware`] behind a pointer.
 pub trait Layer: Any {
     fn role(&self) -> Role;
+    fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
     fn finished(&self, request: &Request, outcome: &Outcome);
@@ -84,6 +90,10 @@ impl<M: Middleware> Layer for M {
 
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
         Middleware::prepare(self, place)
+    }
+
+    fn changed(&self, request: &Request) -> Option<Request> {
+        Middleware::changed(self, request)
     }
 
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response> {

@@ -27,15 +27,19 @@ impl Middleware for Rewrite {
         self.0.prepare(place)
     }
 
-    async fn call(&self, request: Request) -> Response {
-        let target = self.0.with(Scene::of(&request), |text| {
+    fn changed(&self, request: &Request) -> Option<Request> {
+        let target = self.0.with(Scene::of(request), |text| {
             let mut target = if text.starts_with(b"/") { Vec::new() } else { vec![b'/'] };
             write_url(text, &mut target);
-            Uri::try_from(target)
-        });
-        match target {
-            Ok(target) => request.changed(request.steps()[0].id, request.headers().clone(), Some(target)).run().await,
-            Err(_) => Response::plain(StatusCode::BAD_REQUEST),
+            Uri::try_from(target).ok()
+        })?;
+        Some(request.changed(request.steps()[0].id, request.headers().clone(), Some(target)))
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        match self.changed(&request) {
+            Some(changed) => changed.run().await,
+            None => Response::plain(StatusCode::BAD_REQUEST),
         }
     }
 }

@@ -55,19 +55,30 @@ impl Drop for Entry {
     }
 }
 
+fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), SetupError> {
+    if !(1..=MOST_HEADERS).contains(&options.limits.headers) {
+        let headers = options.limits.headers;
+        return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MOST_HEADERS}.")));
+    }
+    let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
+    let trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
+    Ok((tls, trusted))
+}
+
 impl Listener {
+    /// Finds the mistakes that `start` would, with no socket.
+    pub fn check(options: &ListenOptions) -> Result<(), SetupError> {
+        checked(options).map(drop)
+    }
+
     /// Checks the options, and only then calls `bind` and starts to accept.
     pub fn start(
         mut site: Site,
         options: &ListenOptions,
         bind: impl FnOnce() -> Result<Bound, SetupError>,
     ) -> Result<Rc<Self>, SetupError> {
-        if !(1..=MOST_HEADERS).contains(&options.limits.headers) {
-            let headers = options.limits.headers;
-            return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MOST_HEADERS}.")));
-        }
-        let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
-        site.trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
+        let tls;
+        (tls, site.trusted) = checked(options)?;
         (site.limits, site.timeouts) = (options.limits, options.timeouts);
         let bound = bind()?;
         site.port = bound.port();

@@ -1,0 +1,46 @@
+//! A listening socket that one process binds, and that its workers inherit.
+
+use napi_derive::napi;
+use rackline_server::net::{self, Bound, ListenOptions};
+use rackline_server::{SetupError, parse_options};
+
+use crate::{Result, thrown};
+
+#[napi]
+pub struct NativeSocket {
+    bound: Option<Bound>,
+}
+
+#[napi]
+impl NativeSocket {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(options: String) -> Result<Self> {
+        let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
+        Ok(Self { bound: Some(net::bind(&options).map_err(thrown)?) })
+    }
+
+    /// Absent once it is closed, and on Windows.
+    #[napi(getter)]
+    pub fn descriptor(&self) -> Option<i32> {
+        #[cfg(unix)]
+        return self.bound.as_ref().map(|bound| std::os::fd::AsRawFd::as_raw_fd(&bound.socket));
+        #[cfg(not(unix))]
+        None
+    }
+
+    #[napi]
+    pub fn close(&mut self) {
+        drop(self.bound.take());
+    }
+}
+
+/// Takes over a descriptor that this process was started with.
+pub fn inherited(descriptor: u32) -> std::result::Result<Bound, SetupError> {
+    #[cfg(unix)]
+    // SAFETY: only a worker of the command calls this, once, for the descriptor that it was given for this purpose.
+    return Ok(Bound::inherited(unsafe {
+        <std::os::fd::OwnedFd as std::os::fd::FromRawFd>::from_raw_fd(descriptor as i32)
+    }));
+    #[cfg(not(unix))]
+    Err(SetupError::option(format!("this platform can't inherit the socket {descriptor}.")))
+}

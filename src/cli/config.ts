@@ -1,0 +1,63 @@
+// Loads what the command serves.
+
+import { readFileSync } from 'node:fs'
+
+import { App, rackline } from '../app/app.ts'
+import type { ListenOptions } from '../app/listen.ts'
+import { defaultApp, loadModule } from '../app/load.ts'
+import { codedError, messageOf } from '../errors.ts'
+import { accessLog } from '../middleware/access-log.ts'
+import { compress } from '../middleware/compress.ts'
+import { serveStatic } from '../middleware/serve-static.ts'
+import { check, is } from '../options.ts'
+
+/** What the command line says of what to serve, and where. It goes to each worker as JSON. */
+export interface Job {
+  file: string
+  isFolder: boolean
+  port?: number
+  /** From the environment. */
+  fallbackPort?: number
+  host?: string
+  cert?: string
+  key?: string
+}
+
+const DEFAULT_PORT = 9292
+
+function pem(flag: string, file: string): string {
+  try {
+    return readFileSync(file, 'utf8')
+  } catch (error) {
+    throw codedError('RACKLINE_BAD_CERTIFICATE', `${flag} can't be read: ${messageOf(error)}.`)
+  }
+}
+
+/** Flags win over PORT, and that over the config. */
+function listenOptions({ port, fallbackPort, host, cert, key }: Job, exported: ListenOptions): ListenOptions {
+  const options = { ...exported }
+  if (cert !== undefined && key !== undefined) options.tls = { cert: pem('--cert', cert), key: pem('--key', key) }
+  if (options.path !== undefined && port === undefined && host === undefined) return options
+  return {
+    ...options,
+    path: undefined,
+    port: port ?? fallbackPort ?? options.port ?? DEFAULT_PORT,
+    host: host ?? options.host,
+  }
+}
+
+export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOptions }> {
+  if (job.isFolder) {
+    return {
+      app: rackline().use(accessLog(), compress(), serveStatic(job.file, { precompressed: true })),
+      listen: listenOptions(job, {}),
+    }
+  }
+  const exports = await loadModule(job.file)
+  const [target, exported] = [defaultApp(job.file, exports), exports.listen ?? {}]
+  check(`the "listen" export of ${job.file}`, exported, is.object)
+  return {
+    app: target instanceof App ? target : rackline().run(target),
+    listen: listenOptions(job, exported as ListenOptions),
+  }
+}

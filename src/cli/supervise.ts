@@ -1,0 +1,158 @@
+// `--workers` and `--watch`: this process holds the socket and no app, and keeps its workers running.
+
+import { type ChildProcess, fork, type StdioOptions } from 'node:child_process'
+import { once } from 'node:events'
+import { dirname } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+
+import type { NativeSocket } from '#native'
+import { native } from '../bridge/native.ts'
+import { ignore, messageOf } from '../errors.ts'
+import { usage } from './arguments.ts'
+import type { Job } from './config.ts'
+import { exit } from './exit.ts'
+import { onStopSignal } from './serve.ts'
+import { watchSources } from './watch.ts'
+import type { Assignment, Probed, Report } from './worker.ts'
+
+/** How long a worker that is being replaced keeps its idle connections, so that no client's next request is cut off. */
+const GRACE_MS = 3000
+
+/** How long a worker may take to start, and to end. */
+const START_MS = 60_000
+const STOP_MS = 30_000
+
+const LONGEST_PAUSE_MS = 30_000
+
+const warn = (message: string): void => console.error(`rackline: ${message}`)
+
+class Supervisor {
+  readonly #job: Job
+  readonly #size: number
+  /** Every process that runs, and those of them that are meant to go on. */
+  readonly #children = new Set<ChildProcess>()
+  readonly #serving = new Set<ChildProcess>()
+  #socket: NativeSocket | undefined
+  /** Reloads and replacements take turns. */
+  #turn: Promise<unknown> = Promise.resolve()
+  #isReloadDue = false
+  #isStopping = false
+
+  constructor(job: Job, size: number) {
+    this.#job = job
+    this.#size = size
+  }
+
+  #spawn<R extends Report>(isProbe: boolean): Promise<[ChildProcess, R]> {
+    const shared = (!isProbe && this.#socket?.descriptor) || undefined
+    const stdio: StdioOptions = ['ignore', 'inherit', 'inherit', 'ipc', ...(shared ? [shared] : [])]
+    const assignment: Assignment = { job: this.#job, isProbe, descriptor: shared && stdio.length - 1 }
+    const child = fork(new URL('./worker.js', import.meta.url), [JSON.stringify(assignment)], { stdio })
+    const limit = setTimeout(() => child.kill('SIGKILL'), START_MS)
+    this.#children.add(child)
+    return new Promise<[ChildProcess, R]>((resolve, reject) => {
+      child.on('message', (message) => {
+        const report = (message as { rackline?: Report } | null)?.rackline
+        if (report && 'failure' in report) reject(report.failure)
+        else if (report) resolve([child, report as R])
+      })
+      child.on('error', reject).on('close', (code, signal) => {
+        this.#children.delete(child)
+        reject(`a worker ended with ${signal ?? `code ${code}`} before it was ready.`)
+        if (this.#serving.delete(child))
+          void this.#replace(`worker ${child.pid} ended with ${signal ?? `code ${code}`}`)
+      })
+    }).finally(() => clearTimeout(limit))
+  }
+
+  async #add(): Promise<string> {
+    const [child, { url }] = await this.#spawn<{ url: string }>(false)
+    this.#serving.add(child)
+    if (this.#isStopping) this.#retire(child, 0)
+    return url
+  }
+
+  #retire(child: ChildProcess, graceMs: number): void {
+    this.#serving.delete(child)
+    child.send({ graceMs }, ignore)
+    setTimeout(() => child.kill('SIGKILL'), STOP_MS).unref()
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T | void> {
+    const result = this.#turn.then(() => (this.#isStopping ? undefined : work()))
+    this.#turn = result.catch(ignore)
+    return result
+  }
+
+  async #fill(): Promise<void> {
+    while (this.#serving.size < this.#size && !this.#isStopping) await this.#add()
+  }
+
+  async #replace(reason: string): Promise<void> {
+    warn(`${reason}, and is being replaced.`)
+    for (let pause = 100; ; pause = Math.min(pause * 4, LONGEST_PAUSE_MS)) {
+      await sleep(pause)
+      try {
+        return await this.#inTurn(() => this.#fill())
+      } catch (error) {
+        warn(`a worker could not be started, and will be tried again: ${messageOf(error)}`)
+      }
+    }
+  }
+
+  start(): Promise<void> {
+    return this.#inTurn(async () => {
+      const [, { options, unshared }] = await this.#spawn<Probed>(true)
+      if (process.platform !== 'win32') this.#socket = new native.NativeSocket(options)
+      process.on('exit', () => this.#socket?.close())
+      const [url] = await Promise.all(Array.from({ length: this.#size }, () => this.#add()))
+      if (this.#size > 1)
+        for (const label of unshared)
+          warn(
+            `${label} has no store, so each of the ${this.#size} workers has its own. Give it a redisStore() to share one.`,
+          )
+      console.log(`Listening on ${url}${this.#size > 1 ? ` with ${this.#size} workers` : ''}`)
+    })
+  }
+
+  /** Each old worker goes only once a new one is serving. */
+  reload(): void {
+    for (const child of this.#serving) if (this.#socket) child.kill('SIGHUP')
+    if (this.#isReloadDue) return
+    this.#isReloadDue = true
+    this.#inTurn(async () => {
+      this.#isReloadDue = false
+      for (const old of new Set(this.#serving)) {
+        // With no socket to share, the port must be given up first.
+        if (this.#socket) await this.#add()
+        else await this.#spawn(true)
+        this.#retire(old, this.#socket ? GRACE_MS : 0)
+        if (!this.#socket && this.#children.has(old)) await once(old, 'close')
+      }
+      await this.#fill()
+      console.log('Reloaded')
+    }).catch((error: unknown) =>
+      warn(`the last good app goes on serving, since the new one is broken: ${messageOf(error)}`),
+    )
+  }
+
+  async stop(): Promise<void> {
+    this.#isStopping = true
+    this.#socket?.close()
+    for (const child of this.#children) {
+      if (this.#serving.has(child)) this.#retire(child, 0)
+      else child.kill('SIGTERM')
+    }
+    await Promise.all([...this.#children].map((child) => once(child, 'close')))
+  }
+}
+
+export async function supervise(job: Job, size: number, watch: boolean): Promise<void> {
+  if (size > 1 && process.platform === 'win32')
+    throw usage('--workers needs a socket that processes share, which Windows lacks here.')
+  const supervisor = new Supervisor(job, size)
+  onStopSignal(() => void supervisor.stop().then(() => exit(0)))
+  process.on('SIGHUP', () => supervisor.reload())
+  if (watch && !job.isFolder) watchSources(dirname(job.file), () => supervisor.reload())
+  await supervisor.start().catch((error: unknown) => supervisor.stop().then(() => Promise.reject(error)))
+}
