@@ -2,7 +2,9 @@
 // With --write, each suite's figures replace its section of docs/performance.md.
 
 import { spawnSync } from 'node:child_process'
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 
 const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true })
@@ -19,6 +21,10 @@ if (missing.length > 0 || unknown.length > 0) {
     )
   process.exit(1)
 }
+
+process.env.BENCH_DIR = mkdtempSync(join(tmpdir(), 'rackline-bench-'))
+mkdirSync(join(process.env.BENCH_DIR, 'public'))
+process.on('exit', () => rmSync(process.env.BENCH_DIR, { recursive: true }))
 
 for (const name of positionals.length > 0 ? positionals : known) {
   const suite = await import(`./suites/${name}.js`)

@@ -20,14 +20,14 @@ export const BROWSER_HEADERS = {
 
 export const onClientCore = (...command) => promisify(execFile)('taskset', ['-c', CLIENT_CORE, ...command])
 
+export function headerFlags(headers) {
+  return Object.entries({ ...BROWSER_HEADERS, ...headers }).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
+}
+
 const SCRIPT = fileURLToPath(new URL('wrk.lua', import.meta.url))
 
 /** One second of load, with no pipelining. */
 export async function wrk(port, { path, connections = 64, headers = {}, body, scheme = 'http', status = 200 }) {
-  const fields = Object.entries({ ...BROWSER_HEADERS, ...headers }).flatMap(([name, value]) => [
-    '-H',
-    `${name}: ${value}`,
-  ])
   const url = `${scheme}://127.0.0.1:${port}${path}`
   const { stdout } = await onClientCore(
     'wrk',
@@ -36,7 +36,7 @@ export async function wrk(port, { path, connections = 64, headers = {}, body, sc
     '-d1s',
     '-s',
     SCRIPT,
-    ...fields,
+    ...headerFlags(headers),
     url,
     ...(body ? ['--', body] : []),
   )
@@ -59,10 +59,10 @@ async function verify(label, port, { path, headers, body, status = 200, expect =
  * Keeps all the servers up, and loads them in turn, round after round. `contestants` maps each label to
  * `[server, variant, what differs in its request]`.
  */
-export async function compare(contestants, request, { env, load = wrk } = {}) {
+export async function compare(contestants, request, { load = wrk } = {}) {
   const entries = []
   for (const [label, [name, variant, own]] of Object.entries(contestants)) {
-    entries.push({ label, request: { ...request, ...own }, server: await startServer(name, variant, env), rounds: [] })
+    entries.push({ label, request: { ...request, ...own }, server: await startServer(name, variant), rounds: [] })
   }
   try {
     // Round 0 warms up.

@@ -3,7 +3,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { readdirSync, readFileSync } from 'node:fs'
-import { createServer } from 'node:net'
+import { connect, createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 
@@ -22,16 +22,16 @@ export async function freePort() {
 }
 
 /** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. */
-export async function startServer(name, variant, env = {}) {
+export async function startServer(name, variant) {
   const port = await freePort()
   const module = new URL(`../servers/${name}.js`, import.meta.url)
   const command =
     name === 'nginx'
-      ? (await import(module)).command(variant, port, env)
+      ? (await import(module)).command(variant, port)
       : [process.execPath, fileURLToPath(module), variant]
   const startedAt = performance.now()
   const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
-    env: { ...process.env, NODE_ENV: 'production', PORT: String(port), ...env },
+    env: { ...process.env, NODE_ENV: 'production', PORT: String(port) },
     stdio: ['ignore', 'ignore', 'inherit'],
   })
   children.add(child)
@@ -48,7 +48,6 @@ export async function startServer(name, variant, env = {}) {
 }
 
 async function listening(port, child, label) {
-  const { connect } = await import('node:net')
   for (let attempt = 0; attempt < 10_000 && child.exitCode === null; attempt++) {
     const socket = connect(port, '127.0.0.1')
     const isUp = await once(socket, 'connect').then(

@@ -1,12 +1,40 @@
+import { randomUUID } from 'node:crypto'
+
 import fastify from 'fastify'
 
-const user = (request, reply) => void reply.send({ id: request.params.id })
+import { LOG_FILE, ORIGIN } from '../lib/shared.js'
+
+const route = (app) => void app.get('/users/:id', (request, reply) => void reply.send({ id: request.params.id }))
 
 const variants = {
-  sync: (app) => void app.get('/users/:id', user),
+  sync: route,
   async: (app) => void app.get('/users/:id', async (request) => ({ id: request.params.id })),
+  five(app) {
+    app.decorateRequest('step', 0)
+    for (const n of [1, 2, 3, 4, 5]) app.addHook('onRequest', (request, _, done) => ((request.step = n), done()))
+    route(app)
+  },
+  async stack(app) {
+    await app.register(import('@fastify/helmet'))
+    await app.register(import('@fastify/cors'), { origin: [ORIGIN] })
+    await app.register(import('@fastify/rate-limit'), { max: 1e12, timeWindow: 600_000 })
+    app.addHook('onRequest', (request, reply, done) => (reply.header('x-request-id', request.id), done()))
+    // One line a request, with the fields of the combined format.
+    app.addHook('onResponse', ({ ip, method, url, headers, log }, reply, done) => {
+      log.info({ ip, method, url, status: reply.statusCode, bytes: reply.getHeader('content-length'), referer: headers.referer, agent: headers['user-agent'] })
+      done()
+    })
+    route(app)
+  },
+  echo: (app) => void app.post('/echo', (request, reply) => void reply.send(request.body)),
 }
 
-const app = fastify()
+/** Pino at its fastest: buffered, and written in the background. */
+async function logging() {
+  const stream = (await import('pino')).destination({ dest: LOG_FILE, sync: false, minLength: 4096 })
+  return { logger: { stream }, disableRequestLogging: true, requestIdHeader: 'x-request-id', genReqId: () => randomUUID() }
+}
+
+const app = fastify(process.argv[2] === 'stack' ? await logging() : {})
 await variants[process.argv[2]](app)
 await app.listen({ port: Number(process.env.PORT), host: '127.0.0.1' })

@@ -1,5 +1,7 @@
 import { createServer } from 'node:http'
 
+import { TLS } from '../lib/shared.js'
+
 function listener(req, res) {
   const body = JSON.stringify({ id: /^\/users\/([^/]+)$/.exec(req.url)?.[1] })
   res.writeHead(200, { 'content-type': 'application/json; charset=utf-8', 'content-length': Buffer.byteLength(body) })
@@ -8,6 +10,8 @@ function listener(req, res) {
 
 const variants = {
   sync: () => createServer(listener),
+  tls: async () => (await import('node:https')).createServer(TLS(), listener),
+  http2: async () => (await import('node:http2')).createSecureServer(TLS(), listener),
 }
 
 const server = await variants[process.argv[2]]()

@@ -1,11 +1,14 @@
 // `GET /users/:id`, answered from JS with JSON.
 
+import { writeFileSync } from 'node:fs'
+
+import { barChart } from '../lib/chart.js'
 import { compare } from '../lib/load.js'
 import { atMost, table, targets } from '../lib/report.js'
 
 export const USER = { path: '/users/42', expect: '{"id":"42"}' }
 
-export default async function route() {
+export default async function route({ write }) {
   const peers = {
     Rackline: ['rackline', 'sync'],
     'Rackline, async': ['rackline', 'async'],
@@ -25,6 +28,9 @@ export default async function route() {
     ),
     { ...USER, connections: 1 },
   )
+  const bars = busy.labels.filter((label) => !label.includes(',')).map((label) => [label, busy.of(label)])
+  const chart = barChart('CPU a request, µs: less is better', bars.toSorted((a, b) => a[1] - b[1]))
+  if (write) writeFileSync(new URL('../../docs/cpu.svg', import.meta.url), chart)
   const latency = (label, figure) => (alone.labels.includes(label) ? alone.of(label, figure) : '')
   const both = (suffix) => [
     atMost(`CPU against uWebSockets.js${suffix}`, busy.ratio(`Rackline${suffix}`, `uWebSockets.js${suffix}`), 1.15),

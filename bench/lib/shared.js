@@ -1,0 +1,13 @@
+// What the suites and the servers agree on. `run.js` makes the folder, and removes it.
+
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+export const FOLDER = process.env.BENCH_DIR
+export const PUBLIC = join(FOLDER, 'public')
+export const BIG_FILE = join(PUBLIC, 'big.bin')
+export const LOG_FILE = join(FOLDER, `${process.pid}.log`)
+export const ORIGIN = 'https://app.example.com'
+
+const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+export const TLS = () => ({ cert: pem('cert'), key: pem('key') })

@@ -1,0 +1,18 @@
+// nginx with one worker and no log, as the bar for what never enters JS.
+
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+
+import { FOLDER, PUBLIC } from '../lib/shared.js'
+
+const variants = {
+  redirect: 'absolute_redirect off; location ~ ^/old(/.*)$ { return 301 /new$1$is_args$args; }',
+  static: `root ${PUBLIC}; open_file_cache max=1000; open_file_cache_valid 1s; default_type text/css;`,
+}
+
+export function command(variant, port) {
+  const file = join(FOLDER, `nginx-${port}.conf`)
+  const http = `access_log off; keepalive_requests 1000000000; server { listen 127.0.0.1:${port}; ${variants[variant]} }`
+  writeFileSync(file, `daemon off; master_process off; pid ${file}.pid; events {} http { ${http} }`)
+  return ['nginx', '-e', 'stderr', '-c', file]
+}

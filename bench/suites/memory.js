@@ -1,0 +1,69 @@
+// What large bodies, many clients and idle connections add to a server's resident memory.
+
+import { once } from 'node:events'
+import { truncateSync, writeFileSync } from 'node:fs'
+import { connect } from 'node:net'
+import { fileURLToPath } from 'node:url'
+
+import { onClientCore, wrk } from '../lib/load.js'
+import { residentMb, startServer } from '../lib/process.js'
+import { atMost, targets } from '../lib/report.js'
+import { BIG_FILE } from '../lib/shared.js'
+import { USER } from './route.js'
+
+const GIGABYTE = 2 ** 30
+const CONNECTIONS = 10_000
+
+/** The peak during `work`, less what a server that has only answered one request holds. */
+async function added(variant, work) {
+  const server = await startServer('rackline', variant)
+  try {
+    await fetch(`http://127.0.0.1:${server.port}${USER.path}`)
+    const before = residentMb(server.pid)
+    await work(`http://127.0.0.1:${server.port}`, server.port)
+    return residentMb(server.pid, 'VmHWM') - before
+  } finally {
+    await server.stop()
+  }
+}
+
+async function curl(...args) {
+  const { stdout } = await onClientCore('curl', '-sSf', '--max-time', '120', ...args)
+  if (Number(stdout) !== GIGABYTE) throw new Error(`${stdout} bytes were moved`)
+}
+
+async function millionClients(url) {
+  const script = fileURLToPath(new URL('../lib/clients.lua', import.meta.url))
+  for (let count = 0; count < 1_000_000; ) {
+    const { stdout } = await onClientCore('wrk', '-t1', '-c64', '-d2s', '-s', script, url + USER.path, '--', `${count}`)
+    if (/Non-2xx/.test(stdout)) throw new Error(stdout)
+    count += Number(/(\d+) requests in/.exec(stdout)[1])
+  }
+}
+
+/** Each has had one request, as a browser's would. */
+async function idleConnections(_, port) {
+  const sockets = []
+  while (sockets.length < CONNECTIONS) {
+    sockets.push(connect(port, '127.0.0.1'))
+    sockets.at(-1).write(`GET ${USER.path} HTTP/1.1\r\nhost: a\r\n\r\n`)
+    await once(sockets.at(-1), 'data')
+  }
+  await wrk(port, { ...USER, connections: 1 })
+  for (const socket of sockets) socket.destroy()
+}
+
+export default async function memory() {
+  writeFileSync(BIG_FILE, '')
+  truncateSync(BIG_FILE, GIGABYTE)
+  const download = (path) => added('large', (url) => curl('-o', '/dev/null', '-w', '%{size_download}', url + path))
+  return [
+    targets(
+      atMost('a 1 GB download, by `serveStatic`', await download('/big.bin'), 32, ' MB'),
+      atMost('the same from a Node stream', await download('/stream'), 32, ' MB'),
+      atMost('a 1 GB streamed upload', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`)), 32, ' MB'),
+      atMost('a million distinct clients of `rateLimit`', await added('clients', millionClients), 64, ' MB'),
+      atMost('each of 10,000 idle connections', ((await added('sync', idleConnections)) * 1024) / CONNECTIONS, 16, ' KB'),
+    ),
+  ]
+}
