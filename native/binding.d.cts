@@ -92,8 +92,8 @@ export declare function didYouMean(name: string, known: Array<string>): string
 
 export declare function escapeLog(value: string | Uint8Array): string
 
-/** Blocks until the lines that are queued have been written. */
-export declare function flushLogs(): void
+/** For a process that is ending: sends the replies that are ready, and blocks until the logs are written. */
+export declare function flush(): void
 
 /** An id for a body that JS will write. */
 export declare function freshId(): number

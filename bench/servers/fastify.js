@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 
-import fastify from 'fastify'
+import fastify, { LogController } from 'fastify'
 
 import { LOG_FILE, ORIGIN } from '../lib/shared.js'
 
@@ -32,7 +32,7 @@ const variants = {
 /** Pino at its fastest: buffered, and written in the background. */
 async function logging() {
   const stream = (await import('pino')).destination({ dest: LOG_FILE, sync: false, minLength: 4096 })
-  return { logger: { stream }, disableRequestLogging: true, requestIdHeader: 'x-request-id', genReqId: () => randomUUID() }
+  return { logger: { stream }, logController: new LogController({ disableRequestLogging: true }), requestIdHeader: 'x-request-id', genReqId: () => randomUUID() }
 }
 
 const app = fastify(process.argv[2] === 'stack' ? await logging() : {})

@@ -33,11 +33,15 @@ async function millis(request) {
   return median(times)
 }
 
-export default async function scaling() {
+export async function measure() {
   const rows = []
   for (const [label, [count, make]] of Object.entries(INPUTS)) {
     const [large, small] = [await millis(make(count)), await millis(make(count / 10))]
-    rows.push([label, count, small, large, `${(large / small).toFixed(1)}x`])
+    rows.push([label, count, small, large, large / small])
   }
-  return [table(['input', 'items', 'a tenth of them, ms', 'all, ms', 'ratio'], rows)]
+  return rows
+}
+
+export default async function scaling() {
+  return [table(['input', 'items', 'a tenth of them, ms', 'all, ms', 'ratio'], await measure())]
 }

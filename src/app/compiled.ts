@@ -3,6 +3,7 @@
 import type { NativeApp } from '#native'
 import type { Program } from '../bridge/crossing.ts'
 import { native } from '../bridge/native.ts'
+import { asKey } from '../message/headers.ts'
 import type { App } from './app.ts'
 import { Description } from './describe.ts'
 import { revision, type Written } from './scope.ts'
@@ -27,7 +28,7 @@ export async function compile(app: App): Promise<Compiled> {
       continue
     }
     const handle = new native.NativeApp(json, builtins)
-    compiled = { handle, layers, names: handle.captureNames(), scopes, unshared: [...unshared], revision }
+    compiled = { handle, layers, names: handle.captureNames().map(asKey), scopes, unshared: [...unshared], revision }
     cache.set(app, compiled)
   }
   return compiled

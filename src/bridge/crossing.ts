@@ -74,11 +74,11 @@ export class Crossing implements Visit {
   /** A streamed reply from further in, which must be closed if it isn't passed on. */
   #pulled: Pulled | undefined
 
-  constructor(program: Program, id: number, text: string, body: Uint8Array | number | undefined, question?: string) {
+  constructor(program: Program, text: string, body?: Uint8Array | number, question?: string) {
     this.#question = question
-    this.id = id
     this.#program = program
     this.head = new Head(text, program)
+    this.id = this.head.crossing
     const caller = this.head.caller
     this.#parent = caller === 0 ? undefined : waiting.get(caller)
     this.exchange = Exchange.of(
@@ -88,13 +88,13 @@ export class Crossing implements Visit {
     )
   }
 
-  /** Calls `action` in the request's async context. Without one, `enterWith` would leak into the next request. */
-  inScope(action: (this: Crossing) => void): void {
+  /** Runs the layers in the request's async context. Without one, `enterWith` would leak into the next request. */
+  enter(): void {
     const scope = (this.#parent && this.#parent.#pending?.scope) ?? new AsyncResource('RacklineRequest')
-    scope.runInAsyncScope(action, this)
+    scope.runInAsyncScope(this.#start, this)
   }
 
-  start(): void {
+  #start(): void {
     if (this.#parent) this.#parent.#child = this
     let result: unknown
     try {

@@ -25,22 +25,24 @@ export const localRequests = new Map<number, Resume>()
 
 // The numbers are those of `Event` in crates/server/src/bridge.
 type Event =
-  | [enter: 0, crossing: number, head: string, body?: Offered, question?: string]
+  | [enter: 0, head: string, body?: Offered, question?: string]
   | [resume: 1, crossing: number, ...reply: Parameters<Resume>]
   | [abandon: 2, crossing: number]
   | [finish: 3, tracked: number, complete: 0 | 1]
   | [chunk: 4, port: number, answer: Uint8Array | number]
   | [want: 5, port: number]
   | [cancel: 6, port: number]
+  | [enterAll: 7, ...heads: string[]]
 
 export type Dispatch = (event: number, ...args: never[]) => void
 
 function handle(program: Program, event: Event): void {
   switch (event[0]) {
-    case 0: {
-      const crossing = new Crossing(program, event[1], event[2], event[3], event[4])
-      return crossing.inScope(crossing.start)
-    }
+    case 7:
+      for (let at = 1; at < event.length; at++) new Crossing(program, event[at] as string).enter()
+      return
+    case 0:
+      return new Crossing(program, event[1], event[2], event[3]).enter()
     case 1: {
       const [, id, ...reply] = event
       const crossing = waiting.get(id)
@@ -67,7 +69,7 @@ export function dispatcher(program: Program): Dispatch {
   }
   native.start(mode === 'uv', scheduleTurn)
   // `process.exit()` skips the addon's own cleanup.
-  if (!process.listeners('exit').includes(native.flushLogs)) process.on('exit', native.flushLogs)
+  if (!process.listeners('exit').includes(native.flush)) process.on('exit', native.flush)
   return (...event: unknown[]): void => {
     try {
       handle(program, event as Event)

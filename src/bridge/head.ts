@@ -2,7 +2,7 @@
 //
 // Numbers are one character a byte, lowest first. The string holds, in order:
 //   flags (1), tracking id (4), calling crossing (4), body limit (6), port (2), peer's port (2),
-//   request id (16, highest first)
+//   crossing (4), request id (16, highest first)
 //   the offset of each text field (3 each)
 //   for each layer of the run: its id (3) and the length of its view (3), which is 0 for "as the layer before"
 //     a view: where pathInfo starts (3), scriptName (3 + text), and each capture's name (3) and value (3 + text)
@@ -13,8 +13,8 @@ import { decode } from '../message/decode.ts'
 import type { Params, RequestHeaders } from '../types.ts'
 import { eachField, readRequestFields } from './fields.ts'
 
-const ID_AT = 19
-const OFFSETS_AT = 35
+const ID_AT = 23
+const OFFSETS_AT = 39
 export const Field = { url: 0, method: 1, path: 2, query: 3, version: 4, ip: 5, authority: 6, adoptedId: 7, headers: 8 }
 export const FIRST_LAYER = OFFSETS_AT + 9 * 3
 const LAYER_SIZE = 6
@@ -67,6 +67,10 @@ export class Head {
 
   get trackedId(): number {
     return this.#four(1)
+  }
+
+  get crossing(): number {
+    return this.#four(19)
   }
 
   get caller(): number {

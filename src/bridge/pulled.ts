@@ -2,6 +2,7 @@
 
 import { HttpError, ignore } from '../errors.ts'
 import { native } from './native.ts'
+import { countSpent } from './spent.ts'
 
 type Step = IteratorResult<Uint8Array, undefined>
 
@@ -41,6 +42,7 @@ export class Pulls {
   deliver(port: number, answer: Answer): void {
     const settle = this.#waiting.get(port)
     this.#waiting.delete(port)
+    if (typeof answer !== 'number') countSpent(answer)
     settle?.(answer)
   }
 

@@ -5,6 +5,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { type Chunks, openChunks, type Streamed } from '../message/body.ts'
 import type { Chunk } from '../types.ts'
 import { native } from './native.ts'
+import { countSpent } from './spent.ts'
 
 interface Pushed {
   chunks: Chunks
@@ -44,6 +45,7 @@ export class Pushes {
       try {
         const chunk = await pushed.chunks.read()
         this.#reader.push(port, chunk)
+        if (chunk instanceof Uint8Array) countSpent(chunk)
         if (chunk === undefined && this.#open.delete(port)) pushed.onEnd()
       } catch (error) {
         this.#reader.cancel(port, error)

@@ -54,3 +54,8 @@ export function fromFetchHeaders(headers: Headers): ReplyHeaders {
   for (const [name, value] of headers) defineOwn(record, name, name === 'set-cookie' ? headers.getSetCookie() : value)
   return record
 }
+
+/** The same text as V8 keeps it for a key, which saves looking that up at each use. */
+export function asKey(name: string): string {
+  return Object.keys({ [name]: 0 })[0]!
+}

@@ -1,8 +1,9 @@
 import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
 import { logText } from '../log/hook.ts'
+import { asKey } from '../message/headers.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
-import { asKey, packed } from './values.ts'
+import { packed } from './values.ts'
 
 type Headers = Readonly<Record<string, string | number | readonly string[] | undefined>>
 

@@ -1,7 +1,8 @@
 import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
+import { asKey } from '../message/headers.ts'
 import { check, is } from '../options.ts'
-import { asKey, packed } from './values.ts'
+import { packed } from './values.ts'
 
 /**
  * Text with `{name}` and `{name|modifier:argument}` in it, compiled once. An absent value is empty.

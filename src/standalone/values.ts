@@ -10,7 +10,3 @@ export function packed(value: string | undefined): string {
   )
 }
 
-/** The same text as V8 keeps it for a key, which saves looking that up at each use. */
-export function asKey(name: string): string {
-  return Object.keys({ [name]: 0 })[0]!
-}

@@ -4,13 +4,15 @@ use std::path::Path;
 
 use napi_derive::napi;
 use rackline_server::log::{self, Destination};
+use rackline_server::runtime::Runtime;
 use rackline_server::{PatternSpec, Prefixes, parse_options};
 
 use crate::{Result, thrown};
 
-/// Blocks until the lines that are queued have been written.
+/// For a process that is ending: sends the replies that are ready, and blocks until the logs are written.
 #[napi(catch_unwind)]
-pub fn flush_logs() {
+pub fn flush() {
+    Runtime::installed().into_iter().for_each(Runtime::send_all);
     log::flush_all();
 }
 

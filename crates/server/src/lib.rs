@@ -7,6 +7,8 @@ pub mod app;
 pub mod bridge;
 mod error;
 mod files;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 pub mod log;
 mod message;
 pub mod middleware;

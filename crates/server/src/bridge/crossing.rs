@@ -1,6 +1,5 @@
 //! One visit to the host, for a whole run of its layers: one call in, one call out, and one of each for `next()`.
 
-use std::cell::RefCell;
 use std::future::poll_fn;
 use std::rc::Rc;
 use std::task::Poll;
@@ -9,13 +8,9 @@ use futures_util::future::LocalBoxFuture;
 
 use super::port::{Message, Port, fresh_id};
 use super::stream::Offered;
-use super::{Arg, Event, stream, tell, wire};
+use super::{Arg, Event, batch, stream, tell, wire};
 use crate::files::Sendfile;
 use crate::{Request, Response};
-
-thread_local! {
-    static HEAD: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
-}
 
 pub(super) struct Crossing {
     pub(super) port: Port,
@@ -39,14 +34,13 @@ impl Crossing {
     /// Shows the host the request, for so many of its layers.
     #[inline]
     pub(super) fn enter(&self, layers: usize, body: Option<&Offered>, question: Option<&[u8]>) {
-        // Taken, not borrowed, because the host may come back in.
-        let mut head = HEAD.take();
-        wire::write_head(&self.request, layers, &mut head);
-        let body_arg = body.map_or(Arg::Nothing, Offered::arg);
-        let args = [Arg::Number(self.port.id), Arg::Latin1(&head), body_arg, question.map_or(Arg::Nothing, Arg::Utf8)];
-        let count = if question.is_some() { 4 } else { 2 + usize::from(body.is_some()) };
-        tell(self.request.exchange().site(), Event::Enter, &args[..count]);
-        HEAD.set(head);
+        if body.is_none() && question.is_none() {
+            return batch::enter(&self.request, self.port.id, layers);
+        }
+        let mut head = Vec::with_capacity(1024);
+        wire::write_head(&self.request, self.port.id, layers, &mut head);
+        let args = [Arg::Latin1(&head), body.map_or(Arg::Nothing, Offered::arg), question.map_or(Arg::Nothing, Arg::Utf8)];
+        tell(self.request.exchange().site(), Event::Enter, &args);
     }
 }
 

@@ -3,6 +3,7 @@
 //! The server calls the host with an [`Event`]. The host answers, then or later, by posting a [`Message`] to a port.
 //! Posting only queues and wakes, so the host may do it at any time, even from inside a call.
 
+mod batch;
 mod crossing;
 mod hook;
 mod local;
@@ -30,6 +31,7 @@ pub enum Event {
     Chunk,
     Want,
     Cancel,
+    EnterAll,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -42,14 +44,21 @@ pub enum Arg<'a> {
 }
 
 /// The most arguments that an event has.
-pub const MAX_ARGS: usize = 6;
+pub const MAX_ARGS: usize = 64;
 
 pub trait Host {
     fn call(&self, event: Event, args: &[Arg<'_>]);
 }
 
 fn tell(site: &Site, event: Event, args: &[Arg<'_>]) {
-    if !runtime::current().is_stopped() {
+    batch::flush();
+    call(site, event, args);
+}
+
+fn call(site: &Site, event: Event, args: &[Arg<'_>]) {
+    let runtime = runtime::current();
+    if !runtime.is_stopped() {
+        runtime.will_call_host();
         site.host.call(event, args);
     }
 }

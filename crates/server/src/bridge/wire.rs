@@ -2,6 +2,7 @@
 //!
 //! `src/bridge/head.ts` reads a request's head, and has its layout. Header fields are lines of `name:value`.
 
+use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use crate::{Request, Response};
@@ -10,8 +11,15 @@ use crate::{Request, Response};
 pub(super) const THROWN: u32 = 1000;
 
 /// Where the offsets of the text fields are, and how many there are.
-const OFFSETS_AT: usize = 35;
+const OFFSETS_AT: usize = 39;
 const FIELDS: usize = 9;
+
+/// Those of the reply helpers, which then need no checking and no copy.
+static USUAL_TYPES: [HeaderValue; 3] = [
+    HeaderValue::from_static("application/json; charset=utf-8"),
+    HeaderValue::from_static("text/html; charset=utf-8"),
+    HeaderValue::from_static("text/plain; charset=utf-8"),
+];
 
 /// Appends the low `BYTES` bytes of a number, lowest first.
 #[inline]
@@ -25,23 +33,24 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
     out[at..at + 3].copy_from_slice(&value.to_le_bytes()[..3]);
 }
 
-pub(super) fn write_head(request: &Request, layers: usize, out: &mut Vec<u8>) {
-    let exchange = request.exchange();
-    out.clear();
+/// Appends a head.
+pub(super) fn write_head(request: &Request, id: u32, layers: usize, out: &mut Vec<u8>) {
+    let (exchange, base) = (request.exchange(), out.len());
     out.push(u8::from(exchange.is_https()) | u8::from(request.max_body.is_some()) << 1);
     number::<4>(out, exchange.tracked.get());
     number::<4>(out, request.caller);
     number::<6>(out, request.max_body.unwrap_or(exchange.site().limits.body).min((1 << 48) - 1));
     number::<2>(out, exchange.port());
     number::<2>(out, exchange.origin.peer_port);
+    number::<4>(out, id);
     out.extend_from_slice(&exchange.id.to_be_bytes());
     out.extend_from_slice(&[0; FIELDS * 3]);
     write_layers(request, layers, out);
 
     let mut field = 0;
     let mut start = |out: &mut Vec<u8>| {
-        let offset = out.len();
-        fill(out, OFFSETS_AT + field * 3, offset);
+        let offset = out.len() - base;
+        fill(out, base + OFFSETS_AT + field * 3, offset);
         field += 1;
     };
     start(out);
@@ -127,7 +136,11 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
 
 pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
     for (name, value) in lines(text).filter(|(name, _)| !name.is_empty()) {
-        headers.try_append(HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?).ok()?;
+        let (name, value) = match USUAL_TYPES.iter().find(|usual| name == b"content-type" && value == Some(usual.as_bytes())) {
+            Some(usual) => (CONTENT_TYPE, usual.clone()),
+            None => (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?),
+        };
+        headers.try_append(name, value).ok()?;
     }
     Some(())
 }

@@ -7,5 +7,7 @@ mod sendfile;
 
 pub(crate) use catalog::{Catalog, Layout, Listed};
 pub(crate) use open::{Found, Opened, find};
+#[cfg(feature = "fuzzing")]
+pub(crate) use send::range;
 pub(crate) use send::{is_fresh, send};
 pub(crate) use sendfile::{Sendfile, SendfileSpec};

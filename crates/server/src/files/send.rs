@@ -45,7 +45,7 @@ fn fails_precondition(request: &HeaderMap, reply: &HeaderMap) -> bool {
 }
 
 /// The one range that is asked for, which is empty if it lies past the end.
-fn range(request: &HeaderMap, reply: &HeaderMap, length: u64) -> Option<Range<u64>> {
+pub(crate) fn range(request: &HeaderMap, reply: &HeaderMap, length: u64) -> Option<Range<u64>> {
     let asked = fields::text(request, RANGE)?.to_ascii_lowercase();
     let is_unchanged = |mark: &str| is_strong_match(mark, reply) || fields::text(reply, LAST_MODIFIED) == Some(mark);
     if !fields::text(request, IF_RANGE).is_none_or(is_unchanged) {

@@ -105,9 +105,7 @@ fn bind_unix(path: &std::path::Path) -> io::Result<Socket> {
 
 pub(super) enum Acceptor {
     #[cfg(unix)]
-    Tcp(Registered<mio::net::TcpListener>),
-    #[cfg(unix)]
-    Unix(Registered<mio::net::UnixListener>),
+    Reactor(Registered),
     TokioTcp(tokio::net::TcpListener),
     #[cfg(unix)]
     TokioUnix(tokio::net::UnixListener),
@@ -122,11 +120,10 @@ impl Acceptor {
         let background = runtime::try_background()?;
         let _context = background.enter();
         #[cfg(unix)]
-        match (reactor::is_active(), socket.local_addr()?.is_unix()) {
-            (true, false) => return Registered::new(mio::net::TcpListener::from_std(socket.into())).map(Self::Tcp),
-            (true, true) => return Registered::new(mio::net::UnixListener::from_std(socket.into())).map(Self::Unix),
-            (false, true) => return tokio::net::UnixListener::from_std(socket.into()).map(Self::TokioUnix),
-            (false, false) => {}
+        if reactor::is_active() {
+            return Registered::new(socket).map(Self::Reactor);
+        } else if socket.local_addr()?.is_unix() {
+            return tokio::net::UnixListener::from_std(socket.into()).map(Self::TokioUnix);
         }
         tokio::net::TcpListener::from_std(socket.into()).map(Self::TokioTcp)
     }
@@ -136,16 +133,7 @@ impl Acceptor {
         let _context = background.enter();
         match self {
             #[cfg(unix)]
-            Self::Tcp(listener) => listener.poll_accept(cx, |listener| {
-                let (stream, peer) = listener.accept()?;
-                // This fails only for a peer that has left already, which the first read will show.
-                let _ = stream.set_nodelay(true);
-                Ok((Box::new(Registered::new(stream)?) as _, Some(peer)))
-            }),
-            #[cfg(unix)]
-            Self::Unix(listener) => {
-                listener.poll_accept(cx, |listener| Ok((Box::new(Registered::new(listener.accept()?.0)?) as _, None)))
-            }
+            Self::Reactor(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| (Box::new(stream) as _, peer.as_socket())),
             Self::TokioTcp(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| {
                 let _ = stream.set_nodelay(true);
                 (Box::new(stream) as _, Some(peer))

@@ -19,6 +19,9 @@ use slab::Slab;
 /// How long one turn may run before the host's timers and other I/O get theirs.
 const TURN_BUDGET: Duration = Duration::from_millis(2);
 
+/// How many tasks run between two looks at the clock, unless one has called the host, which may take any time.
+const TASKS_PER_CLOCK: u32 = 16;
+
 /// The most threads for files and compression.
 const BLOCKING_THREADS: usize = 8;
 
@@ -53,6 +56,8 @@ pub struct Runtime {
     tasks: RefCell<Slab<Waker>>,
     /// When the running turn must end; `None` between turns.
     deadline: Cell<Option<Instant>>,
+    /// Tasks since the clock was read.
+    unclocked: Cell<u32>,
     holds: Cell<usize>,
     /// Held while tasks are ready, so that the loop can't end before their turn.
     due: Cell<Option<Hold>>,
@@ -76,6 +81,7 @@ impl Runtime {
             inbox: Arc::new(Mutex::new(Inbox { tasks: Vec::new(), wake: Some(wake) })),
             tasks: RefCell::default(),
             deadline: Cell::new(None),
+            unclocked: Cell::new(0),
             holds: Cell::new(0),
             due: Cell::new(None),
             stopped: Cell::new(false),
@@ -115,18 +121,29 @@ impl Runtime {
         }
         self.deadline.set(Some(Instant::now() + TURN_BUDGET));
         gather();
+        self.unclocked.set(0);
         while let Some(task) = self.next_task() {
             task.run();
-            if !self.ready.borrow().is_empty() && self.is_spent() {
-                break;
+            if self.unclocked.replace(self.unclocked.get() + 1) >= TASKS_PER_CLOCK && !self.ready.borrow().is_empty() {
+                self.unclocked.set(0);
+                if self.is_spent() {
+                    break;
+                }
             }
         }
+        self.send_all();
         self.deadline.set(None);
         if self.ready.borrow().is_empty() {
             self.due.set(None);
         } else {
             self.request_turn();
         }
+    }
+
+    /// Sends the replies that are waiting for the end of the turn.
+    pub fn send_all(&self) {
+        #[cfg(unix)]
+        self.reactor.borrow_mut().iter_mut().for_each(reactor::Reactor::send_all);
     }
 
     fn request_turn(&self) {
@@ -167,6 +184,10 @@ impl Runtime {
     fn drop_tasks(&self) {
         self.ready.borrow_mut().extend(lock(&self.inbox).tasks.drain(..));
         while self.next_task().is_some() {}
+    }
+
+    pub(crate) fn will_call_host(&self) {
+        self.unclocked.set(TASKS_PER_CLOCK);
     }
 
     /// True once the host is going away, and must not be called.
@@ -222,6 +243,11 @@ pub(crate) fn start(future: impl Future<Output = ()> + 'static) {
     if future.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
         spawn(future);
     }
+}
+
+/// Whether other tasks are waiting for their turn.
+pub(crate) fn has_ready() -> bool {
+    !current().ready.borrow().is_empty()
 }
 
 /// Yields once the turn's budget is spent. For loops that a fast peer could keep going for ever.

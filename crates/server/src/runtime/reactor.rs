@@ -1,16 +1,17 @@
 //! Socket readiness from one edge-triggered `mio::Poll`, read on the host's thread with no lock and no hand-over.
 
 use std::cell::{Cell, RefCell};
-use std::io::{self, IoSlice, Read, Write};
-use std::os::fd::{AsFd, AsRawFd, RawFd};
+use std::io::{self, IoSlice, Read};
+use std::os::fd::{AsRawFd, RawFd};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
-use mio::event::Source;
+use mio::unix::SourceFd;
 use mio::{Events, Interest, Token};
 use slab::Slab;
+use socket2::{SockAddr, Socket};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::{current, poll_budget};
@@ -19,7 +20,7 @@ const EVENTS_PER_POLL: usize = 1024;
 const SCRATCH_BYTES: usize = 64 * 1024;
 
 /// Up to this size, copying a head and body together and calling `send` costs less than `writev`.
-const COALESCE_BYTES: usize = 16 * 1024;
+const OUTBOX_BYTES: usize = 16 * 1024;
 
 thread_local! {
     // Reading here and copying spares each connection the zeroing, and so the residence, of its whole buffer.
@@ -34,8 +35,11 @@ struct Side {
     waker: RefCell<Option<Waker>>,
 }
 
-#[derive(Default)]
-struct Readiness {
+/// A socket, as both its task and the reactor reach it.
+struct Shared {
+    socket: Socket,
+    /// Bytes that count as written, and go out at the end of the turn, or when there is room.
+    outbox: RefCell<Vec<u8>>,
     read: Side,
     write: Side,
     /// The peer has closed, so no further edge will come and a short read proves nothing.
@@ -67,15 +71,39 @@ impl Side {
     }
 }
 
+impl Shared {
+    /// Sends the outbox, as far as the socket takes it. A failure empties it, and the socket's next use meets that too.
+    fn drain(&self) -> io::Result<()> {
+        let mut outbox = self.outbox.borrow_mut();
+        while !outbox.is_empty() {
+            match self.socket.send(&outbox) {
+                Ok(count) if count < outbox.len() => drop(outbox.drain(..count)),
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    self.write.blocked.set(true);
+                    return Err(error);
+                }
+                result => {
+                    *outbox = Vec::new();
+                    result?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
 pub(crate) struct Reactor {
     poll: mio::Poll,
     events: Events,
-    sockets: Slab<Rc<Readiness>>,
+    sockets: Slab<Rc<Shared>>,
+    /// Those whose outbox was filled in this turn.
+    unsent: Vec<Rc<Shared>>,
 }
 
 impl Reactor {
     pub(super) fn new() -> io::Result<Self> {
-        Ok(Self { poll: mio::Poll::new()?, events: Events::with_capacity(EVENTS_PER_POLL), sockets: Slab::new() })
+        Ok(Self { poll: mio::Poll::new()?, events: Events::with_capacity(EVENTS_PER_POLL), sockets: Slab::new(), unsent: Vec::new() })
     }
 
     pub(super) fn descriptor(&self) -> RawFd {
@@ -96,8 +124,14 @@ impl Reactor {
             }
             if event.is_writable() || event.is_write_closed() || event.is_error() {
                 socket.write.unblock();
+                let _ = socket.drain();
             }
         }
+    }
+
+    /// Sends the turn's replies back to back. That keeps the kernel's code in the cache, and wakes a client once for all.
+    pub(super) fn send_all(&mut self) {
+        self.unsent.drain(..).for_each(|socket| _ = socket.drain());
     }
 }
 
@@ -106,92 +140,102 @@ pub(crate) fn is_active() -> bool {
     current().reactor.borrow().is_some()
 }
 
-/// A socket that the reactor watches.
-pub(crate) struct Registered<S: Source> {
-    socket: S,
-    readiness: Rc<Readiness>,
+/// A socket that the reactor watches. The host ignores SIGPIPE, so no write asks for that.
+pub(crate) struct Registered {
+    shared: Rc<Shared>,
     token: usize,
 }
 
-impl<S: Source> Registered<S> {
-    pub(crate) fn new(mut socket: S) -> io::Result<Self> {
+impl Registered {
+    /// The socket must be non-blocking.
+    pub(crate) fn new(socket: Socket) -> io::Result<Self> {
         let mut reactor = current().reactor.borrow_mut();
         let reactor = reactor.as_mut().ok_or(io::ErrorKind::NotConnected)?;
         let token = reactor.sockets.vacant_key();
-        reactor.poll.registry().register(&mut socket, Token(token), Interest::READABLE | Interest::WRITABLE)?;
-        let readiness = Rc::<Readiness>::default();
+        reactor.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(token), Interest::READABLE | Interest::WRITABLE)?;
+        let (outbox, read, write, closed) = Default::default();
+        let shared = Rc::new(Shared { socket, outbox, read, write, closed });
         // Registering reports what is ready already, a close too, so the first read can wait for that.
-        readiness.read.blocked.set(true);
-        reactor.sockets.insert(Rc::clone(&readiness));
-        Ok(Self { socket, readiness, token })
+        shared.read.blocked.set(true);
+        reactor.sockets.insert(Rc::clone(&shared));
+        Ok(Self { shared, token })
     }
 
-    pub(crate) fn poll_accept<T>(&self, cx: &Context<'_>, accept: impl Fn(&S) -> io::Result<T>) -> Poll<io::Result<T>> {
-        self.readiness.read.poll(cx, || accept(&self.socket))
+    pub(crate) fn poll_accept(&self, cx: &Context<'_>) -> Poll<io::Result<(Self, SockAddr)>> {
+        let (socket, peer) = ready!(self.shared.read.poll(cx, || self.shared.socket.accept()))?;
+        socket.set_nonblocking(true)?;
+        if !peer.is_unix() {
+            // This fails only for a peer that has left already, which the first read will show.
+            let _ = socket.set_tcp_nodelay(true);
+        }
+        Poll::Ready(Ok((Self::new(socket)?, peer)))
+    }
+
+    fn poll_drain(&self, cx: &Context<'_>) -> Poll<io::Result<()>> {
+        if self.shared.outbox.borrow().is_empty() { Poll::Ready(Ok(())) } else { self.shared.write.poll(cx, || self.shared.drain()) }
     }
 }
 
-impl<S: Source> Drop for Registered<S> {
+impl Drop for Registered {
     fn drop(&mut self) {
+        let _ = self.shared.drain();
         if let Some(reactor) = &mut *current().reactor.borrow_mut() {
             // Closing alone would not do: another process may hold the same socket.
-            let _ = reactor.poll.registry().deregister(&mut self.socket);
+            let _ = reactor.poll.registry().deregister(&mut SourceFd(&self.shared.socket.as_raw_fd()));
             reactor.sockets.remove(self.token);
         }
     }
 }
 
-impl<S: Source + Read + Unpin> AsyncRead for Registered<S> {
+impl AsyncRead for Registered {
     fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let Self { socket, readiness, .. } = self.get_mut();
-        readiness.read.poll(cx, || {
+        let Shared { socket, read, closed, .. } = &*self.shared;
+        read.poll(cx, || {
             SCRATCH.with_borrow_mut(|scratch| {
                 let room = buf.remaining().min(SCRATCH_BYTES);
-                let count = socket.read(&mut scratch[..room])?;
+                let count = (&*socket).read(&mut scratch[..room])?;
                 buf.put_slice(&scratch[..count]);
                 // A short read emptied the socket, which saves the call that would say so.
-                readiness.read.blocked.set(count > 0 && count < room && !readiness.closed.get());
+                read.blocked.set(count > 0 && count < room && !closed.get());
                 Ok(())
             })
         })
     }
 }
 
-impl<S: Source + Write + AsFd + Unpin> AsyncWrite for Registered<S> {
+impl AsyncWrite for Registered {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
-        let Self { socket, readiness, .. } = self.get_mut();
-        readiness.write.poll(cx, || socket.write(buf))
+        self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
-    fn poll_write_vectored(
-        self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-        bufs: &[IoSlice<'_>],
-    ) -> Poll<io::Result<usize>> {
-        if bufs.iter().map(|buf| buf.len()).sum::<usize>() > COALESCE_BYTES {
+    fn poll_write_vectored(self: Pin<&mut Self>, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+        let shared = &self.shared;
+        let length = bufs.iter().map(|buf| buf.len()).sum::<usize>();
+        if shared.outbox.borrow().len() + length > OUTBOX_BYTES || shared.write.blocked.get() {
+            ready!(self.poll_drain(cx))?;
             ready!(poll_budget(cx));
-            let Self { socket, readiness, .. } = self.get_mut();
-            return readiness.write.poll(cx, || socket.write_vectored(bufs));
+            return shared.write.poll(cx, || shared.socket.send_vectored(bufs));
         }
-        SCRATCH.with_borrow_mut(|scratch| {
-            let mut length = 0;
-            for buf in bufs {
-                scratch[length..length + buf.len()].copy_from_slice(buf);
-                length += buf.len();
-            }
-            self.poll_write(cx, &scratch[..length])
-        })
+        let mut outbox = shared.outbox.borrow_mut();
+        if let (true, Some(reactor)) = (outbox.is_empty(), &mut *current().reactor.borrow_mut()) {
+            reactor.unsent.push(Rc::clone(shared));
+        }
+        outbox.reserve(length);
+        bufs.iter().for_each(|buf| outbox.extend_from_slice(buf));
+        Poll::Ready(Ok(length))
     }
 
     fn is_write_vectored(&self) -> bool {
         true
     }
 
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
+    /// The end of the turn sends the outbox, so this waits only for one that the socket has refused.
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if self.shared.write.blocked.get() { self.poll_drain(cx) } else { Poll::Ready(Ok(())) }
     }
 
-    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(socket2::SockRef::from(&self.socket).shutdown(std::net::Shutdown::Write))
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        ready!(self.poll_drain(cx))?;
+        Poll::Ready(self.shared.socket.shutdown(std::net::Shutdown::Write))
     }
 }

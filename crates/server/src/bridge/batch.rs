@@ -1,0 +1,94 @@
+//! Requests that arrive together enter the host in one call. That saves the call's cost, and keeps hyper's code and the
+//! host's from pushing each other out of the processor's caches for every request.
+
+use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use smallvec::SmallVec;
+
+use super::{Arg, Event, MAX_ARGS, call, wire};
+use crate::message::Site;
+use crate::{Request, runtime};
+
+/// A batch holds back its first reply until its last handler has run, so it is sized to take about this long.
+const BATCH_TIME: Duration = Duration::from_micros(500);
+
+#[derive(Default)]
+struct Batch {
+    site: Option<Rc<Site>>,
+    heads: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+struct State {
+    batch: RefCell<Batch>,
+    /// How many requests the next batch may have.
+    room: Cell<usize>,
+}
+
+thread_local! {
+    // Never dropped: a thread that exits in mid-request must not call the host from a destructor.
+    static STATE: ManuallyDrop<State> = const {
+        ManuallyDrop::new(State { batch: RefCell::new(Batch { site: None, heads: Vec::new(), ends: Vec::new() }), room: Cell::new(1) })
+    };
+}
+
+/// Shows the host a request that has no body: now, or after the other tasks that are ready have had their turn.
+pub(super) fn enter(request: &Request, id: u32, layers: usize) {
+    let site = &request.exchange().origin.site;
+    STATE.with(|state| {
+        if state.batch.borrow().site.as_ref().is_some_and(|other| !Rc::ptr_eq(other, site)) {
+            state.flush();
+        }
+        let mut batch = state.batch.borrow_mut();
+        let Batch { site: own, heads, ends } = &mut *batch;
+        own.get_or_insert_with(|| Rc::clone(site));
+        wire::write_head(request, id, layers, heads);
+        ends.push(heads.len());
+        let count = ends.len();
+        drop(batch);
+        if !runtime::has_ready() && count == 1 {
+            state.send();
+        } else if count >= state.room.get() {
+            state.flush();
+        } else if count == 1 {
+            runtime::spawn(async { flush() });
+        }
+    });
+}
+
+/// Comes before any other event, which may be about a request in the batch.
+#[inline]
+pub(super) fn flush() {
+    STATE.with(|state| state.flush());
+}
+
+impl State {
+    #[inline]
+    fn flush(&self) {
+        let count = self.batch.borrow().ends.len();
+        if count > 0 {
+            let started = Instant::now();
+            self.send();
+            let fitting = BATCH_TIME.as_nanos() as usize * count / (started.elapsed().as_nanos() as usize).max(1);
+            self.room.set(fitting.clamp(1, MAX_ARGS));
+        }
+    }
+
+    fn send(&self) {
+        // Taken, not borrowed, because the host may come back in.
+        let mut batch = self.batch.take();
+        let mut start = 0;
+        let heads = batch.ends.iter().map(|&end| Arg::Latin1(&batch.heads[std::mem::replace(&mut start, end)..end]));
+        if let Some(site) = batch.site.take() {
+            call(&site, Event::EnterAll, &heads.collect::<SmallVec<[_; MAX_ARGS]>>());
+        }
+        batch.heads.clear();
+        batch.ends.clear();
+        if self.batch.borrow().ends.is_empty() {
+            self.batch.replace(batch);
+        }
+    }
+}
