@@ -220,3 +220,15 @@ test('the first example answers', async (t) => {
   const url = await node(t, ['examples/hello.js'], { env: { PORT: '0' } }).url()
   t.deepEqual((await send(url, '/users/7')).json, { id: '7' })
 })
+
+test('worker threads can serve one after another, in a process whose main thread never loads the addon', async (t) => {
+  const serving = `import('rackline').then((r) => r.rackline().listen({ port: 0 })).then(() => require('node:worker_threads').parentPort.postMessage(0))`
+  const source = `(async () => {
+    for (let round = 0; round < 12; round++) {
+      const worker = new (require('node:worker_threads').Worker)(${JSON.stringify(serving)}, { eval: true })
+      await require('node:events').once(worker, 'message')
+      await worker.terminate()
+    }
+  })()`
+  t.like(await node(t, ['-e', source]).ended, { code: 0, err: '' })
+})

@@ -1,0 +1,19 @@
+// Usage: node soak/run.js [trial…]
+// Proves the server under load and faults. It needs Linux, stays on loopback, and ends each trial after five minutes.
+
+import * as faults from './faults.js'
+import * as limits from './limits.js'
+import * as mixed from './mixed.js'
+import { cleanUp } from './process.js'
+
+const trials = { ...mixed, ...faults, ...limits }
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(trials)
+const unknown = names.find((name) => !(name in trials))
+if (unknown) throw new Error(`There is no trial "${unknown}". Choose from: ${Object.keys(trials).join(', ')}.`)
+
+for (const name of names) {
+  const limit = setTimeout(() => { throw new Error(`${name} did not end`) }, 300_000)
+  console.log(`${name}: ${await trials[name]()}`)
+  clearTimeout(limit)
+  cleanUp()
+}
