@@ -1,3 +1,5 @@
+/// <reference types="node" preserve="true" />
+
 export { type App, type AppOptions, rackline } from './src/app/app.ts'
 export type { ListenOptions, Server } from './src/app/listen.ts'
 export type { ParamsOf } from './src/app/params.ts'

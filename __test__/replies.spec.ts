@@ -304,7 +304,7 @@ test('when the client leaves, the signal aborts and outer middleware still gets 
   let outcome, entered
   const outer = async (_, next) => (outcome = await next())
   const wait = (req) =>
-    new Promise((resolve) => (entered = true) && req.signal.addEventListener('abort', () => resolve(text('late'))))
+    new Promise((resolve) => ((entered = true), req.signal.addEventListener('abort', () => resolve(text('late')))))
   const socket = connect((await serve(t, rackline().use(outer, native()).run(wait))).port)
   socket.write('GET / HTTP/1.1\r\nhost: a\r\n\r\n')
   await until(() => entered)

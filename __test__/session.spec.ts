@@ -29,7 +29,8 @@ test('the attributes can be chosen', async (t) => {
 test('a changed, foreign or expired cookie is an empty session', async (t) => {
   const app = sessionApp({ maxAge: 1 })
   const { cookie } = await visit(app, '/?a=1')
-  const changed = [...cookie.slice(8)].map(
+  const changed = Array.from(
+    cookie.slice(8),
     (char, at) => cookie.slice(0, 8 + at) + (char === 'A' ? 'B' : 'A') + cookie.slice(9 + at),
   )
   const renamed = (await visit(sessionApp({ name: 'other' }), '/?a=1')).cookie.replace('other', 'session')

@@ -7,7 +7,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 
 const ignore = () => {}
 export const get = (path, fields = '') => `GET ${path} HTTP/1.1\r\nhost: a\r\n${fields}\r\n`
-export const post = (path, body, fields = 'content-type: application/json\r\n') => `POST ${path} HTTP/1.1\r\nhost: a\r\n${fields}content-length: ${body.length}\r\n\r\n${body}`
+export const post = (path, body, fields = 'content-type: application/json\r\n') =>
+  `POST ${path} HTTP/1.1\r\nhost: a\r\n${fields}content-length: ${body.length}\r\n\r\n${body}`
 
 export function open(port) {
   const socket = connect(port, '127.0.0.1').on('error', ignore).setEncoding('latin1')
@@ -18,7 +19,10 @@ export function open(port) {
 export async function statusOf(port, text) {
   const socket = open(port)
   socket.write(text, 'latin1')
-  const reply = await Promise.race([new Promise((resolve) => socket.once('data', resolve)), socket.ended.then(() => '')])
+  const reply = await Promise.race([
+    new Promise((resolve) => socket.once('data', resolve)),
+    socket.ended.then(() => ''),
+  ])
   socket.destroy()
   return Number(reply.slice(9, 12))
 }
@@ -40,10 +44,12 @@ const ORDINARY = [
 export async function ordinary(port, count) {
   const socket = open(port)
   let [sent, answered, right, rest] = [0, 0, 0, '']
-  const send = () => socket.write(ORDINARY.map(([, request]) => request(Math.floor(Math.random() * 1e9) + sent++)).join(''))
+  const send = () =>
+    socket.write(ORDINARY.map(([, request]) => request(Math.floor(Math.random() * 1e9) + sent++)).join(''))
   socket.on('data', (chunk) => {
     const text = rest + chunk
-    for (const [, status] of text.matchAll(/HTTP\/1\.1 (\d{3}) /g)) right += Number(Number(status) === ORDINARY[answered++ % ORDINARY.length][0])
+    for (const [, status] of text.matchAll(/HTTP\/1\.1 (\d{3}) /g))
+      right += Number(Number(status) === ORDINARY[answered++ % ORDINARY.length][0])
     rest = text.slice(-12)
     if (answered >= count) socket.destroy()
     else if (answered === sent) send()
@@ -70,7 +76,8 @@ export const UNRULY = [
   (port) => leaving(port, post('/node', 'a body that stalls').slice(0, -9), 1300),
   (port) => statusOf(port, get(`/${'x'.repeat(20_000)}`)),
   (port) => statusOf(port, get('/', `x: ${'x'.repeat(70_000)}\r\n`)),
-  (port) => statusOf(port, 'POST /echo HTTP/1.1\r\nhost: a\r\ncontent-type: text/plain\r\ncontent-length: 99999999\r\n\r\n'),
+  (port) =>
+    statusOf(port, 'POST /echo HTTP/1.1\r\nhost: a\r\ncontent-type: text/plain\r\ncontent-length: 99999999\r\n\r\n'),
   (port) => statusOf(port, '\x16\x03\x01 not HTTP\r\n\r\n'),
   (port) => resetting(port, 20),
 ]
@@ -78,7 +85,7 @@ export const UNRULY = [
 /** Opens HTTP/2 streams and resets them, without pause. */
 export async function resetting(port, durationMs) {
   let count = 0
-  for (const end = Date.now() + durationMs; Date.now() < end; ) {
+  for (const end = Date.now() + durationMs; Date.now() < end;) {
     const session = http2.connect(`http://127.0.0.1:${port}`).on('error', ignore)
     await once(session, 'connect').catch(ignore)
     while (Date.now() < end && !session.closed && !session.destroyed) {

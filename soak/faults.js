@@ -67,7 +67,9 @@ export async function endlessPipelining() {
   const server = await start()
   const [reading, deaf] = [open(server.port).resume(), open(server.port)]
   const burst = get('/users/1').repeat(2000)
-  const floods = [reading, deaf].map((socket) => keepUp(1, () => Number(socket.writableNeedDrain || socket.write(burst))))
+  const floods = [reading, deaf].map((socket) =>
+    keepUp(1, () => Number(socket.writableNeedDrain || socket.write(burst))),
+  )
   await sleep(4000)
   const state = await isWell(server)
   await Promise.all(floods.map((flood) => flood.stop()))

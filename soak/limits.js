@@ -19,7 +19,14 @@ export async function pastTheLimits() {
     url: [414, get(`/${'x'.repeat(50_000)}`)],
     body: [413, post('/echo', 'x'.repeat(100 * MB))],
     'chunked body': [413, chunked + `100000\r\n${'x'.repeat(MB)}\r\n`.repeat(100)],
-    'inflated body': [413, post('/echo', gzipSync(Buffer.alloc(1024 * MB)).toString('latin1'), typed('text/plain', 'content-encoding: gzip\r\n'))],
+    'inflated body': [
+      413,
+      post(
+        '/echo',
+        gzipSync(Buffer.alloc(1024 * MB)).toString('latin1'),
+        typed('text/plain', 'content-encoding: gzip\r\n'),
+      ),
+    ],
     fields: [413, post('/echo', 'a&'.repeat(5 * MB), typed('application/x-www-form-urlencoded'))],
     parts: [413, post('/echo', part.repeat(200_000), typed('multipart/form-data; boundary=b'))],
     'JSON nesting': [400, post('/echo', '['.repeat(10 * MB))],

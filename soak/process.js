@@ -20,7 +20,9 @@ export async function start({ log, descriptors = 'hard', flags = [], inThread = 
   const folder = mkdtempSync(join(tmpdir(), 'rackline-soak-'))
   const env = { ...process.env, LOG: log ?? join(folder, 'access.log') }
   const entry = fileURLToPath(new URL(inThread ? 'threads.js' : 'server.js', import.meta.url))
-  const child = spawn('bash', ['-c', `ulimit -n ${descriptors} && exec "$@"`, '-', process.execPath, ...flags, entry], { env })
+  const child = spawn('bash', ['-c', `ulimit -n ${descriptors} && exec "$@"`, '-', process.execPath, ...flags, entry], {
+    env,
+  })
   undo.push(() => (child.kill('SIGKILL'), rmSync(folder, { recursive: true, maxRetries: 5 })))
   const server = {
     errors: '',
@@ -29,9 +31,13 @@ export async function start({ log, descriptors = 'hard', flags = [], inThread = 
     memory: (field) => residentMb(child.pid, field),
     descriptors: () => readdirSync(`/proc/${child.pid}/fd`).length,
     log: () => readFileSync(env.LOG, 'latin1'),
-    stats: async () => (await fetch(`http://127.0.0.1:${server.port}/stats`, { headers: { connection: 'close' } })).json(),
+    stats: async () =>
+      (await fetch(`http://127.0.0.1:${server.port}/stats`, { headers: { connection: 'close' } })).json(),
   }
   child.stderr.on('data', (chunk) => (server.errors += chunk))
-  const [line] = await Promise.race([once(child.stdout, 'data'), server.ended.then(() => Promise.reject(new Error(server.errors)))])
+  const [line] = await Promise.race([
+    once(child.stdout, 'data'),
+    server.ended.then(() => Promise.reject(new Error(server.errors))),
+  ])
   return Object.assign(server, { port: Number(line) })
 }

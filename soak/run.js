@@ -12,7 +12,9 @@ const unknown = names.find((name) => !(name in trials))
 if (unknown) throw new Error(`There is no trial "${unknown}". Choose from: ${Object.keys(trials).join(', ')}.`)
 
 for (const name of names) {
-  const limit = setTimeout(() => { throw new Error(`${name} did not end`) }, 300_000)
+  const limit = setTimeout(() => {
+    throw new Error(`${name} did not end`)
+  }, 300_000)
   console.log(`${name}: ${await trials[name]()}`)
   clearTimeout(limit)
   cleanUp()

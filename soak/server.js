@@ -34,7 +34,10 @@ const app = r
   .get('/cached/:key', r.cache({ seconds: 1, maxBytes: 2 ** 20 }), r.compress(), () => r.text(PAGE))
   .post('/echo', r.bodyParser(), (req) => r.json(req.parsedBody))
   .get('/exit', () => process.exit(7))
-  .mount('/node', r.fromNode((req, res) => req.pipe(res)))
+  .mount(
+    '/node',
+    r.fromNode((req, res) => req.pipe(res)),
+  )
   .location('/files', (files) => files.use(r.serveStatic(new URL('.', import.meta.url))))
 
 const server = await app.listen({ port: Number(process.env.SOAK_PORT ?? 0), timeouts: { head: 1000, stall: 1000 } })

@@ -7,7 +7,7 @@ import { Worker } from 'node:worker_threads'
 let isRunning = true
 process.on('SIGTERM', () => (isRunning = false))
 
-for (let port = 0; isRunning; ) {
+for (let port = 0; isRunning;) {
   const worker = new Worker(new URL('server.js', import.meta.url), { env: { ...process.env, SOAK_PORT: String(port) } })
   const [bound] = await once(worker, 'message')
   if (port === 0) console.log((port = bound))

@@ -21,7 +21,15 @@ const variants = {
     app.addHook('onRequest', (request, reply, done) => (reply.header('x-request-id', request.id), done()))
     // One line a request, with the fields of the combined format.
     app.addHook('onResponse', ({ ip, method, url, headers, log }, reply, done) => {
-      log.info({ ip, method, url, status: reply.statusCode, bytes: reply.getHeader('content-length'), referer: headers.referer, agent: headers['user-agent'] })
+      log.info({
+        ip,
+        method,
+        url,
+        status: reply.statusCode,
+        bytes: reply.getHeader('content-length'),
+        referer: headers.referer,
+        agent: headers['user-agent'],
+      })
       done()
     })
     route(app)
@@ -32,7 +40,12 @@ const variants = {
 /** Pino at its fastest: buffered, and written in the background. */
 async function logging() {
   const stream = (await import('pino')).destination({ dest: LOG_FILE, sync: false, minLength: 4096 })
-  return { logger: { stream }, logController: new LogController({ disableRequestLogging: true }), requestIdHeader: 'x-request-id', genReqId: () => randomUUID() }
+  return {
+    logger: { stream },
+    logController: new LogController({ disableRequestLogging: true }),
+    requestIdHeader: 'x-request-id',
+    genReqId: () => randomUUID(),
+  }
 }
 
 const app = fastify(process.argv[2] === 'stack' ? await logging() : {})

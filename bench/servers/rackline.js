@@ -31,9 +31,17 @@ const variants = {
   cache: (app) => route(app.use(r.cache({ seconds: 600 }))),
   refuse: (app) => route(app.use(limit(1))),
   clients: (app) => route(app.use(limit(100))),
-  large: (app) => app.use(r.serveStatic(PUBLIC)).get('/stream', () => [200, {}, createReadStream(BIG_FILE)]).put('/upload', count),
+  large: (app) =>
+    app
+      .use(r.serveStatic(PUBLIC))
+      .get('/stream', () => [200, {}, createReadStream(BIG_FILE)])
+      .put('/upload', count),
 }
 
 const [app, variant] = [r.rackline(), process.argv[2]]
 variants[variant](app)
-await app.listen({ port: Number(process.env.PORT), tls: variant === 'tls' ? TLS() : undefined, trustProxy: variant === 'clients' ? ['127.0.0.1'] : [] })
+await app.listen({
+  port: Number(process.env.PORT),
+  tls: variant === 'tls' ? TLS() : undefined,
+  trustProxy: variant === 'clients' ? ['127.0.0.1'] : [],
+})

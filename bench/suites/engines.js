@@ -32,7 +32,7 @@ function routers(patterns) {
     createRouter(),
     new RegExpRouter(),
   ]
-  // Hono's router is one RegExp, which V8 can't compile for the larger tables.
+  // Hono's router is one RegExp, whose time grows with the table: it is far behind at 200 already.
   const isSmall = patterns.length <= 200
   patterns.forEach((pattern, index) => {
     elysia.add('GET', pattern, index + 1)

@@ -34,7 +34,7 @@ async function curl(...args) {
 
 async function millionClients(url) {
   const script = fileURLToPath(new URL('../lib/clients.lua', import.meta.url))
-  for (let count = 0; count < 1_000_000; ) {
+  for (let count = 0; count < 1_000_000;) {
     const { stdout } = await onClientCore('wrk', '-t1', '-c64', '-d2s', '-s', script, url + USER.path, '--', `${count}`)
     if (/Non-2xx/.test(stdout)) throw new Error(stdout)
     count += Number(/(\d+) requests in/.exec(stdout)[1])
@@ -63,7 +63,12 @@ export default async function memory() {
       atMost('the same from a Node stream', await download('/stream'), 32, ' MB'),
       atMost('a 1 GB streamed upload', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`)), 32, ' MB'),
       atMost('a million distinct clients of `rateLimit`', await added('clients', millionClients), 64, ' MB'),
-      atMost('each of 10,000 idle connections', ((await added('sync', idleConnections)) * 1024) / CONNECTIONS, 16, ' KB'),
+      atMost(
+        'each of 10,000 idle connections',
+        ((await added('sync', idleConnections)) * 1024) / CONNECTIONS,
+        16,
+        ' KB',
+      ),
     ),
   ]
 }

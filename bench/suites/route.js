@@ -29,7 +29,10 @@ export default async function route({ write }) {
     { ...USER, connections: 1 },
   )
   const bars = busy.labels.filter((label) => !label.includes(',')).map((label) => [label, busy.of(label)])
-  const chart = barChart('CPU a request, µs: less is better', bars.toSorted((a, b) => a[1] - b[1]))
+  const chart = barChart(
+    'CPU a request, µs: less is better',
+    bars.toSorted((a, b) => a[1] - b[1]),
+  )
   if (write) writeFileSync(new URL('../../docs/cpu.svg', import.meta.url), chart)
   const latency = (label, figure) => (alone.labels.includes(label) ? alone.of(label, figure) : '')
   const both = (suffix) => [

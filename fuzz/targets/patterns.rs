@@ -5,7 +5,9 @@ use rackline_pattern::{Captures, Case, Extent, Matcher, Path, Pattern, Source};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((&mode, rest)) = input.split_first() else { return };
-    let Some((text, Ok(path))) = rackline_fuzz::halves(rest).map(|(text, path)| (text, str::from_utf8(path))) else { return };
+    let Some((text, Ok(path))) = rackline_fuzz::halves(rest).map(|(text, path)| (text, str::from_utf8(path))) else {
+        return;
+    };
     let source = if mode & 1 == 0 { Source::Text(text) } else { Source::RegExp { source: text, flags: "" } };
     let extent = if mode & 2 == 0 { Extent::Whole } else { Extent::Prefix };
     let pattern = match Pattern::new(source, extent, if mode & 4 == 0 { Case::Sensitive } else { Case::Insensitive }) {

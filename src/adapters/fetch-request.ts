@@ -88,5 +88,6 @@ function standsIn(): boolean {
 let isLazy: boolean | undefined
 
 export function fetchRequest(req: RacklineRequest): Request {
-  return (isLazy ??= standsIn()) ? (new LazyRequest(req) as unknown as Request) : realRequest(req, headersOf(req))
+  isLazy ??= standsIn()
+  return isLazy ? (new LazyRequest(req) as unknown as Request) : realRequest(req, headersOf(req))
 }

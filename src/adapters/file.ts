@@ -31,7 +31,7 @@ export function fromFile(path: string | URL, options: FromFileOptions = {}): Han
   if (threads === undefined && queue !== undefined) {
     throw codedError('RACKLINE_CONFLICT', 'fromFile has a "queue" and no "threads". Add those, or remove it.')
   }
-  const file = /^file:/.test(String(path)) ? fileURLToPath(path) : resolve(String(path))
+  const file = String(path).startsWith('file:') ? fileURLToPath(path) : resolve(String(path))
   let loading: Promise<void> | undefined
   let loaded: Handler | App | undefined
   let handler: Handler | undefined

@@ -36,13 +36,11 @@ export interface RunOptions {
   sendfile?: boolean | { root: string }
 }
 
-/** @internal */
 export type Item =
   | { kind: 'use'; layer: Layer }
   | { kind: 'route'; method: string | undefined; pattern: Pattern; stack: Layer[] }
   | { kind: 'location'; pattern: Pattern; filters: Filters; scope: Scope<unknown> }
 
-/** @internal */
 export interface Written {
   items: Item[]
   run?: { target: Layer | App; options: RunOptions }

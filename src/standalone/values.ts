@@ -9,4 +9,3 @@ export function packed(value: string | undefined): string {
     (length + 1 < LONG ? String.fromCharCode(length + 1) : String.fromCharCode(LONG, length >>> 16, length)) + value
   )
 }
-

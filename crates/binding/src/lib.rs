@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code, reason = "Node-API and libuv are C interfaces")]
 #![allow(unreachable_pub, reason = "napi exports an item only if it is `pub`")]
+#![cfg_attr(test, allow(dead_code, reason = "napi registers no exports in a test build"))]
 
 mod app;
 mod callback;

@@ -34,7 +34,8 @@ pub fn media_types(input: &[u8]) {
 }
 
 pub fn forwarded(input: &[u8]) {
-    let names = ["x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-forwarded-port"].map(HeaderName::from_static);
+    let names =
+        ["x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-forwarded-port"].map(HeaderName::from_static);
     let trusted = Networks::parse("trustProxy", &["10.0.0.0/8".to_owned()]).expect("valid");
     let forwarded = Forwarded::read(&headers(&names, input), &trusted);
     assert!(!forwarded.authority.unwrap_or_default().contains(['/', '\\', '@', '?', '#', ' ']));

@@ -183,7 +183,7 @@ impl Walk<'_> {
             return Ok(());
         }
         let found = pattern.find(self.subject.path, place.depth, &mut self.captures).is_some();
-        if !inside && !(found && methods.contains(self.method)) {
+        if !(inside || found && methods.contains(self.method)) {
             if found {
                 self.plan.allowed = self.plan.allowed.with(methods);
             }

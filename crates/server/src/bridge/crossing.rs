@@ -39,7 +39,8 @@ impl Crossing {
         }
         let mut head = Vec::with_capacity(1024);
         wire::write_head(&self.request, self.port.id, layers, &mut head);
-        let args = [Arg::Latin1(&head), body.map_or(Arg::Nothing, Offered::arg), question.map_or(Arg::Nothing, Arg::Utf8)];
+        let args =
+            [Arg::Latin1(&head), body.map_or(Arg::Nothing, Offered::arg), question.map_or(Arg::Nothing, Arg::Utf8)];
         tell(self.request.exchange().site(), Event::Enter, &args);
     }
 }

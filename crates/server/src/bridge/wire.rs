@@ -136,10 +136,11 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
 
 pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
     for (name, value) in lines(text).filter(|(name, _)| !name.is_empty()) {
-        let (name, value) = match USUAL_TYPES.iter().find(|usual| name == b"content-type" && value == Some(usual.as_bytes())) {
-            Some(usual) => (CONTENT_TYPE, usual.clone()),
-            None => (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?),
-        };
+        let (name, value) =
+            match USUAL_TYPES.iter().find(|usual| name == b"content-type" && value == Some(usual.as_bytes())) {
+                Some(usual) => (CONTENT_TYPE, usual.clone()),
+                None => (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?),
+            };
         headers.try_append(name, value).ok()?;
     }
     Some(())

@@ -133,7 +133,9 @@ impl Acceptor {
         let _context = background.enter();
         match self {
             #[cfg(unix)]
-            Self::Reactor(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| (Box::new(stream) as _, peer.as_socket())),
+            Self::Reactor(listener) => {
+                listener.poll_accept(cx).map_ok(|(stream, peer)| (Box::new(stream) as _, peer.as_socket()))
+            }
             Self::TokioTcp(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| {
                 let _ = stream.set_nodelay(true);
                 (Box::new(stream) as _, Some(peer))

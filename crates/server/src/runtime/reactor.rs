@@ -103,7 +103,12 @@ pub(crate) struct Reactor {
 
 impl Reactor {
     pub(super) fn new() -> io::Result<Self> {
-        Ok(Self { poll: mio::Poll::new()?, events: Events::with_capacity(EVENTS_PER_POLL), sockets: Slab::new(), unsent: Vec::new() })
+        Ok(Self {
+            poll: mio::Poll::new()?,
+            events: Events::with_capacity(EVENTS_PER_POLL),
+            sockets: Slab::new(),
+            unsent: Vec::new(),
+        })
     }
 
     pub(super) fn descriptor(&self) -> RawFd {
@@ -152,7 +157,11 @@ impl Registered {
         let mut reactor = current().reactor.borrow_mut();
         let reactor = reactor.as_mut().ok_or(io::ErrorKind::NotConnected)?;
         let token = reactor.sockets.vacant_key();
-        reactor.poll.registry().register(&mut SourceFd(&socket.as_raw_fd()), Token(token), Interest::READABLE | Interest::WRITABLE)?;
+        reactor.poll.registry().register(
+            &mut SourceFd(&socket.as_raw_fd()),
+            Token(token),
+            Interest::READABLE | Interest::WRITABLE,
+        )?;
         let (outbox, read, write, closed) = Default::default();
         let shared = Rc::new(Shared { socket, outbox, read, write, closed });
         // Registering reports what is ready already, a close too, so the first read can wait for that.
@@ -172,7 +181,11 @@ impl Registered {
     }
 
     fn poll_drain(&self, cx: &Context<'_>) -> Poll<io::Result<()>> {
-        if self.shared.outbox.borrow().is_empty() { Poll::Ready(Ok(())) } else { self.shared.write.poll(cx, || self.shared.drain()) }
+        if self.shared.outbox.borrow().is_empty() {
+            Poll::Ready(Ok(()))
+        } else {
+            self.shared.write.poll(cx, || self.shared.drain())
+        }
     }
 }
 
@@ -208,7 +221,11 @@ impl AsyncWrite for Registered {
         self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
-    fn poll_write_vectored(self: Pin<&mut Self>, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
         let shared = &self.shared;
         let length = bufs.iter().map(|buf| buf.len()).sum::<usize>();
         if shared.outbox.borrow().len() + length > OUTBOX_BYTES || shared.write.blocked.get() {

@@ -34,20 +34,20 @@ impl Default for Flights {
 }
 
 impl Flights {
-    /// Says to run, as a flight unless waiting has been in vain; or gives the end of the flight that is running.
+    /// Says to run, as a flight unless waiting has been in vain; or gives what closes when the running flight lands.
     pub(super) fn join(
         &self,
         mut key: Vec<u8>,
         is_private: bool,
         now: Instant,
-    ) -> Result<Option<Flight>, impl Future<Output = ()> + use<>> {
+    ) -> Result<Option<Flight>, watch::Receiver<()>> {
         key.push(is_private.into());
         let mut state = self.0.borrow_mut();
         if state.passes.get(&key).is_some_and(|until| now < *until) {
             return Ok(None);
         }
-        if let Some(mut landing) = state.running.get(&key).cloned() {
-            return Err(async move { _ = landing.changed().await });
+        if let Some(landing) = state.running.get(&key).cloned() {
+            return Err(landing);
         }
         let (landing, waiting) = watch::channel(());
         state.running.insert(key.clone(), waiting);

@@ -111,11 +111,11 @@ impl Cache {
 
     async fn miss(&self, request: &Request, asked: Asked, mut key: Vec<u8>) -> Response {
         for _ in 0..MOST_WAITS {
-            let other = match self.flights.join(key, asked.is_private, request.exchange().started) {
+            let mut other = match self.flights.join(key, asked.is_private, request.exchange().started) {
                 Ok(flight) => return marked(self.fetch(request, asked, flight).await, "MISS"),
                 Err(other) => other,
             };
-            if runtime::within(asked.patience(), other).await.is_none() {
+            if runtime::within(asked.patience(), other.changed()).await.is_none() {
                 break;
             }
             match self.shelf.find(request, asked).await {
