@@ -43,16 +43,15 @@ export class NodeSocket extends Duplex {
   #isFull = false
   #failure: { error: unknown } | undefined
   #timer: NodeJS.Timeout | undefined
+  /** Not a getter, since apps behind a proxy set it. */
+  encrypted: true | undefined
   bytesRead = 0
   bytesWritten = 0
 
   constructor(req: RacklineRequest) {
     super(OPTIONS)
     this.#req = req
-  }
-
-  get encrypted(): true | undefined {
-    return this.#req.protocol === 'https' || undefined
+    this.encrypted = req.protocol === 'https' || undefined
   }
 
   get remoteAddress(): string | undefined {

@@ -36,10 +36,12 @@ struct Handles {
     idle: Handle,
 }
 
+/// How many handles are still closing, and what to do then.
+type Closing = (u8, Box<dyn FnOnce()>);
+
 thread_local! {
     static HANDLES: Cell<Option<Handles>> = const { Cell::new(None) };
-    /// How many handles are still closing, and what to do then.
-    static CLOSING: Cell<Option<(u8, Box<dyn FnOnce()>)>> = const { Cell::new(None) };
+    static CLOSING: Cell<Option<Closing>> = const { Cell::new(None) };
 }
 
 impl Uv {
