@@ -202,3 +202,25 @@ test("a failure is logged, then goes to the parser's handler, else the general o
   t.is(warnings[0], 'Failed to parse text/csv: a\\x0Ab')
   t.is(warnings.length, 2)
 })
+
+test("a route's maxBody counts for a parser above it, unless a function may skip it", async (t) => {
+  const app = r.rackline().use(r.bodyParser()).post('/less', r.maxBody(5), echo).post('/more', r.maxBody(100), echo)
+  app
+    .post(
+      '/maybe',
+      r.when(() => false, r.maxBody(100)),
+      echo,
+    )
+    .post(
+      '/surely',
+      r.when(() => true, r.maxBody(5)),
+      echo,
+    )
+  const send = await serve(t, app, { limits: { body: 50 } })
+  const status = async (path, length) =>
+    (await send(path, { body: ['x'.repeat(length)], headers: { 'content-type': 'text/plain' } })).status
+  t.deepEqual(
+    [await status('/less', 10), await status('/more', 80), await status('/maybe', 80), await status('/surely', 10)],
+    [413, 200, 413, 413],
+  )
+})

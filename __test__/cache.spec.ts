@@ -172,3 +172,48 @@ test('a guard that only some paths lead to is met every time', async (t) => {
   app.location('/a/b', (b) => b.use(r.rateLimit({ requests: 1, seconds: 60 }))).run(r.respond(200))
   t.deepEqual([(await app.request('/a/b')).status, (await app.request('/a/b')).status], [200, 429])
 })
+
+test('a guard that a rewrite leads to is met every time', async (t) => {
+  const app = r
+    .rackline()
+    .use(r.when('/p', r.cache({ seconds: 60 })))
+    .location('/p', (p) => p.use(r.rewrite('/in')))
+  app.location('/in', (inner) => inner.use(r.rateLimit({ requests: 1, seconds: 60 })).run(r.respond(200)))
+  t.deepEqual([(await app.request('/p')).status, (await app.request('/p')).status], [200, 429])
+})
+
+test('a guard on another thread is a set-up error too', async (t) => {
+  const root = folder(t, { 'app.ts': `import * as r from 'rackline'\nexport default r.rackline().use(r.csrf())` })
+  await setupError(
+    t,
+    () =>
+      r
+        .rackline()
+        .use(r.cache({ seconds: 1 }))
+        .run(r.fromFile(`${root}/app.ts`, { threads: 1 })),
+    'RACKLINE_GUARD_CACHED',
+  )
+})
+
+test('the replies of handlers that a filter chooses between are kept apart', async (t) => {
+  const app = r
+    .rackline()
+    .use(r.cache({ seconds: 60 }))
+    .mount({ accepts: ['application/json'] }, r.respond(200, {}, 'json'))
+    .run(r.respond(200, {}, 'html'))
+  const answers = []
+  for (const accept of ['application/json', 'text/html'])
+    answers.push(await (await app.request('/', { headers: { accept } })).text())
+  t.deepEqual(answers, ['json', 'html'])
+})
+
+test("a hit never has another request's id", async (t) => {
+  const app = r
+    .rackline()
+    .use(r.cache({ seconds: 60 }), r.requestId())
+    .run(r.respond(200))
+  t.deepEqual(
+    [(await app.request('/')).headers.has('x-request-id'), (await app.request('/')).headers.has('x-request-id')],
+    [true, false],
+  )
+})

@@ -163,3 +163,16 @@ test('bytes that came with the head of an upgrade are not lost, and close() ends
   await get.close({ timeout: 10 })
   t.regex(await socket.ended, /^HTTP\/1.1 101 Switching\r\n/)
 })
+
+test('an upgrade can be refused by ending or destroying the socket, which then closes', async (t) => {
+  let closed = 0
+  const upgrade = (req, socket) => {
+    socket.on('close', () => closed++).write('HTTP/1.1 403 Forbidden\r\nContent-Length: 2\r\n\r\n')
+    socket.write('no')
+    socket[req.url.slice(1)]()
+  }
+  const get = await serve(t, r.rackline().run(r.fromNode(() => {}, { upgrade })))
+  for (const path of ['/end', '/destroy'])
+    t.like(await get(path, { headers: { connection: 'upgrade', upgrade: 'a' } }), { status: 403, text: 'no' })
+  await until(() => closed === 2)
+})

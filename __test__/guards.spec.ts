@@ -163,3 +163,7 @@ test('protocol, CSRF and Secure cookies agree on what a proxy says, if it is tru
     t.is((await post(send, `${other}://a.test`)).status, 403)
   }
 })
+
+test('an async location, whose guard could come too late, is a set-up error', async (t) => {
+  await setupError(t, () => r.rackline().location('/admin', async () => {}), 'RACKLINE_BAD_LAYER', /is async/)
+})

@@ -26,10 +26,10 @@ test('when goes by a prefix in any case, relative to its scope, or by a function
 })
 
 test('transform rewrites text, and keeps its length and validators true', async (t) => {
-  const root = folder(t, { 'a.html': 'hello', 'a.png': 'hello' })
+  const root = folder(t, { 'a.html': 'hello', 'a.html.gz': 'unused', 'a.png': 'hello' })
   const app = r.rackline().use(
     r.transform(async (body, req) => `${body} é ${req.method}`),
-    r.serveStatic(root),
+    r.serveStatic(root, { precompressed: true }),
   )
   app.get('/stream', () => [
     200,
@@ -37,7 +37,7 @@ test('transform rewrites text, and keeps its length and validators true', async 
     [Uint8Array.of(0xe9), 'a'].values(),
   ])
   const get = await serve(t, app)
-  const page = await get('/a.html', { headers: { range: 'bytes=0-1' } })
+  const page = await get('/a.html', { headers: { range: 'bytes=0-1', 'accept-encoding': 'gzip' } })
   t.like(page, {
     status: 200,
     text: 'hello é GET',

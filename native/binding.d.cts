@@ -14,6 +14,7 @@ export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-was
 
 export declare class NativeApp {
   constructor(description: string, builtins: Array<NativeLayer>)
+  get isGuarded(): boolean
   captureNames(): Array<string>
   listen(dispatch: Dispatch, options: string, descriptor?: number): NativeListener
   /** Finds the mistakes in the options of `listen`. */

@@ -2,7 +2,7 @@
 
 import { App, rackline } from '../app/app.ts'
 import { compile } from '../app/compiled.ts'
-import { traitsOf } from '../app/layer.ts'
+import { traitsOf, withTraits } from '../app/layer.ts'
 import { sendLocally } from '../app/local-request.ts'
 import { readReplyFields } from '../bridge/fields.ts'
 import { Field } from '../bridge/head.ts'
@@ -11,11 +11,12 @@ import { RequestView } from '../message/request.ts'
 import type { Handler, ReplyHeaders } from '../types.ts'
 import { search } from './mounted.ts'
 
-export function asHandler(target: Handler | App): Handler {
+/** Rejects with the app's set-up errors. */
+export async function asHandler(target: Handler | App): Promise<Handler> {
   if (!(target instanceof App) && !traitsOf(target).builtin) return target
   /** By the number of segments that the mount has taken. */
   const mounted: App[] = []
-  return async (req) => {
+  const handler: Handler = async (req) => {
     const depth = req.path
       .slice(0, req.path.length - req.pathInfo.length)
       .split('/')
@@ -31,4 +32,7 @@ export function asHandler(target: Handler | App): Handler {
     })
     return [status, readReplyFields(fields), typeof body === 'number' ? new Pulled(body) : body]
   }
+  if (!(target instanceof App)) return withTraits(handler, traitsOf(target))
+  // The app has applied `X-Sendfile` by its own settings.
+  return withTraits(handler, { label: 'an app', sendfile: false, isGuarded: (await compile(target)).handle.isGuarded })
 }

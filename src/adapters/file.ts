@@ -37,13 +37,14 @@ export function fromFile(path: string | URL, options: FromFileOptions = {}): Han
   let handler: Handler | undefined
 
   async function load(): Promise<void> {
-    loaded =
+    const target =
       threads === undefined
         ? await loadApp(file)
         : await (await import('./pool.ts')).startPool(file, threads, queue ?? 256)
-    handler = asHandler(loaded)
+    handler = await asHandler(target)
+    loaded = target
   }
-  const deferred = { loaded: () => loaded, load: () => (loading ??= load()) }
+  const deferred = { loaded: () => loaded, handler: () => handler!, load: () => (loading ??= load()) }
   const run: Handler = (req) => (handler ? handler(req) : deferred.load().then(() => handler!(req)))
   return withTraits(run as Handler<unknown>, { label: `fromFile(${String(path)})`, deferred })
 }

@@ -1,5 +1,6 @@
 // What a pool and one of its threads say to each other. Streamed bodies cross as they do to Rust, a chunk at a time.
 
+import type { Traits } from '../app/layer.ts'
 import { Pulled, Pulls } from '../bridge/pulled.ts'
 import { Pushes } from '../bridge/pushed.ts'
 import { HttpError, ignore, messageOf } from '../errors.ts'
@@ -11,6 +12,9 @@ export type Sent = Chunk | number | null | undefined
 
 /** What was thrown, in a form that can be cloned. */
 export type Failure = { error: unknown } | { status: number; message: string; headers: ReplyHeaders }
+
+/** What the main thread's app must know of a thread's handler. */
+export type HandlerTraits = Pick<Traits, 'sendfile' | 'isGuarded'>
 
 export type Message =
   | {
@@ -27,7 +31,7 @@ export type Message =
   | { kind: 'reply'; id: number; status: number; fields: string; body: Sent }
   | { kind: 'failure'; id: number; failure: Failure }
   /** The thread's event loop has come round since it started or was last given a request. */
-  | { kind: 'free'; sendfile?: boolean }
+  | { kind: 'free'; traits?: HandlerTraits }
   | { kind: 'pull' | 'cancel'; port: number }
   | { kind: 'chunk'; port: number; answer: Uint8Array | number }
 

@@ -1,31 +1,31 @@
 // The socket of one request to a node:http app. What is written to it becomes the reply's body.
 
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { type AddressInfo, isIPv6 } from 'node:net'
-import { Duplex } from 'node:stream'
 
 import type { Exchange } from '../bridge/exchange.ts'
 import { HttpError } from '../errors.ts'
 import { joinChunks } from '../message/body.ts'
 import { RequestView } from '../message/request.ts'
 import { mayHaveBody } from '../message/status.ts'
-import type { Awaitable, Chunk, RacklineRequest, Reply } from '../types.ts'
+import type { Awaitable, Chunk, Reply } from '../types.ts'
 import { parseHead } from './node-head.ts'
+import { SocketFacade } from './socket-facade.ts'
 
 type Write = { chunk: Chunk; encoding: BufferEncoding }
 type Done = (error?: Error | null) => void
 
-const OPTIONS = { decodeStrings: false, allowHalfOpen: false }
-
 /** Under 500, so that it isn't reported: an app may hang up on purpose. */
 const hungUp = (): Error => new HttpError(499, 'The app closed the connection')
+
+function asChunk({ chunk, encoding }: Write): Chunk {
+  return typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk
+}
 
 function failing(error: unknown): AsyncIterable<Chunk> {
   return { [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(error) }) }
 }
 
-export class NodeSocket extends Duplex {
-  readonly #req: RacklineRequest
+export class NodeSocket extends SocketFacade {
   #message: IncomingMessage | undefined
   #res: ServerResponse | undefined
   /** The head as it is written, and whether it has gone out as a reply. */
@@ -43,60 +43,6 @@ export class NodeSocket extends Duplex {
   #isFull = false
   #failure: { error: unknown } | undefined
   #timer: NodeJS.Timeout | undefined
-  /** Not a getter, since apps behind a proxy set it. */
-  encrypted: true | undefined
-  bytesRead = 0
-  bytesWritten = 0
-
-  constructor(req: RacklineRequest) {
-    super(OPTIONS)
-    this.#req = req
-    this.encrypted = req.protocol === 'https' || undefined
-  }
-
-  get remoteAddress(): string | undefined {
-    return this.#req.ip || undefined
-  }
-
-  get remoteFamily(): string {
-    return isIPv6(this.#req.ip) ? 'IPv6' : 'IPv4'
-  }
-
-  get remotePort(): number {
-    return RequestView.head(this.#req).peerPort
-  }
-
-  get localAddress(): string {
-    return RequestView.head(this.#req).listenerAddress
-  }
-
-  get localPort(): number {
-    return this.#req.port
-  }
-
-  address(): AddressInfo {
-    return { address: this.localAddress, family: isIPv6(this.localAddress) ? 'IPv6' : 'IPv4', port: this.localPort }
-  }
-
-  setNoDelay(): this {
-    return this
-  }
-
-  setKeepAlive(): this {
-    return this
-  }
-
-  ref(): this {
-    return this
-  }
-
-  unref(): this {
-    return this
-  }
-
-  destroySoon(): void {
-    this.end()
-  }
 
   setTimeout(ms: number, listener?: () => void): this {
     clearTimeout(this.#timer)
@@ -154,7 +100,7 @@ export class NodeSocket extends Duplex {
   fail(error: unknown): void {
     // What follows from the connection's end is no news.
     if (this.destroyed && error === this.#message?.errored) return
-    if (this.#isAnswered && (this.#hasEnded || this.destroyed)) RequestView.visit(this.#req).report(error)
+    if (this.#isAnswered && (this.#hasEnded || this.destroyed)) RequestView.visit(this.rackline).report(error)
     this.#failure = { error }
     if (!this.#isAnswered) this.#settle(Promise.reject(error))
     if (!this.#hasEnded || this.#message?.complete === false) this.destroy()
@@ -172,7 +118,13 @@ export class NodeSocket extends Duplex {
     this.#wake?.()
   }
 
-  #answer(): void {
+  /** The writes that wait behind the one that is held. */
+  get #backlog(): Write[] {
+    return (this as unknown as { writableBuffer: Write[] }).writableBuffer
+  }
+
+  /** With `rest`, that is all that is left of the body. */
+  #answer(rest?: Chunk[]): void {
     if (this.#isAnswered || this.#head === undefined) return
     let reply: Reply
     try {
@@ -181,16 +133,12 @@ export class NodeSocket extends Duplex {
       return this.fail(error)
     }
     const [status, headers] = reply
-    const hasBody = status === 101 || (mayHaveBody(status) && this.#req.method !== 'HEAD')
+    const hasBody = status === 101 || (mayHaveBody(status) && this.rackline.method !== 'HEAD')
     const isChunked = headers['transfer-encoding'] !== undefined
     const declared = hasBody ? Number(headers['content-length'] ?? Infinity) : 0
     delete headers['transfer-encoding']
-    if (
-      this.#hasEnded &&
-      !isChunked &&
-      (this as unknown as { writableBuffer: unknown[] }).writableBuffer.length === 0
-    ) {
-      reply[2] = this.#chunk
+    if (rest || (this.#hasEnded && !isChunked && status !== 101 && this.#backlog.length === 0)) {
+      reply[2] = rest ? [this.#chunk ?? '', ...rest] : this.#chunk
       this.#discard()
     } else {
       reply[2] = this.#body(declared)
@@ -247,11 +195,7 @@ export class NodeSocket extends Duplex {
   }
 
   override _writev(writes: Write[], done: Done): void {
-    const chunks: Chunk[] = []
-    for (const { chunk, encoding } of writes) {
-      if (chunk.length > 0)
-        chunks.push(typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk)
-    }
+    const chunks = writes.filter(({ chunk }) => chunk.length > 0).map(asChunk)
     this.accept(chunks.length === 1 ? chunks[0]! : joinChunks(chunks), done)
   }
 
@@ -266,6 +210,8 @@ export class NodeSocket extends Duplex {
 
   override _destroy(error: Error | null, done: Done): void {
     clearTimeout(this.#timer)
+    // Writing a head and destroying the socket is the usual way to refuse an upgrade.
+    if (!this.#res && this.#head?.slice(9, 12) !== '101') this.#answer(this.#backlog.map(asChunk))
     if (!this.#isAnswered) this.#settle([500, {}, failing(hungUp())])
     this.#wake?.()
     // node:http swallows a socket's errors; after an upgrade they are the app's.

@@ -18,6 +18,9 @@ export class UpgradeSocket extends NodeSocket {
     super(req)
     const input = (this.#input = new Pulled(native.openTunnel(RequestView.visit(req).id)))
     this.once('close', () => input.close())
+    // As a `net.Socket` does, it notices the peer's end even if the app never reads, and then closes.
+    this.once('finish', () => this.resume())
+    process.nextTick(() => this.read(0))
   }
 
   protected override accept(chunk: Chunk, done: (error?: Error | null) => void): void {
@@ -38,6 +41,7 @@ export class UpgradeSocket extends NodeSocket {
       ({ done, value }) => {
         this.didRead(value?.length ?? 0)
         this.push(done ? null : value)
+        if (done) this.read(0)
       },
       () => this.destroy(),
     )

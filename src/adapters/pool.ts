@@ -9,7 +9,7 @@ import { codedError, messageOf, report } from '../errors.ts'
 import { statusReply } from '../message/failure.ts'
 import { RequestView } from '../message/request.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
-import { cloneable, fromFailure, Link, type Message } from './link.ts'
+import { cloneable, fromFailure, type HandlerTraits, Link, type Message } from './link.ts'
 
 /** How many requests one thread may be waiting on at once. */
 const MOST_RUNNING = 256
@@ -27,8 +27,8 @@ function execArgv(): string[] | undefined {
 
 class Thread {
   readonly running = new Map<number, Job>()
-  /** Settles when the module has loaded, with its default for `X-Sendfile`. */
-  readonly started: Promise<boolean | undefined>
+  /** Settles when the module has loaded. */
+  readonly started: Promise<HandlerTraits | undefined>
   isFree = false
   readonly #worker: Worker
   readonly #link: Link
@@ -48,7 +48,7 @@ class Thread {
       worker.on('message', (message: Message) => {
         hadStarted = true
         this.#receive(message)
-        if (message.kind === 'free') resolve(message.sendfile)
+        if (message.kind === 'free') resolve(message.traits)
         onFree()
         if (this.running.size + this.#streams === 0) worker.unref()
       })
@@ -60,7 +60,7 @@ class Thread {
           `a thread of ${file} ${hadStarted ? 'died' : 'did not start'}: ${reason}`,
           { cause },
         )
-        if (hadStarted && this.running.size === 0) report('a thread is being replaced', error)
+        if (hadStarted && this.running.size === 0) report('a thread will be replaced', error)
         this.isFree = false
         this.#link.break()
         for (const job of this.running.values()) job.reject(error)
@@ -118,7 +118,7 @@ class Pool {
     this.#room = room
   }
 
-  fill(): Promise<(boolean | undefined)[]> {
+  fill(): Promise<(HandlerTraits | undefined)[]> {
     const starting: Thread['started'][] = []
     while (this.#threads.size < this.#size) {
       const thread: Thread = new Thread(
@@ -126,8 +126,8 @@ class Pool {
         () => this.#dispatch(),
         (error, hadStarted) => {
           this.#threads.delete(thread)
-          // One that can't start is tried again by the next request, and not in a loop.
-          if (hadStarted) this.#refill()
+          // It is replaced when a request needs it, so that one which keeps dying is not restarted in a loop.
+          if (hadStarted && this.#queue.size > 0) this.#refill()
           else if (this.#threads.size === 0)
             for (const job of this.#queue) if (this.#queue.delete(job)) job.reject(error)
         },
@@ -174,6 +174,6 @@ class Pool {
 /** Resolves when every thread has loaded the module. Idle threads don't keep the process alive. */
 export async function startPool(file: string, threads: number, queue: number): Promise<Handler> {
   const pool = new Pool(file, threads, queue)
-  const [sendfile] = await pool.fill()
-  return withTraits((req: RacklineRequest) => pool.handle(req), { label: file, sendfile })
+  const [traits] = await pool.fill()
+  return withTraits((req: RacklineRequest) => pool.handle(req), { label: file, ...traits })
 }

@@ -2,7 +2,6 @@
 
 import { parentPort, workerData } from 'node:worker_threads'
 
-import { compile } from '../app/compiled.ts'
 import { traitsOf } from '../app/layer.ts'
 import { loadApp } from '../app/load.ts'
 import { Exchange } from '../bridge/exchange.ts'
@@ -17,10 +16,7 @@ import type { State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
 import { Link, type Message, toFailure } from './link.ts'
 
-const target = await loadApp(workerData as string)
-const handler = asHandler(target)
-// An app's set-up errors must stop the start.
-if (typeof target !== 'function') await compile(target)
+const handler = await asHandler(await loadApp(workerData as string))
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
@@ -68,4 +64,5 @@ parentPort!.on('message', (message: Message) => {
   void answer(message)
   setImmediate(link.post, { kind: 'free' })
 })
-link.post({ kind: 'free', sendfile: typeof target === 'function' ? traitsOf(target).sendfile : false })
+const { sendfile, isGuarded } = traitsOf(handler)
+link.post({ kind: 'free', traits: { sendfile, isGuarded } })

@@ -40,6 +40,8 @@ export class Description {
   readonly unloaded: Deferred[] = []
   /** The option of the innermost `run` that has it. */
   #sendfile: RunOptions['sendfile']
+  /** How many functions of `when` are around the layer at hand. */
+  #conditions = 0
   readonly #open = new Set<App>()
 
   constructor(app: App) {
@@ -115,7 +117,9 @@ export class Description {
     const stack = (): object[] => when.stack.flatMap((inner) => this.#entries(inner))
     if (typeof when.condition !== 'function') return [{ when: { pattern: when.condition, stack: stack() } }]
     const condition = { kind: 'condition' as const, run: when.condition, last: 0 }
+    this.#conditions++
     const entries = [{ layer: { id: this.#id(condition), label } }, ...stack()]
+    this.#conditions--
     condition.last = this.#lastId
     return entries
   }
@@ -124,10 +128,17 @@ export class Description {
     const { label, deferred } = traitsOf(layer)
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
-    const { builtin, hook, ...traits } = traitsOf(typeof loaded === 'function' ? loaded : layer)
+    const { builtin, hook, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
     if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
     const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : ({ kind, run: layer } as JsLayer))
-    return { id, label, sendfile, builtin: builtin && this.builtins.push(builtin) - 1 }
+    return {
+      id,
+      label,
+      sendfile,
+      isGuarded: traits.isGuarded,
+      isConditional: this.#conditions > 0,
+      builtin: builtin && this.builtins.push(builtin) - 1,
+    }
   }
 }

@@ -14,6 +14,8 @@ export type Layer = (req: never, next: never) => unknown
 
 export interface Deferred {
   loaded(): Layer | App | undefined
+  /** What is loaded, as a function. */
+  handler(): Layer
   load(): Promise<void>
 }
 
@@ -28,6 +30,8 @@ export interface Traits {
   hook?: Hook
   /** It keeps state that each worker would have by itself. */
   isUnshared?: boolean
+  /** For a handler: it hides an app that has a built-in guard. */
+  isGuarded?: boolean
   /** For a handler: its default, where the mount has no say. */
   sendfile?: boolean
   /** Stands for something that must be loaded first. */

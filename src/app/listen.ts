@@ -3,6 +3,7 @@
 import { lookup } from 'node:dns/promises'
 import { isIP, isIPv6 } from 'node:net'
 
+import type { NativeListener } from '#native'
 import { dispatcher } from '../bridge/events.ts'
 import { check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
 import type { Compiled } from './compiled.ts'
@@ -103,24 +104,22 @@ export async function listen(
   descriptor?: number,
 ): Promise<{ server: Server; retire(graceMs: number): Promise<void> }> {
   const resolved = await resolve(options)
-  const listener = compiled.handle.listen(
-    dispatcher({ ...compiled, address: resolved.host }),
-    encodeOptions(resolved),
-    descriptor,
-  )
+  const dispatch = dispatcher({ ...compiled, address: resolved.host })
+  let listener: NativeListener | undefined = compiled.handle.listen(dispatch, encodeOptions(resolved), descriptor)
+  const { port } = listener
   for (const scope of compiled.scopes) scope.servers++
-  let isOpen = true
   async function retire(graceMs: number, timeout = CLOSE_TIMEOUT_MS): Promise<void> {
-    await new Promise<void>((done) => listener.close(Math.min(timeout, 2 ** 31), graceMs, done))
-    if (isOpen) for (const scope of compiled.scopes) scope.servers--
-    isOpen = false
+    await new Promise<void>((done) => (listener ? listener.close(Math.min(timeout, 2 ** 31), graceMs, done) : done()))
+    if (listener) for (const scope of compiled.scopes) scope.servers--
+    // It holds the handlers, which may hold this server, and V8 can't see a cycle that runs through Rust.
+    listener = undefined
   }
   const close: Server['close'] = async (closing = {}) => {
     checkOptions('close', closing, { timeout: is.count })
     await retire(0, closing.timeout)
   }
   return {
-    server: { port: listener.port, url: urlOf(options, listener.port), close, [Symbol.asyncDispose]: () => close() },
+    server: { port, url: urlOf(options, port), close, [Symbol.asyncDispose]: () => close() },
     retire,
   }
 }

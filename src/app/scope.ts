@@ -1,6 +1,7 @@
 // The builder: records what is written, in order, and refuses what can't be meant.
 
-import { codedError, show } from '../errors.ts'
+import { isThenable } from '../awaitable.ts'
+import { codedError, ignore, show } from '../errors.ts'
 import { check, checkOptions, either, is, isObject } from '../options.ts'
 import type { Handler, Middleware, Pattern } from '../types.ts'
 import type { App } from './app.ts'
@@ -137,7 +138,12 @@ export class Scope<Outer = unknown> {
     check(`location(${show(path)}): the second argument`, build, is.function)
     const scope = new Scope<ParamsOf<P, Outer>>()
     this.#edit().items.push({ kind: 'location', pattern: path as Pattern, filters, scope: scope as Scope<unknown> })
-    build(scope)
+    const result = build(scope)
+    if (isThenable(result)) {
+      result.then(undefined, ignore)
+      const advice = 'What it adds after an await, such as a guard, would come too late. Await outside of it.'
+      throw codedError('RACKLINE_BAD_LAYER', `the function of location(${show(path)}) is async. ${advice}`)
+    }
     return this
   }
 

@@ -13,6 +13,7 @@ import type { Awaitable, Handler, Middleware, Next, Reply, ReplyHeaders } from '
 import { Exchange } from './exchange.ts'
 import { readReplyFields, writeChanges, writeFields } from './fields.ts'
 import { Field, FIRST_LAYER, Head, type Served } from './head.ts'
+import { HeldBodies } from './held.ts'
 import { native } from './native.ts'
 import { Pulled } from './pulled.ts'
 import { toRust } from './pushed.ts'
@@ -71,8 +72,10 @@ export class Crossing implements Visit {
   #thrown: { error: unknown; headers: ReplyHeaders } | undefined
   /** What built-in layers added to the stand-in, such as CORS headers. They belong on whatever reply replaces it. */
   #carried: ReplyHeaders | undefined
-  /** A streamed reply from further in, which must be closed if it isn't passed on. */
+  /** A streamed reply from further in, which need not cross again if it is passed on as it is. */
   #pulled: Pulled | undefined
+  #held: HeldBodies | undefined
+  #reportedLate: unknown
 
   constructor(program: Program, text: string, body?: Uint8Array | number, question?: string) {
     this.#question = question
@@ -141,12 +144,34 @@ export class Crossing implements Visit {
       if (head.hasView(at)) req = new RequestView(this, at)
       if (head.layerId(at) <= after) continue
       try {
-        return guarded(Promise.resolve(this.#call(at, req)).then(ownReply))
+        return this.#forMiddleware(this.#call(at, req))
       } catch (error) {
-        return guarded(Promise.reject(error))
+        return this.#forMiddleware(Promise.reject(error))
       }
     }
     return this.#leave(() => native.next(this.id, after, ''))
+  }
+
+  /** What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error. */
+  #forMiddleware(result: unknown): Promise<Reply> {
+    const promise = Promise.resolve(result).then(ownReply)
+    promise.then(
+      (reply) => this.#hold(reply[2]),
+      (error: unknown) => {
+        if (this.#phase === 'answered' && error !== this.#reportedLate) this.report((this.#reportedLate = error))
+      },
+    )
+    return promise
+  }
+
+  #hold(body: unknown): void {
+    if (isBuffered(body)) return
+    if (this.#held === undefined) {
+      this.#held = new HeldBodies()
+      if (this.#phase === 'answered') this.#held.release()
+      if (this.#phase === 'abandoned') this.#held.abort()
+    }
+    this.#held.add(body)
   }
 
   /** Runs a built-in handler that JS code has called as a function. */
@@ -180,6 +205,7 @@ export class Crossing implements Visit {
     this.exchange.adoptedId ??= adoptedId
     const headers = readReplyFields(fields)
     const content = typeof body === 'number' ? (this.#pulled = new Pulled(body)) : (body ?? null)
+    this.#hold(content)
     const thrown = this.#thrown
     if (status < THROWN || thrown === undefined) return this.#settle([status % THROWN, headers, content])
     const isAdded = (name: string): boolean => !(name in thrown.headers || /^content-(length|encoding)$/.test(name))
@@ -194,6 +220,7 @@ export class Crossing implements Visit {
     this.#phase = 'abandoned'
     this.#child?.abandon()
     this.exchange.abort()
+    this.#held?.abort()
     this.#release()
   }
 
@@ -250,14 +277,15 @@ export class Crossing implements Visit {
 
   #send(reply: Reply, mark: number): void {
     const body = reply[2]
+    this.#held?.forget(body)
     if (this.#phase !== 'running') {
       const orphan = this.#orphanedParent()
       if (orphan) orphan.#settle(ownReply(reply))
       else closeBody(body)
-      this.#pulled?.close()
+      this.#held?.release()
     } else if (isBuffered(body)) {
       native.reply(this.id, reply[0] + mark, this.#fields(reply[1]), body)
-      this.#pulled?.close()
+      this.#held?.release()
     } else {
       this.#stream(reply[0], reply[1], body)
     }
@@ -281,7 +309,7 @@ export class Crossing implements Visit {
     const port =
       (body === this.#pulled && this.#pulled.release()) ||
       toRust.offer(body, (failure) => {
-        this.#pulled?.close()
+        this.#held?.release()
         if (failure) this.report(failure.error)
       })
     this.exchange.track(native.reply(this.id, status, fields, port))

@@ -46,7 +46,10 @@ function handle(program: Program, event: Event): void {
     case 1: {
       const [, id, ...reply] = event
       const crossing = waiting.get(id)
-      return crossing ? crossing.resume(...reply) : localRequests.get(id)?.(...reply)
+      if (crossing) return crossing.resume(...reply)
+      if (localRequests.has(id)) return localRequests.get(id)!(...reply)
+      // Whoever asked has answered without it.
+      return typeof reply[2] === 'number' ? native.cancel(reply[2]) : undefined
     }
     case 2:
       return waiting.get(event[1])?.abandon()

@@ -32,6 +32,7 @@ class Supervisor {
   /** Every process that runs, and those of them that are meant to go on. */
   readonly #children = new Set<ChildProcess>()
   readonly #serving = new Set<ChildProcess>()
+  readonly #retired = new WeakSet<ChildProcess>()
   #socket: NativeSocket | undefined
   /** Reloads and replacements take turns. */
   #turn: Promise<unknown> = Promise.resolve()
@@ -74,6 +75,7 @@ class Supervisor {
 
   #retire(child: ChildProcess, graceMs: number): void {
     this.#serving.delete(child)
+    this.#retired.add(child)
     child.send({ graceMs }, ignore)
     setTimeout(() => child.kill('SIGKILL'), STOP_MS).unref()
   }
@@ -140,7 +142,8 @@ class Supervisor {
     this.#isStopping = true
     this.#socket?.close()
     for (const child of this.#children) {
-      if (this.#serving.has(child)) this.#retire(child, 0)
+      // Not by a signal: after the terminal's own, that would count as a second one, and cut its requests.
+      if (this.#serving.has(child) || this.#retired.has(child)) this.#retire(child, 0)
       else child.kill('SIGTERM')
     }
     await Promise.all([...this.#children].map((child) => once(child, 'close')))

@@ -2,6 +2,7 @@
 
 import type { Readable } from 'node:stream'
 import type { UnderlyingSource } from 'node:stream/web'
+import { types } from 'node:util'
 
 import { codedError, ignore, show } from '../errors.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
@@ -51,23 +52,44 @@ function iterate(body: Streamed): AsyncIterator<unknown> | Iterator<unknown> {
   }
 }
 
+/** A Node stream may fail before its first read, as for a missing file, and must not do so unheard. */
+export function heedErrors(body: Streamed): void {
+  ;(body as Partial<Readable>).on?.('error', ignore)
+}
+
 export function openChunks(body: Streamed): Chunks {
   const iterator = iterate(body)
-  const stream = body as Partial<Pick<Readable, 'on' | 'destroy'>>
-  // A Node stream may fail before its first read, as for a missing file, and must not do so unheard.
-  stream.on?.('error', ignore)
+  let isClosed = false
+  heedErrors(body)
   return {
     async read() {
       const step = await iterator.next()
+      // What was cut short must not pass for whole.
+      if (isClosed) throw new DOMException('The body was closed before its end', 'AbortError')
       return step.done ? undefined : asChunk(step.value)
     },
     close() {
+      if (isClosed) return
+      isClosed = true
       ;(async () => {
-        stream.destroy?.()
+        ;(body as Partial<Readable>).destroy?.()
         await iterator.return?.()
       })().catch(ignore)
     },
   }
+}
+
+/** The bodies that `readBody` has begun. */
+const gathered = new WeakMap<Streamed, Chunks>()
+
+/** Whether someone may be reading it. A generator that no one is reading holds nothing, so it counts as read. */
+export function isInUse(body: Streamed): boolean {
+  const { readableDidRead, readableFlowing, locked, isReading } = body as unknown as Record<string, unknown>
+  return (
+    gathered.has(body) ||
+    types.isGeneratorObject(body) ||
+    [readableDidRead, readableFlowing, locked, isReading].includes(true)
+  )
 }
 
 /** A web stream that reads nothing ahead. */
@@ -90,7 +112,9 @@ export function webStream(chunks: AsyncIterator<Uint8Array>): ReadableStream<Uin
 
 /** Lets the producer of a body that will never be sent clean up. */
 export function closeBody(body: unknown): void {
-  if (isStreamed(body) && !(body instanceof ReadableStream && body.locked)) openChunks(body).close()
+  if (!isStreamed(body)) return
+  if (gathered.has(body)) gathered.get(body)!.close()
+  else if (!(body instanceof ReadableStream && body.locked)) openChunks(body).close()
 }
 
 /**
@@ -107,8 +131,11 @@ export async function bufferBody(reply: Reply, limit: number): Promise<Buffer> {
     const bytes = asBytes(body ?? '')
     return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length)
   }
+  // What follows a 101 is another protocol's.
+  if (reply[0] === 101) return Buffer.alloc(0)
   let length = 0
   const chunks = openChunks(body)
+  gathered.set(body, chunks)
   const parts: Uint8Array[] = []
   try {
     // Copied as they come, since a producer may fill one buffer again and again.

@@ -60,7 +60,9 @@ export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
     if (value instanceof Response) return fromResponse(value)
     const advice =
-      typeof value === 'function' ? 'To answer with a handler, call it: handler(req).' : 'Is a return missing?'
+      typeof value === 'function'
+        ? 'Are brackets missing, as in use(cors) for use(cors())? To answer with a handler, call it: handler(req).'
+        : 'Is a return missing?'
     throw malformed(`a handler or middleware gave ${show(value)}, not [status, headers, body] or a Response. ${advice}`)
   }
   const status: unknown = value[0]

@@ -36,7 +36,8 @@ function asText(bytes: Buffer, type: Parameterised): string | undefined {
 /**
  * Rewrites the text of replies of the given `types`: by default text, JSON, XML and JavaScript. Event streams,
  * compressed replies and bytes that aren't text pass.
- * The layers further in see no `Range`, since a part can't be rewritten.
+ * The layers further in see no `Range` or `Accept-Encoding`, since only whole, plain
+ * text can be rewritten, so put `compress()` above it.
  * @example app.use(transform((body) => body.replaceAll('{{year}}', '2026'), { types: ['text/html'] }))
  */
 export function transform(
@@ -48,7 +49,11 @@ export function transform(
   const tests = (options.types ?? TYPES).map((type) => (check('transform: a type', type, is.pattern), typeTest(type)))
 
   const middleware: Middleware = async (req, next) => {
-    const reply = await next(req.header('range') === undefined ? undefined : { headers: { range: null } })
+    const reply = await next(
+      (req.header('range') ?? req.header('accept-encoding')) === undefined
+        ? undefined
+        : { headers: { range: null, 'accept-encoding': null } },
+    )
     const [status, headers] = reply
     const type = parseParameters(String(headers['content-type'] ?? ''))
     const isText = type.value !== 'text/event-stream' && tests.some((takes) => takes(type.value))

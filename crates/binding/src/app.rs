@@ -39,6 +39,11 @@ impl NativeApp {
         Ok(Self { app: Rc::new(App::compile(&description, &builtins).map_err(thrown)?) })
     }
 
+    #[napi(getter)]
+    pub fn is_guarded(&self) -> bool {
+        self.app.is_guarded()
+    }
+
     #[napi]
     pub fn capture_names(&self) -> Vec<String> {
         self.app.capture_names().iter().map(ToString::to_string).collect()

@@ -19,10 +19,9 @@ struct Finder {
 impl Finder {
     #[inline]
     fn find(&mut self, path: &[u16]) -> Option<u32> {
-        self.text.clear();
-        narrow(path, false, &mut self.text);
+        let text = narrow(path, false, &mut self.text);
         // SAFETY: `narrow` writes UTF-8. No JS runs while the array is borrowed, and JS never gives its buffer away.
-        let (path, found) = unsafe { (Path::parse(str::from_utf8_unchecked(&self.text)), self.found.as_mut()) };
+        let (path, found) = unsafe { (Path::parse(str::from_utf8_unchecked(text)), self.found.as_mut()) };
         let mut captures = Captures::new();
         let index = self.matcher.find(&path, 0, found[0], &mut captures)?;
         found[1] = captures.len() as u32;

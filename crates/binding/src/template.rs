@@ -3,6 +3,7 @@
 //! JS passes the values of all facts as one string, each after its length: one unit that is 0 for an absent value and
 //! else the length plus 1, or `LONG` and then the length's high and low halves.
 
+use std::cell::RefCell;
 use std::time::Duration;
 
 use napi::Env;
@@ -22,6 +23,7 @@ struct Values<'a> {
     from_wire: bool,
     time_ms: f64,
     duration_ms: f64,
+    room: &'a RefCell<Vec<u8>>,
 }
 
 fn split(mut units: &[u16]) -> impl Iterator<Item = Option<&[u16]>> {
@@ -45,7 +47,12 @@ fn duration(millis: f64) -> Option<Duration> {
 impl Source for Values<'_> {
     fn append(&self, index: usize, fact: &Fact, out: &mut Vec<u8>) -> bool {
         let as_bytes = self.from_wire && !matches!(fact, Fact::State(_) | Fact::Token(_));
-        self.values.get(index).copied().flatten().map(|value| narrow(value, as_bytes, out)).is_some()
+        self.values
+            .get(index)
+            .copied()
+            .flatten()
+            .map(|value| out.extend_from_slice(narrow(value, as_bytes, &mut self.room.borrow_mut())))
+            .is_some()
     }
 
     fn started(&self) -> Duration {
@@ -67,12 +74,15 @@ pub struct CompiledTemplate {
 
 fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Result<CompiledTemplate> {
     let facts = template.facts().iter().map(|fact| fact.key().into()).collect();
-    let mut text = Vec::new();
+    let (mut text, room) = (Vec::new(), RefCell::default());
     let render = Bare::new(env, move |call: Call<3>| {
         let (time_ms, duration_ms) = if is_log { (call.arg(1)?, call.arg(2)?) } else { (0.0, 0.0) };
         text.clear();
         call.arg::<Utf16>(0)?.with(|units| {
-            template.render(&Values { values: split(units).collect(), from_wire, time_ms, duration_ms }, &mut text);
+            template.render(
+                &Values { values: split(units).collect(), from_wire, time_ms, duration_ms, room: &room },
+                &mut text,
+            );
         });
         Some(Made::text(&call.env, &text))
     })?;

@@ -98,28 +98,35 @@ impl<E: Encoding> Text<E> {
     }
 }
 
-/// Appends UTF-16 as UTF-8; or, with `as_bytes`, one byte a character where all of them fit.
-#[inline]
-pub fn narrow(units: &[u16], as_bytes: bool, out: &mut Vec<u8>) {
-    let (start, mut all) = (out.len(), 0);
+/// Copies the low byte of each unit to a slice of the same length, and gives all the units' bits together.
+#[inline(always)]
+fn low_bytes(units: &[u16], out: &mut [u8]) -> u16 {
+    let mut all = [0; 8];
+    let mut copy = |from: &[u16; 8], to: &mut [u8; 8]| {
+        for lane in 0..8 {
+            (to[lane], all[lane]) = (from[lane] as u8, all[lane] | from[lane]);
+        }
+    };
     // Whole blocks, the last of which overlaps, since the compiler would leave short text to a loop of single units.
-    if let Some(last) = units.last_chunk::<8>() {
-        let mut lanes = [0; 8];
-        let mut put = |block: &[u16; 8], out: &mut Vec<u8>| {
-            lanes = std::array::from_fn(|lane| lanes[lane] | block[lane]);
-            out.extend_from_slice(&block.map(|unit| unit as u8));
-        };
-        units.as_chunks().0.iter().for_each(|block| put(block, out));
-        out.truncate(start + units.len() - 8);
-        put(last, out);
-        all = lanes.into_iter().fold(0, |all, lane| all | lane);
-    } else {
-        out.extend(units.iter().inspect(|&unit| all |= unit).map(|&unit| unit as u8));
+    units.as_chunks().0.iter().zip(out.as_chunks_mut().0).for_each(|(from, to)| copy(from, to));
+    match (units.last_chunk(), out.last_chunk_mut()) {
+        (Some(from), Some(to)) => copy(from, to),
+        _ => units.iter().zip(out).for_each(|(&unit, byte)| (*byte, all[0]) = (unit as u8, all[0] | unit)),
     }
-    if all >= if as_bytes { 0x100 } else { 0x80 } {
-        out.truncate(start);
-        out.extend_from_slice(String::from_utf16_lossy(units).as_bytes());
+    all.into_iter().fold(0, |all, lane| all | lane)
+}
+
+/// UTF-16 as UTF-8; or, with `as_bytes`, as one byte a character where all of them fit. `room` is reused, and only grows.
+#[inline(always)]
+pub fn narrow<'a>(units: &[u16], as_bytes: bool, room: &'a mut Vec<u8>) -> &'a [u8] {
+    if room.len() < units.len() {
+        room.resize(units.len(), 0);
     }
+    if low_bytes(units, &mut room[..units.len()]) < if as_bytes { 0x100 } else { 0x80 } {
+        return &room[..units.len()];
+    }
+    *room = String::from_utf16_lossy(units).into_bytes();
+    room
 }
 
 /// A JS string that has been made already.

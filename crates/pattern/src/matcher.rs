@@ -41,7 +41,7 @@ struct Node {
     /// Patterns for paths that end here.
     ends: SmallVec<[u32; 2]>,
     /// Patterns that the tree can't follow further: prefixes, `*`, `**` and RegExps.
-    open: SmallVec<[u32; 2]>,
+    open: Vec<u32>,
 }
 
 #[derive(Debug)]
@@ -76,7 +76,11 @@ impl Matcher {
             open = depth < segments.parts.len() || segments.tail != Tail::Nothing;
         }
         let node = &mut self.nodes[node];
-        if open { &mut node.open } else { &mut node.ends }.push(index);
+        if open {
+            node.open.push(index)
+        } else {
+            node.ends.push(index)
+        }
         self.patterns.push(pattern);
     }
 
@@ -97,27 +101,23 @@ impl Matcher {
     #[inline]
     pub fn candidates(&self, path: &Path<'_>, from: usize, found: &mut Candidates) {
         found.clear();
-        self.descend(&self.nodes[0], path, from, found);
+        let (text, spans) = path.segments();
+        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], found);
         if found.len() > 1 {
             found.sort_unstable();
         }
     }
 
-    fn descend<'a>(&'a self, mut node: &'a Node, path: &Path<'_>, mut depth: usize, found: &mut Candidates) {
+    fn descend<'a>(&'a self, mut node: &'a Node, text: &[u8], mut spans: &[(u32, u32)], found: &mut Candidates) {
         loop {
-            for &index in &node.open {
-                found.push(index);
-            }
-            if depth == path.depth() {
-                for &index in &node.ends {
-                    found.push(index);
-                }
-                return;
-            }
-            let literal = node.literals.get(path.bytes(depth));
-            depth += 1;
+            node.open.iter().for_each(|&index| found.push(index));
+            let Some((&(start, end), rest)) = spans.split_first() else {
+                return node.ends.iter().for_each(|&index| found.push(index));
+            };
+            spans = rest;
+            let literal = node.literals.first.and_then(|_| node.literals.get(&text[start as usize..end as usize]));
             if let (Some(_), Some(wildcard)) = (literal, node.wildcard) {
-                self.descend(&self.nodes[wildcard as usize], path, depth, found);
+                self.descend(&self.nodes[wildcard as usize], text, spans, found);
             }
             let Some(child) = literal.or(node.wildcard) else { return };
             node = &self.nodes[child as usize];

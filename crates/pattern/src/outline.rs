@@ -50,7 +50,7 @@ impl Outline {
     }
 
     pub fn to_pattern(&self, case: Case) -> Pattern {
-        Pattern { kind: Kind::Segments(self.0.clone()), case, names: Vec::new() }
+        Pattern::of(Kind::Segments(self.0.clone()), case, Vec::new())
     }
 
     /// Paths that stand for all of this outline's: a plain pattern that takes each of them takes every one.

@@ -8,25 +8,52 @@ use smallvec::SmallVec;
 /// URL parsers read a backslash as a slash, so a mounted app must never be handed a bare one.
 const AMBIGUOUS: &AsciiSet = &CONTROLS.add(b'\\').add(b' ');
 
-/// The bytes that end a run of ordinary segment text.
-const SPECIAL: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = 0;
-    while byte < 256 {
-        table[byte] = matches!(byte as u8, 0..=b' ' | b'/' | b'%' | b'\\' | b'?' | b'#' | 0x7f..);
-        byte += 1;
+/// The bytes that are looked at together.
+const BLOCK: usize = 16;
+
+type Span = (u32, u32);
+
+/// A byte of 1 for each one that ends a run of ordinary segment text. With no branch, this is a few vector instructions.
+#[inline(always)]
+fn specials(block: &[u8; BLOCK]) -> u128 {
+    let is_special = |byte: u8| {
+        (byte.wrapping_sub(b'!') > b'~' - b'!')
+            | (byte == b'/')
+            | (byte == b'%')
+            | (byte == b'\\')
+            | (byte == b'?')
+            | (byte == b'#')
+    };
+    let mut marks = [0; BLOCK];
+    for (mark, &byte) in marks.iter_mut().zip(block) {
+        *mark = is_special(byte).into();
     }
-    table
-};
+    u128::from_le_bytes(marks)
+}
+
+/// The same for the block at `offset`, which may be cut short.
+#[inline(always)]
+fn specials_at(bytes: &[u8], offset: usize) -> u128 {
+    let rest = &bytes[offset..];
+    match (rest.first_chunk(), bytes.last_chunk()) {
+        (Some(block), _) => specials(block),
+        (None, Some(last)) => specials(last) >> ((BLOCK - rest.len()) * 8),
+        (None, None) => {
+            let mut block = [b'a'; BLOCK];
+            block[..rest.len()].copy_from_slice(rest);
+            specials(&block)
+        }
+    }
+}
 
 /// A path that is ready for matching. Empty segments are left out, so repeated slashes mean nothing.
 #[derive(Debug)]
 pub struct Path<'a> {
     text: Cow<'a, str>,
     /// Where each segment starts and ends in `text`.
-    spans: SmallVec<[(u32, u32); 12]>,
-    /// Each segment's decoded form; empty where the path has no escapes.
-    decoded: Vec<String>,
+    spans: SmallVec<[Span; 10]>,
+    /// The decoded segments, and where each is in that text; `None` where the path needed no resolving.
+    decoded: Option<Box<(String, Vec<Span>)>>,
     valid: bool,
 }
 
@@ -34,7 +61,7 @@ impl<'a> Path<'a> {
     /// Reads a path, up to its query or fragment.
     #[inline(always)]
     pub fn parse(target: &'a str) -> Self {
-        let mut path = Self { text: Cow::Borrowed(target), spans: SmallVec::new(), decoded: Vec::new(), valid: true };
+        let mut path = Self { text: Cow::Borrowed(target), spans: SmallVec::new(), decoded: None, valid: true };
         if !path.split_plain(target) {
             path.resolve(target);
         }
@@ -42,25 +69,36 @@ impl<'a> Path<'a> {
     }
 
     /// Splits a path that needs no rewriting or decoding, as nearly all do, in one pass.
-    #[inline]
+    #[inline(always)]
     fn split_plain(&mut self, target: &'a str) -> bool {
         let bytes = target.as_bytes();
-        let mut at = 0;
-        while bytes.get(at) == Some(&b'/') {
-            let start = at + 1;
-            at = start;
-            at += bytes[start..].iter().take_while(|&&byte| !SPECIAL[usize::from(byte)]).count();
-            match &bytes[start..at] {
-                [] => {}
-                b"." | b".." => return false,
-                _ => self.spans.push((start as u32, at as u32)),
+        let (mut start, mut end) = (0, bytes.len());
+        let mut add = |start: usize, end: usize| {
+            if start < end {
+                self.spans.push((start as u32, end as u32));
+            }
+            start == end || bytes[start] != b'.' || !matches!(&bytes[start..end], b"." | b"..")
+        };
+        'blocks: for offset in (0..bytes.len()).step_by(BLOCK) {
+            let mut marks = specials_at(bytes, offset);
+            while marks != 0 {
+                let at = offset + marks.trailing_zeros() as usize / 8;
+                marks &= marks - 1;
+                match bytes[at] {
+                    b'/' if add(start, at) => start = at + 1,
+                    b'?' | b'#' => {
+                        end = at;
+                        break 'blocks;
+                    }
+                    _ => return false,
+                }
             }
         }
-        let plain = at > 0 && matches!(bytes.get(at), None | Some(b'?' | b'#'));
-        if plain {
-            self.text = Cow::Borrowed(&target[..at]);
+        let is_plain = bytes.first() == Some(&b'/') && add(start, end);
+        if is_plain {
+            self.text = Cow::Borrowed(&target[..end]);
         }
-        plain
+        is_plain
     }
 
     #[cold]
@@ -69,16 +107,19 @@ impl<'a> Path<'a> {
         self.valid = raw.is_empty() || raw.starts_with('/');
         self.spans.clear();
         let text = without_dots(raw);
-        let mut start = 0;
+        let (mut start, mut all, mut spans) = (0, String::new(), Vec::new());
         for segment in text.split('/') {
             if !segment.is_empty() {
                 let decoded = decode(segment);
                 self.valid &= decoded.is_some();
-                self.decoded.push(decoded.unwrap_or(Cow::Borrowed(segment)).into_owned());
+                let before = all.len() as u32;
+                all.push_str(decoded.as_deref().unwrap_or(segment));
+                spans.push((before, all.len() as u32));
                 self.spans.push((start as u32, (start + segment.len()) as u32));
             }
             start += segment.len() + 1;
         }
+        self.decoded = Some(Box::new((all, spans)));
         self.text = if text == raw { Cow::Borrowed(raw) } else { Cow::Owned(text) };
     }
 
@@ -94,7 +135,7 @@ impl<'a> Path<'a> {
 
     /// True if it needed neither resolving nor decoding.
     pub fn is_plain(&self) -> bool {
-        self.decoded.is_empty() && self.rewritten().is_none()
+        self.decoded.is_none()
     }
 
     /// False for a bad escape, or a path with no first slash.
@@ -107,13 +148,17 @@ impl<'a> Path<'a> {
         self.spans.len()
     }
 
+    /// A text that has the decoded segments, and where each of them is in it.
+    #[inline(always)]
+    pub(crate) fn segments(&self) -> (&str, &[Span]) {
+        self.decoded.as_deref().map_or((&self.text, &self.spans), |(text, spans)| (text, spans))
+    }
+
     /// One segment, decoded.
     #[inline]
     pub fn segment(&self, index: usize) -> &str {
-        match self.decoded.get(index) {
-            Some(decoded) => decoded,
-            None => self.raw(index),
-        }
+        let (text, spans) = self.segments();
+        &text[spans[index].0 as usize..spans[index].1 as usize]
     }
 
     /// The offset at which the first `depth` segments end.
@@ -123,19 +168,13 @@ impl<'a> Path<'a> {
 
     #[inline(always)]
     pub(crate) fn bytes(&self, index: usize) -> &[u8] {
-        match self.decoded.get(index) {
-            Some(decoded) => decoded.as_bytes(),
-            None => &self.text.as_bytes()[self.spans[index].0 as usize..self.spans[index].1 as usize],
-        }
+        let (text, spans) = self.segments();
+        &text.as_bytes()[spans[index].0 as usize..spans[index].1 as usize]
     }
 
+    #[inline(always)]
     pub(crate) fn span(&self, index: usize) -> (u32, u32) {
         self.spans[index]
-    }
-
-    pub(crate) fn raw(&self, index: usize) -> &str {
-        let (start, end) = self.spans[index];
-        &self.text[start as usize..end as usize]
     }
 
     /// Turns an offset in a decoded segment into one in the encoded path.

@@ -88,6 +88,8 @@ pub struct Pattern {
     pub(crate) kind: Kind,
     pub(crate) case: Case,
     pub(crate) names: Vec<Box<str>>,
+    /// Each part takes exactly one segment, so nothing is ever tried twice.
+    is_rigid: bool,
 }
 
 impl Pattern {
@@ -102,7 +104,12 @@ impl Pattern {
                 (Kind::RegExp(Box::new(regex), extent), names)
             }
         };
-        Ok(Self { kind, case, names })
+        Ok(Self::of(kind, case, names))
+    }
+
+    pub(crate) fn of(kind: Kind, case: Case, names: Vec<Box<str>>) -> Self {
+        let is_rigid = matches!(&kind, Kind::Segments(Segments { parts, required, .. }) if *required == parts.len() && !parts.iter().any(|part| matches!(part, Part::Many)));
+        Self { kind, case, names, is_rigid }
     }
 
     /// The names of the captures, in written order.
@@ -118,6 +125,13 @@ impl Pattern {
     #[inline]
     pub fn find(&self, path: &Path<'_>, from: usize, captures: &mut Captures) -> Option<usize> {
         match &self.kind {
+            Kind::Segments(Segments { parts, tail, .. }) if self.is_rigid => {
+                captures.clear();
+                let depth = from + parts.len();
+                let is_match = depth <= path.depth()
+                    && parts.iter().zip(from..).all(|(part, index)| part.accepts(path, index, self.case, captures));
+                (is_match && tail.accepts(path, depth, depth == from, captures)).then_some(depth)
+            }
             Kind::Segments(segments) => (segments.required..segments.parts.len() + 1).rev().find_map(|count| {
                 captures.clear();
                 self.find_parts(&segments.parts[..count], segments.tail, path, from, captures)
@@ -131,7 +145,7 @@ impl Pattern {
     }
 
     /// Only the latest `**` is ever retried, which keeps the work linear in the path.
-    #[inline]
+    #[inline(never)]
     fn find_parts(
         &self,
         parts: &[Part],
@@ -175,7 +189,7 @@ impl Case {
 }
 
 impl Part {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn accepts(&self, path: &Path<'_>, index: usize, case: Case, out: &mut Captures) -> bool {
         match self {
             Self::Literal(text) => case.equal(text.as_bytes(), path.bytes(index)),
@@ -190,6 +204,7 @@ impl Part {
         }
     }
 
+    #[inline(never)]
     fn accepts_inside(&self, path: &Path<'_>, index: usize, case: Case, out: &mut Captures) -> bool {
         let capture = |name, start, end| Capture {
             name,
@@ -239,6 +254,7 @@ impl Tail {
 }
 
 /// As a prefix, a RegExp takes the whole segments that it covers from the start of the path.
+#[inline(never)]
 fn find_regexp(regex: &Regex, extent: Extent, path: &Path<'_>, from: usize, out: &mut Captures) -> Option<usize> {
     let (text, offsets) = decoded_text(path, from);
     let found = regex.captures(&text)?;

@@ -1,7 +1,7 @@
 //! Finds a built-in guard that is written inside a cache, whose hits would never meet it.
 
 use super::filter::Methods;
-use super::{App, Entry, ItemKind, Run, Scope, Target};
+use super::{App, Entry, ItemKind, Scope, Target};
 use crate::SetupError;
 use crate::middleware::Role;
 
@@ -35,9 +35,11 @@ fn scope(app: &App, scope: &Scope, mut is_cached: bool) -> Result<bool, SetupErr
             }
         }
     }
-    if let Some(Run { target: Target::App(inner), .. }) = &scope.run {
-        self::scope(app, inner, is_cached)?;
-    }
+    match scope.run.as_ref().map(|run| &run.target) {
+        Some(Target::App(inner)) => self::scope(app, inner, is_cached)?,
+        Some(Target::Handler(id)) => stack(app, &[Entry::Layer(*id)], is_cached)?,
+        None => false,
+    };
     Ok(is_cached)
 }
 
@@ -47,15 +49,15 @@ fn stack(app: &App, entries: &[Entry], is_cached: bool) -> Result<bool, SetupErr
     for entry in entries {
         has_cache |= match entry {
             Entry::When(_, inner) => stack(app, inner, is_cached || has_cache)?,
-            Entry::Layer(id) => match app.action(*id).layer().map(|layer| layer.role()) {
-                Some(Role::Guard) if is_cached || has_cache => {
+            Entry::Layer(id) => match app.nodes[*id as usize].role {
+                Role::Guard if is_cached || has_cache => {
                     let label = app.label(*id);
                     let message = format!(
-                        "{label} is inside cache(), whose hits would never meet it. Move {label} above the cache."
+                        "the guard of {label} is inside cache(), whose hits would never meet it. Move {label} above the cache."
                     );
                     return Err(SetupError::new("RACKLINE_GUARD_CACHED", message));
                 }
-                role => role == Some(Role::Cache),
+                role => role == Role::Cache,
             },
         };
     }

@@ -8,7 +8,7 @@ use super::filter::{Filters, Methods};
 use super::spec::{AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, RunSpec, ScopeSpec, TargetSpec};
 use super::{Action, App, Entry, Item, ItemKind, Layer, Location, Node, Run, Scope, Target, cached, reach};
 use crate::SetupError;
-use crate::middleware::Place;
+use crate::middleware::{Place, Role};
 
 struct Compiler<'a> {
     builtins: &'a [Rc<dyn Layer>],
@@ -16,7 +16,7 @@ struct Compiler<'a> {
     names: Vec<Box<str>>,
     /// The captures of the patterns around the item at hand.
     outer_names: Vec<u32>,
-    goes_by_port: bool,
+    filters: Vec<&'static str>,
 }
 
 impl App {
@@ -25,9 +25,9 @@ impl App {
             SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}."))
         })?;
         let mut compiler =
-            Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new(), goes_by_port: false };
+            Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new(), filters: Vec::new() };
         let root = compiler.app(&spec)?;
-        let app = Self { root, nodes: compiler.nodes, names: compiler.names, goes_by_port: compiler.goes_by_port };
+        let app = Self { root, nodes: compiler.nodes, names: compiler.names, filters: compiler.filters };
         reach::check(&app)?;
         cached::check(&app)?;
         Ok(app)
@@ -39,7 +39,7 @@ impl Compiler<'_> {
         if self.nodes.len() <= id as usize {
             self.nodes.resize_with(id as usize + 1, Node::default);
         }
-        self.nodes[id as usize] = Node { action, label: label.into(), sendfile: None };
+        self.nodes[id as usize] = Node { action, label: label.into(), ..Node::default() };
     }
 
     fn name(&mut self, name: &str) -> u32 {
@@ -96,7 +96,15 @@ impl Compiler<'_> {
                 scope: self.scope(scope, case)?,
             })),
         };
-        self.goes_by_port |= matches!(&kind, ItemKind::Location(location) if location.filters.has("ports"));
+        if let ItemKind::Location(location) = &kind {
+            self.filters = self
+                .filters
+                .iter()
+                .copied()
+                .filter(|known| location.filters.names().all(|name| name != *known))
+                .chain(location.filters.names())
+                .collect();
+        }
         self.outer_names.truncate(outer);
         scope.matcher.push(pattern);
         scope.items.push(Item { id: spec.id, last: spec.last, names, kind });
@@ -120,7 +128,10 @@ impl Compiler<'_> {
     fn layer(&mut self, spec: &LayerSpec) -> u32 {
         let action = spec.builtin.map_or(Action::Host, |index| Action::Layer(Rc::clone(&self.builtins[index])));
         self.node(spec.id, &spec.label, action);
-        self.nodes[spec.id as usize].sendfile.clone_from(&spec.sendfile);
+        let node = &mut self.nodes[spec.id as usize];
+        node.body_limit = node.action.layer().filter(|_| !spec.is_conditional).and_then(Layer::body_limit);
+        node.sendfile.clone_from(&spec.sendfile);
+        node.role = if spec.is_guarded { Role::Guard } else { node.action.layer().map_or(Role::Plain, Layer::role) };
         spec.id
     }
 

@@ -92,8 +92,8 @@ impl Filters {
         filters.into_iter().flatten().collect::<Result<_, _>>().map(Self)
     }
 
-    pub(super) fn has(&self, name: &str) -> bool {
-        self.0.iter().any(|filter| filter.name == name)
+    pub(super) fn names(&self) -> impl Iterator<Item = &'static str> {
+        self.0.iter().map(|filter| filter.name)
     }
 
     pub(super) fn is_empty(&self) -> bool {

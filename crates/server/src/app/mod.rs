@@ -18,6 +18,7 @@ use rackline_pattern::{Matcher, Pattern};
 
 use crate::files::SendfileSpec;
 pub use crate::middleware::Layer;
+use crate::middleware::Role;
 pub(crate) use explain::Trace;
 pub use explain::explain;
 use filter::Filters;
@@ -33,8 +34,8 @@ pub struct App {
     nodes: Vec<Node>,
     /// The names of all captures.
     names: Vec<Box<str>>,
-    /// Whether any location has a `ports` filter.
-    pub(crate) goes_by_port: bool,
+    /// The kinds of filter that its locations have.
+    filters: Vec<&'static str>,
 }
 
 /// What a step does.
@@ -53,6 +54,9 @@ struct Node {
     /// How messages name it.
     label: Box<str>,
     sendfile: Option<SendfileSpec>,
+    role: Role,
+    /// Of a `maxBody` that is sure to run once it is planned.
+    body_limit: Option<u64>,
 }
 
 struct Scope {
@@ -118,6 +122,25 @@ impl App {
 
     pub(crate) fn action(&self, id: u32) -> &Action {
         self.nodes.get(id as usize).map_or(&Action::Fallback, |node| &node.action)
+    }
+
+    /// Whether any location has a filter of this kind, such as `ports`.
+    pub(crate) fn goes_by(&self, filter: &str) -> bool {
+        self.filters.contains(&filter)
+    }
+
+    pub(crate) fn has_guard(&self, steps: &[Step]) -> bool {
+        steps.iter().any(|step| self.nodes.get(step.id as usize).is_some_and(|node| node.role == Role::Guard))
+    }
+
+    /// The limit of the innermost `maxBody` among the steps.
+    pub(crate) fn body_limit(&self, steps: &[Step]) -> Option<u64> {
+        steps.iter().rev().find_map(|step| self.nodes.get(step.id as usize)?.body_limit)
+    }
+
+    /// Whether any of its layers is a built-in guard.
+    pub fn is_guarded(&self) -> bool {
+        self.nodes.iter().any(|node| node.role == Role::Guard)
     }
 
     pub(crate) fn sendfile(&self, id: u32) -> Option<&SendfileSpec> {

@@ -56,6 +56,12 @@ pub(super) struct LayerSpec {
     pub(super) label: String,
     /// An index into the app's built-in layers; without one, the layer is a function in the host.
     pub(super) builtin: Option<usize>,
+    /// For a handler that hides an app with a built-in guard, as on another thread.
+    #[serde(default, rename = "isGuarded")]
+    pub(super) is_guarded: bool,
+    /// A function in the host may skip it.
+    #[serde(default, rename = "isConditional")]
+    pub(super) is_conditional: bool,
     /// For a handler.
     pub(super) sendfile: Option<SendfileSpec>,
 }

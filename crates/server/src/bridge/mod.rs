@@ -80,6 +80,7 @@ pub fn note_error(crossing: u32, message: &str) {
 
 pub(crate) fn finish(exchange: &Exchange, complete: bool) {
     if exchange.tracked.get() != 0 {
-        tell(exchange.site(), Event::Finish, &[Arg::Number(exchange.tracked.get()), Arg::Number(complete.into())]);
+        // Taken, so that a log which is called later doesn't have the host track it anew.
+        tell(exchange.site(), Event::Finish, &[Arg::Number(exchange.tracked.take()), Arg::Number(complete.into())]);
     }
 }

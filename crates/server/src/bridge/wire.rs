@@ -36,10 +36,12 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
 /// Appends a head.
 pub(super) fn write_head(request: &Request, id: u32, layers: usize, out: &mut Vec<u8>) {
     let (exchange, base) = (request.exchange(), out.len());
-    out.push(u8::from(exchange.is_https()) | u8::from(request.max_body.is_some()) << 1);
+    // A route's own limit also counts for a parser above it.
+    let max_body = exchange.site().app.body_limit(request.steps()).or(request.max_body);
+    out.push(u8::from(exchange.is_https()) | u8::from(max_body.is_some()) << 1);
     number::<4>(out, exchange.tracked.get());
     number::<4>(out, request.caller);
-    number::<6>(out, request.max_body.unwrap_or(exchange.site().limits.body).min((1 << 48) - 1));
+    number::<6>(out, max_body.unwrap_or(exchange.site().limits.body).min((1 << 48) - 1));
     number::<2>(out, exchange.port());
     number::<2>(out, exchange.origin.peer_port);
     number::<4>(out, id);

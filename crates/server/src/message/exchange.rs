@@ -63,6 +63,8 @@ pub(crate) struct Exchange {
     pub(crate) user: OnceCell<Box<str>>,
     /// A guard has let it in by its credentials, whichever header those are in.
     pub(crate) is_authenticated: Cell<bool>,
+    /// A rewrite or a change of headers has led to a guard, which the layers before it could not foresee.
+    pub(crate) was_led_to_guard: Cell<bool>,
     /// The message of the first error that was thrown.
     pub(crate) error: OnceCell<Box<str>>,
     /// Here until the host takes it.
@@ -97,6 +99,7 @@ impl Exchange {
             started_at: OnceCell::new(),
             user: OnceCell::new(),
             is_authenticated: Cell::new(false),
+            was_led_to_guard: Cell::new(false),
             error: OnceCell::new(),
             adopted_id: OnceCell::new(),
             body: Cell::new(body),

@@ -140,6 +140,10 @@ impl Request {
         self.steps()[1..].iter().filter_map(|&step| self.action(step).layer())
     }
 
+    pub(crate) fn has_guard_ahead(&self) -> bool {
+        self.exchange().site().app.has_guard(self.steps())
+    }
+
     /// The same request, as the first layer written after `id` sees it.
     pub(crate) fn after(&self, id: u32) -> Self {
         let passed = self.steps().iter().take_while(|step| step.id <= id).count();
@@ -157,7 +161,10 @@ impl Request {
     pub(crate) fn changed(&self, id: u32, headers: HeaderMap, target: Option<Uri>) -> Self {
         let resume = Resume { after: id, plan: self.plan(), path: self.path(), rewritten: target.is_some() };
         let uri = target.map(Box::new).or_else(|| self.view.uri.clone());
-        Self { view: View::new(Rc::clone(self.exchange()), headers, uri, Ok(Some(resume))), step: 0, ..*self }
+        let changed =
+            Self { view: View::new(Rc::clone(self.exchange()), headers, uri, Ok(Some(resume))), step: 0, ..*self };
+        self.exchange().was_led_to_guard.update(|was| was || changed.has_guard_ahead());
+        changed
     }
 
     /// Runs the layers further in.

@@ -1,7 +1,5 @@
 //! A limit on the request's body, in place of the listener's. A declared length is refused here; the reader counts the rest.
 
-use std::any::Any;
-
 use http::StatusCode;
 
 use super::Middleware;
@@ -17,10 +15,15 @@ impl Middleware for MaxBody {
         Ok(Self(bytes))
     }
 
+    fn body_limit(&self) -> Option<u64> {
+        Some(self.0)
+    }
+
     async fn call(&self, mut request: Request) -> Response {
-        let is_too_long = fields::content_length(request.headers()).is_some_and(|length| length > self.0);
+        // A layer further out may have read the body already.
+        let length = fields::content_length(request.headers()).unwrap_or(request.exchange().bytes_received.get());
         // One further in may raise the limit again.
-        if is_too_long && !request.layers_ahead().any(|layer| (layer as &dyn Any).is::<Self>()) {
+        if length > self.0 && request.layers_ahead().all(|layer| layer.body_limit().is_none()) {
             return Response::plain(StatusCode::PAYLOAD_TOO_LARGE);
         }
         request.max_body = Some(self.0);

@@ -22,7 +22,6 @@ mod serve_static;
 mod timeout;
 mod timing;
 
-use std::any::Any;
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
@@ -42,8 +41,9 @@ pub struct Place<'a> {
 }
 
 /// What a layer means for the order of layers.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Role {
+    #[default]
     Plain,
     /// Every request must meet it.
     Guard,
@@ -65,6 +65,11 @@ pub trait Middleware: Sized + 'static {
 
     fn call(&self, request: Request) -> impl Future<Output = Response>;
 
+    /// The limit on the request's body that it sets.
+    fn body_limit(&self) -> Option<u64> {
+        None
+    }
+
     /// For a layer whose only work is to change the request: the request for the layers further in.
     fn changed(&self, _request: &Request) -> Option<Request> {
         None
@@ -75,8 +80,9 @@ pub trait Middleware: Sized + 'static {
 }
 
 /// [`Middleware`] behind a pointer.
-pub trait Layer: Any {
+pub trait Layer {
     fn role(&self) -> Role;
+    fn body_limit(&self) -> Option<u64>;
     fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
@@ -86,6 +92,10 @@ pub trait Layer: Any {
 impl<M: Middleware> Layer for M {
     fn role(&self) -> Role {
         M::ROLE
+    }
+
+    fn body_limit(&self) -> Option<u64> {
+        Middleware::body_limit(self)
     }
 
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {

@@ -3,12 +3,12 @@
 //! The host's event loop calls [`Runtime::turn`] when a socket is ready or a task has been woken. Timers, files and
 //! other slow work go to tokio in the background, whose wakers find their way back here.
 
+mod background;
 #[cfg(unix)]
 pub(crate) mod reactor;
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -16,14 +16,13 @@ use std::time::{Duration, Instant};
 use async_task::Runnable;
 use slab::Slab;
 
+pub(crate) use background::{background, blocking, sleep, try_background, within};
+
 /// How long one turn may run before the host's timers and other I/O get theirs.
 const TURN_BUDGET: Duration = Duration::from_millis(2);
 
 /// How many tasks run between two looks at the clock, unless one has called the host, which may take any time.
 const TASKS_PER_CLOCK: u32 = 16;
-
-/// The most threads for files and compression.
-const BLOCKING_THREADS: usize = 8;
 
 thread_local! {
     // A leaked reference has no destructor, so a process that exits in mid-request drops no task.
@@ -257,44 +256,6 @@ pub(crate) fn poll_budget(cx: &mut Context<'_>) -> Poll<()> {
         return Poll::Pending;
     }
     Poll::Ready(())
-}
-
-/// Starts the background threads if they aren't running.
-pub(crate) fn try_background() -> io::Result<tokio::runtime::Handle> {
-    let mut slot = current().background.borrow_mut();
-    if let Some(background) = &*slot {
-        return Ok(background.handle().clone());
-    }
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder.worker_threads(1).max_blocking_threads(BLOCKING_THREADS).thread_name("rackline").enable_all();
-    Ok(slot.insert(builder.build()?).handle().clone())
-}
-
-pub(crate) fn background() -> tokio::runtime::Handle {
-    try_background().expect("the background threads start")
-}
-
-/// Runs work that blocks on a background thread. A panic in it is passed on.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    background().spawn_blocking(work).await.expect("background work ends")
-}
-
-pub(crate) fn sleep(duration: Duration) -> tokio::time::Sleep {
-    let background = background();
-    let _context = background.enter();
-    tokio::time::sleep(duration)
-}
-
-/// The future's result, unless `limit` passes first.
-pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
-    let mut future = std::pin::pin!(future);
-    // The timer is made only if the future has to wait.
-    let mut timer = std::pin::pin!(async { sleep(limit).await });
-    std::future::poll_fn(|cx| match future.as_mut().poll(cx) {
-        Poll::Ready(value) => Poll::Ready(Some(value)),
-        Poll::Pending => timer.as_mut().poll(cx).map(|()| None),
-    })
-    .await
 }
 
 /// Keeps the host's loop, and so the process, alive.

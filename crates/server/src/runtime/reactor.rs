@@ -44,6 +44,8 @@ struct Shared {
     write: Side,
     /// The peer has closed, so no further edge will come and a short read proves nothing.
     closed: Cell<bool>,
+    /// Sending the outbox has failed, which the next write must say.
+    broken: Cell<bool>,
 }
 
 impl Side {
@@ -72,7 +74,7 @@ impl Side {
 }
 
 impl Shared {
-    /// Sends the outbox, as far as the socket takes it. A failure empties it, and the socket's next use meets that too.
+    /// Sends the outbox, as far as the socket takes it.
     fn drain(&self) -> io::Result<()> {
         let mut outbox = self.outbox.borrow_mut();
         while !outbox.is_empty() {
@@ -85,6 +87,7 @@ impl Shared {
                 }
                 result => {
                     *outbox = Vec::new();
+                    self.broken.set(result.is_err());
                     result?;
                 }
             }
@@ -162,8 +165,8 @@ impl Registered {
             Token(token),
             Interest::READABLE | Interest::WRITABLE,
         )?;
-        let (outbox, read, write, closed) = Default::default();
-        let shared = Rc::new(Shared { socket, outbox, read, write, closed });
+        let (outbox, read, write, closed, broken) = Default::default();
+        let shared = Rc::new(Shared { socket, outbox, read, write, closed, broken });
         // Registering reports what is ready already, a close too, so the first read can wait for that.
         shared.read.blocked.set(true);
         reactor.sockets.insert(Rc::clone(&shared));
@@ -227,6 +230,9 @@ impl AsyncWrite for Registered {
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let shared = &self.shared;
+        if shared.broken.get() {
+            return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+        }
         let length = bufs.iter().map(|buf| buf.len()).sum::<usize>();
         if shared.outbox.borrow().len() + length > OUTBOX_BYTES || shared.write.blocked.get() {
             ready!(self.poll_drain(cx))?;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::{CONTENT_LENGTH, VARY};
-use http::{HeaderMap, HeaderName, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use super::policy::says;
 use crate::bridge::wire;
@@ -32,7 +32,13 @@ fn encode(headers: &HeaderMap, stored_at: Duration, life: Duration) -> Vec<u8> {
 impl Entry {
     /// All that comes before the body.
     pub(super) fn encode_head(response: &Response, request: &Request, life: Duration) -> Vec<u8> {
-        let (exchange, mut headers) = (request.exchange(), response.headers.clone());
+        let exchange = request.exchange();
+        let made = exchange.hex_id();
+        let id = exchange.adopted_id.get().map_or(&made[..], |id| id.as_bytes());
+        // A client chooses an adopted id, and must not be able to have any other header dropped.
+        let is_id = |name: &HeaderName, value: &HeaderValue| value == id && name.as_str().ends_with("id");
+        let kept = response.headers.iter().filter(|(name, value)| !is_id(name, value));
+        let mut headers: HeaderMap = kept.map(|(name, value)| (name.clone(), value.clone())).collect();
         // For a HEAD, whose streamed body is not kept.
         if let Body::Stream(_, Some(length)) = response.body {
             headers.insert(CONTENT_LENGTH, length.into());

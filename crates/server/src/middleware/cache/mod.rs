@@ -83,11 +83,16 @@ fn gathering(body: Body, length: Option<u64>, limit: usize, keep: impl FnOnce(Ve
 impl Cache {
     /// Runs the layers further in, and keeps their reply if it may be shared. The flight lands once that is done.
     async fn fetch(&self, request: &Request, asked: Asked, mut flight: Option<Flight>) -> Response {
+        let exchange = request.exchange();
+        // One that was met on the way here lies outside.
+        let earlier = exchange.was_led_to_guard.take();
         let mut response = request.next().await;
+        let is_open = !exchange.was_led_to_guard.get();
+        exchange.was_led_to_guard.set(earlier || !is_open);
         let limit = if response.body.buffered().is_some() { self.max_bytes } else { self.max_bytes.min(STREAM_BYTES) };
         let is_small =
             request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);
-        let Some(life) = asked.life_of(&response, self.life).filter(|_| is_small) else {
+        let Some(life) = asked.life_of(&response, self.life).filter(|_| is_small && is_open) else {
             flight.iter_mut().for_each(Flight::was_in_vain);
             return response;
         };
@@ -152,7 +157,7 @@ impl Middleware for Cache {
         }
         let headers = request.headers();
         // Set-up refuses a guard that is always inside. This is for one that only some paths lead to.
-        let is_guarded = request.layers_ahead().any(|layer| layer.role() == Role::Guard);
+        let is_guarded = request.has_guard_ahead();
         let asked = Asked::of(&request);
         if is_guarded
             || asked.no_store

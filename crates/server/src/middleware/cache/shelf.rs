@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use bytes::Bytes;
+use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderName, Method};
 
 use super::entry::Entry;
@@ -26,12 +27,18 @@ fn url_key(method: &Method, request: &Request, is_shared: bool) -> Vec<u8> {
     let (exchange, mut key) = (request.exchange(), Vec::with_capacity(128));
     key.extend(exchange.authority(request.headers()).iter().map(u8::to_ascii_lowercase));
     // Servers that share a store may each listen on a port of their own, behind the one that the authority names.
-    let has_own_port = !is_shared || exchange.site().app.goes_by_port;
+    let has_own_port = !is_shared || exchange.site().app.goes_by("ports");
     let mut port = itoa::Buffer::new();
     let port = if has_own_port { port.format(exchange.site().port) } else { "" };
     for part in [method.as_str(), exchange.protocol(), port, request.path(), request.query().unwrap_or_default()] {
         key.push(b'\n');
         key.extend_from_slice(part.as_bytes());
+    }
+    // A location can choose the handler by these, and then no reply says `Vary`.
+    for (filter, name) in [("accepts", ACCEPT), ("contentTypes", CONTENT_TYPE)] {
+        if exchange.site().app.goes_by(filter) {
+            add_variant(&mut key, &[name], request);
+        }
     }
     key
 }
