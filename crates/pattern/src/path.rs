@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use smallvec::SmallVec;
+use wide::u8x16;
 
 /// URL parsers read a backslash as a slash, so a mounted app must never be handed a bare one.
 const AMBIGUOUS: &AsciiSet = &CONTROLS.add(b'\\').add(b' ');
@@ -13,31 +14,25 @@ const BLOCK: usize = 16;
 
 type Span = (u32, u32);
 
-/// A byte of 1 for each one that ends a run of ordinary segment text. With no branch, this is a few vector instructions.
+/// For each byte a bit: whether it is a slash, and whether it ends the path or needs care.
 #[inline(always)]
-fn specials(block: &[u8; BLOCK]) -> u128 {
-    let is_special = |byte: u8| {
-        (byte.wrapping_sub(b'!') > b'~' - b'!')
-            | (byte == b'/')
-            | (byte == b'%')
-            | (byte == b'\\')
-            | (byte == b'?')
-            | (byte == b'#')
-    };
-    let mut marks = [0; BLOCK];
-    for (mark, &byte) in marks.iter_mut().zip(block) {
-        *mark = is_special(byte).into();
-    }
-    u128::from_le_bytes(marks)
+fn specials(block: &[u8; BLOCK]) -> (u32, u32) {
+    let bytes = u8x16::from(*block);
+    let is = |byte| bytes.cmp_eq(u8x16::splat(byte));
+    let is_unprintable = bytes.min(u8x16::splat(b' ')).cmp_eq(bytes) | bytes.max(u8x16::splat(0x7f)).cmp_eq(bytes);
+    (is(b'/').move_mask() as u32, (is_unprintable | is(b'%') | is(b'\\') | is(b'?') | is(b'#')).move_mask() as u32)
 }
 
 /// The same for the block at `offset`, which may be cut short.
 #[inline(always)]
-fn specials_at(bytes: &[u8], offset: usize) -> u128 {
+fn specials_at(bytes: &[u8], offset: usize) -> (u32, u32) {
     let rest = &bytes[offset..];
     match (rest.first_chunk(), bytes.last_chunk()) {
         (Some(block), _) => specials(block),
-        (None, Some(last)) => specials(last) >> ((BLOCK - rest.len()) * 8),
+        (None, Some(last)) => {
+            let (slashes, others) = specials(last);
+            (slashes >> (BLOCK - rest.len()), others >> (BLOCK - rest.len()))
+        }
         (None, None) => {
             let mut block = [b'a'; BLOCK];
             block[..rest.len()].copy_from_slice(rest);
@@ -72,33 +67,38 @@ impl<'a> Path<'a> {
     #[inline(always)]
     fn split_plain(&mut self, target: &'a str) -> bool {
         let bytes = target.as_bytes();
-        let (mut start, mut end) = (0, bytes.len());
-        let mut add = |start: usize, end: usize| {
-            if start < end {
-                self.spans.push((start as u32, end as u32));
+        let (mut start, mut end, mut offset) = (0, bytes.len(), 0);
+        while offset < end {
+            let (mut slashes, others) = specials_at(bytes, offset);
+            if others != 0 {
+                end = offset + others.trailing_zeros() as usize;
+                slashes &= (1 << others.trailing_zeros()) - 1;
             }
-            start == end || bytes[start] != b'.' || !matches!(&bytes[start..end], b"." | b"..")
-        };
-        'blocks: for offset in (0..bytes.len()).step_by(BLOCK) {
-            let mut marks = specials_at(bytes, offset);
-            while marks != 0 {
-                let at = offset + marks.trailing_zeros() as usize / 8;
-                marks &= marks - 1;
-                match bytes[at] {
-                    b'/' if add(start, at) => start = at + 1,
-                    b'?' | b'#' => {
-                        end = at;
-                        break 'blocks;
-                    }
-                    _ => return false,
+            while slashes != 0 {
+                let at = offset + slashes.trailing_zeros() as usize;
+                if !self.add_plain(bytes, start, at) {
+                    return false;
                 }
+                (start, slashes) = (at + 1, slashes & (slashes - 1));
             }
+            offset += BLOCK;
         }
-        let is_plain = bytes.first() == Some(&b'/') && add(start, end);
+        let is_plain = bytes.first() == Some(&b'/')
+            && matches!(bytes.get(end), None | Some(b'?' | b'#'))
+            && self.add_plain(bytes, start, end);
         if is_plain {
             self.text = Cow::Borrowed(&target[..end]);
         }
         is_plain
+    }
+
+    /// False for a dot segment.
+    #[inline(always)]
+    fn add_plain(&mut self, bytes: &[u8], start: usize, end: usize) -> bool {
+        if start < end {
+            self.spans.push((start as u32, end as u32));
+        }
+        end - start > 2 || !matches!(&bytes[start..end], b"." | b"..")
     }
 
     #[cold]
