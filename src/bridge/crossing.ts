@@ -87,7 +87,7 @@ export class Crossing implements Visit {
     this.exchange = Exchange.of(
       this.head.trackedId,
       this.#parent?.exchange,
-      typeof body === 'number' ? new Pulled(body) : body,
+      typeof body === 'number' ? new Pulled(body) : (body ?? this.head.inlineBody()),
     )
   }
 

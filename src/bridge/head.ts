@@ -15,8 +15,19 @@ import { eachField, readRequestFields } from './fields.ts'
 
 const ID_AT = 23
 const OFFSETS_AT = 39
-export const Field = { url: 0, method: 1, path: 2, query: 3, version: 4, ip: 5, authority: 6, adoptedId: 7, headers: 8 }
-export const FIRST_LAYER = OFFSETS_AT + 9 * 3
+export const Field = {
+  url: 0,
+  method: 1,
+  path: 2,
+  query: 3,
+  version: 4,
+  ip: 5,
+  authority: 6,
+  adoptedId: 7,
+  body: 8,
+  headers: 9,
+}
+export const FIRST_LAYER = OFFSETS_AT + 10 * 3
 const LAYER_SIZE = 6
 
 /** What the requests to one app on one listener share. */
@@ -99,6 +110,12 @@ export class Head {
 
   field(field: number): string {
     return this.#text.slice(this.#offset(field), this.#offset(field + 1))
+  }
+
+  /** A small body, if it came in this string. */
+  inlineBody(): Buffer | undefined {
+    const text = this.field(Field.body)
+    return text === '' ? undefined : Buffer.from(text, 'latin1')
   }
 
   get headers(): RequestHeaders {

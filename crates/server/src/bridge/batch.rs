@@ -35,8 +35,8 @@ thread_local! {
     };
 }
 
-/// Shows the host a request that has no body: now, or after the other tasks that are ready have had their turn.
-pub(super) fn enter(request: &Request, id: u32, layers: usize) {
+/// Shows the host a request whose whole body is at hand: now, or after the other tasks that are ready have had their turn.
+pub(super) fn enter(request: &Request, id: u32, layers: usize, body: &[u8]) {
     let site = &request.exchange().origin.site;
     STATE.with(|state| {
         if state.batch.borrow().site.as_ref().is_some_and(|other| !Rc::ptr_eq(other, site)) {
@@ -45,7 +45,7 @@ pub(super) fn enter(request: &Request, id: u32, layers: usize) {
         let mut batch = state.batch.borrow_mut();
         let Batch { site: own, heads, ends } = &mut *batch;
         own.get_or_insert_with(|| Rc::clone(site));
-        wire::write_head(request, id, layers, heads);
+        wire::write_head(request, id, layers, body, heads);
         ends.push(heads.len());
         let count = ends.len();
         drop(batch);

@@ -12,6 +12,9 @@ use super::{Arg, Event, batch, stream, tell, wire};
 use crate::files::Sendfile;
 use crate::{Request, Response};
 
+/// Up to this size a body crosses in its head's string, and fits in Node's pool of small buffers.
+const INLINE_BYTES: usize = 4000;
+
 pub(super) struct Crossing {
     pub(super) port: Port,
     request: Request,
@@ -34,11 +37,15 @@ impl Crossing {
     /// Shows the host the request, for so many of its layers.
     #[inline]
     pub(super) fn enter(&self, layers: usize, body: Option<&Offered>, question: Option<&[u8]>) {
-        if body.is_none() && question.is_none() {
-            return batch::enter(&self.request, self.port.id, layers);
+        match (body, question) {
+            (None, None) => return batch::enter(&self.request, self.port.id, layers, &[]),
+            (Some(Offered::Bytes(bytes)), None) if bytes.len() <= INLINE_BYTES => {
+                return batch::enter(&self.request, self.port.id, layers, bytes);
+            }
+            _ => {}
         }
         let mut head = Vec::with_capacity(1024);
-        wire::write_head(&self.request, self.port.id, layers, &mut head);
+        wire::write_head(&self.request, self.port.id, layers, &[], &mut head);
         let args =
             [Arg::Latin1(&head), body.map_or(Arg::Nothing, Offered::arg), question.map_or(Arg::Nothing, Arg::Utf8)];
         tell(self.request.exchange().site(), Event::Enter, &args);

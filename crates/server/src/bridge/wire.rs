@@ -12,7 +12,7 @@ pub(super) const THROWN: u32 = 1000;
 
 /// Where the offsets of the text fields are, and how many there are.
 const OFFSETS_AT: usize = 39;
-const FIELDS: usize = 9;
+const FIELDS: usize = 10;
 
 /// Those of the reply helpers, which then need no checking and no copy.
 static USUAL_TYPES: [HeaderValue; 3] = [
@@ -33,8 +33,8 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
     out[at..at + 3].copy_from_slice(&value.to_le_bytes()[..3]);
 }
 
-/// Appends a head.
-pub(super) fn write_head(request: &Request, id: u32, layers: usize, out: &mut Vec<u8>) {
+/// Appends a head, and with it a small body, unless that is empty.
+pub(super) fn write_head(request: &Request, id: u32, layers: usize, body: &[u8], out: &mut Vec<u8>) {
     let (exchange, base) = (request.exchange(), out.len());
     // A route's own limit also counts for a parser above it.
     let max_body = exchange.site().app.body_limit(request.steps()).or(request.max_body);
@@ -65,6 +65,7 @@ pub(super) fn write_head(request: &Request, id: u32, layers: usize, out: &mut Ve
         exchange.client().text.as_bytes(),
         exchange.authority(request.headers()),
         exchange.adopted_id.get().map_or(&[][..], |id| id.as_bytes()),
+        body,
     ] {
         start(out);
         out.extend_from_slice(text);

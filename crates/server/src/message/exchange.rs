@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
 use http::request::Parts;
 use http::{Method, Uri, Version};
@@ -53,8 +53,6 @@ pub(crate) struct Exchange {
     pub(crate) uri: Uri,
     pub(crate) version: Version,
     pub(crate) started: Instant,
-    /// The same moment since the epoch, once it has been asked for.
-    pub(super) started_at: OnceCell<Duration>,
     /// Unique, but not secret.
     pub(crate) id: u128,
     /// An id that came with the request, and replaces `id`.
@@ -96,7 +94,6 @@ impl Exchange {
             version: head.version,
             started: Instant::now(),
             id: super::id::next(),
-            started_at: OnceCell::new(),
             user: OnceCell::new(),
             is_authenticated: Cell::new(false),
             was_led_to_guard: Cell::new(false),
@@ -118,8 +115,7 @@ impl Exchange {
     }
 
     pub(crate) fn started_at(&self) -> Duration {
-        let now = || SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-        *self.started_at.get_or_init(|| now().saturating_sub(self.started.elapsed()))
+        super::clock::since_epoch(self.started)
     }
 
     pub(crate) fn hex_id(&self) -> [u8; 32] {

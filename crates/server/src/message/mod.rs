@@ -1,6 +1,7 @@
 //! A request and its reply, as middleware sees them.
 
 mod body;
+mod clock;
 pub(crate) mod coding;
 mod exchange;
 pub(crate) mod fields;
