@@ -1,6 +1,6 @@
 // Figures as Markdown.
 
-export const ROUNDS = Number(process.env.ROUNDS ?? 7)
+export const ROUNDS = Number(process.env.ROUNDS ?? 9)
 
 export function median(values) {
   return values.toSorted((a, b) => a - b)[values.length >> 1]
