@@ -5,11 +5,10 @@ import { compile } from '../app/compiled.ts'
 import { traitsOf, withTraits } from '../app/layer.ts'
 import { sendLocally } from '../app/local-request.ts'
 import { readReplyFields } from '../bridge/fields.ts'
-import { Field } from '../bridge/head.ts'
 import { Pulled } from '../bridge/pulled.ts'
 import { RequestView } from '../message/request.ts'
 import type { Handler, ReplyHeaders } from '../types.ts'
-import { search } from './mounted.ts'
+import { origin, search } from './mounted.ts'
 
 /** Rejects with the app's set-up errors. */
 export async function asHandler(target: Handler | App): Promise<Handler> {
@@ -24,7 +23,7 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
     const [status, fields, body] = await sendLocally(await compile(mounted[depth]), {
       method: req.method,
-      url: `${req.protocol}://${RequestView.head(req).field(Field.authority) || 'localhost'}${req.path}${search(req)}`,
+      url: `${origin(req)}${req.path}${search(req)}`,
       headers: req.headers as ReplyHeaders,
       body: RequestView.exchange(req).hasBody ? req.body : undefined,
       ip: req.ip,

@@ -1,16 +1,15 @@
 // A Fetch `Request`. Making one costs as much as the rest of a request, so where Node allows, it is made on first need.
 
-import { Field } from '../bridge/head.ts'
 import { webStream } from '../message/body.ts'
 import { RequestView } from '../message/request.ts'
 import type { RacklineRequest } from '../types.ts'
-import { relativeUrl } from './mounted.ts'
+import { origin, relativeUrl } from './mounted.ts'
 
 /** What a URL parser leaves as it is. */
 const PLAIN_URL = /^https?:\/\/[a-z0-9.-]+(?::(?!80\/|443\/)[1-9]\d*)?\/[\w!$&(-/:;=?@~%]*$/
 
 function urlOf(req: RacklineRequest): string {
-  const url = `${req.protocol}://${RequestView.head(req).field(Field.authority) || 'localhost'}${relativeUrl(req)}`
+  const url = `${origin(req)}${relativeUrl(req)}`
   return PLAIN_URL.test(url) ? url : new URL(url.replace(/[\x80-\xff]/g, escape)).href
 }
 

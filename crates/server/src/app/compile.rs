@@ -97,13 +97,11 @@ impl Compiler<'_> {
             })),
         };
         if let ItemKind::Location(location) = &kind {
-            self.filters = self
-                .filters
-                .iter()
-                .copied()
-                .filter(|known| location.filters.names().all(|name| name != *known))
-                .chain(location.filters.names())
-                .collect();
+            for name in location.filters.names() {
+                if !self.filters.contains(&name) {
+                    self.filters.push(name);
+                }
+            }
         }
         self.outer_names.truncate(outer);
         scope.matcher.push(pattern);

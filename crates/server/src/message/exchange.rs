@@ -118,6 +118,14 @@ impl Exchange {
         super::clock::since_epoch(self.started)
     }
 
+    /// Lends the id that the request goes by: the adopted one, or else its own in hex.
+    pub(crate) fn with_id<T>(&self, read: impl FnOnce(&[u8]) -> T) -> T {
+        match self.adopted_id.get() {
+            Some(id) => read(id.as_bytes()),
+            None => read(&self.hex_id()),
+        }
+    }
+
     pub(crate) fn hex_id(&self) -> [u8; 32] {
         let bytes = self.id.to_be_bytes();
         std::array::from_fn(|at| b"0123456789abcdef"[usize::from(bytes[at / 2] >> (4 - at % 2 * 4) & 15)])

@@ -37,9 +37,7 @@ impl Middleware for RequestId {
             exchange.adopted_id.get_or_init(|| id.into());
         }
         let mut response = request.next().await;
-        let made = exchange.hex_id();
-        let id = exchange.adopted_id.get().map_or(&made[..], |id| id.as_bytes());
-        response.headers.insert(&self.0, HeaderValue::from_bytes(id).expect("a sane id"));
+        response.headers.insert(&self.0, exchange.with_id(HeaderValue::from_bytes).expect("a sane id"));
         response
     }
 }

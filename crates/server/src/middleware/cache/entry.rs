@@ -33,10 +33,10 @@ impl Entry {
     /// All that comes before the body.
     pub(super) fn encode_head(response: &Response, request: &Request, life: Duration) -> Vec<u8> {
         let exchange = request.exchange();
-        let made = exchange.hex_id();
-        let id = exchange.adopted_id.get().map_or(&made[..], |id| id.as_bytes());
         // A client chooses an adopted id, and must not be able to have any other header dropped.
-        let is_id = |name: &HeaderName, value: &HeaderValue| value == id && name.as_str().ends_with("id");
+        let is_id = |name: &HeaderName, value: &HeaderValue| {
+            name.as_str().ends_with("id") && exchange.with_id(|id| value == id)
+        };
         let kept = response.headers.iter().filter(|(name, value)| !is_id(name, value));
         let mut headers: HeaderMap = kept.map(|(name, value)| (name.clone(), value.clone())).collect();
         // For a HEAD, whose streamed body is not kept.
