@@ -6,6 +6,7 @@ export type { ParamsOf } from './src/app/params.ts'
 export type { Filters, RunOptions, Scope } from './src/app/scope.ts'
 export { HttpError } from './src/errors.ts'
 export { readBody } from './src/message/body.ts'
+export { redirectTo, type RedirectToOptions } from './src/message/redirect-to.ts'
 export { html, json, type ReplyOptions, text } from './src/message/reply.ts'
 export type {
   Awaitable,

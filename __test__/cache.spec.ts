@@ -30,8 +30,8 @@ test('replies are kept by protocol, host, port, path and query', async (t) => {
   ]
   for (const mark of ['MISS', 'HIT'])
     for (const [index, url] of urls.entries()) t.is(await ask(url), `${mark} ${index + 1}`)
-  t.is(await ask(urls[0], {}, { method: 'POST' }), 'null 7')
   t.is(await ask(urls[0], {}, { method: 'HEAD' }), 'HIT ')
+  t.is(await ask(urls[0], {}, { method: 'POST' }), 'null 7')
 })
 
 test("a HEAD's reply never stands in for a GET's", async (t) => {

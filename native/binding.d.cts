@@ -17,6 +17,8 @@ export declare class NativeApp {
   get isGuarded(): boolean
   captureNames(): Array<string>
   listen(dispatch: Dispatch, options: string, descriptor?: number): NativeListener
+  /** Like `listen`, for connections that Node accepts on `port` and passes to `adopt`. */
+  listenWithoutSocket(dispatch: Dispatch, options: string, port: number): NativeListener
   /** Finds the mistakes in the options of `listen`. */
   check(options: string): void
   explain(dispatch: Dispatch, method: string, url: string, fields: string): string
@@ -32,11 +34,14 @@ export declare class NativeDestination {
 }
 
 export declare class NativeLayer {
-  constructor(name: string, options: string)
+  /** With `is_untrusted`, its templates can't read a request's credentials. */
+  constructor(name: string, options: string, isUntrusted: boolean)
 }
 
 export declare class NativeListener {
   get port(): number
+  /** Serves a copy of a connected socket's descriptor. The caller closes its own. */
+  adopt(descriptor: number): void
   close(timeoutMs: number, graceMs: number, done: () => void): void
 }
 
@@ -96,8 +101,14 @@ export declare function escapeLog(value: string | Uint8Array): string
 /** For a process that is ending: sends the replies that are ready, and blocks until the logs are written. */
 export declare function flush(): void
 
-/** An id for a body that JS will write. */
+/** Has the logs written before the signal with this number takes its course. It does nothing on Windows. */
+export declare function flushBeforeSignal(signal: number): void
+
+/** An id that is greater than all before it. */
 export declare function freshId(): number
+
+/** Notes that the reply to a crossing or a tracked request depends on who is asking. */
+export declare function markPrivate(id: number): void
 
 /** Runs what is written after the id `after`, with these changes to the request's headers. */
 export declare function next(crossing: number, after: number, changes: string): void
@@ -107,6 +118,9 @@ export declare function noteError(crossing: number, message: string): void
 
 /** Gives the port of what the peer will send after a `101`. */
 export declare function openTunnel(crossing: number): number
+
+/** What to tell the author of a pattern that another router would read otherwise. */
+export declare function patternAmbiguity(pattern: string): string | null
 
 export declare function pull(port: number): void
 
@@ -120,6 +134,9 @@ export declare function reply(crossing: number, status: number, fields: string, 
 
 /** The path with its dot segments resolved, and in ASCII. */
 export declare function resolvePath(path: string): string
+
+/** Lets a test stand in for the months of traffic that would use up so many ids. */
+export declare function skipIds(count: number): void
 
 /** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
 export declare function start(useLibuv: boolean, schedule: () => void): void

@@ -1,7 +1,9 @@
 // Checks the options that are used in JS, and encodes those that Rust checks.
 
+import { types } from 'node:util'
+
 import { native } from './bridge/native.ts'
-import { codedError, show } from './errors.ts'
+import { codedError, show, warnOnce } from './errors.ts'
 
 /** What an option must be: in words, and as a test. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean]
@@ -18,7 +20,7 @@ export const is = {
   positive: ['a whole number, 1 or more', (value) => Number.isSafeInteger(value) && (value as number) > 0],
   list: ['a list', Array.isArray],
   object: ['an object', isObject],
-  pattern: ['a string or a RegExp', (value) => typeof value === 'string' || value instanceof RegExp],
+  pattern: ['a string or a RegExp', (value) => typeof value === 'string' || types.isRegExp(value)],
 } as const satisfies Record<string, Rule>
 
 export function either(...rules: Rule[]): Rule {
@@ -42,10 +44,22 @@ export function checkOptions<T extends object>(owner: string, options: T, rules:
   }
 }
 
+/** Digits, as in an environment variable, become the number. All else stays as it is, to be checked. */
+export function asPort<T>(port: T): T | number {
+  return typeof port === 'string' && /^\s*\d+\s*$/.test(port) ? Number(port) : port
+}
+
+/** Refuses what is no pattern, and warns of one that another router would read otherwise. */
+export function checkPattern(subject: string, pattern: unknown): void {
+  check(subject, pattern, is.pattern)
+  const warning = typeof pattern === 'string' ? native.patternAmbiguity(pattern) : null
+  if (warning) warnOnce('RACKLINE_AMBIGUOUS_PATTERN', warning, warning)
+}
+
 /** JSON in which nothing goes missing, so that Rust can refuse a function or `NaN` where it wants something else. */
 export function encodeOptions(options: unknown): string {
   const json = JSON.stringify(options, (_, value: unknown) => {
-    if (value instanceof RegExp) return { source: value.source, flags: value.flags }
+    if (types.isRegExp(value)) return { source: value.source, flags: value.flags }
     if (typeof value === 'function') return { function: true }
     if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value)
     return value

@@ -1,6 +1,7 @@
 import type { NativeStore } from '#native'
 import { native } from './bridge/native.ts'
 import { check, encodeOptions, is } from './options.ts'
+import { readPem } from './pem.ts'
 
 export interface RedisStoreOptions {
   /** Such as `redis://:password@host:6379/0`, or `rediss://` for TLS. */
@@ -46,6 +47,6 @@ export class Store {
  */
 export function redisStore(options: RedisStoreOptions): Store {
   check('redisStore: the options', options, is.object)
-  const ca = options.ca instanceof Uint8Array ? Buffer.from(options.ca).toString() : options.ca
+  const ca = readPem('redisStore: "ca"', 'certificate', options.ca)
   return new Store(new native.NativeStore(encodeOptions({ ...options, ca })))
 }

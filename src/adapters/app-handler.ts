@@ -3,12 +3,14 @@
 import { App, rackline } from '../app/app.ts'
 import { compile } from '../app/compiled.ts'
 import { traitsOf, withTraits } from '../app/layer.ts'
-import { sendLocally } from '../app/local-request.ts'
+import { asSent, sendLocally } from '../app/local-request.ts'
 import { readReplyFields } from '../bridge/fields.ts'
+import { Field } from '../bridge/head.ts'
 import { Pulled } from '../bridge/pulled.ts'
+import { escapeBytes } from '../message/decode.ts'
 import { RequestView } from '../message/request.ts'
 import type { Handler, ReplyHeaders } from '../types.ts'
-import { origin, search } from './mounted.ts'
+import { search } from './mounted.ts'
 
 /** Rejects with the app's set-up errors. */
 export async function asHandler(target: Handler | App): Promise<Handler> {
@@ -21,14 +23,17 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .split('/')
       .filter(Boolean).length
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
-    const [status, fields, body] = await sendLocally(await compile(mounted[depth]), {
+    const { exchange, head, id } = RequestView.visit(req)
+    const [status, fields, body, isPrivate] = await sendLocally(await compile(mounted[depth]), {
       method: req.method,
-      url: `${origin(req)}${req.path}${search(req)}`,
-      headers: req.headers as ReplyHeaders,
-      body: RequestView.exchange(req).hasBody ? req.body : undefined,
+      // The host goes in its header, which takes more than a URL does.
+      url: `${req.protocol}://localhost:${req.port}${asSent(escapeBytes(req.path + search(req)))}`,
+      headers: { ...req.headers, host: head.field(Field.authority) } as ReplyHeaders,
+      body: exchange.hasBody ? req.body : undefined,
       ip: req.ip,
       signal: req.signal,
     })
+    if (isPrivate) exchange.markPrivate(id)
     return [status, readReplyFields(fields), typeof body === 'number' ? new Pulled(body) : body]
   }
   if (!(target instanceof App)) return withTraits(handler, traitsOf(target))

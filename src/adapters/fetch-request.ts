@@ -1,16 +1,25 @@
 // A Fetch `Request`. Making one costs as much as the rest of a request, so where Node allows, it is made on first need.
 
 import { webStream } from '../message/body.ts'
+import { escapeBytes } from '../message/decode.ts'
 import { RequestView } from '../message/request.ts'
 import type { RacklineRequest } from '../types.ts'
 import { origin, relativeUrl } from './mounted.ts'
 
 /** What a URL parser leaves as it is. */
-const PLAIN_URL = /^https?:\/\/[a-z0-9.-]+(?::(?!80\/|443\/)[1-9]\d*)?\/[\w!$&(-/:;=?@~%]*$/
+const PLAIN_TARGET = /^\/[\w!$&(-/:;=?@~%]*$/
 
 function urlOf(req: RacklineRequest): string {
-  const url = `${origin(req)}${relativeUrl(req)}`
-  return PLAIN_URL.test(url) ? url : new URL(url.replace(/[\x80-\xff]/g, escape)).href
+  const target = relativeUrl(req)
+  return PLAIN_TARGET.test(target) ? origin(req) + target : new URL(origin(req) + escapeBytes(target)).href
+}
+
+/** Fetch forbids a client these methods, but a server may be sent them. */
+const FORBIDDEN = /^(connect|trac[ek])$/i
+
+function withMethod(request: Request, method: string): Request {
+  const clone = (): Request => withMethod(Request.prototype.clone.call(request), method)
+  return Object.defineProperties(request, { method: { value: method }, clone: { value: clone } })
 }
 
 function headersOf(req: RacklineRequest): Headers {
@@ -29,10 +38,17 @@ function realRequest(req: RacklineRequest, headers: Headers): Request {
     body =
       whole && whole.length <= RequestView.head(req).streamLimit ? whole : webStream(req.body[Symbol.asyncIterator]())
   }
-  const request = new Request(urlOf(req), { method, headers, body, signal, duplex: 'half' })
+  const isForbidden = FORBIDDEN.test(method)
+  const request = new Request(urlOf(req), {
+    method: isForbidden ? 'POST' : method,
+    headers,
+    body,
+    signal,
+    duplex: 'half',
+  })
   // A Request's signal follows the one that it was given only for as long as the Request lives.
   exchange.whenAborted(() => request)
-  return request
+  return isForbidden ? withMethod(request, method) : request
 }
 
 class LazyRequest {

@@ -1,9 +1,11 @@
 // What a pool and one of its threads say to each other. Streamed bodies cross as they do to Rust, a chunk at a time.
 
+import { types } from 'node:util'
+
 import type { Traits } from '../app/layer.ts'
 import { Pulled, Pulls } from '../bridge/pulled.ts'
 import { Pushes } from '../bridge/pushed.ts'
-import { HttpError, ignore, messageOf } from '../errors.ts'
+import { HttpError, ignore, isHttpError, messageOf } from '../errors.ts'
 import { isBuffered } from '../message/body.ts'
 import type { Body, Chunk, ReplyHeaders } from '../types.ts'
 
@@ -28,7 +30,7 @@ export type Message =
       parsedBody: unknown
     }
   | { kind: 'abort'; id: number }
-  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent }
+  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean }
   | { kind: 'failure'; id: number; failure: Failure }
   /** The thread's event loop has come round since it started or was last given a request. */
   | { kind: 'free'; traits?: HandlerTraits }
@@ -45,7 +47,7 @@ export function cloneable<T>(value: T, fallback?: T): T | undefined {
 }
 
 export function toFailure(error: unknown): Failure {
-  if (!(error instanceof HttpError)) return { error: cloneable(error, messageOf(error)) }
+  if (!isHttpError(error)) return { error: cloneable(error, messageOf(error)) }
   return { status: error.status, message: error.message, headers: error.headers }
 }
 
@@ -53,9 +55,10 @@ export function fromFailure(failure: Failure): unknown {
   return 'error' in failure ? failure.error : new HttpError(failure.status, failure.message, failure)
 }
 
-/** A view is cloned with all of its buffer, which may be a pool of other requests' bytes. */
+/** A view is cloned with all of its buffer, which may be a pool of other requests' bytes. A shared one is not copied. */
 function alone(chunk: Chunk): Chunk {
-  return typeof chunk === 'string' || chunk.length === chunk.buffer.byteLength ? chunk : new Uint8Array(chunk)
+  if (typeof chunk === 'string') return chunk
+  return chunk.length === chunk.buffer.byteLength && types.isArrayBuffer(chunk.buffer) ? chunk : new Uint8Array(chunk)
 }
 
 export class Link {
@@ -74,7 +77,7 @@ export class Link {
       freshId: () => ++this.#lastPort,
       push: (port, chunk) =>
         post({ kind: 'chunk', port, answer: chunk === undefined ? 0 : (alone(Buffer.from(chunk)) as Uint8Array) }),
-      cancel: (port, error) => post({ kind: 'chunk', port, answer: error instanceof HttpError ? error.status : 500 }),
+      cancel: (port, error) => post({ kind: 'chunk', port, answer: isHttpError(error) ? error.status : 500 }),
     })
   }
 

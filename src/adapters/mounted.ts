@@ -4,8 +4,16 @@ import { Field } from '../bridge/head.ts'
 import { RequestView } from '../message/request.ts'
 import type { RacklineRequest } from '../types.ts'
 
+/** Most requests have the origin of the one before, which then needs no parsing. */
+let latest = { sent: '', parsed: '' }
+
+/** A `Host` that no URL can hold, such as the encoded path of a Unix socket, gives `localhost`. */
 export function origin(req: RacklineRequest): string {
-  return `${req.protocol}://${RequestView.head(req).field(Field.authority) || 'localhost'}`
+  const sent = `${req.protocol}://${RequestView.head(req).field(Field.authority)}`
+  if (sent !== latest.sent) {
+    latest = { sent, parsed: URL.canParse(sent) ? new URL(sent).origin : `${req.protocol}://localhost` }
+  }
+  return latest.parsed
 }
 
 export function search(req: RacklineRequest): string {

@@ -4,7 +4,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 
 import type { Exchange } from '../bridge/exchange.ts'
 import { HttpError } from '../errors.ts'
-import { joinChunks } from '../message/body.ts'
+import { copied, joinChunks } from '../message/body.ts'
+import { isUpstreamBody } from '../message/relay.ts'
 import { RequestView } from '../message/request.ts'
 import { mayHaveBody } from '../message/status.ts'
 import type { Awaitable, Chunk, Reply } from '../types.ts'
@@ -41,18 +42,30 @@ export class NodeSocket extends SocketFacade {
   #hasEnded = false
   /** The reply needs no more bytes, though the app may still write some. */
   #isFull = false
+  /** What was still waiting when the app closed an upgraded connection on purpose, which is no break. */
+  #lastWrites: Chunk[] | undefined
   #failure: { error: unknown } | undefined
+  /** The body is piped from another server's reply. */
+  #isRelayed = false
   #timer: NodeJS.Timeout | undefined
+  timeout: number | undefined
 
   setTimeout(ms: number, listener?: () => void): this {
+    this.#stopTimer()
+    this.timeout = ms
+    if (ms > 0 && !this.#hasEnded && !this.destroyed) this.#timer = setTimeout(() => this.#timeOut(), ms).unref()
+    if (listener) this[ms > 0 ? 'once' : 'off']('timeout', listener)
+    return this
+  }
+
+  /** A timer that outlived the reply would keep the whole request in memory. */
+  #stopTimer(): void {
     clearTimeout(this.#timer)
-    this.#timer = ms > 0 ? setTimeout(() => this.#timeOut(), ms).unref() : undefined
-    return listener ? this.once('timeout', listener) : this
+    this.#timer = undefined
   }
 
   /** As on node:http, a timeout that no one listens to closes the connection. */
   #timeOut(): void {
-    if (this.#hasEnded) return
     this.emit('timeout')
     const isHeard = [
       this.#message?.complete === false && this.#message.emit('timeout', this),
@@ -83,6 +96,8 @@ export class NodeSocket extends SocketFacade {
       internal._flush()
     })
     res.assignSocket(this as never)
+    // A transform hides its own source, which is as likely to be an upstream's reply.
+    res.on('pipe', (source) => (this.#isRelayed ||= isUpstreamBody(source) || 'write' in source))
     res.on('prefinish', () => this.#end())
   }
 
@@ -114,6 +129,7 @@ export class NodeSocket extends SocketFacade {
 
   #end(): void {
     this.#hasEnded = true
+    this.#stopTimer()
     this.#answer()
     this.#wake?.()
   }
@@ -137,8 +153,9 @@ export class NodeSocket extends SocketFacade {
     const isChunked = headers['transfer-encoding'] !== undefined
     const declared = hasBody ? Number(headers['content-length'] ?? Infinity) : 0
     delete headers['transfer-encoding']
+    if (this.#isRelayed) delete headers['x-sendfile']
     if (rest || (this.#hasEnded && !isChunked && status !== 101 && this.#backlog.length === 0)) {
-      reply[2] = rest ? [this.#chunk ?? '', ...rest] : this.#chunk
+      reply[2] = rest ? joinChunks([this.#chunk ?? '', ...rest]) : this.#chunk
       this.#discard()
     } else {
       reply[2] = this.#body(declared)
@@ -164,9 +181,13 @@ export class NodeSocket extends SocketFacade {
             taken += Buffer.byteLength(value)
             return { value }
           }
-          if (this.destroyed && !this.writableFinished) throw this.#failure?.error ?? hungUp()
+          if (this.destroyed && !this.writableFinished) {
+            if (this.#lastWrites === undefined) throw this.#failure?.error ?? hungUp()
+            const last = this.#lastWrites.splice(0)
+            return last.length > 0 ? { value: joinChunks(last) } : { done: true, value: undefined }
+          }
           this.#done = undefined
-          // The app may reuse a buffer once it is told, so it is told when the next one is asked for.
+          // The app is told when the next chunk is asked for, which is its backpressure.
           if (done) done()
           else if (this.#hasEnded && this.writableLength === 0) return { done: true, value: this.#discard() }
           else await new Promise<void>((resolve) => (this.#wake = resolve))
@@ -196,7 +217,8 @@ export class NodeSocket extends SocketFacade {
 
   override _writev(writes: Write[], done: Done): void {
     const chunks = writes.filter(({ chunk }) => chunk.length > 0).map(asChunk)
-    this.accept(chunks.length === 1 ? chunks[0]! : joinChunks(chunks), done)
+    // Copied, since the app may reuse a buffer once it is told, and middleware may hold a chunk for longer than that.
+    this.accept(chunks.length === 1 ? copied(chunks[0]!) : joinChunks(chunks), done)
   }
 
   override _read(): void {}
@@ -209,9 +231,16 @@ export class NodeSocket extends SocketFacade {
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    clearTimeout(this.#timer)
-    // Writing a head and destroying the socket is the usual way to refuse an upgrade.
-    if (!this.#res && this.#head?.slice(9, 12) !== '101') this.#answer(this.#backlog.map(asChunk))
+    this.#stopTimer()
+    if (!this.#res) {
+      const rest = this.#backlog.map(asChunk)
+      // Writing a head and destroying the socket is the usual way to refuse an upgrade.
+      if (this.#head?.slice(9, 12) !== '101') this.#answer(rest)
+      else if (!error && !this.#failure) {
+        this.#lastWrites = [joinChunks(rest)]
+        this.#answer()
+      }
+    }
     if (!this.#isAnswered) this.#settle([500, {}, failing(hungUp())])
     this.#wake?.()
     // node:http swallows a socket's errors; after an upgrade they are the app's.

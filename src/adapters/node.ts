@@ -6,6 +6,7 @@ import { isThenable } from '../awaitable.ts'
 import { RequestView } from '../message/request.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
+import { withSetDisposition } from './node-head.ts'
 import { incomingMessage, startBody } from './node-request.ts'
 import { NodeSocket } from './node-socket.ts'
 import { UpgradeSocket } from './node-upgrade.ts'
@@ -20,17 +21,19 @@ type Internals = ServerResponse & {
   _header: string
   _headerSent: boolean
   _closed: boolean
-  _storeHeader(firstLine: string, headers: unknown): void
+  _storeHeader(firstLine: string, headers: object | null): void
 }
 
 const { _storeHeader } = ServerResponse.prototype as Internals
 
 /** Takes the head as node:http has made it, and leaves the framing to hyper. */
-function storeHeader(this: Internals, firstLine: string, headers: unknown): void {
+function storeHeader(this: Internals, firstLine: string, headers: object | null): void {
   _storeHeader.call(this, firstLine, headers)
   this._headerSent = true
   this.chunkedEncoding = false
-  ;(this.socket as unknown as NodeSocket | null)?.setHead(this._header)
+  ;(this.socket as unknown as NodeSocket | null)?.setHead(
+    withSetDisposition(this._header, headers, this.getHeaderNames().length > 0),
+  )
 }
 
 function emitClose(res: Internals): void {
@@ -66,9 +69,12 @@ function call(socket: NodeSocket, listener: () => unknown): void {
   }
 }
 
+/** Java's and Apache's clients, and curl, offer these with plain requests, and go on without them if they are declined. */
+const OPTIONAL_OFFERS = /^(\s*(h2c|tls\/[\d.]+)\s*(,|$))*$/i
+
 function isUpgrade(req: RacklineRequest): boolean {
   return (
-    req.header('upgrade') !== undefined &&
+    !OPTIONAL_OFFERS.test(req.header('upgrade') ?? '') &&
     req.httpVersion === '1.1' &&
     /\bupgrade\b/i.test(req.header('connection') ?? '')
   )

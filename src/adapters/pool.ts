@@ -8,6 +8,7 @@ import { Pulled } from '../bridge/pulled.ts'
 import { codedError, messageOf, report } from '../errors.ts'
 import { statusReply } from '../message/failure.ts'
 import { RequestView } from '../message/request.ts'
+import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
 import { cloneable, fromFailure, type HandlerTraits, Link, type Message } from './link.ts'
 
@@ -101,6 +102,7 @@ class Thread {
       this.#streams++
       body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
     }
+    if (message.isPrivate) RequestView.exchange(job.req).markPrivate(RequestView.visit(job.req).id)
     job.resolve([message.status, readReplyFields(message.fields), body])
   }
 }
@@ -155,7 +157,7 @@ class Pool {
       const thread = this.#freeThread()
       if (thread === undefined) return
       this.#queue.delete(job)
-      thread.run(job)
+      RequestView.exchange(job.req).runInScope(() => thread.run(job))
     }
   }
 
@@ -173,6 +175,8 @@ class Pool {
 
 /** Resolves when every thread has loaded the module. Idle threads don't keep the process alive. */
 export async function startPool(file: string, threads: number, queue: number): Promise<Handler> {
+  // What a thread prints is piped to this one's streams.
+  surviveClosedOutput()
   const pool = new Pool(file, threads, queue)
   const [traits] = await pool.fill()
   return withTraits((req: RacklineRequest) => pool.handle(req), { label: file, ...traits })

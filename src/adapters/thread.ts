@@ -10,18 +10,21 @@ import { Head } from '../bridge/head.ts'
 import type { Pulled } from '../bridge/pulled.ts'
 import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
+import { isRelayed, withoutSendfile } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
 import { RequestView, type Visit } from '../message/request.ts'
-import type { State } from '../types.ts'
+import type { Body, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
 import { Link, type Message, toFailure } from './link.ts'
 
 const handler = await asHandler(await loadApp(workerData as string))
+const traits = traitsOf(handler)
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
 const standIn: Omit<Visit, 'head' | 'exchange'> = {
   id: 0,
+  servingSince: 0,
   note: ignore,
   report: (error) => report('a request on a thread failed', error),
   delegate() {
@@ -32,24 +35,22 @@ const standIn: Omit<Visit, 'head' | 'exchange'> = {
   },
 }
 
-async function answer({ id, head, names, at, body, state, parsedBody }: Message & { kind: 'request' }): Promise<void> {
-  const sent = link.receive(body) as Uint8Array | Pulled | undefined
-  const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
-  Object.assign(exchange, { state: state as State, parsedBody })
+async function answer({ id, head, names, at }: Message & { kind: 'request' }, exchange: Exchange): Promise<void> {
   running.set(id, exchange)
   const end = (failure?: { error: unknown }): void => {
     if (failure) standIn.report(failure.error)
     running.delete(id)
     exchange.body.replySent()
   }
-  let content
+  let content: Body | undefined
   try {
-    const reply = await checked(
-      await handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange }, at)),
-    )
+    const result = handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange }, at))
+    exchange.captureScope()
+    const reply = await checked(await result)
     content = reply[2]
-    const [fields, sent] = [writeFields(reply[1]), link.send(content, end)]
-    link.post({ kind: 'reply', id, status: reply[0], fields, body: sent })
+    const isForeign = traits.sendfile === undefined && isRelayed(reply[1], content)
+    const [fields, sent] = [writeFields(isForeign ? withoutSendfile(reply[1]) : reply[1]), link.send(content, end)]
+    link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, isPrivate: exchange.isPrivate })
     if (typeof sent !== 'number') end()
   } catch (error) {
     closeBody(content)
@@ -61,8 +62,10 @@ async function answer({ id, head, names, at, body, state, parsedBody }: Message 
 parentPort!.on('message', (message: Message) => {
   if (message.kind === 'abort') return running.get(message.id)?.abort()
   if (message.kind !== 'request') return link.handle(message)
-  void answer(message)
+  const sent = link.receive(message.body) as Uint8Array | Pulled | undefined
+  const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
+  Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody })
+  void exchange.runInScope(() => answer(message, exchange))
   setImmediate(link.post, { kind: 'free' })
 })
-const { sendfile, isGuarded } = traitsOf(handler)
-link.post({ kind: 'free', traits: { sendfile, isGuarded } })
+link.post({ kind: 'free', traits: { sendfile: traits.sendfile, isGuarded: traits.isGuarded } })

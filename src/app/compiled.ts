@@ -13,6 +13,8 @@ export interface Compiled extends Program {
   scopes: Set<Written>
   /** The labels of the layers whose state each process has by itself. */
   unshared: string[]
+  /** The description that it was compiled from. */
+  json: string
   revision: number
 }
 
@@ -28,7 +30,10 @@ export async function compile(app: App): Promise<Compiled> {
       continue
     }
     const handle = new native.NativeApp(json, builtins)
-    compiled = { handle, layers, names: handle.captureNames().map(asKey), scopes, unshared: [...unshared], revision }
+    // A change to any other app also leads here.
+    const serving = compiled?.json === json ? compiled.serving : { since: 0 }
+    const names = handle.captureNames().map(asKey)
+    compiled = { handle, layers, names, scopes, unshared: [...unshared], serving, json, revision }
     cache.set(app, compiled)
   }
   return compiled

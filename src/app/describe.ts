@@ -3,7 +3,7 @@
 import type { NativeLayer } from '#native'
 import type { JsLayer } from '../bridge/crossing.ts'
 import { codedError } from '../errors.ts'
-import { encodeOptions } from '../options.ts'
+import { asPort, encodeOptions } from '../options.ts'
 import type { Pattern } from '../types.ts'
 import type { App } from './app.ts'
 import { type Deferred, type Layer, traitsOf } from './layer.ts'
@@ -90,9 +90,10 @@ export class Description {
     if (item.kind === 'use') {
       kind = { use: this.#entries(item.layer) }
     } else if (item.kind === 'location') {
+      const { ports } = item.filters
       kind = {
         location: {
-          filters: encodeOptions(item.filters),
+          filters: encodeOptions({ ...item.filters, ports: Array.isArray(ports) ? ports.map(asPort) : ports }),
           scope: this.#scope(item.scope, joined(prefix, item.pattern)),
         },
       }
@@ -131,7 +132,8 @@ export class Description {
     const { builtin, hook, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
     if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
-    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : ({ kind, run: layer } as JsLayer))
+    const own = { kind, run: layer, hasSendfileOption: sendfile !== undefined } as JsLayer
+    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : own)
     return {
       id,
       label,

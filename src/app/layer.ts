@@ -2,8 +2,9 @@
 
 import type { NativeLayer } from '#native'
 import type { Hook } from '../bridge/crossing.ts'
+import { isInRequest } from '../bridge/events.ts'
 import { native } from '../bridge/native.ts'
-import { codedError } from '../errors.ts'
+import { codedError, warnOnce } from '../errors.ts'
 import { RequestView } from '../message/request.ts'
 import { encodeOptions } from '../options.ts'
 import type { Handler, Middleware, Pattern, RacklineRequest } from '../types.ts'
@@ -34,6 +35,8 @@ export interface Traits {
   isGuarded?: boolean
   /** For a handler: its default, where the mount has no say. */
   sendfile?: boolean
+  /** Its options have a template. */
+  hasTemplate?: boolean
   /** Stands for something that must be loaded first. */
   deferred?: Deferred
   /** Stands for `stack`, where the condition holds. */
@@ -60,17 +63,36 @@ export function walked(traits: Traits): Middleware {
   return withTraits(refuse, { ...traits, role: 'middleware' })
 }
 
+/** A template that is compiled during a request may hold a client's text, which could name the client's credentials. */
+function compileLayer(name: string, json: string, isUntrusted: boolean): NativeLayer {
+  if (isUntrusted) {
+    warnOnce(
+      'RACKLINE_DYNAMIC_TEMPLATE',
+      `${name}() compiled a template during a request, so text from the request may be read as {names}. Such a template ` +
+        "can't read Cookie or Authorization. To redirect to a computed URL, return redirectTo(url); otherwise make the " +
+        'template once, at set-up.',
+    )
+  }
+  return new native.NativeLayer(name, json, isUntrusted)
+}
+
 /** Middleware that runs in Rust, where its options are checked. */
-export function builtin(name: string, options: unknown, hook?: Hook, traits?: Partial<Traits>): Middleware {
-  return walked({ label: `${name}()`, builtin: new native.NativeLayer(name, encodeOptions(options)), hook, ...traits })
+export function builtin(name: string, options: unknown, hook?: Hook, traits: Partial<Traits> = {}): Middleware {
+  const layer = compileLayer(name, encodeOptions(options), traits.hasTemplate === true && isInRequest())
+  return walked({ label: `${name}()`, builtin: layer, hook, ...traits })
 }
 
 /** A handler that runs in Rust. JS code may also call it. */
-export function builtinHandler(name: string, options: unknown): Handler<unknown> {
-  const builtin = new native.NativeLayer(name, encodeOptions(options))
-  const run: Handler = (req) => RequestView.visit(req).delegate(RequestView.offset(req), builtin)
-  return withTraits(run as Handler<unknown>, {
-    label: `${name}()`,
-    builtin,
-  })
+export function builtinHandler(name: string, options: unknown, { hasTemplate = false } = {}): Handler<unknown> {
+  const [json, madeAt] = [encodeOptions(options), native.freshId()]
+  let isUntrusted = hasTemplate && isInRequest()
+  let layer = compileLayer(name, json, isUntrusted)
+  const run: Handler = (req) => {
+    const visit = RequestView.visit(req)
+    // After an await nothing says that a request is running, but an app's set-up comes before its first request.
+    if (hasTemplate && !isUntrusted && madeAt > visit.servingSince)
+      layer = compileLayer(name, json, (isUntrusted = true))
+    return visit.delegate(RequestView.offset(req), layer)
+  }
+  return withTraits(run as Handler<unknown>, { label: `${name}()`, builtin: layer })
 }

@@ -1,19 +1,22 @@
 // Serves a compiled app on a socket.
 
 import { lookup } from 'node:dns/promises'
-import { isIP, isIPv6 } from 'node:net'
+import { type AddressInfo, isIP, isIPv6 } from 'node:net'
 
 import type { NativeListener } from '#native'
 import { dispatcher } from '../bridge/events.ts'
-import { check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
+import { flushLogsAtSignals } from '../log/signals.ts'
+import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
+import { readPem } from '../pem.ts'
+import { isClusterWorker, listenInCluster } from './cluster.ts'
 import type { Compiled } from './compiled.ts'
 
 export interface ListenOptions {
   /**
-   * 0 takes any free port.
+   * 0 takes any free port. Digits in a string, as from the environment, are read as a number.
    * @default 3000
    */
-  port?: number
+  port?: number | string
   /**
    * An address or a name. `0.0.0.0` is every IPv4 address, and `::` every address.
    * @default '127.0.0.1'
@@ -21,6 +24,12 @@ export interface ListenOptions {
   host?: string
   /** A Unix socket, in place of `port` and `host`. */
   path?: string
+  /** The permissions of the Unix socket's file, such as `0o660`. By default the umask decides. */
+  mode?: number | string
+  /** Lets every user read the Unix socket's file, as on node:http. */
+  readableAll?: boolean
+  /** Lets every user connect to the Unix socket, as on node:http. */
+  writableAll?: boolean
   /** PEM, as text or bytes. `cert` may hold a chain. */
   tls?: { cert: string | Uint8Array; key: string | Uint8Array }
   /**
@@ -66,26 +75,28 @@ export interface Server extends AsyncDisposable {
 
 const CLOSE_TIMEOUT_MS = 10_000
 
-/** Checks the names of hosts and turns PEM into text; Rust checks the rest. */
-async function resolve(options: ListenOptions): Promise<ListenOptions> {
+type Resolved = ListenOptions & { port?: number; mode?: number }
+
+/** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
+async function resolve(options: ListenOptions): Promise<Resolved> {
   check('listen: the argument', options, ['an object, such as { port: 3000 }', isObject])
-  const resolved = { ...options }
+  const { mode, tls } = options
+  const resolved = { ...options, port: asPort(options.port) } as Resolved
+  if (typeof mode === 'string' && /^(0o)?[0-7]+$/.test(mode)) resolved.mode = parseInt(mode.replace('0o', ''), 8)
   if (typeof options.host === 'string') {
-    const host = options.host.replace(/^\[(.*)\]$/, '$1')
-    // `localhost` may resolve to ::1 first, where few clients look.
-    resolved.host = isIP(host) ? host : (await lookup(host, { verbatim: false })).address
+    const host = options.host.trim().replace(/^\[(.*)\]$/, '$1')
+    // `localhost` may resolve to ::1 first, where few clients look. An empty one comes from an unset variable.
+    resolved.host = isIP(host) ? host : host ? (await lookup(host, { verbatim: false })).address : undefined
   }
-  if (isObject(options.tls)) {
-    const asText = ([name, pem]: [string, unknown]): unknown[] => [
-      name,
-      pem instanceof Uint8Array ? Buffer.from(pem).toString() : pem,
-    ]
-    resolved.tls = Object.fromEntries(Object.entries(options.tls).map(asText)) as ListenOptions['tls']
+  if (isObject(tls)) {
+    const [cert, key] = [readPem('tls.cert', 'certificate', tls.cert), readPem('tls.key', 'private key', tls.key)]
+    resolved.tls = { ...tls, cert, key }
   }
   return resolved
 }
 
-function urlOf({ host = '127.0.0.1', path, tls }: ListenOptions, port: number): string {
+function urlOf({ host: written, path, tls }: ListenOptions, port: number): string {
+  const host = written?.trim() || '127.0.0.1'
   const scheme = tls ? 'https' : 'http'
   if (path !== undefined) return `${scheme}+unix://${encodeURIComponent(path)}`
   const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host
@@ -102,13 +113,29 @@ export async function listen(
   compiled: Compiled,
   options: ListenOptions,
   descriptor?: number,
-): Promise<{ server: Server; retire(graceMs: number): Promise<void> }> {
+): Promise<{ server: Server; retire(graceMs: number, timeout: number): Promise<void> }> {
   const resolved = await resolve(options)
   const dispatch = dispatcher({ ...compiled, address: resolved.host })
-  let listener: NativeListener | undefined = compiled.handle.listen(dispatch, encodeOptions(resolved), descriptor)
+  const [{ handle }, encoded] = [compiled, encodeOptions(resolved)]
+  let listener: NativeListener | undefined
+  let stopAccepting: (() => void) | undefined
+  if (descriptor === undefined && !options.reusePort && (await isClusterWorker())) {
+    handle.check(encoded)
+    const shared = await listenInCluster(resolved, (connection) => listener?.adopt(connection))
+    listener = handle.listenWithoutSocket(dispatch, encoded, (shared.address() as AddressInfo).port ?? 0)
+    stopAccepting = () => void (shared.listening && shared.close())
+    // The primary closes it to have this worker stop.
+    shared.once('close', () => void (isClosing || retire(0)))
+  } else {
+    listener = handle.listen(dispatch, encoded, descriptor)
+  }
+  flushLogsAtSignals()
+  let isClosing = false
   const { port } = listener
   for (const scope of compiled.scopes) scope.servers++
   async function retire(graceMs: number, timeout = CLOSE_TIMEOUT_MS): Promise<void> {
+    isClosing = true
+    stopAccepting?.()
     await new Promise<void>((done) => (listener ? listener.close(Math.min(timeout, 2 ** 31), graceMs, done) : done()))
     if (listener) for (const scope of compiled.scopes) scope.servers--
     // It holds the handlers, which may hold this server, and V8 can't see a cycle that runs through Rust.

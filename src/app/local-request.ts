@@ -22,21 +22,33 @@ export function asSent(path: string): string {
   return path.replace(/[^!#-;=?-_a-~]+/g, encodeURIComponent)
 }
 
+function isRequest(input: string | URL | Request): input is Request {
+  return typeof input === 'object' && 'method' in input
+}
+
+/** The constructor takes only its own class, and libraries bring others. */
+function asOwnRequest(given: Request): Request {
+  if (given instanceof Request) return given
+  const { url, method, headers, body } = given as Request
+  return new Request(url, { method, headers: [...headers], body, duplex: 'half' })
+}
+
 export async function request(
   compiled: Compiled,
   input: string | URL | Request,
   init?: RequestInit,
 ): Promise<Response> {
   const isPath = typeof input === 'string' && input.startsWith('/')
-  const sent = new Request(isPath ? ORIGIN + input : input, { duplex: 'half', ...init })
+  const given = isRequest(input) ? input : undefined
+  const sent = new Request(isPath ? ORIGIN + input : given ? asOwnRequest(given) : input, { duplex: 'half', ...init })
   const url = isPath ? ORIGIN + asSent(input) : sent.url
   const headers = fromFetchHeaders(sent.headers)
-  const streams = input instanceof Request || Symbol.asyncIterator in Object(init?.body)
+  const streams = given !== undefined || Symbol.asyncIterator in Object(init?.body)
   const bytes = sent.body && !streams ? new Uint8Array(await sent.arrayBuffer()) : undefined
   if (bytes) headers['content-length'] = String(bytes.length)
   else if (sent.body && !headers['content-length']) headers['transfer-encoding'] = 'chunked'
   // The caller's own, since the copy stops following it once `sent` is collected.
-  const signal = init?.signal ?? (input instanceof Request ? input.signal : sent.signal)
+  const signal = init?.signal ?? given?.signal ?? sent.signal
   const body = bytes ?? sent.body ?? undefined
   return toResponse(
     await sendLocally(compiled, { method: sent.method, url, headers, body, ip: '127.0.0.1', signal }),

@@ -1,8 +1,10 @@
 // The builder: records what is written, in order, and refuses what can't be meant.
 
+import { types } from 'node:util'
+
 import { isThenable } from '../awaitable.ts'
 import { codedError, ignore, show } from '../errors.ts'
-import { check, checkOptions, either, is, isObject } from '../options.ts'
+import { check, checkOptions, checkPattern, either, is, isObject } from '../options.ts'
 import type { Handler, Middleware, Pattern } from '../types.ts'
 import type { App } from './app.ts'
 import { type Layer, traitsOf } from './layer.ts'
@@ -17,7 +19,7 @@ export interface Filters {
   /** With no port, in any case; `*.example.com` takes every subdomain. */
   hosts?: readonly string[]
   /** The listener's port. */
-  ports?: readonly number[]
+  ports?: readonly (number | string)[]
   /** Of the last segment, with or without the dot. */
   extensions?: readonly string[]
   /** Of the request's body; parameters are ignored, and `text/*` is understood. */
@@ -78,7 +80,7 @@ export class Scope<Outer = unknown> {
 
   #route(method: string | undefined, pattern: Pattern, layers: Layer[]): this {
     const call = `${method?.toLowerCase() ?? 'all'}(${show(pattern)})`
-    check(`${call}: the pattern`, pattern, is.pattern)
+    checkPattern(`${call}: the pattern`, pattern)
     const stack = [...layers.slice(0, -1).map((layer) => asMiddleware(call, layer)), asHandler(call, layers.at(-1))]
     this.#edit().items.push({ kind: 'route', method, pattern, stack })
     return this
@@ -133,8 +135,8 @@ export class Scope<Outer = unknown> {
     where: P | (Filters & { path?: P }),
     build: (scope: Scope<ParamsOf<P, Outer>>) => unknown,
   ): this {
-    const { path = '/', ...filters } = isObject(where) && !(where instanceof RegExp) ? where : { path: where ?? null }
-    check('location: the path', path, is.pattern)
+    const { path = '/', ...filters } = isObject(where) && !types.isRegExp(where) ? where : { path: where ?? null }
+    checkPattern('location: the path', path)
     check(`location(${show(path)}): the second argument`, build, is.function)
     const scope = new Scope<ParamsOf<P, Outer>>()
     this.#edit().items.push({ kind: 'location', pattern: path as Pattern, filters, scope: scope as Scope<unknown> })

@@ -1,5 +1,7 @@
 // Headers of the form `value; name=parameter`, read as leniently as clients write them.
 
+import { types } from 'node:util'
+
 export interface Parameterised {
   /** In lower case. */
   value: string
@@ -34,7 +36,7 @@ export function isJson(type: string): boolean {
 
 /** A test for lower-case media types. In a string, `*` is any text. */
 export function typeTest(type: string | RegExp): (type: string) => boolean {
-  if (type instanceof RegExp) return (found) => found.search(type) !== -1
+  if (types.isRegExp(type)) return (found) => found.search(type) !== -1
   const parts = parseParameters(type).value.split('*')
   const pattern = new RegExp(`^${parts.map((part) => part.replace(/\W/g, '\\$&')).join('.*')}$`)
   return (found) => pattern.test(found)

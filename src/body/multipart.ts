@@ -6,7 +6,7 @@ import type { Readable, Writable } from 'node:stream'
 import { charsetNamed, decodeAs, decodeText } from './charset.ts'
 import { type Fields, percentDecoded } from './form.ts'
 import { MOST_FIELDS, tooManyFields } from './limits.ts'
-import { type Parameterised, parseParameters } from './media-type.ts'
+import { isJson, isXml, type Parameterised, parseParameters } from './media-type.ts'
 
 /** RFC 2046 allows 70 characters. Searching is slower for a longer one. */
 const LONGEST_BOUNDARY = 200
@@ -50,6 +50,16 @@ function nameIn({ parameters }: Parameterised, key: string, fallback: string): s
   return decodeAs(bytes, isUtf8(bytes) ? 'utf-8' : fallback)
 }
 
+const BINARY =
+  /^(image|audio|video|font|model)\/|^application\/(octet-stream|pdf|g?zip|cbor|wasm|.*(protobuf|msgpack))$/
+
+/** Whether a part with no file name is a field. Where its type doesn't say, its bytes do. */
+function isText({ value: type, parameters }: Parameterised, bytes: Buffer, formCharset: string): boolean {
+  if (type === '' || type.startsWith('text/') || isJson(type) || isXml(type)) return true
+  if (BINARY.test(type)) return false
+  return parameters.has('charset') || (!bytes.includes(0) && (isUtf8(bytes) || !/^(utf-?8)?$/i.test(formCharset)))
+}
+
 export async function parseMultipart(bytes: Buffer, { parameters }: Parameterised): Promise<Fields> {
   const boundary = parameters.get('boundary')
   if (!boundary || boundary.length > LONGEST_BOUNDARY)
@@ -70,7 +80,7 @@ export async function parseMultipart(bytes: Buffer, { parameters }: Parameterise
     if (name === undefined) throw new Error('A part has no name in its Content-Disposition')
     const value = isBase64 ? Buffer.from(content.toString('latin1'), 'base64') : content
     const own = parseParameters(type)
-    if (filename === undefined && own.value !== 'application/octet-stream') {
+    if (filename === undefined && isText(own, value, charset)) {
       return [
         name,
         decodeText(value, { value: own.value, parameters: new Map([['charset', charset], ...own.parameters]) }),

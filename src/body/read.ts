@@ -1,7 +1,7 @@
 // The buffered readers of a request's body.
 
 import { andThen } from '../awaitable.ts'
-import { HttpError, messageOf } from '../errors.ts'
+import { HttpError, isHttpError, messageOf } from '../errors.ts'
 import { tooLarge } from '../message/request-body.ts'
 import type { Visit } from '../message/request.ts'
 import type { Awaitable } from '../types.ts'
@@ -37,7 +37,7 @@ export function bodyBytes({ head, exchange }: Visit, ownLimit?: number): Awaitab
 
 /** A parser's own error is a 400. */
 export function parseFailure(type: string, cause: unknown): HttpError {
-  const { status, headers } = cause instanceof HttpError ? cause : { status: 400, headers: {} }
+  const { status, headers } = isHttpError(cause) ? cause : { status: 400, headers: {} }
   return new HttpError(status, `Failed to parse ${type}: ${messageOf(cause)}`, { cause, headers })
 }
 

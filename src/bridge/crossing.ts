@@ -1,13 +1,14 @@
 // One visit from Rust: a run of JS layers, called in order, and the one reply that goes back.
 
-import { AsyncResource } from 'node:async_hooks'
+import type { AsyncResource } from 'node:async_hooks'
 
 import type { NativeLayer } from '#native'
 import { andThen } from '../awaitable.ts'
 import { codedError, ignore, messageOf, report } from '../errors.ts'
 import { closeBody, isBuffered, type Streamed } from '../message/body.ts'
 import { errorReply, isReportable } from '../message/failure.ts'
-import { checked, ownReply } from '../message/reply.ts'
+import { isRelayed, withoutSendfile } from '../message/relay.ts'
+import { checked, ownReply, snapshot } from '../message/reply.ts'
 import { RequestView, type Visit } from '../message/request.ts'
 import type { Awaitable, Handler, Middleware, Next, Reply, ReplyHeaders } from '../types.ts'
 import { Exchange } from './exchange.ts'
@@ -20,7 +21,7 @@ import { toRust } from './pushed.ts'
 
 /** A function that the walk calls. */
 export type JsLayer =
-  | { kind: 'handler'; run: Handler }
+  | { kind: 'handler'; run: Handler; hasSendfileOption: boolean }
   | { kind: 'middleware'; run: Middleware }
   /** Unless it holds, the layers up to the id `last` are skipped. */
   | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
@@ -33,6 +34,8 @@ export type Hook = (req: RequestView, question: string) => Awaitable<string | vo
 export interface Program extends Served {
   /** By id. */
   layers: (JsLayer | undefined)[]
+  /** The ids from this one on were made after the app's first request had come. It is 0 until then. */
+  serving: { since: number }
 }
 
 /** A `next()` that has gone into Rust. */
@@ -76,32 +79,45 @@ export class Crossing implements Visit {
   #pulled: Pulled | undefined
   #held: HeldBodies | undefined
   #reportedLate: unknown
+  #hasSendfileOption = false
 
-  constructor(program: Program, text: string, body?: Uint8Array | number, question?: string) {
+  /** One that `isAside` has no say in the reply, so its caller doesn't wait for it. */
+  constructor(program: Program, text: string, body?: Uint8Array | number, question?: string, isAside = false) {
     this.#question = question
     this.#program = program
     this.head = new Head(text, program)
     this.id = this.head.crossing
-    const caller = this.head.caller
-    this.#parent = caller === 0 ? undefined : waiting.get(caller)
+    const callerId = this.head.caller
+    const caller = callerId === 0 ? undefined : waiting.get(callerId)
+    this.#parent = isAside ? undefined : caller
     this.exchange = Exchange.of(
       this.head.trackedId,
-      this.#parent?.exchange,
+      caller?.exchange,
       typeof body === 'number' ? new Pulled(body) : (body ?? this.head.inlineBody()),
     )
   }
 
+  get servingSince(): number {
+    return this.#program.serving.since
+  }
+
   /** Runs the layers in the request's async context. Without one, `enterWith` would leak into the next request. */
   enter(): void {
-    const scope = (this.#parent && this.#parent.#pending?.scope) ?? new AsyncResource('RacklineRequest')
+    const { exchange } = this
+    const scope = (this.#parent && this.#parent.#pending?.scope) ?? exchange.scope ?? exchange.captureScope()
+    exchange.scope = scope
     scope.runInAsyncScope(this.#start, this)
   }
 
   #start(): void {
     if (this.#parent) this.#parent.#child = this
+    const { exchange, head } = this
+    const { scope } = exchange
     let result: unknown
     try {
       result = this.#call(FIRST_LAYER, new RequestView(this, FIRST_LAYER))
+      const isOver = Array.isArray(result) && isBuffered(result[2]) && head.trackedId === 0
+      if (!isOver) this.#keepContext(scope)
       if (!Array.isArray(result)) {
         waiting.set(this.id, this)
         Promise.resolve(result).then(
@@ -116,10 +132,18 @@ export class Crossing implements Visit {
     this.#answer(result)
   }
 
+  /** Keeps the context that a layer has run in, unless a layer further in has replaced `before` with its own. */
+  #keepContext(before: AsyncResource | undefined): void {
+    if (this.exchange.scope === before) this.exchange.captureScope()
+  }
+
   #call(at: number, req: RequestView): unknown {
     const id = this.head.layerId(at)
     const layer = this.#program.layers[id]!
-    if (layer.kind === 'handler') return layer.run(req)
+    if (layer.kind === 'handler') {
+      this.#hasSendfileOption = layer.hasSendfileOption
+      return layer.run(req)
+    }
     if (layer.kind === 'hook') return andThen(layer.run(req, this.#question!), (answer) => [200, {}, answer])
     if (layer.kind === 'condition') {
       return andThen(layer.run(req), (holds) => this.#proceed(at, holds ? id : layer.last, req))
@@ -143,10 +167,13 @@ export class Crossing implements Visit {
     for (let at = head.nextLayer(from); head.isLayer(at); at = head.nextLayer(at)) {
       if (head.hasView(at)) req = new RequestView(this, at)
       if (head.layerId(at) <= after) continue
+      const { scope } = this.exchange
       try {
         return this.#forMiddleware(this.#call(at, req))
       } catch (error) {
         return this.#forMiddleware(Promise.reject(error))
+      } finally {
+        this.#keepContext(scope)
       }
     }
     return this.#leave(() => native.next(this.id, after, ''))
@@ -154,7 +181,7 @@ export class Crossing implements Visit {
 
   /** What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error. */
   #forMiddleware(result: unknown): Promise<Reply> {
-    const promise = Promise.resolve(result).then(ownReply)
+    const promise = Array.isArray(result) ? Promise.resolve(snapshot(result)) : Promise.resolve(result).then(ownReply)
     promise.then(
       (reply) => this.#hold(reply[2]),
       (error: unknown) => {
@@ -167,7 +194,7 @@ export class Crossing implements Visit {
   #hold(body: unknown): void {
     if (isBuffered(body)) return
     if (this.#held === undefined) {
-      this.#held = new HeldBodies()
+      this.#held = new HeldBodies(this.exchange)
       if (this.#phase === 'answered') this.#held.release()
       if (this.#phase === 'abandoned') this.#held.abort()
     }
@@ -184,7 +211,7 @@ export class Crossing implements Visit {
     if (this.#pending)
       throw codedError('RACKLINE_NEXT_TWICE', 'the layers further in are still running. Await them first.')
     post()
-    return guarded(new Promise((resolve) => (this.#pending = { resolve, scope: new AsyncResource('RacklineNext') })))
+    return guarded(new Promise((resolve) => (this.#pending = { resolve, scope: this.exchange.captureScope() })))
   }
 
   #settle(reply: Awaitable<Reply>): void {
@@ -198,6 +225,7 @@ export class Crossing implements Visit {
     status: number,
     fields: string,
     body: string | Uint8Array | number | undefined,
+    _isPrivate?: number,
     adoptedId?: string,
     trackedId = 0,
   ): void {
@@ -240,10 +268,7 @@ export class Crossing implements Visit {
       const reply = checked(value)
       if (Array.isArray(reply)) return this.#send(reply, 0)
       waiting.set(this.id, this)
-      reply.then(
-        (buffered) => this.#answer(buffered),
-        (error: unknown) => this.#fail(error),
-      )
+      reply.then((read) => this.#send(read, 0)).catch((error: unknown) => this.#fail(error))
     } catch (error) {
       this.#fail(error)
     }
@@ -281,10 +306,10 @@ export class Crossing implements Visit {
     if (this.#phase !== 'running') {
       const orphan = this.#orphanedParent()
       if (orphan) orphan.#settle(ownReply(reply))
-      else closeBody(body)
+      else this.exchange.runInScope(() => closeBody(body))
       this.#held?.release()
     } else if (isBuffered(body)) {
-      native.reply(this.id, reply[0] + mark, this.#fields(reply[1]), body)
+      native.reply(this.id, reply[0] + mark, this.#fields(reply[1], body), body)
       this.#held?.release()
     } else {
       this.#stream(reply[0], reply[1], body)
@@ -301,23 +326,27 @@ export class Crossing implements Visit {
   #stream(status: number, headers: ReplyHeaders, body: Streamed): void {
     let fields: string
     try {
-      fields = this.#fields(headers)
+      fields = this.#fields(headers, body)
     } catch (error) {
       closeBody(body)
       throw error
     }
     const port =
       (body === this.#pulled && this.#pulled.release()) ||
-      toRust.offer(body, (failure) => {
-        this.#held?.release()
-        if (failure) this.report(failure.error)
-      })
+      this.exchange.runInScope(() =>
+        toRust.offer(body, (failure) => {
+          this.#held?.release()
+          if (failure) this.report(failure.error)
+        }),
+      )
     this.exchange.track(native.reply(this.id, status, fields, port))
   }
 
-  #fields(headers: ReplyHeaders): string {
+  #fields(given: ReplyHeaders, body: Reply[2]): string {
+    const headers = !this.#hasSendfileOption && isRelayed(given, body) ? withoutSendfile(given) : given
     if (this.#carried === undefined) return writeFields(headers)
-    const { vary, ...carried } = this.#carried
-    return writeFields({ ...carried, ...headers }) + writeFields(vary === undefined ? {} : { vary })
+    // These two add up, so the reply's own must not replace them.
+    const { vary, 'set-cookie': cookies, ...carried } = this.#carried
+    return writeFields({ ...carried, ...headers }) + writeFields({ vary, 'set-cookie': cookies } as ReplyHeaders)
   }
 }

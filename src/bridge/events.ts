@@ -2,7 +2,7 @@
 
 import { setImmediate } from 'node:timers'
 
-import { codedError, report, show } from '../errors.ts'
+import { codedError, report, show, warnOnce } from '../errors.ts'
 import { Crossing, type Program, waiting } from './crossing.ts'
 import { Exchange } from './exchange.ts'
 import { native } from './native.ts'
@@ -16,6 +16,7 @@ export type Resume = (
   status: number,
   fields: string,
   body: string | Offered,
+  isPrivate?: number,
   adoptedId?: string,
   trackedId?: number,
 ) => void
@@ -28,11 +29,14 @@ type Event =
   | [enter: 0, head: string, body?: Offered, question?: string]
   | [resume: 1, crossing: number, ...reply: Parameters<Resume>]
   | [abandon: 2, crossing: number]
-  | [finish: 3, tracked: number, complete: 0 | 1]
+  | [finish: 3, tracked: number, complete: 0 | 1, isRetained: 0 | 1]
   | [chunk: 4, port: number, answer: Uint8Array | number]
   | [want: 5, port: number]
   | [cancel: 6, port: number]
   | [enterAll: 7, ...heads: string[]]
+  | [tell: 8, head: string, question: string]
+  | [forget: 9, tracked: number]
+  | [warn: 10, code: `RACKLINE_${string}`, message: string]
 
 export type Dispatch = (event: number, ...args: never[]) => void
 
@@ -54,14 +58,27 @@ function handle(program: Program, event: Event): void {
     case 2:
       return waiting.get(event[1])?.abandon()
     case 3:
-      return Exchange.finish(event[1], event[2] === 1)
+      return Exchange.finish(event[1], event[2] === 1, event[3] === 1)
     case 4:
       return fromRust.deliver(event[1], event[2])
     case 5:
       return toRust.supply(event[1])
     case 6:
       return toRust.withdraw(event[1])
+    case 8:
+      return new Crossing(program, event[1], undefined, event[2], true).enter()
+    case 9:
+      return Exchange.forget(event[1])
+    case 10:
+      return warnOnce(event[1], event[2])
   }
+}
+
+let runningEvents = 0
+
+/** Whether the caller runs for a request, and has not awaited anything since Rust called. */
+export function isInRequest(): boolean {
+  return runningEvents > 0
 }
 
 /** The function through which Rust reaches one app. */
@@ -74,10 +91,14 @@ export function dispatcher(program: Program): Dispatch {
   // `process.exit()` skips the addon's own cleanup.
   if (!process.listeners('exit').includes(native.flush)) process.on('exit', native.flush)
   return (...event: unknown[]): void => {
+    program.serving.since ||= native.freshId()
+    runningEvents++
     try {
       handle(program, event as Event)
     } catch (error) {
       report('internal error', error)
+    } finally {
+      runningEvents--
     }
   }
 }

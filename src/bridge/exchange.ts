@@ -1,8 +1,11 @@
 // What all the layers of one request share.
 
+import { AsyncResource } from 'node:async_hooks'
+
 import { RequestBody } from '../message/request-body.ts'
 import type { SessionSlot } from '../session/slot.ts'
 import type { State } from '../types.ts'
+import { native } from './native.ts'
 import type { Pulled } from './pulled.ts'
 
 /** The requests whose end Rust will announce, by tracking id. */
@@ -15,6 +18,10 @@ export class Exchange {
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined
   hasBody = false
+  /** The async context of the innermost layer so far. Whatever is called for this request later runs in it. */
+  scope: AsyncResource | undefined
+  #trackedId = 0
+  #isPrivate = false
   #onAbort: (() => unknown)[] | undefined
   #body: RequestBody | undefined
   #controller: AbortController | undefined
@@ -31,16 +38,41 @@ export class Exchange {
     return exchange
   }
 
-  static finish(trackedId: number, complete: boolean): void {
+  /** With `isRetained`, a log still has to call back, and `forget` will follow. */
+  static finish(trackedId: number, complete: boolean, isRetained: boolean): void {
     const exchange = tracked.get(trackedId)
     if (exchange === undefined) return
-    tracked.delete(trackedId)
+    if (!isRetained) Exchange.forget(trackedId)
     if (!complete) exchange.abort()
     exchange.#body?.replySent()
   }
 
+  static forget(trackedId: number): void {
+    tracked.delete(trackedId)
+  }
+
   track(trackedId: number): void {
-    if (trackedId !== 0) tracked.set(trackedId, this)
+    if (trackedId !== 0) tracked.set((this.#trackedId = trackedId), this)
+  }
+
+  /** Makes the current async context the request's. */
+  captureScope(): AsyncResource {
+    return (this.scope = new AsyncResource('RacklineRequest'))
+  }
+
+  /** Calls user code. In a context that requests share, its `enterWith` would reach the next one. */
+  runInScope<T>(action: () => T): T {
+    return (this.scope ?? this.captureScope()).runInAsyncScope(action)
+  }
+
+  get isPrivate(): boolean {
+    return this.#isPrivate
+  }
+
+  /** Tells caches that the reply depends on who is asking. */
+  markPrivate(crossing: number): void {
+    if (!this.#isPrivate) native.markPrivate(this.#trackedId || crossing)
+    this.#isPrivate = true
   }
 
   get body(): RequestBody {
@@ -55,6 +87,7 @@ export class Exchange {
     if (this.#controller === undefined) {
       this.#controller = new AbortController()
       if (this.#aborted) this.#controller.abort()
+      else this.captureScope()
     }
     return this.#controller.signal
   }
@@ -67,7 +100,9 @@ export class Exchange {
 
   abort(): void {
     this.#aborted = true
-    this.#controller?.abort()
-    for (const listener of this.#onAbort?.splice(0) ?? []) listener()
+    this.runInScope(() => {
+      this.#controller?.abort()
+      for (const listener of this.#onAbort?.splice(0) ?? []) listener()
+    })
   }
 }

@@ -1,20 +1,20 @@
 // A request's head, sliced on demand from the one Latin-1 string that crosses the bridge.
 //
 // Numbers are one character a byte, lowest first. The string holds, in order:
-//   flags (1), tracking id (4), calling crossing (4), body limit (6), port (2), peer's port (2),
-//   crossing (4), request id (16, highest first)
+//   flags (1), tracking id (7), calling crossing (7), body limit (6), port (2), peer's port (2),
+//   crossing (7), request id (16, highest first)
 //   the offset of each text field (3 each)
 //   for each layer of the run: its id (3) and the length of its view (3), which is 0 for "as the layer before"
 //     a view: where pathInfo starts (3), scriptName (3 + text), and each capture's name (3) and value (3 + text)
 //   the text fields; the last is the headers, as "\nname:value" lines
 
 import { parseCookies } from '../message/cookies.ts'
-import { decode } from '../message/decode.ts'
+import { decode, escapeBytes } from '../message/decode.ts'
 import type { Params, RequestHeaders } from '../types.ts'
 import { eachField, readRequestFields } from './fields.ts'
 
-const ID_AT = 23
-const OFFSETS_AT = 39
+const ID_AT = 32
+const OFFSETS_AT = 48
 export const Field = {
   url: 0,
   method: 1,
@@ -59,8 +59,9 @@ export class Head {
     return text.charCodeAt(at) | (text.charCodeAt(at + 1) << 8) | (text.charCodeAt(at + 2) << 16)
   }
 
-  #four(at: number): number {
-    return this.#three(at) | (this.#text.charCodeAt(at + 3) << 24)
+  #id(at: number): number {
+    const high = this.#three(at + 3) | (this.#text.charCodeAt(at + 6) << 24)
+    return high === 0 ? this.#three(at) : this.#three(at) + high * 2 ** 24
   }
 
   #offset(field: number): number {
@@ -77,27 +78,27 @@ export class Head {
   }
 
   get trackedId(): number {
-    return this.#four(1)
+    return this.#id(1)
   }
 
   get crossing(): number {
-    return this.#four(19)
+    return this.#id(25)
   }
 
   get caller(): number {
-    return this.#four(5)
+    return this.#id(8)
   }
 
   get bodyLimit(): number {
-    return this.#three(9) + this.#three(12) * 2 ** 24
+    return this.#three(15) + this.#three(18) * 2 ** 24
   }
 
   get port(): number {
-    return this.#three(15) & 0xffff
+    return this.#three(21) & 0xffff
   }
 
   get peerPort(): number {
-    return this.#three(17) & 0xffff
+    return this.#three(23) & 0xffff
   }
 
   get listenerAddress(): string {
@@ -145,7 +146,7 @@ export class Head {
 
   get query(): URLSearchParams {
     // The first `?` is dropped, and raw UTF-8 has to be escaped to survive.
-    return (this.#query ??= new URLSearchParams(`?${this.field(Field.query).replace(/[\x80-\xff]/g, escape)}`))
+    return (this.#query ??= new URLSearchParams(`?${escapeBytes(this.field(Field.query))}`))
   }
 
   get cookies(): Record<string, string> {

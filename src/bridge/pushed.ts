@@ -45,7 +45,7 @@ export class Pushes {
       try {
         const chunk = await pushed.chunks.read()
         this.#reader.push(port, chunk)
-        if (chunk instanceof Uint8Array) countSpent(chunk)
+        if (typeof chunk === 'object') countSpent(chunk)
         if (chunk === undefined && this.#open.delete(port)) pushed.onEnd()
       } catch (error) {
         this.#reader.cancel(port, error)

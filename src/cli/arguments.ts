@@ -7,6 +7,7 @@ import { parseArgs } from 'node:util'
 import { native } from '../bridge/native.ts'
 import { codedError, messageOf } from '../errors.ts'
 import type { Job } from './config.ts'
+import { logicalCwd } from './release.ts'
 
 export const HELP = `Usage:
   rackline [file] [options]           serve the default export of a file: an app or a handler
@@ -57,12 +58,17 @@ function whole(name: string, text: string | undefined, least: number, most: numb
   throw usage(`${name} is "${text}", and must be a number from ${least} to ${most}.`)
 }
 
+/** `..` leads out of the real folder, not out of a symlink to it. */
+function absolute(path: string): string {
+  return path.startsWith('..') ? resolve(path) : resolve(logicalCwd(), path)
+}
+
 function configFile(named: string | undefined): string {
   const file = named ?? CONFIGS.find((name) => existsSync(name))
   if (file === undefined) throw usage(`there is no ${CONFIGS[0]}, .js or .mjs here. Write one, or name a file.`)
   if (/^\w+$/.test(file) && !existsSync(file))
     throw usage(`"${file}" is no command or file. ${native.didYouMean(file, COMMANDS)}`)
-  return resolve(file)
+  return absolute(file)
 }
 
 function split(args: string[]) {
@@ -94,7 +100,7 @@ export function parseCommand(args: string[]): Command {
   const request = name === 'explain' ? words.splice(0, words[0]?.includes('/') ? 1 : 2) : []
   if (words.length > 1) throw usage(`"${words[1]}" is one argument too many.`)
   const job: Job = {
-    file: name === 'static' ? resolve(words[0] ?? '.') : configFile(words[0]),
+    file: name === 'static' ? absolute(words[0] ?? '.') : configFile(words[0]),
     isFolder: name === 'static',
     port: whole('the port', values.port, 0, 65_535),
     fallbackPort: values.port === undefined ? whole('PORT', process.env.PORT || undefined, 0, 65_535) : undefined,

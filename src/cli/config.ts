@@ -25,9 +25,9 @@ export interface Job {
 
 const DEFAULT_PORT = 9292
 
-function pem(flag: string, file: string): string {
+function pem(flag: string, file: string): Buffer {
   try {
-    return readFileSync(file, 'utf8')
+    return readFileSync(file)
   } catch (error) {
     throw codedError('RACKLINE_BAD_CERTIFICATE', `${flag} can't be read: ${messageOf(error)}.`)
   }

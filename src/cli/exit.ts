@@ -2,7 +2,7 @@
 
 import { fileURLToPath } from 'node:url'
 
-import { messageOf } from '../errors.ts'
+import { isError, messageOf } from '../errors.ts'
 
 const OWN_CODE = new URL('../..', import.meta.url)
 
@@ -14,7 +14,7 @@ export function exit(code: number, output = ''): void {
 /** The error's message, and the place in the user's code that it came from. */
 export function describeFailure(error: unknown): string {
   const message = messageOf(error)
-  if (!(error instanceof Error)) return message
+  if (!isError(error)) return message
   const isOthers = (line: string): boolean =>
     /node_modules|node:|<anonymous>\)|\(index \d/.test(line) ||
     line.includes(OWN_CODE.href) ||

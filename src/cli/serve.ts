@@ -3,29 +3,27 @@
 import { compile } from '../app/compiled.ts'
 import { listen } from '../app/listen.ts'
 import { type Job, loadConfig } from './config.ts'
-import { exit, fail } from './exit.ts'
-
-/** Calls `stop` at the first SIGINT or SIGTERM. A second one ends the process at once. */
-export function onStopSignal(stop: () => void): void {
-  let count = 0
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => (count++ === 0 ? stop() : process.exit(1)))
-}
+import { isStopping, onStop, STOP_MS } from './stop.ts'
 
 export interface Serving {
   url: string
-  /** For `graceMs`, connections that are idle may still bring one request. */
-  stop(graceMs?: number): void
+  /** Closes the server. For `graceMs`, connections that are idle may still bring one request. */
+  retire(graceMs: number): Promise<void>
 }
 
-export async function start(job: Job, descriptor?: number): Promise<Serving> {
+/** Gives nothing if a signal came while the config was loading. */
+export async function start(job: Job, descriptor?: number): Promise<Serving | undefined> {
   const { app, listen: options } = await loadConfig(job)
-  const { server, retire } = await listen(await compile(app), options, descriptor)
-  const stop = (graceMs = 0): void => void retire(graceMs).then(() => exit(0), fail)
-  onStopSignal(stop)
+  const compiled = await compile(app)
+  if (isStopping()) return undefined
+  const listening = listen(compiled, options, descriptor)
+  const retire = async (graceMs: number): Promise<void> => (await listening).retire(graceMs, STOP_MS)
+  onStop({ stop: () => retire(0) })
   process.on('SIGHUP', () => app.reopenLogs())
-  return { url: server.url, stop }
+  return { url: (await listening).server.url, retire }
 }
 
 export async function serve(job: Job): Promise<void> {
-  console.log(`Listening on ${(await start(job)).url}`)
+  const serving = await start(job)
+  if (serving) console.log(`Listening on ${serving.url}`)
 }

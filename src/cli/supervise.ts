@@ -10,10 +10,10 @@ import { native } from '../bridge/native.ts'
 import { ignore, messageOf } from '../errors.ts'
 import { usage } from './arguments.ts'
 import type { Job } from './config.ts'
-import { exit } from './exit.ts'
-import { onStopSignal } from './serve.ts'
+import { logicalCwd, workerLocator } from './release.ts'
+import { isStopping, onStop, type StopSignal } from './stop.ts'
 import { watchSources } from './watch.ts'
-import type { Assignment, Probed, Report } from './worker.ts'
+import type { Assignment, Instruction, Probed, Report } from './worker.ts'
 
 /** How long a worker that is being replaced keeps its idle connections, so that no client's next request is cut off. */
 const GRACE_MS = 3000
@@ -29,6 +29,8 @@ const warn = (message: string): void => console.error(`rackline: ${message}`)
 class Supervisor {
   readonly #job: Job
   readonly #size: number
+  readonly #cwd = logicalCwd()
+  readonly #locateWorker: () => string
   /** Every process that runs, and those of them that are meant to go on. */
   readonly #children = new Set<ChildProcess>()
   readonly #serving = new Set<ChildProcess>()
@@ -42,13 +44,14 @@ class Supervisor {
   constructor(job: Job, size: number) {
     this.#job = job
     this.#size = size
+    this.#locateWorker = workerLocator(job.file)
   }
 
   #spawn<R extends Report>(isProbe: boolean): Promise<[ChildProcess, R]> {
     const shared = (!isProbe && this.#socket?.descriptor) || undefined
     const stdio: StdioOptions = ['ignore', 'inherit', 'inherit', 'ipc', ...(shared ? [shared] : [])]
     const assignment: Assignment = { job: this.#job, isProbe, descriptor: shared && stdio.length - 1 }
-    const child = fork(new URL('./worker.js', import.meta.url), [JSON.stringify(assignment)], { stdio })
+    const child = fork(this.#locateWorker(), [JSON.stringify(assignment)], { stdio, cwd: this.#cwd })
     const limit = setTimeout(() => child.kill('SIGKILL'), START_MS)
     this.#children.add(child)
     return new Promise<[ChildProcess, R]>((resolve, reject) => {
@@ -69,14 +72,14 @@ class Supervisor {
   async #add(): Promise<string> {
     const [child, { url }] = await this.#spawn<{ url: string }>(false)
     this.#serving.add(child)
-    if (this.#isStopping) this.#retire(child, 0)
+    if (this.#isStopping) this.#retire(child, { signal: 'SIGTERM' })
     return url
   }
 
-  #retire(child: ChildProcess, graceMs: number): void {
+  #retire(child: ChildProcess, instruction: Instruction): void {
     this.#serving.delete(child)
     this.#retired.add(child)
-    child.send({ graceMs }, ignore)
+    child.send({ rackline: instruction }, ignore)
     setTimeout(() => child.kill('SIGKILL'), STOP_MS).unref()
   }
 
@@ -105,6 +108,7 @@ class Supervisor {
   start(): Promise<void> {
     return this.#inTurn(async () => {
       const [, { options, unshared }] = await this.#spawn<Probed>(true)
+      if (this.#isStopping) return
       if (process.platform !== 'win32') this.#socket = new native.NativeSocket(options)
       process.on('exit', () => this.#socket?.close())
       const [url] = await Promise.all(Array.from({ length: this.#size }, () => this.#add()))
@@ -128,25 +132,32 @@ class Supervisor {
         // With no socket to share, the port must be given up first.
         if (this.#socket) await this.#add()
         else await this.#spawn(true)
-        this.#retire(old, this.#socket ? GRACE_MS : 0)
+        this.#retire(old, { graceMs: this.#socket ? GRACE_MS : 0 })
         if (!this.#socket && this.#children.has(old)) await once(old, 'close')
       }
       await this.#fill()
       console.log('Reloaded')
-    }).catch((error: unknown) =>
-      warn(`the last good app goes on serving, since the new one is broken: ${messageOf(error)}`),
-    )
+    }).catch((error: unknown) => {
+      if (!this.#isStopping) warn(`the last good app goes on serving, since the new one is broken: ${messageOf(error)}`)
+    })
   }
 
-  async stop(): Promise<void> {
+  async stop(signal: StopSignal): Promise<void> {
     this.#isStopping = true
     this.#socket?.close()
     for (const child of this.#children) {
       // Not by a signal: after the terminal's own, that would count as a second one, and cut its requests.
-      if (this.#serving.has(child) || this.#retired.has(child)) this.#retire(child, 0)
-      else child.kill('SIGTERM')
+      if (this.#serving.has(child) || this.#retired.has(child)) this.#retire(child, { signal })
+      else child.kill(signal)
     }
     await Promise.all([...this.#children].map((child) => once(child, 'close')))
+  }
+
+  abort(): void {
+    for (const child of this.#children) {
+      if (this.#retired.has(child)) this.#retire(child, { isAborted: true })
+      else child.kill('SIGKILL')
+    }
   }
 }
 
@@ -154,8 +165,15 @@ export async function supervise(job: Job, size: number, watch: boolean): Promise
   if (size > 1 && process.platform === 'win32')
     throw usage('--workers needs a socket that processes share, which Windows lacks here.')
   const supervisor = new Supervisor(job, size)
-  onStopSignal(() => void supervisor.stop().then(() => exit(0)))
+  onStop(supervisor)
   process.on('SIGHUP', () => supervisor.reload())
   if (watch && !job.isFolder) watchSources(dirname(job.file), () => supervisor.reload())
-  await supervisor.start().catch((error: unknown) => supervisor.stop().then(() => Promise.reject(error)))
+  try {
+    if (!isStopping()) await supervisor.start()
+  } catch (error) {
+    // A worker that was told to stop while it was starting has not failed.
+    if (isStopping()) return
+    await supervisor.stop('SIGTERM')
+    throw error
+  }
 }

@@ -3,9 +3,11 @@
 import { compile } from '../app/compiled.ts'
 import { encodeListen } from '../app/listen.ts'
 import { ignore } from '../errors.ts'
+import { surviveClosedOutput } from '../output.ts'
 import { type Job, loadConfig } from './config.ts'
 import { describeFailure } from './exit.ts'
 import { start } from './serve.ts'
+import { listenForStop, stopAsIf, type StopSignal } from './stop.ts'
 
 export interface Assignment {
   job: Job
@@ -23,24 +25,36 @@ export interface Probed {
 
 export type Report = { failure: string } | { url: string } | Probed
 
-async function work({ job, isProbe, descriptor }: Assignment): Promise<Report> {
+/** What the supervisor tells a worker: to make way for its successor, to stop, or to end at once. */
+export type Instruction = { graceMs: number } | { signal: StopSignal } | { isAborted: true }
+
+async function work({ job, isProbe, descriptor }: Assignment): Promise<Report | undefined> {
   if (isProbe) {
     const { app, listen } = await loadConfig(job)
     const [{ handle, unshared }, options] = [await compile(app), await encodeListen(listen)]
     handle.check(options)
     return { options, unshared }
   }
-  const { url, stop } = await start(job, descriptor)
-  process.on('message', (message: { graceMs?: number }) => message?.graceMs !== undefined && stop(message.graceMs))
+  const serving = await start(job, descriptor)
+  process.on('message', (message: { rackline?: Instruction } | null) => {
+    const instruction = message?.rackline
+    if (!instruction) return
+    if ('signal' in instruction) stopAsIf(instruction.signal)
+    else if ('isAborted' in instruction) process.exit(1)
+    // The app cleans up only afterwards, so that a reload fails no request.
+    else void serving?.retire(instruction.graceMs).then(() => stopAsIf('SIGTERM'))
+  })
   // The supervisor has been killed.
-  if (process.connected) process.on('disconnect', stop)
-  else stop()
-  return { url }
+  if (process.connected) process.on('disconnect', () => stopAsIf('SIGTERM'))
+  else stopAsIf('SIGTERM')
+  return serving && { url: serving.url }
 }
 
+listenForStop()
+surviveClosedOutput()
 // SIGHUP would end a process that is still loading.
 process.on('SIGHUP', ignore)
 const report = await work(JSON.parse(process.argv[2]!) as Assignment).catch((error: unknown) => ({
   failure: describeFailure(error),
 }))
-process.send!({ rackline: report }, () => 'url' in report || process.exit('failure' in report ? 1 : 0))
+if (report) process.send!({ rackline: report }, () => 'url' in report || process.exit('failure' in report ? 1 : 0))

@@ -5,6 +5,7 @@ import { type EventEmitter } from 'node:events'
 import { andThen, attempt } from '../awaitable.ts'
 import { report } from '../errors.ts'
 import { check, type Rule } from '../options.ts'
+import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable } from '../types.ts'
 
 export type Level = 'debug' | 'info' | 'warn' | 'error'
@@ -50,6 +51,8 @@ function drained(stream: EventEmitter): Promise<void> {
 /** A failing logger is reported once, until it has worked again. */
 export function lineWriter(owner: string, logger: Logger): WriteLine {
   check(`${owner}: "logger"`, logger, isLogger)
+  // Most loggers write to one of them in the end.
+  surviveClosedOutput()
   const sink = logger as Methods & Partial<EventEmitter> & { writableNeedDrain?: boolean }
   let isFailing = false
   let draining: Promise<void> | undefined

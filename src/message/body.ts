@@ -16,21 +16,36 @@ export interface Chunks {
   close(): void
 }
 
+/** `instanceof` alone would miss the bytes of another realm, such as a test runner's sandbox. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && types.isUint8Array(value))
+}
+
 export function isBuffered(body: unknown): body is Chunk | null | undefined {
-  return typeof body === 'string' || body === null || body === undefined || body instanceof Uint8Array
+  return typeof body === 'string' || body === null || body === undefined || isBytes(body)
+}
+
+/** Of any class, since libraries bring their own. */
+export function isWebStream(body: unknown): body is ReadableStream {
+  return typeof (body as ReadableStream | null | undefined)?.getReader === 'function'
 }
 
 export function isStreamed(body: unknown): body is Streamed {
   if (typeof body !== 'object' || body === null || ArrayBuffer.isView(body)) return false
-  return Symbol.asyncIterator in body || Symbol.iterator in body
+  return Symbol.asyncIterator in body || Symbol.iterator in body || isWebStream(body)
 }
 
 function asChunk(value: unknown): Chunk {
-  if (typeof value === 'string' || value instanceof Uint8Array) return value
+  if (typeof value === 'string' || isBytes(value)) return value
   throw codedError('RACKLINE_BAD_REPLY', `a body gave ${show(value)}. Each chunk must be a string or a Uint8Array.`)
 }
 
-function asBytes(chunk: Chunk): Uint8Array {
+/** A chunk that stays as it is when its owner reuses the buffer. */
+export function copied(chunk: Chunk): Chunk {
+  return typeof chunk === 'string' ? chunk : Buffer.from(chunk)
+}
+
+export function asBytes(chunk: Chunk): Uint8Array {
   return typeof chunk === 'string' ? Buffer.from(chunk) : chunk
 }
 
@@ -41,7 +56,7 @@ export function joinChunks(chunks: readonly unknown[]): Chunk {
 }
 
 function iterate(body: Streamed): AsyncIterator<unknown> | Iterator<unknown> {
-  if (!(body instanceof ReadableStream)) {
+  if (!isWebStream(body)) {
     return Symbol.asyncIterator in body ? body[Symbol.asyncIterator]() : body[Symbol.iterator]()
   }
   // The stream's own iterator would queue the cancel behind a read that may never end.
@@ -79,6 +94,22 @@ export function openChunks(body: Streamed): Chunks {
   }
 }
 
+/** The body of `chunks`, whose first `reads` have been started already. */
+export function resumed(reads: Promise<Chunk | undefined>[], chunks: Chunks): AsyncIterableIterator<Chunk> {
+  const rest: AsyncIterableIterator<Chunk> = {
+    [Symbol.asyncIterator]: () => rest,
+    next: () =>
+      (reads.shift() ?? chunks.read()).then((value) => (value === undefined ? { done: true, value } : { value })),
+    return: async () => ({ done: true, value: chunks.close() }),
+  }
+  return rest
+}
+
+/** Reads a chunk that will be kept while the next is read, for which a producer may fill the same buffer. */
+export function readAhead(chunks: Chunks): Promise<Chunk | undefined> {
+  return chunks.read().then((chunk) => chunk && copied(chunk))
+}
+
 /** The bodies that `readBody` has begun. */
 const gathered = new WeakMap<Streamed, Chunks>()
 
@@ -114,7 +145,7 @@ export function webStream(chunks: AsyncIterator<Uint8Array>): ReadableStream<Uin
 export function closeBody(body: unknown): void {
   if (!isStreamed(body)) return
   if (gathered.has(body)) gathered.get(body)!.close()
-  else if (!(body instanceof ReadableStream && body.locked)) openChunks(body).close()
+  else if (!(isWebStream(body) && body.locked)) openChunks(body).close()
 }
 
 /**

@@ -3,18 +3,22 @@
 import { isUtf8 } from 'node:buffer'
 
 import { decode } from './decode.ts'
-import { defineOwn } from './headers.ts'
+import { defineOwn, trimField } from './headers.ts'
+
+/** Each cookie is decoded by itself, so that none can change how another reads. */
+export function eachCookie(header: string, visit: (name: string, value: string) => void): void {
+  for (const pair of header.split(';')) {
+    const equals = pair.indexOf('=')
+    const name = trimField(pair.slice(0, Math.max(equals, 0)))
+    const value = trimField(pair.slice(equals + 1))
+    if (name !== '') visit(asUtf8(name), decode(asUtf8(/^".*"$/.test(value) ? value.slice(1, -1) : value)))
+  }
+}
 
 export function parseCookies(header: string): Record<string, string> {
   const cookies: Record<string, string> = {}
-  for (const pair of asUtf8(header).split(';')) {
-    const equals = pair.indexOf('=')
-    const name = pair.slice(0, Math.max(equals, 0)).trim()
-    // Browsers send the cookie with the longest path first.
-    if (name === '' || Object.hasOwn(cookies, name)) continue
-    const value = pair.slice(equals + 1).trim()
-    defineOwn(cookies, name, decode(/^".*"$/.test(value) ? value.slice(1, -1) : value))
-  }
+  // Browsers send the cookie with the longest path first.
+  eachCookie(header, (name, value) => Object.hasOwn(cookies, name) || defineOwn(cookies, name, value))
   return cookies
 }
 

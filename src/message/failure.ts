@@ -1,6 +1,6 @@
 // What becomes of an error that no middleware catches.
 
-import { HttpError } from '../errors.ts'
+import { isError, isHttpError } from '../errors.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
 import { text } from './reply.ts'
 import { reasonPhrase } from './status.ts'
@@ -10,13 +10,13 @@ export function statusReply(status: number, headers?: ReplyHeaders): Reply {
 }
 
 export function errorReply(error: unknown): Reply {
-  if (!(error instanceof HttpError)) return statusReply(500)
+  if (!isHttpError(error)) return statusReply(500)
   const { status, message, headers } = error
   return status < 500 ? text(message, { status, headers }) : statusReply(status, headers)
 }
 
 /** Neither a refusal that was meant nor the abort of a request that was given up is news. */
 export function isReportable(error: unknown, aborted: boolean): boolean {
-  if (error instanceof HttpError) return error.status >= 500
-  return !(aborted && error instanceof Error && error.name === 'AbortError')
+  if (isHttpError(error)) return error.status >= 500
+  return !(aborted && isError(error) && error.name === 'AbortError')
 }

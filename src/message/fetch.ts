@@ -1,9 +1,11 @@
 // Turns a Fetch `Response` into a reply.
 
 import { codedError } from '../errors.ts'
+import { isObject } from '../options.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
-import { type Chunks, openChunks } from './body.ts'
-import { fromFetchHeaders, REASON, type WithReason } from './headers.ts'
+import { type Chunks, isBuffered, isStreamed, openChunks, readAhead, resumed } from './body.ts'
+import { fromFetchHeaders, isFetchHeaders, REASON, type WithReason } from './headers.ts'
+import { forgetUpstream, withTrueEncoding } from './relay.ts'
 
 /** Where Node 20 and 22 keep what a `Response` was made from; `null` where that is private. */
 let stateKey: symbol | null | undefined
@@ -19,6 +21,11 @@ function sourceOf(response: Response): Chunk | undefined {
   return typeof source === 'string' || (source instanceof Uint8Array && source.length > 0) ? source : undefined
 }
 
+/** By its shape, since libraries bring classes of their own. */
+export function isResponse(value: unknown): value is Response {
+  return isObject(value) && typeof value.status === 'number' && isFetchHeaders(value.headers)
+}
+
 export function fromResponse(response: Response): Reply | Promise<Reply> {
   const { status, statusText, body } = response
   if (status === 0 || response.bodyUsed) {
@@ -26,27 +33,22 @@ export function fromResponse(response: Response): Reply | Promise<Reply> {
     throw codedError('RACKLINE_BAD_REPLY', `the Response ${fault}.`)
   }
   const headers: WithReason = fromFetchHeaders(response.headers)
-  if (statusText !== '') headers[REASON] = statusText
-  if (response.type !== 'default') forgetUpstream(headers, body !== null)
-  const source = body === null ? null : sourceOf(response)
-  if (source !== undefined) return [status, headers, source]
-  return bufferIfReady(openChunks(body!)).then((content) => [status, headers, content])
-}
-
-/** `fetch()` inflates a body but leaves the headers that described it, and those of its own connection. */
-function forgetUpstream(headers: WithReason, hasBody: boolean): void {
-  delete headers.connection
-  delete headers['keep-alive']
-  if (hasBody && /^(x-gzip|gzip|deflate|br)$/i.test(String(headers['content-encoding']))) {
-    delete headers['content-encoding']
-    delete headers['content-length']
-  }
+  if (statusText) headers[REASON] = statusText
+  const isFetched = Boolean(response.url) || (response.type ?? 'default') !== 'default'
+  if (isFetched) forgetUpstream(headers)
+  const reply = (content: Body): Reply | Promise<Reply> => withTrueEncoding([status, headers, content], isFetched)
+  // Some classes have bytes as their body, and the `fetch` polyfills of browsers have no body at all.
+  if (body !== null && !isStreamed(body) && typeof response.arrayBuffer === 'function')
+    return response.arrayBuffer().then((bytes) => reply(new Uint8Array(bytes)))
+  const source = isBuffered(body) ? (body ?? null) : sourceOf(response)
+  if (source !== undefined) return reply(source)
+  return headers['content-encoding'] === undefined ? bufferIfReady(openChunks(body!)).then(reply) : reply(body)
 }
 
 /** A stream that is one chunk, all there already, is sent with a length. Any other stays a stream. */
 async function bufferIfReady(chunks: Chunks): Promise<Body> {
   const late = Promise.resolve().then(() => new Promise<null>((resolve) => process.nextTick(resolve, null)))
-  const reads = [chunks.read()]
+  const reads = [readAhead(chunks)]
   // A failure is met again when the stream is sent.
   const ready = (read: Promise<Chunk | undefined>): Promise<Chunk | undefined | null> =>
     Promise.race([read.catch(() => null), late])
@@ -56,11 +58,5 @@ async function bufferIfReady(chunks: Chunks): Promise<Body> {
     reads.push(chunks.read())
     if ((await ready(reads[1]!)) === undefined) return first
   }
-  const rest: AsyncIterableIterator<Chunk> = {
-    [Symbol.asyncIterator]: () => rest,
-    next: () =>
-      (reads.shift() ?? chunks.read()).then((value) => (value === undefined ? { done: true, value } : { value })),
-    return: async () => ({ done: true, value: chunks.close() }),
-  }
-  return rest
+  return resumed(reads, chunks)
 }

@@ -1,11 +1,16 @@
 // Records of headers.
 
 import { codedError, show } from '../errors.ts'
+import { isObject } from '../options.ts'
 import type { ReplyHeaders } from '../types.ts'
 
 /** The status line's own words, which a mounted node:http app may choose. As a symbol, middleware never trips on it. */
 export const REASON: unique symbol = Symbol('reason')
-export type WithReason = ReplyHeaders & { [REASON]?: string }
+
+/** Marks the headers of a reply that `fetch()` got from another server. */
+export const RELAYED: unique symbol = Symbol('relayed')
+
+export type WithReason = ReplyHeaders & { [REASON]?: string; [RELAYED]?: true }
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const MAX_KNOWN_NAMES = 512
@@ -46,13 +51,43 @@ export function lowerCased(headers: WithReason): WithReason {
     else defineOwn(copy, name, Array.isArray(value) ? [...value] : value)
   }
   if (headers[REASON] !== undefined) copy[REASON] = headers[REASON]
+  if (headers[RELAYED]) copy[RELAYED] = true
   return copy
 }
 
-export function fromFetchHeaders(headers: Headers): ReplyHeaders {
+/** `Headers` of any class. node-fetch has `raw` where the standard has `getSetCookie`. */
+export type FetchHeaders = Iterable<[string, string]> & {
+  getSetCookie?(): string[]
+  raw?(): Record<string, string[]>
+}
+
+export function isFetchHeaders(value: unknown): value is FetchHeaders {
+  return isObject(value) && Symbol.iterator in value && typeof value.get === 'function'
+}
+
+export function fromFetchHeaders(headers: FetchHeaders): ReplyHeaders {
   const record: ReplyHeaders = {}
-  for (const [name, value] of headers) defineOwn(record, name, name === 'set-cookie' ? headers.getSetCookie() : value)
+  for (const [written, value] of headers) {
+    const name = written.toLowerCase()
+    const cookies = name === 'set-cookie' ? (headers.getSetCookie?.() ?? headers.raw?.()[name]) : undefined
+    defineOwn(record, name, cookies?.length ? cookies : value)
+  }
   return record
+}
+
+export function asRecord(headers: unknown): ReplyHeaders {
+  if (isObject(headers) && !(Symbol.iterator in headers)) return headers as ReplyHeaders
+  if (isFetchHeaders(headers)) return fromFetchHeaders(headers)
+  throw codedError('RACKLINE_BAD_REPLY', `the headers are ${show(headers)}. They must be an object, such as {}.`)
+}
+
+/** Without spaces and tabs at its ends. `trim` would also take the byte A0, which ends some UTF-8 characters. */
+export function trimField(latin1: string): string {
+  const isBlank = (at: number): boolean => latin1[at] === ' ' || latin1[at] === '\t' || latin1[at] === '\r'
+  let [start, end] = [0, latin1.length]
+  while (isBlank(start)) start++
+  while (end > start && isBlank(end - 1)) end--
+  return latin1.slice(start, end)
 }
 
 /** The same text as V8 keeps it for a key, which saves looking that up at each use. */

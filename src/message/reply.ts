@@ -3,9 +3,10 @@
 import { codedError, show } from '../errors.ts'
 import { isObject } from '../options.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
-import { closeBody, isBuffered, isStreamed, joinChunks } from './body.ts'
-import { fromResponse } from './fetch.ts'
-import { fromFetchHeaders, lowerCased } from './headers.ts'
+import { closeBody, isBuffered, isBytes, isStreamed, isWebStream, joinChunks } from './body.ts'
+import { fromResponse, isResponse } from './fetch.ts'
+import { asRecord, isFetchHeaders, lowerCased } from './headers.ts'
+import { withTrueEncoding } from './relay.ts'
 
 export interface ReplyOptions {
   /** @default 200 */
@@ -48,17 +49,10 @@ function malformed(fault: string): Error {
   return codedError('RACKLINE_BAD_REPLY', fault)
 }
 
-function asRecord(headers: unknown): ReplyHeaders {
-  // The test for a plain object comes first, since naming `Headers` makes Node load its Fetch classes.
-  if (isObject(headers) && !(Symbol.iterator in headers)) return headers as ReplyHeaders
-  if (headers instanceof Headers) return fromFetchHeaders(headers)
-  throw malformed(`the headers are ${show(headers)}. They must be an object, such as {}.`)
-}
-
-/** What a layer returned, as a well-formed reply. A promise only for a Fetch `Response` whose body must be looked at. */
+/** What a layer returned, as a well-formed reply. A promise only for a Fetch reply whose body must be looked at. */
 export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
-    if (value instanceof Response) return fromResponse(value)
+    if (isResponse(value)) return fromResponse(value)
     const advice =
       typeof value === 'function'
         ? 'Are brackets missing, as in use(cors) for use(cors())? To answer with a handler, call it: handler(req).'
@@ -75,7 +69,10 @@ export function checked(value: unknown): Reply | Promise<Reply> {
     const headers = asRecord(value[1])
     if (isBuffered(body) && headers === value[1]) return value as Reply
     if (Array.isArray(body)) return [status as number, headers, joinChunks(body)]
-    if (isBuffered(body) || isStreamed(body)) return [status as number, headers, body]
+    if (isBuffered(body) || isStreamed(body)) {
+      const reply: Reply = [status as number, headers, body]
+      return isFetchHeaders(value[1]) || isWebStream(body) ? withTrueEncoding(reply) : reply
+    }
     throw malformed(
       `the body is ${show(body)}. It must be a string, bytes, or an iterable of them. For JSON, use json().`,
     )
@@ -88,6 +85,12 @@ export function checked(value: unknown): Reply | Promise<Reply> {
 /** The same, as a copy that middleware may change without another request seeing it. */
 export function ownReply(value: unknown): Reply | Promise<Reply> {
   const reply = checked(value)
-  if (!Array.isArray(reply)) return reply
-  return [reply[0], lowerCased(reply[1]), reply[2]]
+  return Array.isArray(reply) ? [reply[0], lowerCased(reply[1]), reply[2]] : reply
+}
+
+/** The same with its bytes copied too, since the next request may run, and reuse a buffer, before middleware goes on. */
+export function snapshot(value: unknown[]): Reply | Promise<Reply> {
+  const reply = ownReply(value)
+  if (Array.isArray(reply) && isBytes(reply[2]) && reply[2] === value[2]) reply[2] = Buffer.from(reply[2])
+  return reply
 }

@@ -16,6 +16,8 @@ export interface Visit {
   readonly id: number
   readonly head: Head
   readonly exchange: Exchange
+  /** The first id that was made after the app's first request had come. */
+  readonly servingSince: number
   delegate(at: number, handler: NativeLayer): Promise<Reply>
   note(error: unknown): void
   report(error: unknown): void
@@ -47,6 +49,13 @@ export class RequestView implements RacklineRequest {
 
   static exchange(req: RacklineRequest): Exchange {
     return RequestView.visit(req).exchange
+  }
+
+  /** The session, for a change. */
+  static sessionSlot(req: RacklineRequest): SessionSlot {
+    const { exchange, id } = RequestView.visit(req)
+    exchange.markPrivate(id)
+    return SessionSlot.required(exchange.session)
   }
 
   static offset(req: RacklineRequest): number {
@@ -159,11 +168,13 @@ export class RequestView implements RacklineRequest {
   }
 
   get session(): Session {
-    return this.#visit.exchange.session?.data as Session
+    const { exchange, id } = this.#visit
+    if (exchange.session) exchange.markPrivate(id)
+    return exchange.session?.data as Session
   }
 
   set session(data: Session | null) {
-    SessionSlot.required(this.#visit.exchange.session).replace(data)
+    RequestView.sessionSlot(this).replace(data)
   }
 
   /** Without this, `console.log(req)` would show an empty object. */

@@ -6,7 +6,7 @@ import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
 import { bodyBytes, FORM_PARSERS, parseFailure, typeOf } from '../body/read.ts'
 import { parseXml } from '../body/xml.ts'
-import { HttpError } from '../errors.ts'
+import { isError, isHttpError } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { addValue, defineOwn } from '../message/headers.ts'
 import { RequestView } from '../message/request.ts'
@@ -104,10 +104,10 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
 
   async function refuse(error: unknown, parser: Chosen, type: string, req: RacklineRequest): Promise<Reply | Response> {
     // A body that is too large, or never came, is not the parser's to answer for.
-    if (error instanceof HttpError && (error.status === 413 || error.status === 408)) throw error
+    if (isHttpError(error) && (error.status === 413 || error.status === 408)) throw error
     const failure = parseFailure(type, error)
     await warn?.('warn', escapeLog(failure.message))
-    const cause = error instanceof Error ? error : failure
+    const cause = isError(error) ? error : failure
     const reply = (await parser.onError?.(cause, type, req)) ?? (await onError?.(cause, type, req))
     if (!reply) throw failure
     return reply

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 
 import { withTraits } from '../app/layer.ts'
-import { HttpError, messageOf } from '../errors.ts'
+import { isHttpError, messageOf } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { isReportable } from '../message/failure.ts'
 import { html, json } from '../message/reply.ts'
@@ -63,7 +63,7 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
     visit.note(error)
     const handler = handlers.find(([kind]) => error instanceof kind)?.[1]
     if (handler) return handler(error, req)
-    const own = error instanceof HttpError ? error : { status: 500, headers: {} }
+    const own = isHttpError(error) ? error : { status: 500, headers: {} }
     const status = statuses.find(([kind]) => error instanceof kind)?.[1] ?? own.status
     if (status < 500) return json({ error: messageOf(error), status }, { status, headers: own.headers })
     if (!log) visit.report(error)

@@ -3,7 +3,7 @@
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 
-import { messageOf } from '../errors.ts'
+import { isError, messageOf } from '../errors.ts'
 import type { RacklineRequest } from '../types.ts'
 
 export const PAGE_HEADERS = {
@@ -48,7 +48,7 @@ async function source(frame: string): Promise<string> {
 
 async function section(error: unknown, lead: string): Promise<string> {
   const message = messageOf(error)
-  const { name, stack = '' } = error instanceof Error ? error : { name: 'Thrown' }
+  const { name, stack = '' } = isError(error) ? error : { name: 'Thrown' }
   // The message may hold a client's text, which must not pass for a frame and name a file to show.
   const frames = String(stack)
     .replace(message, '')
@@ -63,7 +63,7 @@ async function section(error: unknown, lead: string): Promise<string> {
 
 export async function errorPage(error: unknown, req: RacklineRequest): Promise<string> {
   const chain = [error]
-  for (let link = error; link instanceof Error && link.cause !== undefined && chain.length <= MOST_CAUSES;)
+  for (let link = error; isError(link) && link.cause !== undefined && chain.length <= MOST_CAUSES;)
     chain.push((link = link.cause))
   const sections = await Promise.all(chain.map((link, index) => section(link, index === 0 ? '' : 'Caused by ')))
   const rows = Object.entries(req.headers).map(([name, value]) => {

@@ -12,7 +12,7 @@ export interface HeaderChanges {
  * @example app.use(requestHeaders({ set: { 'x-client': '{addr}' }, remove: ['x-admin'] }))
  */
 export function requestHeaders(changes: HeaderChanges): Middleware {
-  return builtin('requestHeaders', changes)
+  return builtin('requestHeaders', changes, undefined, { hasTemplate: true })
 }
 
 /**
@@ -20,5 +20,5 @@ export function requestHeaders(changes: HeaderChanges): Middleware {
  * @example app.use(responseHeaders({ set: { 'x-took': '{response_time}' }, remove: ['x-powered-by'] }))
  */
 export function responseHeaders(changes: HeaderChanges): Middleware {
-  return builtin('responseHeaders', changes)
+  return builtin('responseHeaders', changes, undefined, { hasTemplate: true })
 }

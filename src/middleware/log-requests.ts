@@ -26,5 +26,5 @@ export interface LogRequestsOptions extends SinkOptions {
  */
 export function logRequests(options: LogRequestsOptions = {}): Middleware {
   check('logRequests: the options', options, is.object)
-  return builtin('logRequests', withoutLogger(options), logHook('logRequests', options.logger))
+  return builtin('logRequests', withoutLogger(options), logHook('logRequests', options.logger), { hasTemplate: true })
 }

@@ -1,6 +1,6 @@
 import { builtinHandler } from '../app/layer.ts'
 import { writeFields } from '../bridge/fields.ts'
-import { isBuffered } from '../message/body.ts'
+import { isBuffered, isBytes } from '../message/body.ts'
 import { checked } from '../message/reply.ts'
 import { check } from '../options.ts'
 import type { Chunk, Handler, Reply, ReplyHeaders } from '../types.ts'
@@ -21,6 +21,6 @@ export function respond(
     status,
     fields: writeFields(reply[1]),
     text: typeof content === 'string' ? Buffer.from(content).toString() : null,
-    bytes: content instanceof Uint8Array ? [...content] : [],
+    bytes: isBytes(content) ? [...content] : [],
   })
 }

@@ -6,5 +6,5 @@ import type { Middleware } from '../types.ts'
  * @example app.location('/v1', (v1) => v1.use(rewrite('/v2{path_info}{query}')))
  */
 export function rewrite(to: string): Middleware {
-  return builtin('rewrite', to)
+  return builtin('rewrite', to, undefined, { hasTemplate: true })
 }

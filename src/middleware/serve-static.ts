@@ -31,5 +31,5 @@ export interface ServeStaticOptions {
  * @example app.location('/assets', (assets) => assets.use(serveStatic('public', { maxAge: 3600 })))
  */
 export function serveStatic(root: string | URL, options: ServeStaticOptions = {}): Middleware {
-  return builtin('serveStatic', [root instanceof URL ? fileURLToPath(root) : root, options])
+  return builtin('serveStatic', { root: root instanceof URL ? fileURLToPath(root) : root, options })
 }

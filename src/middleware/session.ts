@@ -5,10 +5,10 @@ import { closeBody } from '../message/body.ts'
 import { statusReply } from '../message/failure.ts'
 import { addValue } from '../message/headers.ts'
 import { RequestView } from '../message/request.ts'
-import { SessionCookie, type SessionOptions, type Ticket } from '../session/cookie.ts'
+import { type Opened, SessionCookie, type SessionOptions, type Ticket } from '../session/cookie.ts'
 import { SessionSlot } from '../session/slot.ts'
 import { StoreDown, StoredSessions } from '../session/stored.ts'
-import type { Middleware, RacklineRequest, Reply } from '../types.ts'
+import type { Middleware, RacklineRequest, Reply, Session } from '../types.ts'
 
 /**
  * Gives `req.session`: a record that is kept as JSON, in an encrypted cookie or in a `store`. The cookie is sent only when
@@ -18,6 +18,17 @@ import type { Middleware, RacklineRequest, Reply } from '../types.ts'
 export function session(options: SessionOptions): Middleware {
   const cookie = new SessionCookie(options)
   const stored = options.store && new StoredSessions(options.store)
+
+  /** The first of the request's cookies that has a session. */
+  async function load(req: RacklineRequest): Promise<(Opened & { data: Session }) | undefined> {
+    for (const opened of cookie.read(req)) {
+      const { id, data: own } = opened.ticket
+      // A cookie that holds its data also opens after a store has been added.
+      const data = id === undefined ? own : await stored?.load(id)
+      if (data) return { ...opened, data }
+    }
+    return undefined
+  }
 
   /** Gives the new ticket; `null` for a session that has ended; `undefined` for one that another request has ended. */
   async function save(
@@ -40,9 +51,7 @@ export function session(options: SessionOptions): Middleware {
     const outer = exchange.session
     let reply: Reply | undefined
     try {
-      const { ticket, isOld } = cookie.read(req) ?? {}
-      // A cookie that holds its data also opens after a store has been added.
-      const data = ticket?.id === undefined ? ticket?.data : await stored?.load(ticket.id)
+      const { ticket, isOld, data } = (cookie.isIn(req) ? await load(req) : undefined) ?? {}
       const slot = (exchange.session = new SessionSlot(data ?? {}))
       const before = JSON.stringify(slot.data)
       reply = await next()
@@ -68,5 +77,5 @@ export function session(options: SessionOptions): Middleware {
  * @example renewSession(req); req.session.user = user.id
  */
 export function renewSession(req: RacklineRequest<unknown>): void {
-  SessionSlot.required(RequestView.exchange(req as RacklineRequest).session).isRenewed = true
+  RequestView.sessionSlot(req as RacklineRequest).isRenewed = true
 }

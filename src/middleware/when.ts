@@ -1,6 +1,6 @@
 import { walked } from '../app/layer.ts'
 import { asMiddleware } from '../app/scope.ts'
-import { check, either, is } from '../options.ts'
+import { check, checkPattern, either, is } from '../options.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
 
 /**
@@ -12,6 +12,7 @@ export function when(
   ...middleware: Middleware[]
 ): Middleware {
   check('when: the condition', condition, either(is.pattern, is.function))
+  if (typeof condition !== 'function') checkPattern('when: the condition', condition)
   const label = `when(${typeof condition === 'function' ? condition.name || 'function' : String(condition)})`
   return walked({ label, when: { condition, stack: middleware.map((layer) => asMiddleware('when()', layer)) } })
 }

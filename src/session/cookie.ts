@@ -1,10 +1,11 @@
 // The session's cookie: its options, and the sealed ticket in it.
 
 import { codedError } from '../errors.ts'
+import { eachCookie } from '../message/cookies.ts'
 import { checkOptions, is, type Rule } from '../options.ts'
 import { Store } from '../store.ts'
 import type { RacklineRequest, Session } from '../types.ts'
-import { seal, unseal } from './seal.ts'
+import { looksSealed, seal, unseal } from './seal.ts'
 
 export interface SessionOptions {
   /** At least 32 random characters. Of a list, the first seals and all open. */
@@ -36,6 +37,15 @@ export interface Ticket {
   data?: Session
   id?: string
 }
+
+export interface Opened {
+  ticket: Ticket
+  /** An older secret sealed it. */
+  isOld: boolean
+}
+
+/** How many cookies of the session's name are tried. Apps on a parent domain or another path may have set some. */
+const MAX_CANDIDATES = 16
 
 const SHORTEST_SECRET = 32
 
@@ -109,16 +119,21 @@ export class SessionCookie {
     this.#attributes = `; Path=${path}${domain ? `; Domain=${domain}` : ''}${httpOnly ? '; HttpOnly' : ''}; SameSite=${site}`
   }
 
-  /** The request's ticket if it is genuine and current, and whether an older secret sealed it. */
-  read(req: RacklineRequest): { ticket: Ticket; isOld: boolean } | undefined {
-    if (!this.isIn(req)) return undefined
-    for (const [index, secret] of this.#secrets.entries()) {
-      const text = unseal(req.cookies[this.#name]!, secret, this.#name)
-      if (text === undefined) continue
-      const ticket = JSON.parse(text) as Ticket
-      return ticket.expires > Date.now() ? { ticket, isOld: index > 0 } : undefined
+  /** The request's tickets that are genuine and current, in the order in which they were sent. */
+  *read(req: RacklineRequest): Generator<Opened> {
+    const values = new Set<string>()
+    eachCookie(req.header('cookie') ?? '', (name, value) => {
+      if (name === this.#name && values.size < MAX_CANDIDATES && looksSealed(value)) values.add(value)
+    })
+    for (const value of values) {
+      for (const [index, secret] of this.#secrets.entries()) {
+        const text = unseal(value, secret, this.#name)
+        if (text === undefined) continue
+        const ticket = JSON.parse(text) as Ticket
+        if (ticket.expires > Date.now()) yield { ticket, isOld: index > 0 }
+        break
+      }
     }
-    return undefined
   }
 
   isIn(req: RacklineRequest): boolean {

@@ -20,6 +20,11 @@ export function seal(text: string, secret: string, name: string): string {
   return VERSION + Buffer.concat([salt, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url')
 }
 
+/** Whether a value has the form of a sealed one, which costs far less to tell than whether it opens. */
+export function looksSealed(value: string): boolean {
+  return value.startsWith(VERSION) && value.length > SALT_BYTES + TAG_BYTES
+}
+
 /** `undefined` unless this secret sealed exactly this. */
 export function unseal(value: string, secret: string, name: string): string | undefined {
   const bytes = Buffer.from(value.slice(VERSION.length), 'base64url')

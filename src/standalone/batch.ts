@@ -1,9 +1,9 @@
-// A file or stdout for a log that has no server, and so no thread: lines are gathered, and written on a timer.
+// A file or stdout for a log that has no server, and so no thread: the lines of one turn of the event loop are
+// written together. They wait no longer than that, since a signal may end the process at any time.
 
 import type { NativeDestination } from '#native'
 import { native } from '../bridge/native.ts'
 
-const BATCH_MS = 20
 const BATCH_LENGTH = 64 * 1024
 
 const unwritten = new Set<Batch>()
@@ -22,7 +22,7 @@ export class Batch {
   }
 
   add(line: string): void {
-    if (unwritten.size === 0) setTimeout(flushAll, BATCH_MS).unref()
+    if (unwritten.size === 0) setImmediate(flushAll)
     unwritten.add(this)
     this.#lines += `${line}\n`
     if (this.#lines.length > BATCH_LENGTH) this.flush()

@@ -1,6 +1,7 @@
 import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
 import { logText } from '../log/hook.ts'
+import { isBytes } from '../message/body.ts'
 import { asKey } from '../message/headers.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
 import { packed } from './values.ts'
@@ -125,7 +126,6 @@ export class LogFormat {
  * @example escapeLog('a "b"\n') // a \x22b\x22\x0A
  */
 export function escapeLog(value: string | Uint8Array): string {
-  if (typeof value !== 'string')
-    check('escapeLog: the value', value, ['a string or bytes', (it) => it instanceof Uint8Array])
+  if (typeof value !== 'string') check('escapeLog: the value', value, ['a string or bytes', isBytes])
   return native.escapeLog(value)
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
 import { native } from '../bridge/native.ts'
@@ -78,7 +79,7 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
       req.ip,
       socket.localPort,
     ]
-    res.once('close', () => {
+    const onClose = (): void => {
       const entry: LogEntry = {
         method,
         url,
@@ -105,7 +106,9 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
         if (write) void write('info', format.format(entry))
         else batch!.add(format.format(entry))
       })
-    })
+    }
+    // node:http emits this in the context of the connection, which its requests share.
+    res.once('close', write || usedTokens.length > 0 ? AsyncResource.bind(onClose) : onClose)
   }
 
   const middleware = (req: R, res: ServerResponse, next?: () => void): void => {

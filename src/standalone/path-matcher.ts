@@ -1,7 +1,7 @@
 import { native } from '../bridge/native.ts'
 import { decode } from '../message/decode.ts'
 import { defineOwn } from '../message/headers.ts'
-import { check, checkOptions, encodeOptions, is } from '../options.ts'
+import { check, checkOptions, checkPattern, encodeOptions, is } from '../options.ts'
 import type { Params, Pattern } from '../types.ts'
 
 export interface PathMatch {
@@ -48,6 +48,7 @@ export class PathMatcher {
   constructor(patterns: readonly Pattern[], options: { caseSensitive?: boolean } = {}) {
     checkOptions('PathMatcher', options, { caseSensitive: is.boolean })
     const { find, names } = native.compileMatcher(encodeOptions(patterns), options.caseSensitive ?? true, found)
+    for (const pattern of patterns) checkPattern('PathMatcher: a pattern', pattern)
     this.#find = find
     const shapes = new Map<string, Shape>()
     for (const list of names) if (!shapes.has(list.join('/'))) shapes.set(list.join('/'), shapeOf(list))

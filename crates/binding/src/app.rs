@@ -7,7 +7,7 @@ use napi_derive::napi;
 use rackline_server::app::{App, Layer};
 use rackline_server::bridge::{self, LocalBody, wire};
 use rackline_server::net::{self, ListenOptions, Listener};
-use rackline_server::{SetupError, Site, middleware, parse_options, runtime};
+use rackline_server::{SetupError, Site, middleware, parse_options, runtime, without_credentials};
 
 use crate::callback::Callback;
 use crate::value::{Latin1, Payload};
@@ -20,9 +20,11 @@ pub struct NativeLayer {
 
 #[napi]
 impl NativeLayer {
+    /// With `is_untrusted`, its templates can't read a request's credentials.
     #[napi(constructor, catch_unwind)]
-    pub fn new(name: String, options: String) -> Result<Self> {
-        Ok(Self { layer: middleware::build(&name, &options).map_err(thrown)? })
+    pub fn new(name: String, options: String, is_untrusted: bool) -> Result<Self> {
+        let build = || middleware::build(&name, &options);
+        Ok(Self { layer: if is_untrusted { without_credentials(build) } else { build() }.map_err(thrown)? })
     }
 }
 
@@ -59,6 +61,13 @@ impl NativeApp {
         Ok(NativeListener { listener })
     }
 
+    /// Like `listen`, for connections that Node accepts on `port` and passes to `adopt`.
+    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, port: number")]
+    pub fn listen_without_socket(&self, dispatch: Callback, options: String, port: u16) -> Result<NativeListener> {
+        let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
+        Ok(NativeListener { listener: Listener::without_socket(self.site(dispatch), &options, port).map_err(thrown)? })
+    }
+
     /// Finds the mistakes in the options of `listen`.
     #[napi(catch_unwind)]
     pub fn check(&self, options: String) -> Result<()> {
@@ -83,18 +92,14 @@ impl NativeApp {
         fields: Latin1,
         body: Payload,
         ip: String,
-    ) -> Result<u32> {
+    ) -> Result<i64> {
         let body = match body {
             Payload::Nothing => None,
             Payload::Text(bytes) | Payload::Bytes(bytes) => Some(LocalBody::Bytes(bytes)),
             Payload::Port(id) => Some(LocalBody::Port(id)),
         };
-        Ok(bridge::request(
-            self.site(dispatch),
-            fields.with(|fields| head(&method, &url, fields))?,
-            body,
-            ip.parse().ok(),
-        ))
+        Ok(bridge::request(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?, body, &ip)
+            .cast_signed())
     }
 
     fn site(&self, dispatch: Callback) -> Site {
@@ -122,6 +127,13 @@ impl NativeListener {
     #[napi(getter)]
     pub fn port(&self) -> u16 {
         self.listener.port()
+    }
+
+    /// Serves a copy of a connected socket's descriptor. The caller closes its own.
+    #[napi(catch_unwind)]
+    pub fn adopt(&self, descriptor: u32) {
+        // It fails for a peer that has left already, or for lack of descriptors, and the connection just closes.
+        let _ = crate::socket::duplicate(descriptor).and_then(|socket| self.listener.adopt(socket));
     }
 
     #[napi(catch_unwind, ts_args_type = "timeoutMs: number, graceMs: number, done: () => void")]

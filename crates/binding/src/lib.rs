@@ -11,6 +11,8 @@ mod function;
 mod logs;
 mod matcher;
 mod messages;
+#[cfg(unix)]
+mod signals;
 mod socket;
 mod store;
 mod suggest;

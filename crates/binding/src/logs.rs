@@ -16,6 +16,17 @@ pub fn flush() {
     log::flush_all();
 }
 
+/// Has the logs written before the signal with this number takes its course. It does nothing on Windows.
+#[napi(catch_unwind)]
+pub fn flush_before_signal(signal: i32) {
+    if log::is_batching() {
+        #[cfg(unix)]
+        crate::signals::flush_before(signal);
+        #[cfg(not(unix))]
+        let _ = signal;
+    }
+}
+
 #[napi(catch_unwind)]
 pub fn reopen_logs() {
     log::reopen_all();

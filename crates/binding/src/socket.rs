@@ -44,3 +44,12 @@ pub fn inherited(descriptor: u32) -> std::result::Result<Bound, SetupError> {
     #[cfg(not(unix))]
     Err(SetupError::option(format!("this platform can't inherit the socket {descriptor}.")))
 }
+
+/// A second descriptor for a socket that Node holds.
+pub fn duplicate(descriptor: u32) -> std::io::Result<std::net::TcpStream> {
+    #[cfg(unix)]
+    // SAFETY: the caller's socket stays open during this call.
+    return unsafe { std::os::fd::BorrowedFd::borrow_raw(descriptor as i32) }.try_clone_to_owned().map(Into::into);
+    #[cfg(not(unix))]
+    Err(std::io::Error::other(format!("this platform can't share the socket {descriptor}")))
+}

@@ -7,7 +7,7 @@ use std::{ptr, slice};
 use bytes::Bytes;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
-use rackline_server::bridge::Arg;
+use rackline_server::bridge::{Arg, Id};
 use wide::{i16x8, u8x16};
 
 /// Nearly every path, head and small body fits, and is then read in one call.
@@ -151,7 +151,7 @@ pub enum Payload {
     Nothing,
     Text(Bytes),
     Bytes(Bytes),
-    Port(u32),
+    Port(Id),
 }
 
 impl FromNapiValue for Payload {
@@ -166,7 +166,7 @@ impl FromNapiValue for Payload {
                 sys::ValueType::napi_string => {
                     Self::Text(Utf8::from_napi_value(env, value)?.with(Bytes::copy_from_slice))
                 }
-                sys::ValueType::napi_number => Self::Port(u32::from_napi_value(env, value)?),
+                sys::ValueType::napi_number => Self::Port(i64::from_napi_value(env, value)?.cast_unsigned()),
                 sys::ValueType::napi_object => {
                     let (mut length, mut data) = (0, ptr::null_mut());
                     let (kind, buffer, offset) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
@@ -203,6 +203,7 @@ pub unsafe fn to_js(env: sys::napi_env, arg: Arg<'_>) -> sys::napi_value {
         match arg {
             Arg::Nothing => sys::napi_get_undefined(env, &mut value),
             Arg::Number(number) => sys::napi_create_uint32(env, number, &mut value),
+            Arg::Id(id) => sys::napi_create_int64(env, id.cast_signed(), &mut value),
             Arg::Latin1(text) => {
                 sys::napi_create_string_latin1(env, text.as_ptr().cast(), text.len() as isize, &mut value)
             }

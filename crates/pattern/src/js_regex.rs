@@ -5,6 +5,7 @@
 use std::fmt::Write;
 
 use regex::{Regex, RegexBuilder};
+use regex_syntax::hir::{Class, Hir, HirKind};
 
 use crate::{Case, PatternError};
 
@@ -28,6 +29,20 @@ pub(crate) fn constraint(source: &str) -> Result<String, PatternError> {
     let text = Translator::new(source, "u", false).translate()?;
     let text = text.strip_prefix('^').unwrap_or(&text);
     Ok(text.strip_suffix('$').unwrap_or(text).to_owned())
+}
+
+/// Whether a translated constraint could match text that has a slash in it.
+pub(crate) fn may_match_slash(constraint: &str) -> bool {
+    fn has_slash(hir: &Hir) -> bool {
+        match hir.kind() {
+            HirKind::Literal(text) => text.0.contains(&b'/'),
+            HirKind::Class(Class::Unicode(class)) => {
+                class.iter().any(|range| (range.start()..=range.end()).contains(&'/'))
+            }
+            kind => kind.subs().iter().any(has_slash),
+        }
+    }
+    regex_syntax::parse(constraint).is_ok_and(|hir| has_slash(&hir))
 }
 
 pub(crate) fn build(source: &str, case: Case) -> Result<Regex, String> {

@@ -3,6 +3,8 @@
 //! A [`Path`] is a request path, resolved and split once. A [`Pattern`] tests one and finds its captures. A [`Matcher`]
 //! holds many patterns in a segment tree, so that only the few that could match are tested.
 
+mod ambiguity;
+mod groups;
 mod js_regex;
 mod matcher;
 mod near;
@@ -12,6 +14,7 @@ mod path;
 mod pattern;
 mod words;
 
+pub use ambiguity::ambiguity;
 pub use matcher::{Candidates, Matcher};
 pub use outline::Outline;
 pub use path::Path;

@@ -66,6 +66,9 @@ impl Matcher {
         let index = self.patterns.len() as u32;
         let mut node = 0;
         let mut open = true;
+        if let Kind::Regex(whole) = &pattern.kind {
+            whole.lead.iter().for_each(|part| node = self.child(node, part));
+        }
         if let Kind::Segments(segments) = &pattern.kind {
             let fixed = segments.parts.iter().take_while(|part| !matches!(part, Part::Many)).take(segments.required);
             let mut depth = 0;

@@ -3,30 +3,34 @@
 use std::fmt::Write;
 
 use crate::pattern::{Part, Segments, Tail};
-use crate::{Case, Extent, PatternError, js_regex, path};
+use crate::{Case, Extent, PatternError, groups, js_regex, path};
 
 /// The most captures in one pattern.
 const MAX_CAPTURES: usize = 64;
 
+pub(crate) const MISPLACED_MARK: &str = "\"?\" only follows a capture that fills its segment, as in \"/:id?\". Put any other \
+    optional part in braces, as in \"/:file{.:ext}\". A query is not part of a pattern: read req.query.";
+
 /// A stretch of one segment.
-enum Piece {
+#[derive(Clone)]
+pub(crate) enum Piece {
     Text(String),
     Star,
     Capture { name: u32, constraint: Option<String> },
 }
 
-struct Parser<'a> {
+pub(crate) struct Parser<'a> {
     text: &'a str,
-    at: usize,
+    pub(crate) at: usize,
     case: Case,
-    names: Vec<Box<str>>,
+    pub(crate) names: Vec<Box<str>>,
+    /// Braces end a piece of text, since they mark optional groups.
+    pub(crate) has_groups: bool,
 }
 
 pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments, Vec<Box<str>>), PatternError> {
-    let mut parser = Parser { text, at: 0, case, names: Vec::new() };
-    if !text.starts_with('/') {
-        return Err(parser.error(0, format!("a pattern starts with a slash. Did you mean \"/{text}\"?")));
-    }
+    let mut parser = Parser::new(text, case);
+    parser.check_start()?;
     let open = extent == Extent::Prefix;
     let mut segments =
         Segments { parts: Vec::new(), required: 0, tail: if open { Tail::Open(None) } else { Tail::Nothing } };
@@ -47,25 +51,55 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments,
             segments.required += usize::from(!optional);
         }
         if after_optional && !optional {
-            return Err(parser.error(start, "only optional captures may follow an optional one. Write two patterns."));
+            return Err(parser.error(
+                start,
+                "only optional captures may follow an optional one. Write it in braces, as in \"{/:id}\".",
+            ));
         }
     }
     Ok((segments, parser.names))
 }
 
-fn name_length(text: &str) -> usize {
+pub(crate) fn name_length(text: &str) -> usize {
     if text.starts_with(|c: char| c.is_ascii_digit()) {
         return 0;
     }
     text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(text.len())
 }
 
+/// Where the parenthesis or brace that `text` starts with is closed.
+pub(crate) fn closing(text: &str) -> Option<usize> {
+    let (open, close) = if text.starts_with('(') { ('(', ')') } else { ('{', '}') };
+    let (mut depth, mut in_class, mut escaped) = (0, false, false);
+    text.find(|c| {
+        match c {
+            _ if std::mem::take(&mut escaped) => {}
+            '\\' => escaped = true,
+            '[' | ']' => in_class = c == '[',
+            _ if in_class => {}
+            _ => depth += i32::from(c == open) - i32::from(c == close),
+        }
+        depth == 0
+    })
+}
+
 impl<'a> Parser<'a> {
-    fn error(&self, position: usize, problem: impl Into<String>) -> PatternError {
+    pub(crate) fn new(text: &'a str, case: Case) -> Self {
+        Self { text, at: 0, case, names: Vec::new(), has_groups: false }
+    }
+
+    pub(crate) fn check_start(&self) -> Result<(), PatternError> {
+        if self.text.starts_with('/') || self.has_groups && self.text.starts_with("{/") {
+            return Ok(());
+        }
+        Err(self.error(0, format!("a pattern starts with a slash. Did you mean \"/{}\"?", self.text)))
+    }
+
+    pub(crate) fn error(&self, position: usize, problem: impl Into<String>) -> PatternError {
         PatternError::new(self.text, position, problem)
     }
 
-    fn rest(&self) -> &'a str {
+    pub(crate) fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
@@ -88,7 +122,7 @@ impl<'a> Parser<'a> {
         })
     }
 
-    fn name(&mut self, position: usize, name: &str) -> Result<u32, PatternError> {
+    pub(crate) fn name(&mut self, position: usize, name: &str) -> Result<u32, PatternError> {
         if self.names.iter().any(|known| **known == *name) {
             return Err(self.error(position, format!("\"{name}\" is captured twice. Give one another name.")));
         }
@@ -115,9 +149,7 @@ impl<'a> Parser<'a> {
                 self.at += 1;
                 *optional = matches!(pieces[..], [Piece::Capture { .. }]) && self.at_boundary();
                 if !*optional {
-                    let problem = "\"?\" only follows a capture that fills its segment, as in \"/:id?\". \
-                                   A query is not part of a pattern: read req.query.";
-                    return Err(self.error(position, problem));
+                    return Err(self.error(position, MISPLACED_MARK));
                 }
                 break;
             }
@@ -126,16 +158,24 @@ impl<'a> Parser<'a> {
                 let problem = "two wildcards or captures touch. Put text between them, or give \"**\" a whole segment.";
                 return Err(self.error(position, problem));
             }
-            pieces.push(piece);
+            match (pieces.last_mut(), piece) {
+                (Some(Piece::Text(before)), Piece::Text(text)) => before.push_str(&text),
+                (_, piece) => pieces.push(piece),
+            }
         }
         self.part(start, &pieces)
     }
 
-    fn piece(&mut self) -> Result<Piece, PatternError> {
+    pub(crate) fn piece(&mut self) -> Result<Piece, PatternError> {
         let start = self.at;
         if self.rest().starts_with('*') {
             self.at += 1;
             return Ok(Piece::Star);
+        }
+        // Fastify's spelling of a literal colon.
+        if self.rest().starts_with("::") {
+            self.at += 2;
+            return Ok(Piece::Text(":".into()));
         }
         if let Some(after) = self.rest().strip_prefix(':') {
             let name = &after[..name_length(after)];
@@ -147,7 +187,9 @@ impl<'a> Parser<'a> {
         }
         let mut text = String::new();
         let mut chars = self.rest().chars();
-        while let Some(next) = chars.next().filter(|c| !matches!(c, '/' | '*' | ':' | '?')) {
+        let has_groups = self.has_groups;
+        let ends_text = |c: &char| matches!(c, '/' | '*' | ':' | '?') || has_groups && matches!(c, '{' | '}');
+        while let Some(next) = chars.next().filter(|c| !ends_text(c)) {
             let literal = if next == '\\' { chars.next().filter(|&c| c != '/') } else { Some(next) };
             text.push(literal.ok_or_else(|| self.error(self.at, "\"\\\" escapes nothing here. Remove it."))?);
             self.at = self.text.len() - chars.as_str().len();
@@ -156,23 +198,12 @@ impl<'a> Parser<'a> {
     }
 
     fn constraint(&mut self) -> Result<Option<String>, PatternError> {
-        if !self.rest().starts_with('(') {
+        if !self.rest().starts_with('(') && groups::braced_constraint(self.rest()).is_none() {
             return Ok(None);
         }
         let open = self.at;
-        let (mut depth, mut in_class, mut escaped) = (0, false, false);
-        let length = self.rest().find(|c| {
-            match c {
-                _ if std::mem::take(&mut escaped) => {}
-                '\\' => escaped = true,
-                '[' | ']' => in_class = c == '[',
-                '(' if !in_class => depth += 1,
-                ')' if !in_class => depth -= 1,
-                _ => {}
-            }
-            depth == 0
-        });
-        let close = open + length.ok_or_else(|| self.error(open, "this \"(\" is never closed. Add a \")\"."))?;
+        let close =
+            open + closing(self.rest()).ok_or_else(|| self.error(open, "this \"(\" is never closed. Add a \")\"."))?;
         self.at = close + 1;
         if close == open + 1 {
             return Err(self.error(open, "the constraint is empty. Remove it, or write one like \"([0-9]+)\"."));

@@ -3,7 +3,7 @@
 use regex::Regex;
 use smallvec::SmallVec;
 
-use crate::{Path, PatternError, js_regex, parse};
+use crate::{Path, PatternError, groups, js_regex, parse};
 
 /// A pattern as its user wrote it.
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +80,18 @@ pub(crate) struct Segments {
 #[derive(Clone, Debug)]
 pub(crate) enum Kind {
     Segments(Segments),
-    RegExp(Box<Regex>, Extent),
+    Regex(Box<WholePath>),
+}
+
+/// A pattern that is tested on all the rest of the path at once.
+#[derive(Clone, Debug)]
+pub(crate) struct WholePath {
+    pub(crate) regex: Regex,
+    /// The name of each of its groups.
+    pub(crate) names: Vec<u32>,
+    pub(crate) extent: Extent,
+    /// Literal segments that every match starts with, by which a matcher narrows the field.
+    pub(crate) lead: Vec<Part>,
 }
 
 #[derive(Clone, Debug)]
@@ -94,14 +105,21 @@ pub struct Pattern {
 
 impl Pattern {
     pub fn new(source: Source<'_>, extent: Extent, case: Case) -> Result<Self, PatternError> {
+        // Express 4, Fastify and Hono take a bare star for every path.
+        let source = if matches!(source, Source::Text("*")) { Source::Text("/*") } else { source };
         let (kind, names) = match source {
+            Source::Text(text) if groups::is_needed(text) => {
+                let (whole, names) = groups::parse(text, extent, case)?;
+                (Kind::Regex(Box::new(whole)), names)
+            }
             Source::Text(text) => {
                 let (segments, names) = parse::parse(text, extent, case)?;
                 (Kind::Segments(segments), names)
             }
             Source::RegExp { source, flags } => {
                 let (regex, names) = js_regex::compile(source, flags, case)?;
-                (Kind::RegExp(Box::new(regex), extent), names)
+                let whole = WholePath { regex, names: (0..names.len() as u32).collect(), extent, lead: Vec::new() };
+                (Kind::Regex(Box::new(whole)), names)
             }
         };
         Ok(Self::of(kind, case, names))
@@ -136,7 +154,7 @@ impl Pattern {
                 captures.clear();
                 self.find_parts(&segments.parts[..count], segments.tail, path, from, captures)
             }),
-            Kind::RegExp(regex, extent) => find_regexp(regex, *extent, path, from, captures),
+            Kind::Regex(whole) => find_regexp(whole, path, from, captures),
         }
     }
 
@@ -255,13 +273,18 @@ impl Tail {
 
 /// As a prefix, a RegExp takes the whole segments that it covers from the start of the path.
 #[inline(never)]
-fn find_regexp(regex: &Regex, extent: Extent, path: &Path<'_>, from: usize, out: &mut Captures) -> Option<usize> {
+fn find_regexp(
+    WholePath { regex, names, extent, .. }: &WholePath,
+    path: &Path<'_>,
+    from: usize,
+    out: &mut Captures,
+) -> Option<usize> {
     let (text, offsets) = decoded_text(path, from);
     let found = regex.captures(&text)?;
     out.clear();
-    for (name, group) in found.iter().skip(1).enumerate() {
+    for (&name, group) in names.iter().zip(found.iter().skip(1)) {
         let Some(group) = group else { continue };
-        out.push(Capture { name: name as u32, start: offsets[group.start()], end: offsets[group.end()] });
+        out.push(Capture { name, start: offsets[group.start()], end: offsets[group.end()] });
     }
     let whole = found.get(0)?;
     Some(match extent {

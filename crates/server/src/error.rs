@@ -30,7 +30,10 @@ impl SetupError {
     /// A failed system call, with the code that Node would give it.
     pub fn system(attempt: impl Display, error: &io::Error) -> Self {
         let (code, advice) = match error.kind() {
-            io::ErrorKind::AddrInUse => ("EADDRINUSE", " Stop the program that has it, or choose another."),
+            io::ErrorKind::AddrInUse => (
+                "EADDRINUSE",
+                " Stop the program that has it, choose another, or share it with --workers or reusePort.",
+            ),
             io::ErrorKind::AddrNotAvailable => ("EADDRNOTAVAIL", " Choose an address of this machine."),
             io::ErrorKind::PermissionDenied => ("EACCES", ""),
             io::ErrorKind::NotFound => ("ENOENT", " Create the folder first."),

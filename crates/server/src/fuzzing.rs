@@ -16,7 +16,7 @@ fn headers(names: &[HeaderName], input: &[u8]) -> HeaderMap {
 
 pub fn ranges(length: u64, input: &[u8]) {
     let request = headers(&[RANGE, IF_RANGE, IF_NONE_MATCH], input);
-    crate::files::is_fresh(&request, &request);
+    crate::message::conditional::is_fresh(&request, &request, http::header::LAST_MODIFIED);
     if let Some(range) = crate::files::range(&request, &HeaderMap::new(), length) {
         assert!(range.start <= range.end && range.end <= length);
     }

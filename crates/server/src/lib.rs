@@ -22,4 +22,5 @@ pub mod store;
 pub use error::SetupError;
 pub use message::{Body, Outcome, Request, Response, Site};
 pub use options::{EscapeSpec, PatternSpec, Prefixes, parse_options};
+pub use render::without_credentials;
 pub use report::report;

@@ -18,7 +18,9 @@ pub fn parse_options<T: DeserializeOwned>(owner: &str, json: &str) -> Result<T, 
         let text = text.rsplit_once(" at line ").map_or(&*text, |(text, _)| text).replace('`', "\"");
         // serde quotes the unknown name, and then each known one.
         let quoted: Vec<&str> = text.split('"').skip(1).step_by(2).collect();
+        // A call with several arguments sends its options under that name, which its user never wrote.
         let path = error.path().to_string();
+        let path = path.strip_prefix("options.").unwrap_or(&path);
         match &quoted[..] {
             [name, known @ ..] if text.starts_with("unknown field") => SetupError::new(
                 "RACKLINE_UNKNOWN_OPTION",

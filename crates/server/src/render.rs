@@ -1,6 +1,6 @@
 //! Templates and log formats, rendered from a request.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 use http::{HeaderMap, HeaderName, HeaderValue};
@@ -11,6 +11,23 @@ use crate::{Outcome, Request, SetupError};
 
 thread_local! {
     static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
+    static HIDES_CREDENTIALS: Cell<bool> = const { Cell::new(false) };
+}
+
+const CREDENTIALS: [&str; 4] = ["cookie", "set-cookie", "authorization", "proxy-authorization"];
+
+/// The templates that `compile` makes find no credentials in a request. That is for those which a client may have written.
+pub fn without_credentials<T>(compile: impl FnOnce() -> T) -> T {
+    struct Reset;
+    impl Drop for Reset {
+        fn drop(&mut self) {
+            HIDES_CREDENTIALS.set(false);
+        }
+    }
+
+    let _reset = Reset;
+    HIDES_CREDENTIALS.set(true);
+    compile()
 }
 
 impl SetupError {
@@ -75,6 +92,12 @@ impl Render {
         Self::template(source, names, None)
     }
 
+    /// A template for a URL, whose values are escaped for the part that they land in.
+    pub(crate) fn url(source: &str, names: Names) -> Result<Self, SetupError> {
+        crate::options::header_value(source)?;
+        Ok(Self::new(source, Template::parse_url(source, names).map_err(|error| SetupError::template(source, &error))?))
+    }
+
     pub(crate) fn log(format: &str, escape: Escape) -> Result<Self, SetupError> {
         let template = Template::parse_log(format, escape).map_err(|error| SetupError::log_format(format, &error))?;
         Ok(Self::new(format, template))
@@ -82,7 +105,9 @@ impl Render {
 
     fn new(source: &str, template: Template) -> Self {
         let name = |fact: &Fact| match fact {
-            Fact::RequestHeader(name) | Fact::ResponseHeader(name) => name.parse().ok(),
+            Fact::RequestHeader(name) | Fact::ResponseHeader(name) => {
+                name.parse().ok().filter(|_| !(HIDES_CREDENTIALS.get() && CREDENTIALS.contains(&&**name)))
+            }
             _ => None,
         };
         Self { source: source.into(), header_names: template.facts().iter().map(name).collect(), template }
@@ -144,8 +169,8 @@ impl Bound<'_> {
         match fact {
             Fact::Method => put(exchange.method.as_str()),
             Fact::Url => exchange.write_url(out),
-            Fact::Path => put(if as_sent { exchange.uri.path() } else { request.path() }),
-            Fact::Query => put(if as_sent { exchange.uri.query() } else { request.query() }?),
+            Fact::Path => put(if as_sent { exchange.path() } else { request.path() }),
+            Fact::Query => put(if as_sent { exchange.query() } else { request.query() }?),
             Fact::ScriptName => request.write_script_name(out),
             Fact::PathInfo => put(request.path_info()),
             Fact::HttpVersion => put(exchange.http_version()),

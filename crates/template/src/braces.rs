@@ -2,6 +2,7 @@
 
 use crate::modifier::Modifier;
 use crate::template::{Moment, Op};
+use crate::url::ValueKind;
 use crate::{Escape, Fact, Template, TemplateError, did_you_mean};
 
 /// Each modifier is one level of recursion in rendering.
@@ -23,7 +24,18 @@ pub enum Names {
 impl Template {
     /// With `escape` it is a log line, where an absent value is `-`.
     pub fn parse(source: &str, names: Names, escape: Option<Escape>) -> Result<Self, TemplateError> {
-        let mut template = Self::with_absent(if escape.is_some() { "-" } else { "" });
+        Self::with_absent(if escape.is_some() { "-" } else { "" }).read(source, names, escape)
+    }
+
+    /// A URL, in which each value is escaped for the part that it lands in.
+    pub fn parse_url(source: &str, names: Names) -> Result<Self, TemplateError> {
+        let mut template = Self::with_absent("");
+        template.is_url = true;
+        template.read(source, names, None)
+    }
+
+    fn read(self, source: &str, names: Names, escape: Option<Escape>) -> Result<Self, TemplateError> {
+        let mut template = self;
         let mut at = 0;
         while let Some(open) = source[at..].find('{').map(|offset| at + offset) {
             let (text, rest) = (&source[at..open], &source[open + 1..]);
@@ -38,16 +50,34 @@ impl Template {
                 continue;
             }
             template.push(Op::text(text));
-            let value = template.value(name, names, at)?;
+            let (value, kind) = template.value(name, names, at)?;
             at += name.len();
-            let value = modified(value, source, &mut at)?;
+            let modifiers = modifiers(source, &mut at)?;
+            let mut value = template.modified(value, kind, &modifiers);
+            // A capture whose name starts with a capital wins over the header of that name.
+            if names != Names::Any && name.starts_with(|c: char| c.is_ascii_uppercase()) && !name.contains('-') {
+                let [test, capture] = [(); 2].map(|()| template.fact(Fact::Named(name.into())));
+                value = Op::Either(Box::new([test, template.modified(capture, ValueKind::Capture, &modifiers), value]));
+            }
             template.push(if let Some(escape) = escape { value.escaped(escape) } else { value });
         }
         template.push(Op::text(&source[at..]));
         Ok(template)
     }
 
-    fn value(&mut self, name: &str, names: Names, position: usize) -> Result<Op, TemplateError> {
+    fn modified(&self, mut value: Op, mut kind: ValueKind, modifiers: &[Modifier]) -> Op {
+        for modifier in modifiers {
+            let is_encode = matches!(modifier, Modifier::Encode);
+            value =
+                value.with(if is_encode && kind == ValueKind::Capture { Modifier::Reencode } else { modifier.clone() });
+            if is_encode {
+                kind = ValueKind::Encoded;
+            }
+        }
+        if self.is_url { Op::InUrl(Box::new(value), kind) } else { value }
+    }
+
+    fn value(&mut self, name: &str, names: Names, position: usize) -> Result<(Op, ValueKind), TemplateError> {
         let header = |name: &str| name.to_ascii_lowercase().into();
         let fact = match name {
             _ if names == Names::Any => Fact::Named(name.into()),
@@ -61,9 +91,12 @@ impl Template {
             "addr" => Fact::Addr,
             "request_id" => Fact::ShortRequestId,
             "request_id_full" => Fact::RequestId,
-            "query" => return Ok(self.fact(Fact::Query).with(Modifier::QueryMark)),
-            "path_and_query" => return Ok(Op::All(vec![self.fact(Fact::Path), self.value("query", names, position)?])),
-            "start_time" => return Ok(Op::iso_time(Moment::Start)),
+            "query" => return Ok((self.fact(Fact::Query).with(Modifier::QueryMark), ValueKind::Query)),
+            "path_and_query" => {
+                let parts = vec![self.fact(Fact::Path), self.value("query", names, position)?.0];
+                return Ok((Op::All(parts), ValueKind::PathAndQuery));
+            }
+            "start_time" => return Ok((Op::iso_time(Moment::Start), ValueKind::Text)),
             "status" | "response_time" | "body_bytes_sent" if names == Names::Request => {
                 let problem =
                     format!("there is no response yet, and so no {name}. For a capture, write {{params.{name}}}.");
@@ -71,12 +104,13 @@ impl Template {
             }
             "status" => Fact::Status,
             "body_bytes_sent" => Fact::BodyBytes,
-            "response_time" => return Ok(Op::All(vec![Op::Elapsed { power: 3, decimals: 3 }, Op::text("ms")])),
+            "response_time" => {
+                return Ok((Op::All(vec![Op::Elapsed { power: 3, decimals: 3 }, Op::text("ms")]), ValueKind::Text));
+            }
             _ if name.starts_with("request.") => Fact::RequestHeader(header(&name["request.".len()..])),
             _ if name.starts_with(|c: char| c.is_ascii_uppercase()) || name.contains('-') => {
                 let fact = if names == Names::Response { Fact::ResponseHeader } else { Fact::RequestHeader };
-                let capture = (!name.contains('-')).then(|| self.fact(Fact::Named(name.into())));
-                return Ok(Op::First(capture.into_iter().chain([self.fact(fact(header(name)))]).collect()));
+                fact(header(name))
             }
             _ => {
                 let name = name.strip_prefix("params.").unwrap_or(name);
@@ -84,7 +118,13 @@ impl Template {
                 Fact::Named(name.into())
             }
         };
-        Ok(self.fact(fact))
+        let kind = match fact {
+            Fact::Named(_) if names != Names::Any => ValueKind::Capture,
+            Fact::Path | Fact::ScriptName | Fact::PathInfo => ValueKind::Path,
+            Fact::Protocol | Fact::Host | Fact::Port => ValueKind::Origin,
+            _ => ValueKind::Text,
+        };
+        Ok((self.fact(fact), kind))
     }
 
     /// Refuses a name that is neither built in nor one of the captures where the template is used.
@@ -102,11 +142,12 @@ impl Template {
 }
 
 /// Reads the modifiers from `at` on, and the closing brace.
-fn modified(mut value: Op, source: &str, at: &mut usize) -> Result<Op, TemplateError> {
+fn modifiers(source: &str, at: &mut usize) -> Result<Vec<Modifier>, TemplateError> {
+    let mut modifiers = Vec::new();
     for _ in 0..=MOST_MODIFIERS {
         *at += 1;
         if source[..*at].ends_with('}') {
-            return Ok(value);
+            return Ok(modifiers);
         }
         let start = *at;
         let unclosed = || TemplateError::new(start, "this modifier never ends. Add a }.");
@@ -117,7 +158,7 @@ fn modified(mut value: Op, source: &str, at: &mut usize) -> Result<Op, TemplateE
             let (parts, length) = read_argument(&source[*at + 1..]).ok_or_else(unclosed)?;
             (argument, *at) = (Some(parts), *at + 1 + length);
         }
-        value = value.with(Modifier::parse(name, argument).map_err(|problem| TemplateError::new(start, problem))?);
+        modifiers.push(Modifier::parse(name, argument).map_err(|problem| TemplateError::new(start, problem))?);
     }
     Err(TemplateError::new(*at, format!("a value has more than {MOST_MODIFIERS} modifiers. Use fewer.")))
 }

@@ -10,6 +10,7 @@ mod fact;
 mod modifier;
 mod suggest;
 mod template;
+mod url;
 
 pub use braces::Names;
 pub use clock::write_seconds;

@@ -1,5 +1,7 @@
 //! The steps that turn one value into another: those that users write, and those behind variables like `$cookie_*`.
 
+use std::borrow::Cow;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
 use memchr::memmem;
@@ -13,7 +15,7 @@ const NAMES: [&str; 8] =
 /// All but what a URL never gives a meaning to.
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Modifier {
     StripPrefix(String),
     StripSuffix(String),
@@ -23,6 +25,8 @@ pub(crate) enum Modifier {
     Lower,
     Upper,
     Encode,
+    /// `encode` for a capture, whose escapes are undone first.
+    Reencode,
     /// Puts a `?` before a query, and makes an absent one empty.
     QueryMark,
     NonZero,
@@ -73,14 +77,19 @@ impl Modifier {
             (Self::Lower, Some(value)) => change_case(value, u8::to_ascii_lowercase, str::to_lowercase, out),
             (Self::Upper, Some(value)) => change_case(value, u8::to_ascii_uppercase, str::to_uppercase, out),
             (Self::Encode, Some(value)) => percent_encode(value, RESERVED).for_each(|part| put(part.as_bytes())),
+            (Self::Reencode, Some(value)) => return Self::Encode.apply(Some(&Cow::from(percent_decode(value))), out),
             (Self::PathOfUrl, Some(url)) => put(split(url, b'?').0),
             (Self::QueryOfUrl, Some(url)) => put(split(url, b'?').1?),
             (Self::Param(name), Some(query)) => {
                 put(split(query.split(|&byte| byte == b'&').find(|pair| is_named(pair, name))?, b'=').1?);
             }
             (Self::Cookie(name), Some(header)) => {
-                let mut pairs = header.split(|&byte| byte == b';').map(|pair| split(pair, b'='));
-                put(pairs.find(|(key, _)| key.trim_ascii().eq_ignore_ascii_case(name.as_bytes()))?.1?.trim_ascii());
+                let pairs = || header.split(|&byte| byte == b';').map(|pair| split(pair.trim_ascii(), b'='));
+                let named = |is_same: fn(&[u8], &[u8]) -> bool| {
+                    pairs().find_map(|(key, value)| value.filter(|_| is_same(key.trim_ascii(), name.as_bytes())))
+                };
+                // A cookie whose name differs only in letter case must not hide the one that was asked for.
+                put(named(<[u8]>::eq).or_else(|| named(<[u8]>::eq_ignore_ascii_case))?.trim_ascii());
             }
             (Self::BasicUser, Some(header)) => basic_user(header, out)?,
         }

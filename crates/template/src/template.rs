@@ -8,6 +8,7 @@ use jiff::tz::TimeZone;
 use crate::clock::{Clock, write_fraction, write_seconds};
 use crate::escape::clean_length;
 use crate::modifier::Modifier;
+use crate::url::{UrlWriter, ValueKind};
 use crate::{Escape, Fact, Source};
 
 #[derive(Clone, Copy, Debug)]
@@ -34,6 +35,10 @@ pub(crate) enum Op {
     All(Vec<Op>),
     /// The first of these that is present.
     First(Vec<Op>),
+    /// The second if the first is present, and else the third.
+    Either(Box<[Op; 3]>),
+    /// A value in a URL.
+    InUrl(Box<Op>, ValueKind),
     Modified(Box<Op>, Modifier),
     Escaped(Box<Op>, Escape),
 }
@@ -66,6 +71,7 @@ pub struct Template {
     absent: &'static str,
     /// The names that must turn out to be captures, each with its position.
     pub(crate) captures: Vec<(Box<str>, usize)>,
+    pub(crate) is_url: bool,
     scratch: RefCell<Vec<u8>>,
 }
 
@@ -101,11 +107,40 @@ impl Template {
 
     /// Appends the rendered text. It allocates nothing once `out` has grown.
     pub fn render(&self, source: &impl Source, out: &mut Vec<u8>) {
+        if self.is_url {
+            return self.render_url(source, out);
+        }
         for op in &self.ops {
             if !self.attempt(op, source, out) {
                 out.extend_from_slice(self.absent.as_bytes());
             }
         }
+    }
+
+    fn render_url(&self, source: &impl Source, out: &mut Vec<u8>) {
+        let mut url = UrlWriter::new(out.len());
+        for (index, mut op) in self.ops.iter().enumerate() {
+            if let Op::Either(ops) = op {
+                op = self.chosen(ops, source, out);
+            }
+            match op {
+                Op::Text(text) => url.literal(text, out),
+                Op::InUrl(inner, kind) => {
+                    let next = self.ops.get(index + 1).map(|next| if let Op::Text(text) = next { &**text } else { "" });
+                    let start = out.len();
+                    self.attempt(inner, source, out);
+                    self.rewrite(start, out, |value, out| url.value(value, *kind, next, out));
+                }
+                _ => unreachable!("parse_url wraps every value"),
+            }
+        }
+    }
+
+    fn chosen<'a>(&self, [test, first, second]: &'a [Op; 3], source: &impl Source, out: &mut Vec<u8>) -> &'a Op {
+        let start = out.len();
+        let is_present = self.attempt(test, source, out);
+        out.truncate(start);
+        if is_present { first } else { second }
     }
 
     /// Appends a value, or nothing if it is absent.
@@ -141,6 +176,8 @@ impl Template {
             Op::Elapsed { power, decimals } => write_seconds(source.elapsed()?, *power, *decimals, out),
             Op::All(ops) => ops.iter().all(|op| self.attempt(op, source, out)).then_some(())?,
             Op::First(ops) => ops.iter().any(|op| self.attempt(op, source, out)).then_some(())?,
+            Op::Either(ops) => self.attempt(self.chosen(ops, source, out), source, out).then_some(())?,
+            Op::InUrl(inner, _) => self.attempt(inner, source, out).then_some(())?,
             Op::Modified(inner, modifier) => {
                 let is_present = self.attempt(inner, source, out);
                 self.rewrite(start, out, |value, out| modifier.apply(is_present.then_some(value), out))?;

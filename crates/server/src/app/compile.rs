@@ -27,7 +27,8 @@ impl App {
         let mut compiler =
             Compiler { builtins, nodes: Vec::new(), names: Vec::new(), outer_names: Vec::new(), filters: Vec::new() };
         let root = compiler.app(&spec)?;
-        let app = Self { root, nodes: compiler.nodes, names: compiler.names, filters: compiler.filters };
+        let has_cache = compiler.nodes.iter().any(|node| node.role == Role::Cache);
+        let app = Self { root, has_cache, nodes: compiler.nodes, names: compiler.names, filters: compiler.filters };
         reach::check(&app)?;
         cached::check(&app)?;
         Ok(app)

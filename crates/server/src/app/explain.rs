@@ -30,7 +30,7 @@ fn first_change(request: &Request) -> Option<(u32, Request)> {
 }
 
 pub fn explain(site: Site, mut head: Parts) -> String {
-    let origin = bridge::arrive(site, &mut head, Some(Ipv4Addr::LOCALHOST.into()));
+    let origin = bridge::arrive(site, &mut head, net::Peer::new(Some(Ipv4Addr::LOCALHOST.into())));
     let admitted = net::admit(&mut head, &origin.site.limits);
     let mut exchange = Exchange::new(&origin, &mut head, None);
     exchange.trace = Some(Box::default());

@@ -5,6 +5,7 @@ use http::header::ACCEPT;
 use serde::Deserialize;
 
 use super::Subject;
+use crate::message::ascii_host;
 use crate::message::fields::{self, Authority};
 use crate::{SetupError, parse_options};
 
@@ -133,7 +134,7 @@ fn read_method(method: &str) -> Option<String> {
 }
 
 fn has_method(method: &str, subject: &Subject<'_>) -> bool {
-    subject.exchange.method == method || method == "GET" && subject.exchange.method == Method::HEAD
+    subject.method == method || method == "GET" && subject.method == Method::HEAD
 }
 
 fn read_protocol(protocol: &str) -> Option<String> {
@@ -145,6 +146,7 @@ fn has_protocol(protocol: &str, subject: &Subject<'_>) -> bool {
 }
 
 fn read_host(host: &str) -> Option<String> {
+    let host = &ascii_host(host)?;
     let name = host.strip_prefix("*.").unwrap_or(host);
     let is_bare = !name.is_empty() && Authority::parse(name.as_bytes())?.host == name.as_bytes();
     is_bare.then(|| host.trim_end_matches('.').into())

@@ -36,6 +36,7 @@ pub struct App {
     names: Vec<Box<str>>,
     /// The kinds of filter that its locations have.
     filters: Vec<&'static str>,
+    pub(crate) has_cache: bool,
 }
 
 /// What a step does.

@@ -4,7 +4,7 @@
 
 use std::rc::Rc;
 
-use http::{HeaderMap, StatusCode};
+use http::{HeaderMap, Method, StatusCode};
 use rackline_pattern::{Candidates, Capture, Captures, Path, Pattern};
 
 use super::explain::Note;
@@ -16,6 +16,7 @@ use crate::message::Exchange;
 /// What the walk goes by.
 pub(crate) struct Subject<'a> {
     pub(crate) exchange: &'a Exchange,
+    pub(crate) method: &'a Method,
     pub(crate) headers: &'a HeaderMap,
     pub(crate) path: &'a Path<'a>,
 }
@@ -67,7 +68,7 @@ impl App {
             let passed = earlier.steps.iter().map(|step| step.id).filter(|&id| id <= after);
             plan.passed = earlier.passed.iter().copied().chain(passed).collect();
         }
-        let (method, after) = (Methods::of(subject.exchange.method.as_str()), resume.map_or(0, |resume| resume.after));
+        let (method, after) = (Methods::of(subject.method.as_str()), resume.map_or(0, |resume| resume.after));
         let mut walk = Walk { subject, method, resume, after, plan, captures: Captures::new() };
         if walk.scope(&self.root, Place { frame: 0, depth: 0, exact: true }).is_ok() || walk.plan.bypassed.is_some() {
             walk.fall_back();

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
-use super::{Arg, Event, MAX_ARGS, call, wire};
+use super::{Arg, Event, Id, MAX_ARGS, call, wire};
 use crate::message::Site;
 use crate::{Request, runtime};
 
@@ -36,7 +36,7 @@ thread_local! {
 }
 
 /// Shows the host a request whose whole body is at hand: now, or after the other tasks that are ready have had their turn.
-pub(super) fn enter(request: &Request, id: u32, layers: usize, body: &[u8]) {
+pub(super) fn enter(request: &Request, id: Id, layers: usize, body: &[u8]) {
     let site = &request.exchange().origin.site;
     STATE.with(|state| {
         if state.batch.borrow().site.as_ref().is_some_and(|other| !Rc::ptr_eq(other, site)) {

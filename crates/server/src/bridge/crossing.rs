@@ -6,9 +6,9 @@ use std::task::Poll;
 
 use futures_util::future::LocalBoxFuture;
 
-use super::port::{Message, Port, fresh_id};
+use super::port::{Id, Message, Port, fresh_id};
 use super::stream::Offered;
-use super::{Arg, Event, batch, stream, tell, wire};
+use super::{Arg, Event, batch, long_lived, stream, tell, wire};
 use crate::files::Sendfile;
 use crate::{Request, Response};
 
@@ -24,7 +24,7 @@ pub(super) struct Crossing {
 impl Drop for Crossing {
     fn drop(&mut self) {
         if !self.answered {
-            tell(self.request.exchange().site(), Event::Abandon, &[Arg::Number(self.port.id)]);
+            tell(self.request.exchange().site(), Event::Abandon, &[Arg::Id(self.port.id)]);
         }
     }
 }
@@ -44,11 +44,21 @@ impl Crossing {
             }
             _ => {}
         }
-        let mut head = Vec::with_capacity(1024);
-        wire::write_head(&self.request, self.port.id, layers, &[], &mut head);
+        let head = self.head(layers);
         let args =
             [Arg::Latin1(&head), body.map_or(Arg::Nothing, Offered::arg), question.map_or(Arg::Nothing, Arg::Utf8)];
         tell(self.request.exchange().site(), Event::Enter, &args);
+    }
+
+    /// Shows the host the request for one layer's function, which runs beside the other layers and not inside them.
+    pub(super) fn tell(&self, question: &[u8]) {
+        tell(self.request.exchange().site(), Event::Tell, &[Arg::Latin1(&self.head(1)), Arg::Utf8(question)]);
+    }
+
+    fn head(&self, layers: usize) -> Vec<u8> {
+        let mut head = Vec::with_capacity(1024);
+        wire::write_head(&self.request, self.port.id, layers, &[], &mut head);
+        head
     }
 }
 
@@ -60,7 +70,7 @@ pub(crate) async fn cross(request: Request) -> Response {
     let layers =
         request.steps().iter().take_while(|&&step| matches!(request.action(step), crate::app::Action::Host)).count();
     crossing.enter(layers, stream::request_body(request.exchange()).as_ref(), None);
-    let response = poll_fn(|cx| {
+    let mut response = poll_fn(|cx| {
         loop {
             if let Some(Poll::Ready(response)) = inner.as_mut().map(|inner| inner.as_mut().poll(cx)) {
                 inner = None;
@@ -85,17 +95,20 @@ pub(crate) async fn cross(request: Request) -> Response {
     .await;
     crossing.answered = true;
     drop(inner);
+    if response.body.buffered().is_none() {
+        long_lived::end_at_close(crossing.request.exchange(), &mut response);
+    }
     if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&crossing.request, response)).await } else { response }
 }
 
 /// Hands the host the reply that its `next()` is waiting for.
-fn resume(request: &Request, id: u32, response: Response) {
+fn resume(request: &Request, id: Id, response: Response) {
     let exchange = request.exchange();
     let adopted_id = exchange.adopted_id.get().map_or(Arg::Nothing, |id| Arg::Latin1(id.as_bytes()));
-    send_reply(&exchange.origin.site, id, response, [adopted_id, Arg::Number(exchange.tracked.get())]);
+    send_reply(&exchange.origin.site, id, response, [Arg::Nothing, adopted_id, Arg::Id(exchange.tracking.id())]);
 }
 
-pub(super) fn send_reply(site: &Rc<crate::message::Site>, id: u32, response: Response, learnt: [Arg<'_>; 2]) {
+pub(super) fn send_reply(site: &Rc<crate::message::Site>, id: Id, response: Response, learnt: [Arg<'_>; 3]) {
     let mut head = Vec::new();
     wire::write_reply_head(&response, &mut head);
     let status = u32::from(response.status.as_u16()) + if response.thrown { wire::THROWN } else { 0 };
@@ -103,6 +116,6 @@ pub(super) fn send_reply(site: &Rc<crate::message::Site>, id: u32, response: Res
     tell(
         site,
         Event::Resume,
-        &[Arg::Number(id), Arg::Number(status), Arg::Latin1(&head), body.arg(), learnt[0], learnt[1]],
+        &[Arg::Id(id), Arg::Number(status), Arg::Latin1(&head), body.arg(), learnt[0], learnt[1], learnt[2]],
     );
 }

@@ -3,13 +3,10 @@
 use bytes::Bytes;
 
 use super::crossing::Crossing;
-use super::stream::{self, Offered};
-use super::{Message, track};
+use super::{Message, stream, track};
 use crate::{Request, Response};
 
-async fn call(request: Request, body: Option<Offered>, question: &[u8]) -> Response {
-    let mut crossing = Crossing::open(request);
-    crossing.enter(1, body.as_ref(), Some(question));
+async fn reply_to(mut crossing: Crossing) -> Response {
     loop {
         if let Message::Reply(response) = crossing.port.receive().await {
             crossing.answered = true;
@@ -22,13 +19,17 @@ async fn call(request: Request, body: Option<Offered>, question: &[u8]) -> Respo
 pub(crate) async fn ask(request: &Request, question: &[u8]) -> Result<Bytes, Response> {
     // What the function does to the request's state must be there for the handler.
     track(request.exchange());
-    let response = call(request.clone(), stream::request_body(request.exchange()), question).await;
+    let crossing = Crossing::open(request.clone());
+    crossing.enter(1, stream::request_body(request.exchange()).as_ref(), Some(question));
+    let response = reply_to(crossing).await;
     response.body.buffered().filter(|_| response.status == 200 && !response.thrown).cloned().ok_or(response)
 }
 
 /// The same for a function that has no say in the reply, and that may be called after it.
+///
+/// To have it run in the request's async context after the reply, [`track`] the request before it is passed on.
 pub(crate) async fn tell_layer(request: &Request, question: &[u8]) -> Bytes {
-    let mut request = request.clone();
-    request.caller = 0;
-    call(request, None, question).await.body.buffered().cloned().unwrap_or_default()
+    let crossing = Crossing::open(request.clone());
+    crossing.tell(question);
+    reply_to(crossing).await.body.buffered().cloned().unwrap_or_default()
 }

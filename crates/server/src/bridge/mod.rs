@@ -7,18 +7,21 @@ mod batch;
 mod crossing;
 mod hook;
 mod local;
+mod long_lived;
 mod port;
 mod stream;
+mod tracking;
 pub mod wire;
 
 pub(crate) use crossing::cross;
 pub(crate) use hook::{ask, tell_layer};
 pub(crate) use local::arrive;
 pub use local::{LocalBody, request};
-pub use port::{Message, fresh_id, post};
+pub use port::{Id, Message, fresh_id, post, skip_ids};
 pub use stream::{open_tunnel, streamed_reply};
+pub(crate) use tracking::{Retained, Tracking, finish, track};
 
-use crate::message::{Exchange, Site};
+use crate::message::Site;
 use crate::runtime;
 
 /// What the host is told. `src/bridge/events.ts` has the same list, with each one's arguments.
@@ -32,12 +35,16 @@ pub enum Event {
     Want,
     Cancel,
     EnterAll,
+    Tell,
+    Forget,
+    Warn,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub enum Arg<'a> {
     Nothing,
     Number(u32),
+    Id(Id),
     Latin1(&'a [u8]),
     Utf8(&'a [u8]),
     Bytes(&'a [u8]),
@@ -63,24 +70,21 @@ fn call(site: &Site, event: Event, args: &[Arg<'_>]) {
     }
 }
 
-/// Has the host keep the request's state until it ends, and gives the id that it is kept under.
-pub(crate) fn track(exchange: &Exchange) -> u32 {
-    if exchange.tracked.get() == 0 {
-        exchange.tracked.set(fresh_id());
+/// Has the host warn the app's author, once for each code.
+pub(crate) fn warn(site: &Site, code: &str, message: &str) {
+    tell(site, Event::Warn, &[Arg::Utf8(code.as_bytes()), Arg::Utf8(message.as_bytes())]);
+}
+
+/// Notes that the reply to a crossing or a tracked request depends on who is asking.
+pub fn mark_private(id: Id) {
+    if let Some(exchange) = port::exchange_of(id) {
+        exchange.is_private.set(true);
     }
-    exchange.tracked.get()
 }
 
 /// Keeps the message of what a crossing threw, for the logs.
-pub fn note_error(crossing: u32, message: &str) {
+pub fn note_error(crossing: Id, message: &str) {
     if let Some(exchange) = port::exchange_of(crossing) {
         exchange.error.get_or_init(|| message.into());
-    }
-}
-
-pub(crate) fn finish(exchange: &Exchange, complete: bool) {
-    if exchange.tracked.get() != 0 {
-        // Taken, so that a log which is called later doesn't have the host track it anew.
-        tell(exchange.site(), Event::Finish, &[Arg::Number(exchange.tracked.take()), Arg::Number(complete.into())]);
     }
 }

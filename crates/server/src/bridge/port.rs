@@ -13,8 +13,10 @@ use crate::Response;
 use crate::app::Layer;
 use crate::message::Exchange;
 
-/// Ids stay small integers in V8 on every platform.
-const ID_LIMIT: u32 = 1 << 30;
+/// Names a port or a tracked request. The host may hold an id long after its owner is gone, so none is ever used twice.
+///
+/// JS counts exactly up to 2^53, which would take 285 years at a million ids per second. 0 means none.
+pub type Id = u64;
 
 pub enum Message {
     /// To a crossing: its reply.
@@ -42,8 +44,8 @@ struct Mailbox {
 
 #[derive(Default)]
 struct Ports {
-    open: FxHashMap<u32, Mailbox>,
-    last_id: u32,
+    open: FxHashMap<Id, Mailbox>,
+    last_id: Id,
 }
 
 thread_local! {
@@ -55,19 +57,19 @@ fn with_ports<T>(action: impl FnOnce(&mut Ports) -> T) -> T {
     PORTS.with(|ports| action(&mut ports.borrow_mut()))
 }
 
-/// An id that is not 0, and that no open port has.
-pub fn fresh_id() -> u32 {
+pub fn fresh_id() -> Id {
+    skip_ids(1)
+}
+
+/// Uses up so many ids, and gives the last of them.
+pub fn skip_ids(count: u64) -> Id {
     with_ports(|ports| {
-        loop {
-            ports.last_id = ports.last_id % (ID_LIMIT - 1) + 1;
-            if !ports.open.contains_key(&ports.last_id) {
-                return ports.last_id;
-            }
-        }
+        ports.last_id += count;
+        ports.last_id
     })
 }
 
-pub fn post(id: u32, message: Message) {
+pub fn post(id: Id, message: Message) {
     let delivered = with_ports(|ports| match ports.open.get_mut(&id) {
         Some(mailbox) => {
             mailbox.messages.push(message);
@@ -81,21 +83,21 @@ pub fn post(id: u32, message: Message) {
     }
 }
 
-pub(super) fn is_open(id: u32) -> bool {
+pub(super) fn is_open(id: Id) -> bool {
     with_ports(|ports| ports.open.contains_key(&id))
 }
 
 /// The request that a port belongs to.
-pub(super) fn exchange_of(id: u32) -> Option<Rc<Exchange>> {
+pub(super) fn exchange_of(id: Id) -> Option<Rc<Exchange>> {
     with_ports(|ports| ports.open.get(&id)?.exchange.clone())
 }
 
 pub(super) struct Port {
-    pub(super) id: u32,
+    pub(super) id: Id,
 }
 
 impl Port {
-    pub(super) fn open(id: u32, exchange: Option<&Rc<Exchange>>) -> Self {
+    pub(super) fn open(id: Id, exchange: Option<&Rc<Exchange>>) -> Self {
         let mailbox = Mailbox { exchange: exchange.cloned(), messages: smallvec::SmallVec::new(), waker: None };
         with_ports(|ports| ports.open.insert(id, mailbox));
         Self { id }

@@ -9,7 +9,7 @@ use futures_util::future::{Either, select};
 use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt, TryStreamExt};
 
-use super::port::{self, Message, Port, fresh_id};
+use super::port::{self, Id, Message, Port, fresh_id};
 use super::{Arg, Event, tell, track};
 use crate::message::{Body, BodyError, Exchange, Site};
 use crate::runtime::{self, Hold};
@@ -22,7 +22,7 @@ pub(super) enum Offered {
     Bytes(Bytes),
     Text(Bytes),
     /// The port to pull it from.
-    Port(u32),
+    Port(Id),
 }
 
 impl Offered {
@@ -31,7 +31,7 @@ impl Offered {
             Self::Bytes(bytes) if bytes.is_empty() => Arg::Nothing,
             Self::Bytes(bytes) => Arg::Bytes(bytes),
             Self::Text(text) => Arg::Utf8(text),
-            Self::Port(id) => Arg::Number(*id),
+            Self::Port(id) => Arg::Id(*id),
         }
     }
 }
@@ -44,7 +44,7 @@ pub(super) fn offer(site: &Rc<Site>, body: Body) -> Offered {
     }
 }
 
-fn offer_stream(site: &Rc<Site>, chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>) -> u32 {
+fn offer_stream(site: &Rc<Site>, chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>) -> Id {
     let port = Port::open(fresh_id(), None);
     let id = port.id;
     runtime::spawn(serve(Rc::clone(site), port, chunks));
@@ -74,7 +74,7 @@ pub(super) fn request_body(exchange: &Rc<Exchange>) -> Option<Offered> {
 }
 
 /// The port from which the host will read what the peer sends after a `101`; 0 if the request is gone.
-pub fn open_tunnel(crossing: u32) -> u32 {
+pub fn open_tunnel(crossing: Id) -> Id {
     let Some(exchange) = port::exchange_of(crossing) else { return 0 };
     let (sender, mut receiver) = tokio::sync::mpsc::channel(1);
     exchange.tunnel.replace(Some(sender));
@@ -102,7 +102,7 @@ async fn serve(site: Rc<Site>, port: Port, mut chunks: LocalBoxStream<'static, R
             Some(Err(BodyError::Broken)) => Arg::Number(400),
             Some(Err(BodyError::Stalled)) => Arg::Number(408),
         };
-        tell(&site, Event::Chunk, &[Arg::Number(port.id), arg]);
+        tell(&site, Event::Chunk, &[Arg::Id(port.id), arg]);
         if !matches!(next, Some(Ok(_))) {
             return;
         }
@@ -118,7 +118,7 @@ pub(super) struct Written {
 }
 
 impl Written {
-    pub(super) fn body(site: &Rc<Site>, id: u32) -> Body {
+    pub(super) fn body(site: &Rc<Site>, id: Id) -> Body {
         Body::stream(Self { site: Rc::clone(site), port: Port::open(id, None), asked: false, ended: false }, None)
     }
 }
@@ -127,7 +127,7 @@ impl Written {
 ///
 /// Port `id` is new if the host will write the body. If it is open, it is a body that the host was reading and passes
 /// on as it is, and whose chunks then need not cross at all.
-pub fn streamed_reply(crossing: u32, id: u32) -> Option<(Body, u32)> {
+pub fn streamed_reply(crossing: Id, id: Id) -> Option<(Body, Id)> {
     let exchange = port::exchange_of(crossing)?;
     let body = if port::is_open(id) {
         let (taker, taken) = tokio::sync::oneshot::channel();
@@ -148,7 +148,7 @@ impl Stream for Written {
             return Poll::Ready(None);
         }
         if !std::mem::replace(&mut self.asked, true) {
-            tell(&self.site, Event::Want, &[Arg::Number(self.port.id)]);
+            tell(&self.site, Event::Want, &[Arg::Id(self.port.id)]);
         }
         let message = ready!(self.port.poll(cx));
         self.asked = false;
@@ -164,7 +164,7 @@ impl Stream for Written {
 impl Drop for Written {
     fn drop(&mut self) {
         if !self.ended {
-            tell(&self.site, Event::Cancel, &[Arg::Number(self.port.id)]);
+            tell(&self.site, Event::Cancel, &[Arg::Id(self.port.id)]);
         }
     }
 }

@@ -5,13 +5,14 @@
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
+use super::Id;
 use crate::{Request, Response};
 
 /// Added to the status of a reply that stands in for a thrown error.
 pub(super) const THROWN: u32 = 1000;
 
 /// Where the offsets of the text fields are, and how many there are.
-const OFFSETS_AT: usize = 39;
+const OFFSETS_AT: usize = 48;
 const FIELDS: usize = 10;
 
 /// Those of the reply helpers, which then need no checking and no copy.
@@ -34,17 +35,17 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
 }
 
 /// Appends a head, and with it a small body, unless that is empty.
-pub(super) fn write_head(request: &Request, id: u32, layers: usize, body: &[u8], out: &mut Vec<u8>) {
+pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], out: &mut Vec<u8>) {
     let (exchange, base) = (request.exchange(), out.len());
     // A route's own limit also counts for a parser above it.
     let max_body = exchange.site().app.body_limit(request.steps()).or(request.max_body);
     out.push(u8::from(exchange.is_https()) | u8::from(max_body.is_some()) << 1);
-    number::<4>(out, exchange.tracked.get());
-    number::<4>(out, request.caller);
+    number::<7>(out, exchange.tracking.id());
+    number::<7>(out, request.caller);
     number::<6>(out, max_body.unwrap_or(exchange.site().limits.body).min((1 << 48) - 1));
     number::<2>(out, exchange.port());
     number::<2>(out, exchange.origin.peer_port);
-    number::<4>(out, id);
+    number::<7>(out, id);
     out.extend_from_slice(&exchange.id.to_be_bytes());
     out.extend_from_slice(&[0; FIELDS * 3]);
     write_layers(request, layers, out);

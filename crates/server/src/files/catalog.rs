@@ -7,7 +7,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Found, Opened, find};
+use super::open::WELL_KNOWN;
+use super::{Found, Opened, Reach, find};
 use crate::message::coding::Coding;
 use crate::runtime;
 use crate::store::Bounded;
@@ -47,18 +48,20 @@ pub(crate) struct Catalog {
 /// The file that an encoded path names, unless a segment is hidden, or could mean more than one name.
 fn relative(path: &str) -> Option<PathBuf> {
     let parsed = rackline_pattern::Path::parse(path);
+    let has_more = parsed.depth() > 1 || path.ends_with('/');
     // Windows ignores a final dot or space, and has streams after `:` and short names with `~`.
     let is_alias = |name: &str| cfg!(windows) && (name.contains([':', '~']) || name.ends_with(['.', ' ']));
-    let is_plain = |name: &&str| !name.starts_with('.') && !name.contains(['/', '\\', '\0']) && !is_alias(name);
+    let is_hidden = |at: usize, name: &str| name.starts_with('.') && !(at == 0 && name == WELL_KNOWN && has_more);
+    let is_plain = |at: usize, name: &str| !is_hidden(at, name) && !name.contains(['/', '\\', '\0']) && !is_alias(name);
     (0..parsed.depth())
-        .map(|at| Some(parsed.segment(at)).filter(is_plain))
+        .map(|at| Some(parsed.segment(at)).filter(|name| is_plain(at, name)))
         .collect::<Option<_>>()
         .filter(|_| parsed.is_valid())
 }
 
 impl Layout {
     fn file(&self, path: &Path) -> io::Result<Listed> {
-        let file = match find(&self.root, path, 0)? {
+        let file = match find(&self.root, path, Reach::Site)? {
             Found::File(file) => file,
             Found::Folder => return Ok(Listed::Folder),
             Found::Nothing => return Ok(Listed::Nothing),
@@ -67,7 +70,7 @@ impl Layout {
         for (coding, extension) in EXTENSIONS.into_iter().filter(|_| self.precompressed) {
             let mut name = path.as_os_str().to_owned();
             name.push(format!(".{extension}"));
-            if let Found::File(copy) = find(&self.root, name.as_ref(), 0)? {
+            if let Found::File(copy) = find(&self.root, name.as_ref(), Reach::Site)? {
                 copies.push((coding, Opened { media_type: file.media_type.clone(), ..copy }));
             }
         }

@@ -1,13 +1,15 @@
 //! Files as replies: finding them under a root, and sending them with validators and ranges.
 
 mod catalog;
+mod media_type;
 mod open;
 mod send;
 mod sendfile;
+mod validators;
 
 pub(crate) use catalog::{Catalog, Layout, Listed};
-pub(crate) use open::{Found, Opened, find};
+pub(crate) use open::{Found, Opened, Reach, find};
 #[cfg(feature = "fuzzing")]
 pub(crate) use send::range;
-pub(crate) use send::{is_fresh, send};
+pub(crate) use send::send;
 pub(crate) use sendfile::{Sendfile, SendfileSpec};

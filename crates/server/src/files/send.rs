@@ -4,51 +4,26 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use bytes::Bytes;
 use http::header::{
-    ACCEPT_RANGES, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, IF_MATCH, IF_MODIFIED_SINCE,
-    IF_NONE_MATCH, IF_RANGE, IF_UNMODIFIED_SINCE, LAST_MODIFIED, RANGE,
+    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, EXPIRES,
+    LAST_MODIFIED, RANGE,
 };
-use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use http_range_header::{RangeUnsatisfiableError, parse_range_header};
 
 use super::open::{Content, Opened};
+use crate::message::conditional::{allows_range, fails_precondition, is_fresh};
 use crate::message::{BodyError, fields};
 use crate::{Body, Request, Response, runtime};
 
 const CHUNK_BYTES: u64 = 256 * 1024;
 
-fn date(headers: &HeaderMap, name: HeaderName) -> Option<SystemTime> {
-    httpdate::parse_http_date(fields::text(headers, name)?).ok()
-}
-
-fn is_strong_match(tag: &str, reply: &HeaderMap) -> bool {
-    !tag.starts_with("W/") && fields::text(reply, ETAG) == Some(tag)
-}
-
-/// Whether the client's copy is as good as this reply.
-pub(crate) fn is_fresh(request: &HeaderMap, reply: &HeaderMap) -> bool {
-    if request.contains_key(IF_NONE_MATCH) {
-        let own = fields::text(reply, ETAG).map(|tag| tag.trim_start_matches("W/"));
-        return fields::list(request, IF_NONE_MATCH).any(|tag| tag == "*" || Some(tag.trim_start_matches("W/")) == own);
-    }
-    date(request, IF_MODIFIED_SINCE).is_some_and(|since| date(reply, LAST_MODIFIED).is_some_and(|time| time <= since))
-}
-
-fn fails_precondition(request: &HeaderMap, reply: &HeaderMap) -> bool {
-    if request.contains_key(IF_MATCH) {
-        return !fields::list(request, IF_MATCH).any(|tag| tag == "*" || is_strong_match(tag, reply));
-    }
-    date(request, IF_UNMODIFIED_SINCE).is_some_and(|since| date(reply, LAST_MODIFIED).is_some_and(|time| time > since))
-}
-
 /// The one range that is asked for, which is empty if it lies past the end.
 pub(crate) fn range(request: &HeaderMap, reply: &HeaderMap, length: u64) -> Option<Range<u64>> {
     let asked = fields::text(request, RANGE)?.to_ascii_lowercase();
-    let is_unchanged = |mark: &str| is_strong_match(mark, reply) || fields::text(reply, LAST_MODIFIED) == Some(mark);
-    if !fields::text(request, IF_RANGE).is_none_or(is_unchanged) {
+    if length == 0 || !allows_range(request, reply) {
         return None;
     }
     match parse_range_header(&asked).ok().filter(|ranges| ranges.len() == 1)?.validate(length) {
@@ -66,19 +41,22 @@ pub(crate) fn send(request: &Request, file: &Opened, mut response: Response) -> 
     headers.entry(CONTENT_TYPE).or_insert_with(|| file.media_type.clone());
     if response.status == StatusCode::OK && request.is_get_or_head() {
         headers.entry(ETAG).or_insert_with(|| file.etag.clone());
-        headers.entry(LAST_MODIFIED).or_insert_with(|| file.last_modified.clone());
+        if let Some(modified) = &file.last_modified {
+            headers.entry(LAST_MODIFIED).or_insert_with(|| modified.clone());
+        }
         headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         if fails_precondition(asked, headers) {
             return Response::plain(StatusCode::PRECONDITION_FAILED);
         }
-        if is_fresh(asked, headers) {
+        if is_fresh(asked, headers, LAST_MODIFIED) {
             return response.not_modified();
         }
-        if let Some(range) = range(asked, headers, file.length) {
+        if let Some(range) = range(asked, headers, file.length).filter(|_| request.method() == Method::GET) {
             let mut span = "*".to_owned();
             if range.is_empty() {
                 response.status = StatusCode::RANGE_NOT_SATISFIABLE;
-                headers.remove(CONTENT_ENCODING);
+                // With the file's lifetime, a cache could give this refusal to those who ask for all of it.
+                [CONTENT_ENCODING, CACHE_CONTROL, EXPIRES].into_iter().for_each(|name| drop(headers.remove(name)));
             } else {
                 (response.status, span) = (StatusCode::PARTIAL_CONTENT, format!("{}-{}", range.start, range.end - 1));
             }

@@ -6,10 +6,14 @@ use http::{HeaderName, StatusCode};
 use percent_encoding::percent_decode;
 use serde::Deserialize;
 
-use super::{Found, find, send};
-use crate::{Request, Response, runtime};
+use super::{Found, Reach, find, send};
+use crate::{Request, Response, bridge, runtime};
 
 const HEADER: HeaderName = HeaderName::from_static("x-sendfile");
+
+const WARNING: &str = "a reply's X-Sendfile header was acted on. By default it can name any file in a subfolder of the working \
+    directory, which is unsafe if the handler relays another server's headers. Narrow it with \
+    mount(prefix, app, { sendfile: { root } }), or turn it off with { sendfile: false }. run() takes the same option.";
 
 /// As the builder has checked it.
 #[derive(Clone, Deserialize)]
@@ -34,19 +38,22 @@ impl Sendfile {
         let option = exchange.site().app.sendfile(handler.id);
         exchange.refuses_sendfile.update(|refuses| refuses || matches!(option, Some(SendfileSpec::Allowed(false))));
         // The working directory itself holds the config and the secrets, so by default only its subfolders count.
-        let (root, depth) = match option {
+        let (root, reach) = match option {
             _ if exchange.refuses_sendfile.get() => return response,
-            Some(SendfileSpec::Under { root }) => (root.clone(), 1),
-            _ => (PathBuf::from("."), 2),
+            Some(SendfileSpec::Under { root }) => (root.clone(), Reach::Folder),
+            _ => (PathBuf::from("."), Reach::Subfolders),
         };
         let Some(name) = response.headers.remove(HEADER) else { return response };
+        if option.is_none() {
+            bridge::warn(exchange.site(), "RACKLINE_SENDFILE_DEFAULT", WARNING);
+        }
         let found = runtime::blocking(move || {
             let name = name.as_bytes();
             let written =
                 String::from_utf8(name.into()).unwrap_or_else(|_| name.iter().copied().map(char::from).collect());
             // A header holds nothing beyond Latin-1, so other names come percent-encoded.
-            match find(&root, Path::new(&written), depth)? {
-                Found::Nothing => find(&root, Path::new(&*percent_decode(name).decode_utf8_lossy()), depth),
+            match find(&root, Path::new(&written), reach)? {
+                Found::Nothing => find(&root, Path::new(&*percent_decode(name).decode_utf8_lossy()), reach),
                 found => Ok(found),
             }
         });

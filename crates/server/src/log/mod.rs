@@ -6,4 +6,4 @@ mod writer;
 
 pub use destination::Destination;
 pub(crate) use sink::Sink;
-pub use writer::{flush_all, flushed, reopen_all};
+pub use writer::{flush_all, flush_process, flushed, is_batching, reopen_all};

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::writer::{POLL_TIME, Writer};
 use crate::options::Hook;
 use crate::render::{Render, Scene};
-use crate::{SetupError, bridge, runtime};
+use crate::{Request, SetupError, bridge, runtime};
 
 /// Past so many lines that the host is not done with, requests wait.
 const HOST_BACKLOG: usize = 1024;
@@ -50,7 +50,11 @@ impl Sink {
         Rc::strong_count(&self.waiting) > HOST_BACKLOG || self.writer.as_ref().is_some_and(|writer| writer.is_full())
     }
 
-    pub(crate) async fn room(&self) {
+    /// Call this before a request that will be logged is passed on. It waits while the backlog is full.
+    pub(crate) async fn admit(&self, request: &Request) {
+        if self.writer.is_none() {
+            bridge::track(request.exchange());
+        }
         while self.is_full() {
             Box::pin(runtime::sleep(POLL_TIME)).await;
         }

@@ -26,6 +26,9 @@ thread_local! {
     static WRITERS: RefCell<Vec<Weak<Writer>>> = const { RefCell::new(Vec::new()) };
 }
 
+/// The queues of all threads.
+static QUEUES: Mutex<Vec<std::sync::Weak<Shared>>> = Mutex::new(Vec::new());
+
 #[derive(Default)]
 struct Queue {
     lines: Vec<u8>,
@@ -36,6 +39,8 @@ struct Queue {
     is_writing: bool,
     is_urgent: bool,
     is_closed: bool,
+    /// The process is about to end, so whoever has another line waits.
+    is_sealed: bool,
 }
 
 impl Queue {
@@ -77,6 +82,8 @@ impl Writer {
         }
         let shared = Arc::<Shared>::default();
         let writer = Rc::new(Self { path, shared: Arc::clone(&shared) });
+        lock(&QUEUES).retain(|queue| queue.strong_count() > 0);
+        lock(&QUEUES).push(Arc::downgrade(&shared));
         let thread = std::thread::Builder::new().name("rackline-log".into());
         thread
             .spawn(move || shared.work(destination))
@@ -88,6 +95,9 @@ impl Writer {
     /// Adds one line, which `write` renders in place.
     pub(super) fn append(&self, write: impl FnOnce(&mut Vec<u8>)) {
         let mut queue = lock(&self.shared.queue);
+        while queue.is_sealed {
+            queue = self.shared.changed.wait(queue).unwrap_or_else(PoisonError::into_inner);
+        }
         if queue.lines.is_empty() {
             self.shared.changed.notify_all();
         }
@@ -144,18 +154,37 @@ impl Shared {
         }
     }
 
-    /// Blocks until all that is queued now has been written.
-    fn flush(&self) {
+    /// Blocks until all that is queued has been written.
+    fn flush(&self, limit: Duration) {
         let mut queue = lock(&self.queue);
         queue.is_urgent |= queue.has_work();
         self.changed.notify_all();
-        drop(self.changed.wait_timeout_while(queue, FLUSH_LIMIT, |queue| !queue.is_flushed()));
+        drop(self.changed.wait_timeout_while(queue, limit, |queue| !queue.is_flushed()));
     }
+
+    fn seal(&self, is_sealed: bool) {
+        lock(&self.queue).is_sealed = is_sealed;
+        self.changed.notify_all();
+    }
+}
+
+/// Whether any thread has a log that is written in batches.
+pub fn is_batching() -> bool {
+    lock(&QUEUES).iter().any(|queue| queue.strong_count() > 0)
+}
+
+/// Writes the lines of all threads, and calls `last` before any of them can add another, and so answer another request.
+pub fn flush_process(limit: Duration, last: impl FnOnce()) {
+    let queues: Vec<_> = lock(&QUEUES).iter().filter_map(std::sync::Weak::upgrade).collect();
+    queues.iter().for_each(|shared| shared.seal(true));
+    queues.iter().for_each(|shared| shared.flush(limit));
+    last();
+    queues.iter().for_each(|shared| shared.seal(false));
 }
 
 /// Blocks until this thread's lines are written. For the end of a process or a thread.
 pub fn flush_all() {
-    writers().iter().for_each(|writer| writer.shared.flush());
+    writers().iter().for_each(|writer| writer.shared.flush(FLUSH_LIMIT));
 }
 
 /// Ends when the lines of this thread's finished requests have reached their files and loggers.

@@ -8,9 +8,9 @@ use http::request::Parts;
 use http::{Method, Uri, Version};
 use smallvec::SmallVec;
 
-use super::{Body, Request};
+use super::{Body, Closing, Request};
 use crate::app::{App, Trace};
-use crate::bridge::Host;
+use crate::bridge::{Host, Tracking};
 use crate::net::{Forwarded, Limits, Networks, Peer, Timeouts};
 
 /// An app as it is served in one place.
@@ -21,6 +21,7 @@ pub struct Site {
     pub(crate) limits: Limits,
     pub(crate) timeouts: Timeouts,
     pub(crate) trusted: Networks,
+    pub(crate) closing: Closing,
 }
 
 impl Site {
@@ -32,6 +33,7 @@ impl Site {
             limits: Limits::default(),
             timeouts: Timeouts::default(),
             trusted: Networks::default(),
+            closing: Closing::default(),
         }
     }
 }
@@ -45,12 +47,17 @@ pub(crate) struct Origin {
     pub(crate) https: bool,
 }
 
+/// A path and query that hyper was shown only in a masked form.
+#[derive(Clone, Debug)]
+pub(crate) struct SentTarget(pub(crate) Box<str>);
+
 pub(crate) struct Exchange {
     pub(crate) origin: Rc<Origin>,
     pub(crate) forwarded: Option<Box<Forwarded>>,
     pub(crate) method: Method,
-    /// As sent, whatever is rewritten.
-    pub(crate) uri: Uri,
+    uri: Uri,
+    /// In place of the path and query of `uri`.
+    target: Option<SentTarget>,
     pub(crate) version: Version,
     pub(crate) started: Instant,
     /// Unique, but not secret.
@@ -59,8 +66,8 @@ pub(crate) struct Exchange {
     pub(crate) adopted_id: OnceCell<Box<str>>,
     /// Who a guard found the client to be.
     pub(crate) user: OnceCell<Box<str>>,
-    /// A guard has let it in by its credentials, whichever header those are in.
-    pub(crate) is_authenticated: Cell<bool>,
+    /// Its reply depends on who is asking: a guard has let it in by its credentials, or its session has been used.
+    pub(crate) is_private: Cell<bool>,
     /// A rewrite or a change of headers has led to a guard, which the layers before it could not foresee.
     pub(crate) was_led_to_guard: Cell<bool>,
     /// The message of the first error that was thrown.
@@ -76,8 +83,7 @@ pub(crate) struct Exchange {
     pub(crate) observers: RefCell<SmallVec<[Request; 1]>>,
     /// Whether one of those needs the reply's headers.
     pub(crate) keeps_headers: Cell<bool>,
-    /// The id under which the host keeps this request's state until it is told of the end; 0 if it doesn't.
-    pub(crate) tracked: Cell<u32>,
+    pub(crate) tracking: Tracking,
     /// Where the walk takes notes, for `rackline explain`.
     pub(crate) trace: Option<Box<Trace>>,
 }
@@ -91,11 +97,12 @@ impl Exchange {
             forwarded: origin.trusted.then(|| Box::new(Forwarded::read(&head.headers, &origin.site.trusted))),
             method: std::mem::take(&mut head.method),
             uri: std::mem::take(&mut head.uri),
+            target: head.extensions.remove(),
             version: head.version,
             started: Instant::now(),
             id: super::id::next(),
             user: OnceCell::new(),
-            is_authenticated: Cell::new(false),
+            is_private: Cell::new(false),
             was_led_to_guard: Cell::new(false),
             error: OnceCell::new(),
             adopted_id: OnceCell::new(),
@@ -105,7 +112,7 @@ impl Exchange {
             bytes_received: Cell::new(0),
             observers: RefCell::default(),
             keeps_headers: Cell::new(false),
-            tracked: Cell::new(0),
+            tracking: Tracking::default(),
             trace: None,
         }
     }
@@ -148,13 +155,30 @@ impl Exchange {
         self.forwarded.as_ref().and_then(|forwarded| forwarded.port).unwrap_or(self.site().port)
     }
 
+    /// As sent, whatever is rewritten.
+    #[inline]
+    pub(crate) fn path(&self) -> &str {
+        self.target.as_ref().map_or_else(|| self.uri.path(), |SentTarget(text)| text.split('?').next().unwrap_or(text))
+    }
+
+    /// As sent, without its `?`.
+    #[inline]
+    pub(crate) fn query(&self) -> Option<&str> {
+        self.target.as_ref().map_or_else(|| self.uri.query(), |SentTarget(text)| Some(text.split_once('?')?.1))
+    }
+
     /// The request target as it was sent.
     pub(crate) fn write_url(&self, out: &mut Vec<u8>) {
-        match self.uri.path_and_query() {
-            // HTTP/2 always sends the scheme and authority, but apart from the target.
-            Some(target) if self.uri.authority().is_none() || self.version == Version::HTTP_2 => {
-                out.extend_from_slice(target.as_str().as_bytes());
+        // HTTP/2 always sends the scheme and authority, but apart from the target.
+        let is_whole = self.uri.authority().is_some() && self.version != Version::HTTP_2;
+        match (&self.target, self.uri.path_and_query()) {
+            (Some(SentTarget(text)), _) => {
+                if let (Some(scheme), Some(authority)) = (self.uri.scheme(), self.uri.authority()) {
+                    out.extend_from_slice(format!("{scheme}://{authority}").as_bytes());
+                }
+                out.extend_from_slice(text.as_bytes());
             }
+            (None, Some(target)) if !is_whole => out.extend_from_slice(target.as_str().as_bytes()),
             _ => out.extend_from_slice(self.uri.to_string().as_bytes()),
         }
     }

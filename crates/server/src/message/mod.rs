@@ -2,7 +2,9 @@
 
 mod body;
 mod clock;
+mod closing;
 pub(crate) mod coding;
+pub(crate) mod conditional;
 mod exchange;
 pub(crate) mod fields;
 mod id;
@@ -14,9 +16,10 @@ mod response;
 
 pub use body::Body;
 pub(crate) use body::BodyError;
+pub(crate) use closing::Closing;
 pub use exchange::Site;
-pub(crate) use exchange::{Exchange, Origin};
-pub(crate) use origins::Origins;
+pub(crate) use exchange::{Exchange, Origin, SentTarget};
+pub(crate) use origins::{Origins, ascii_host};
 pub use outgoing::Outcome;
 pub(crate) use outgoing::Outgoing;
 pub use request::Request;

@@ -6,14 +6,21 @@ use crate::SetupError;
 /// Each as what stands before and after its `*`, or whole.
 pub(crate) struct Origins(Vec<(String, Option<String>)>);
 
+/// A host as clients send it: in lower case, and with a name in another script as Punycode.
+pub(crate) fn ascii_host(written: &str) -> Option<String> {
+    if written.is_ascii() { Some(written.to_ascii_lowercase()) } else { idna::domain_to_ascii(written).ok() }
+}
+
 /// In lower case, with no final slash and no default port, as browsers send it.
 fn normal(written: &str) -> Option<String> {
-    let origin = written.trim().trim_end_matches('/').to_ascii_lowercase();
-    let (scheme, authority) = origin.split_once("://")?;
-    let parsed = Authority::parse(authority.strip_prefix("*.").unwrap_or(authority).as_bytes())?;
-    let is_default = matches!((scheme, parsed.port), ("http", Some(80)) | ("https", Some(443)));
-    let is_valid = !parsed.host.is_empty() && !scheme.is_empty() && !scheme.contains('*');
-    is_valid.then(|| origin.rsplit_once(':').filter(|_| is_default).map_or(&*origin, |(start, _)| start).into())
+    let (scheme, authority) = written.trim().split_once("://")?;
+    let (scheme, authority) = (scheme.to_ascii_lowercase(), ascii_host(authority.trim_end_matches('/'))?);
+    let parsed = Authority::parse(authority.strip_prefix("*.").unwrap_or(&authority).as_bytes())?;
+    let is_default = matches!((&*scheme, parsed.port), ("http", Some(80)) | ("https", Some(443)));
+    // The web views of mobile and desktop apps send `file://` or `app://`.
+    let has_host = !parsed.host.is_empty() || authority.is_empty() && !matches!(&*scheme, "http" | "https");
+    let authority = authority.rsplit_once(':').filter(|_| is_default).map_or(&*authority, |(host, _)| host);
+    (has_host && !scheme.is_empty() && !scheme.contains('*')).then(|| format!("{scheme}://{authority}"))
 }
 
 impl Origins {

@@ -5,6 +5,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::TryStreamExt;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::{HeaderMap, Method, StatusCode};
 
@@ -12,13 +13,16 @@ use super::{Body, BodyError, Exchange, Response, fields};
 use crate::bridge;
 use crate::net::Busy;
 use crate::report::report;
-use crate::runtime::poll_budget;
+use crate::runtime::{self, poll_budget};
 
 /// The status that logs give a request whose client left before the head was sent.
 const CLIENT_LEFT: u16 = 499;
 
 /// A large buffer goes out in pieces, so that the count of bytes sent follows the socket.
 const PIECE_BYTES: usize = 128 * 1024;
+
+/// How long a stream that has given all of its declared length may take to end, before it is closed.
+const END_LIMIT: Duration = Duration::from_secs(30);
 
 /// How a request ended.
 #[derive(Clone)]
@@ -35,7 +39,7 @@ pub(super) struct Finish {
     exchange: Rc<Exchange>,
     outcome: Outcome,
     complete: bool,
-    busy: Option<Busy>,
+    _busy: Option<Busy>,
 }
 
 impl Finish {
@@ -44,7 +48,7 @@ impl Finish {
             exchange,
             outcome: Outcome { status: CLIENT_LEFT, headers: None, bytes_sent: 0, elapsed: Duration::ZERO },
             complete: false,
-            busy,
+            _busy: busy,
         }
     }
 }
@@ -71,6 +75,20 @@ pub(crate) struct Outgoing {
     body: Body,
     /// The bytes still due, if the length is known.
     remaining: Option<u64>,
+}
+
+/// A reply is over with its last declared byte, and no one asks for its end. Its producer's code after that byte must run.
+#[inline]
+fn run_to_end(body: &mut Body) {
+    if body.buffered().is_some() {
+        return;
+    }
+    let mut rest = std::mem::take(body).into_stream().try_filter(|chunk| std::future::ready(!chunk.is_empty()));
+    runtime::spawn(async move {
+        if let Some(Ok(Some(_))) = runtime::within(END_LIMIT, rest.try_next()).await {
+            report("a streamed body went on past its content-length, and the rest of it was not sent");
+        }
+    });
 }
 
 impl Outgoing {
@@ -103,13 +121,12 @@ impl Outgoing {
             length = None;
         } else if is_head || !may_have_body {
             (body, length) = (Body::default(), Some(0));
+        } else if length == Some(0) {
+            run_to_end(&mut body);
         }
         finish.outcome.status = status.as_u16();
         finish.outcome.headers = keeps_headers.then(|| Box::new(headers.clone()));
         finish.complete = length == Some(0);
-        if let (false, Some(busy)) = (finish.complete, &mut finish.busy) {
-            busy.set_held(true);
-        }
         let mut response = http::Response::new(Self { body, remaining: length, finish });
         (*response.status_mut(), *response.headers_mut()) = (status, headers);
         if let Some(reason) = reason {
@@ -135,11 +152,7 @@ impl Outgoing {
     }
 
     pub(crate) fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
-        let polled = self.poll_body(cx);
-        if let Some(busy) = &mut self.finish.busy {
-            busy.set_held(polled.is_ready());
-        }
-        let chunk = ready!(polled).transpose()?;
+        let chunk = ready!(self.poll_body(cx)).transpose()?;
         let count = chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         if let Some(remaining) = &mut self.remaining {
             if count > *remaining || chunk.is_none() && *remaining > 0 {
@@ -147,6 +160,9 @@ impl Outgoing {
                 return Poll::Ready(Some(Err(BodyError::Broken)));
             }
             *remaining -= count;
+            if *remaining == 0 && chunk.is_some() {
+                run_to_end(&mut self.body);
+            }
         }
         self.finish.outcome.bytes_sent += count;
         self.finish.complete = chunk.is_none() || self.remaining == Some(0);

@@ -1,8 +1,9 @@
 //! A request as one layer sees it, and the way on to the next layer.
 
+use std::any::Any;
 use std::rc::Rc;
 
-use futures_util::future::LocalBoxFuture;
+use futures_util::future::{LocalBoxFuture, join_all};
 use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
 use http::{HeaderMap, Method, StatusCode, Uri};
 use rackline_pattern::Path;
@@ -10,6 +11,7 @@ use rackline_pattern::Path;
 use super::{Exchange, Response, response};
 use crate::app::{Action, Layer, Plan, Resume, Step, Subject};
 use crate::bridge;
+use crate::middleware::Role;
 
 /// The head as a stretch of layers sees it. A rewrite or a change of headers starts a new one, so outer layers keep theirs.
 struct View {
@@ -35,7 +37,7 @@ pub struct Request {
     /// An index into the plan.
     step: u32,
     /// The crossing whose `next()` this came through; 0 for none.
-    pub(crate) caller: u32,
+    pub(crate) caller: bridge::Id,
     /// From `maxBody`, in place of the listener's limit.
     pub(crate) max_body: Option<u64>,
 }
@@ -50,13 +52,18 @@ impl View {
         let mut shared = Rc::new(Self { exchange, headers, uri, resolved: None, plan: Plan::default() });
         // Planned in place, since a plan is large.
         let Self { exchange, headers, uri, resolved, plan } = Rc::get_mut(&mut shared).expect("not shared yet");
-        let target = uri.as_deref().unwrap_or(&exchange.uri).path();
+        let target = uri.as_deref().map_or_else(|| exchange.path(), Uri::path);
         let path = Path::parse(if target == "*" && exchange.method == Method::OPTIONS { "/" } else { target });
         *resolved = (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*")
             .then(|| path.as_str().into());
         let is_valid = path.is_valid() && !target.is_empty();
         let refusal = start.as_ref().err().copied().or((!is_valid).then_some(StatusCode::BAD_REQUEST));
-        exchange.site().app.walk(&Subject { exchange, headers, path: &path }, refusal, start.ok().flatten(), plan);
+        exchange.site().app.walk(
+            &Subject { exchange, method: &exchange.method, headers, path: &path },
+            refusal,
+            start.ok().flatten(),
+            plan,
+        );
         shared
     }
 }
@@ -89,18 +96,18 @@ impl Request {
         &self.view.headers
     }
 
-    fn uri(&self) -> &Uri {
-        self.view.uri.as_deref().unwrap_or(&self.view.exchange.uri)
-    }
-
     /// The whole path, with dot segments resolved, still encoded.
     pub(crate) fn path(&self) -> &str {
-        self.view.resolved.as_deref().unwrap_or_else(|| self.uri().path())
+        self.view
+            .resolved
+            .as_deref()
+            .or_else(|| self.view.uri.as_deref().map(Uri::path))
+            .unwrap_or_else(|| self.exchange().path())
     }
 
     /// Without its `?`.
     pub(crate) fn query(&self) -> Option<&str> {
-        self.uri().query()
+        self.view.uri.as_deref().map_or_else(|| self.exchange().query(), Uri::query)
     }
 
     pub(crate) fn write_script_name(&self, out: &mut Vec<u8>) {
@@ -135,9 +142,10 @@ impl Request {
         self.view.exchange.site().app.action(step.id)
     }
 
-    /// The built-in layers that are still to come.
-    pub(crate) fn layers_ahead(&self) -> impl Iterator<Item = &dyn Layer> {
-        self.steps()[1..].iter().filter_map(|&step| self.action(step).layer())
+    /// The built-in layers of one kind that are still to come, each with its id.
+    pub(crate) fn layers_ahead<L: Layer>(&self) -> impl Iterator<Item = (u32, &L)> {
+        let of_kind = |&step: &Step| Some((step.id, (self.action(step).layer()? as &dyn Any).downcast_ref()?));
+        self.steps()[1..].iter().filter_map(of_kind)
     }
 
     pub(crate) fn has_guard_ahead(&self) -> bool {
@@ -170,6 +178,32 @@ impl Request {
     /// Runs the layers further in.
     pub fn next(&self) -> LocalBoxFuture<'static, Response> {
         Self { step: self.step + 1, ..self.clone() }.run()
+    }
+
+    /// Like `run`, for a request whose URL is new: one that has just come, or has just been rewritten.
+    pub(crate) fn start(self) -> LocalBoxFuture<'static, Response> {
+        if !self.exchange().site().app.has_cache || self.method().is_safe() {
+            return self.run();
+        }
+        Box::pin(async move {
+            let response = self.clone().run().await;
+            if response.status.is_success() || response.status.is_redirection() {
+                let forgetting = self.caches().filter_map(|cache| cache.invalidate(&self, &response.headers));
+                join_all(forgetting).await;
+            }
+            response
+        })
+    }
+
+    /// The caches that may hold a reply for this URL: those on this request's way, and those that a GET would meet.
+    fn caches(&self) -> impl Iterator<Item = &dyn Layer> {
+        let (exchange, path, mut plan) = (self.exchange(), Path::parse(self.path()), Plan::default());
+        let subject = Subject { exchange, method: &Method::GET, headers: self.headers(), path: &path };
+        exchange.site().app.walk(&subject, None, None, &mut plan);
+        plan.steps.extend_from_slice(self.steps());
+        plan.steps.sort_by_key(|step| step.id);
+        plan.steps.dedup_by_key(|step| step.id);
+        plan.steps.into_iter().filter_map(|step| self.action(step).layer()).filter(|layer| layer.role() == Role::Cache)
     }
 
     /// Runs the layer that this request stands at.

@@ -24,7 +24,7 @@ impl Responding {
         let admitted = admit(&mut head, &origin.site.limits);
         let exchange = Rc::new(Exchange::new(origin, &mut head, body));
         let finish = Some(Finish::new(Rc::clone(&exchange), busy));
-        let walk = catch_unwind(AssertUnwindSafe(|| Request::new(exchange, head.headers, admitted).run()));
+        let walk = catch_unwind(AssertUnwindSafe(|| Request::new(exchange, head.headers, admitted).start()));
         Self { walk: walk.ok(), finish }
     }
 }

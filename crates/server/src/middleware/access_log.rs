@@ -65,7 +65,7 @@ impl Middleware for AccessLog {
             if self.question.is_some() {
                 bridge::track(request.exchange());
             }
-            self.log.1.room().await;
+            self.log.1.admit(&request).await;
         }
         request.next().await
     }
@@ -76,10 +76,12 @@ impl Middleware for AccessLog {
             return sink.write("info", line, Scene::ended(request, outcome));
         };
         let (log, request, outcome) = (Rc::clone(&self.log), request.clone(), outcome.clone());
+        let retained = bridge::Retained::new(request.exchange());
         sink.wait_for(async move {
             let answer = bridge::tell_layer(&request, question.as_bytes()).await;
             let answers: Vec<_> = serde_json::from_slice(&answer).unwrap_or_default();
             log.1.write("info", &log.0, Scene { answers: &answers, ..Scene::ended(&request, &outcome) });
+            drop(retained);
         });
     }
 }

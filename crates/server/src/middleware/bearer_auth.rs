@@ -98,7 +98,7 @@ impl Middleware for BearerAuth {
             match self.accepts(token, &request).await {
                 Ok(false) => {}
                 Ok(true) => {
-                    request.exchange().is_authenticated.set(true);
+                    request.exchange().is_private.set(true);
                     return request.next().await;
                 }
                 Err(response) => return response,

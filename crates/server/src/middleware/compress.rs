@@ -5,21 +5,22 @@ use std::io;
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http::header::{
-    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG,
+    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_NONE_MATCH,
 };
-use http::{HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use serde::Deserialize;
 
 use super::Middleware;
 use crate::message::coding::{Coding, Encoder};
-use crate::message::{BodyError, fields};
+use crate::message::{BodyError, conditional, fields};
 use crate::{Body, Request, Response, SetupError, runtime};
 
 /// Up to this size, compressing takes less time than going to another thread would cost.
 const INLINE_BYTES: usize = 16 * 1024;
 
 const TYPES: &str = "text/* *+json *+xml application/json application/x-ndjson application/xml application/javascript \
-                     application/wasm application/x-www-form-urlencoded font/ttf font/otf image/bmp image/x-icon";
+                     application/wasm application/x-www-form-urlencoded font/ttf font/otf image/bmp image/x-icon \
+                     image/vnd.microsoft.icon";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "camelCase")]
@@ -56,6 +57,12 @@ fn compress_stream(body: Body, coding: Coding) -> Body {
     Body::stream(chunks, None)
 }
 
+/// The reply's tag in its weak form, unless it is weak already.
+fn weakened_tag(headers: &HeaderMap) -> Option<HeaderValue> {
+    let tag = headers.get(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/"))?;
+    HeaderValue::try_from([b"W/", tag.as_bytes()].concat()).ok()
+}
+
 impl Compress {
     fn suits(&self, response: &Response) -> bool {
         let headers = &response.headers;
@@ -87,6 +94,14 @@ impl Middleware for Compress {
         if suits || response.status == StatusCode::NOT_MODIFIED {
             fields::vary(&mut response.headers, "Accept-Encoding");
         }
+        if response.status == StatusCode::NOT_MODIFIED {
+            // A cache finds the copy to refresh by this tag, so it must be the one that the compressed 200 had.
+            let is_held =
+                |weak: &HeaderValue| conditional::tags(request.headers(), IF_NONE_MATCH).any(|tag| weak == tag);
+            if let Some(weak) = weakened_tag(&response.headers).filter(is_held) {
+                response.headers.insert(ETAG, weak);
+            }
+        }
         // The reply to a HEAD may have a length and no body.
         let is_bare = response.body.length() == Some(0);
         let length = if is_bare { fields::content_length(&response.headers).or(Some(0)) } else { response.length() };
@@ -111,8 +126,11 @@ impl Middleware for Compress {
         headers.insert(CONTENT_ENCODING, coding.header());
         headers.remove(CONTENT_LENGTH);
         headers.remove(ACCEPT_RANGES);
-        if let Some(tag) = headers.get_mut(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/")) {
-            *tag = HeaderValue::try_from([b"W/", tag.as_bytes()].concat()).expect("a value, with two more letters");
+        for digest in ["content-digest", "repr-digest", "content-md5", "digest"] {
+            headers.remove(digest);
+        }
+        if let Some(weak) = weakened_tag(headers) {
+            headers.insert(ETAG, weak);
         }
         response
     }

@@ -1,11 +1,11 @@
 //! Weak ETags for buffered replies, and 304 for a client that has one. The handler still runs.
 
 use http::StatusCode;
-use http::header::ETAG;
+use http::header::{ETAG, LAST_MODIFIED};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::Middleware;
-use crate::files::is_fresh;
+use crate::message::conditional::{fails_precondition, is_fresh};
 use crate::{Request, Response, SetupError};
 
 pub(super) struct Etag;
@@ -28,6 +28,9 @@ impl Middleware for Etag {
                 .entry(ETAG)
                 .or_insert_with(|| format!("W/\"{:032x}\"", xxh3_128(body)).try_into().expect("ASCII"));
         }
-        if is_fresh(request.headers(), &response.headers) { response.not_modified() } else { response }
+        if fails_precondition(request.headers(), &response.headers) {
+            return Response::plain(StatusCode::PRECONDITION_FAILED);
+        }
+        if is_fresh(request.headers(), &response.headers, LAST_MODIFIED) { response.not_modified() } else { response }
     }
 }

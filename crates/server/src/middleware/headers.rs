@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use http::header::SET_COOKIE;
+use http::header::{CONTENT_LOCATION, LOCATION, SET_COOKIE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 use rackline_template::Names;
 use serde::Deserialize;
@@ -37,7 +37,8 @@ impl Changes {
         for (name, values) in &options.set {
             let name = header_name(name)?;
             for value in values.as_slice() {
-                changes.set.push((name.clone(), Render::header(value, names)?));
+                let compile = if name == LOCATION || name == CONTENT_LOCATION { Render::url } else { Render::header };
+                changes.set.push((name.clone(), compile(value, names)?));
             }
             changes.remove.extend((name != SET_COOKIE).then_some(name));
         }

@@ -85,7 +85,7 @@ impl Middleware for LogRequests {
             if let Some(Line { level: Some(level), text }) = &self.before {
                 self.sink.write(level, text, Scene { as_sent: true, ..Scene::of(&request) });
             }
-            self.sink.room().await;
+            self.sink.admit(&request).await;
         }
         request.next().await
     }

@@ -23,7 +23,7 @@ impl Middleware for MaxBody {
         // A layer further out may have read the body already.
         let length = fields::content_length(request.headers()).unwrap_or(request.exchange().bytes_received.get());
         // One further in may raise the limit again.
-        if length > self.0 && request.layers_ahead().all(|layer| layer.body_limit().is_none()) {
+        if length > self.0 && request.layers_ahead::<Self>().next().is_none() {
             return Response::plain(StatusCode::PAYLOAD_TOO_LARGE);
         }
         request.max_body = Some(self.0);

@@ -22,9 +22,11 @@ mod serve_static;
 mod timeout;
 mod timing;
 
+use std::any::Any;
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
+use http::HeaderMap;
 use serde::de::DeserializeOwned;
 
 pub use access_log::check_tokens;
@@ -77,16 +79,22 @@ pub trait Middleware: Sized + 'static {
 
     /// Called after the reply's last byte, for each request that `call` had observed.
     fn finished(&self, _request: &Request, _outcome: &Outcome) {}
+
+    /// For a cache: forgets what an unsafe request has made stale. The reply, whose headers these are, waits for that.
+    fn invalidate(&self, _request: &Request, _reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        None
+    }
 }
 
 /// [`Middleware`] behind a pointer.
-pub trait Layer {
+pub trait Layer: Any {
     fn role(&self) -> Role;
     fn body_limit(&self) -> Option<u64>;
     fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
     fn finished(&self, request: &Request, outcome: &Outcome);
+    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
 }
 
 impl<M: Middleware> Layer for M {
@@ -112,6 +120,10 @@ impl<M: Middleware> Layer for M {
 
     fn finished(&self, request: &Request, outcome: &Outcome) {
         Middleware::finished(self, request, outcome);
+    }
+
+    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        Middleware::invalidate(self, request, reply)
     }
 }
 

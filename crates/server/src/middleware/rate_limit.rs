@@ -1,12 +1,14 @@
 //! 429 past so many requests in a window, which starts with a key's first request.
+//!
+//! Of several limits, the client is told of the one that holds it back longest, so that waiting as it is told is enough.
 
 use std::cell::{OnceCell, RefCell};
 use std::net::IpAddr;
 use std::num::NonZeroU64;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use http::header::RETRY_AFTER;
-use http::{HeaderName, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rackline_template::Names;
 use serde::Deserialize;
 use smallvec::SmallVec;
@@ -15,7 +17,7 @@ use super::{Middleware, Place, Role};
 use crate::message::fields;
 use crate::options::{Hook, Seconds};
 use crate::render::{Render, Scene};
-use crate::store::{Count, Counters, StoreRef};
+use crate::store::{Bounded, Count, Counters, StoreRef};
 use crate::{Request, Response, SetupError, bridge};
 
 static LIMIT: HeaderName = HeaderName::from_static("ratelimit-limit");
@@ -24,6 +26,9 @@ static RESET: HeaderName = HeaderName::from_static("ratelimit-reset");
 
 /// One IPv6 client has at least a /64 to choose its address from.
 const SUBNET_BYTES: usize = 8;
+
+/// For the addresses whose keys, from a function, are used up.
+const SPENT_BYTES: usize = 4 * 1024 * 1024;
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a template or a function")]
@@ -53,12 +58,34 @@ pub(super) struct RateLimit {
     name: OnceCell<String>,
     /// Also kept with a store, so that an outage doesn't start everyone afresh.
     counters: RefCell<Counters>,
+    /// By address: until when the key that its function last gave is used up. That function must not be called for a
+    /// request which an outer limit has refused.
+    spent: RefCell<Bounded<Key, Instant>>,
 }
 
 type Key = SmallVec<[u8; 64]>;
 
+/// The first byte keeps a client's text from passing for an address.
+fn address_key(request: &Request) -> Key {
+    let mut key = Key::from_slice(b"a");
+    match request.exchange().client().ip {
+        Some(IpAddr::V4(ip)) => key.extend_from_slice(&ip.octets()),
+        Some(IpAddr::V6(ip)) => key.extend_from_slice(&ip.octets()[..SUBNET_BYTES]),
+        None => {}
+    }
+    key
+}
+
+fn whole_seconds(time: Duration) -> u64 {
+    (time.as_millis() as u64).div_ceil(1000).max(1)
+}
+
+fn number(headers: &HeaderMap, name: &HeaderName) -> Option<u64> {
+    fields::text(headers, name)?.parse().ok()
+}
+
 impl RateLimit {
-    /// An empty key falls back on the address. The first byte keeps a client's text from passing for one.
+    /// An empty key falls back on the address.
     async fn key(&self, request: &Request) -> Result<Key, Response> {
         let mut key = Key::from_slice(b"k");
         if let Some(template) = &self.template {
@@ -66,25 +93,62 @@ impl RateLimit {
         } else if self.asks {
             key.extend_from_slice(&Box::pin(bridge::ask(request, b"")).await?);
         }
-        if key.len() == 1 {
-            key[0] = b'a';
-            match request.exchange().client().ip {
-                Some(IpAddr::V4(ip)) => key.extend_from_slice(&ip.octets()),
-                Some(IpAddr::V6(ip)) => key.extend_from_slice(&ip.octets()[..SUBNET_BYTES]),
-                None => {}
-            }
-        }
-        Ok(key)
+        Ok(if key.len() == 1 { address_key(request) } else { key })
+    }
+
+    fn stored_name(&self, key: &[u8]) -> Vec<u8> {
+        let name = self.name.get().map_or("", |name| name);
+        [format!("{}/{}/{name}\0", self.requests, self.window.as_millis()).as_bytes(), key].concat()
     }
 
     async fn count(&self, key: &[u8], request: &Request) -> Count {
-        let local = self.counters.borrow_mut().count(key, request.exchange().started);
-        let Some(StoreRef(store)) = &self.store else { return local };
-        let mut name =
-            format!("{}/{}/{}\0", self.requests, self.window.as_millis(), self.name.get().map_or("", |name| name))
-                .into_bytes();
-        name.extend_from_slice(key);
-        Box::pin(store.count(&name, self.window)).await.unwrap_or(local)
+        let now = request.exchange().started;
+        let mut count = self.counters.borrow_mut().count(key, now);
+        if let Some(StoreRef(store)) = &self.store {
+            count = Box::pin(store.count(&self.stored_name(key), self.window)).await.unwrap_or(count);
+        }
+        if self.asks && count.requests >= self.requests {
+            self.spent.borrow_mut().put(address_key(request), now + count.left, size_of::<Key>());
+        }
+        count
+    }
+
+    /// For how long it would refuse this request, which it doesn't count.
+    async fn refusal_time(&self, request: &Request) -> Option<Duration> {
+        let now = request.exchange().started;
+        if self.asks {
+            return self.spent.borrow_mut().get(&address_key(request))?.checked_duration_since(now);
+        }
+        let key = self.key(request).await.ok()?;
+        let mut count = self.counters.borrow().peek(&key, now);
+        if let Some(StoreRef(store)) = &self.store {
+            count = store.peek(&self.stored_name(&key)).await.unwrap_or(count);
+        }
+        count.filter(|count| count.requests >= self.requests).map(|count| count.left)
+    }
+
+    /// The limits further in never see a refused request, but will see the next.
+    async fn refuse(request: &Request) -> Response {
+        let mut response = Response::plain(StatusCode::TOO_MANY_REQUESTS);
+        for (id, inner) in request.layers_ahead::<Self>() {
+            if let Some(left) = Box::pin(inner.refusal_time(&request.at(id))).await {
+                inner.describe(0, left, true, &mut response.headers);
+            }
+        }
+        response
+    }
+
+    fn describe(&self, remaining: u64, left: Duration, is_refused: bool, headers: &mut HeaderMap) {
+        let reset = whole_seconds(left);
+        if is_refused && remaining == 0 && number(headers, &RETRY_AFTER).is_none_or(|told| told < reset) {
+            headers.insert(RETRY_AFTER, reset.into());
+        }
+        let is_stricter = |other| remaining < other || remaining == other && number(headers, &RESET) < Some(reset);
+        if number(headers, &REMAINING).is_none_or(is_stricter) {
+            headers.insert(&LIMIT, self.limit.clone());
+            headers.insert(&REMAINING, remaining.into());
+            headers.insert(&RESET, reset.into());
+        }
     }
 }
 
@@ -106,6 +170,7 @@ impl Middleware for RateLimit {
             store,
             name: name.map_or_else(OnceCell::new, OnceCell::from),
             counters: RefCell::new(Counters::new(window)),
+            spent: RefCell::new(Bounded::new(SPENT_BYTES)),
         })
     }
 
@@ -119,26 +184,10 @@ impl Middleware for RateLimit {
             Ok(key) => self.count(&key, &request).await,
             Err(response) => return response,
         };
-        let (remaining, reset) =
-            (self.requests.saturating_sub(count.requests), (count.left.as_millis() as u64).div_ceil(1000).max(1));
-        let mut response = if count.requests <= self.requests {
-            request.next().await
-        } else {
-            Response::plain(StatusCode::TOO_MANY_REQUESTS)
-        };
-        let headers = &mut response.headers;
-        if count.requests > self.requests {
-            headers.insert(RETRY_AFTER, reset.into());
-        }
-        // Of two limits, the client is told the nearer.
-        if fields::text(headers, &REMAINING)
-            .and_then(|inner| inner.parse::<u64>().ok())
-            .is_none_or(|inner| remaining < inner)
-        {
-            headers.insert(&LIMIT, self.limit.clone());
-            headers.insert(&REMAINING, remaining.into());
-            headers.insert(&RESET, reset.into());
-        }
+        let mut response =
+            if count.requests <= self.requests { request.next().await } else { Self::refuse(&request).await };
+        let is_refused = response.status == StatusCode::TOO_MANY_REQUESTS;
+        self.describe(self.requests.saturating_sub(count.requests), count.left, is_refused, &mut response.headers);
         response
     }
 }

@@ -11,7 +11,7 @@ use crate::render::{Render, Scene};
 use crate::{Request, Response, SetupError};
 
 /// Browsers drop tabs from a URL, and read a backslash as a slash.
-const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'\\').add(b'"').add(b'<').add(b'>');
+const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'\\').add(b'"').add(b'<').add(b'>').add(b'`');
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,6 +26,12 @@ enum Type {
 #[serde(deny_unknown_fields)]
 pub(super) struct Options {
     r#type: Option<Type>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Arguments {
+    to: String,
+    options: Options,
 }
 
 pub(super) struct Redirect {
@@ -65,7 +71,7 @@ fn redirect(status: StatusCode, url: Vec<u8>) -> Response {
 
 impl Redirect {
     fn to(target: &str, r#type: Type) -> Result<Self, SetupError> {
-        let to = Render::header(target, Names::Request)?;
+        let to = Render::url(target, Names::Request)?;
         // A colon after a value may be the start of a port or a scheme, so only `://` counts there.
         let outline = to.template.outline("\0");
         let is_absolute = leaves_host(outline.replace('\0', "/").as_bytes()) && !outline.starts_with(['\0', '/'])
@@ -91,9 +97,9 @@ impl Redirect {
 }
 
 impl Middleware for Redirect {
-    type Options = (String, Options);
+    type Options = Arguments;
 
-    fn new((to, options): Self::Options) -> Result<Self, SetupError> {
+    fn new(Arguments { to, options }: Arguments) -> Result<Self, SetupError> {
         if to.is_empty() {
             return Err(SetupError::option("redirect: the target is empty. Write a path or a URL."));
         }

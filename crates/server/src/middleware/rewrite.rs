@@ -14,7 +14,7 @@ impl Middleware for Rewrite {
     type Options = String;
 
     fn new(to: String) -> Result<Self, SetupError> {
-        let template = Render::header(&to, Names::Request)?;
+        let template = Render::url(&to, Names::Request)?;
         if !template.template.outline("/").starts_with('/') {
             let message =
                 format!("rewrite: {to:?} is no whole path. Start it with a slash; for another host, use redirect().");
@@ -38,7 +38,7 @@ impl Middleware for Rewrite {
 
     async fn call(&self, request: Request) -> Response {
         match self.changed(&request) {
-            Some(changed) => changed.run().await,
+            Some(changed) => changed.start().await,
             None => Response::plain(StatusCode::BAD_REQUEST),
         }
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::Middleware;
 use super::redirect::local_redirect;
-use crate::files::{Catalog, Found, Layout, Listed, Opened, find, send};
+use crate::files::{Catalog, Found, Layout, Listed, Opened, Reach, find, send};
 use crate::message::coding::Coding;
 use crate::message::fields;
 use crate::options::{PatternSpec, Prefixes};
@@ -29,6 +29,12 @@ pub(super) struct Options {
     spa: Option<String>,
     max_age: u64,
     precompressed: bool,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Arguments {
+    root: PathBuf,
+    options: Options,
 }
 
 pub(super) struct ServeStatic {
@@ -52,8 +58,11 @@ fn reply(request: &Request, file: &Opened, copies: &[(Coding, Opened)], cache_co
     send(request, copy.map_or(file, |(_, copy)| copy), response)
 }
 
-/// A missing script or image must stay a 404, and not become a page.
+/// A missing script, image or certificate challenge must stay a 404, and not become a page.
 fn wants_page(request: &Request) -> bool {
+    if request.path_info().starts_with("/.well-known/") {
+        return false;
+    }
     !request.path().rsplit('/').next().is_some_and(|name| name.contains('.'))
         || fields::weighted(request.headers(), ACCEPT).any(|(range, quality)| range == "text/html" && quality > 0.0)
 }
@@ -73,9 +82,9 @@ impl ServeStatic {
 }
 
 impl Middleware for ServeStatic {
-    type Options = (PathBuf, Options);
+    type Options = Arguments;
 
-    fn new((root, options): Self::Options) -> Result<Self, SetupError> {
+    fn new(Arguments { root, options }: Arguments) -> Result<Self, SetupError> {
         let root = std::path::absolute(&root).unwrap_or(root);
         if !root.is_dir() {
             return Err(SetupError::option(format!(
@@ -84,7 +93,7 @@ impl Middleware for ServeStatic {
             )));
         }
         let spa = options.spa.as_deref().map(|page| page.trim_start_matches("./").trim_start_matches('/'));
-        if let Some(page) = spa.filter(|page| !matches!(find(&root, page.as_ref(), 0), Ok(Found::File(_)))) {
+        if let Some(page) = spa.filter(|page| !matches!(find(&root, page.as_ref(), Reach::Site), Ok(Found::File(_)))) {
             return Err(SetupError::option(format!(
                 "serveStatic: \"spa\" is {page:?}. Name a file in {}.",
                 root.display()

@@ -50,6 +50,9 @@ impl Middleware for Timing {
     }
 
     async fn call(&self, request: Request) -> Response {
+        if self.options.logger.is_some() {
+            bridge::track(request.exchange());
+        }
         let before = self.memory(&request).await;
         let started = Instant::now();
         let mut response = request.next().await;

@@ -6,33 +6,37 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::Stream;
-use http_body::Body as _;
-use hyper::body::Incoming;
-use tokio::time::Sleep;
 
 use super::Busy;
 use crate::message::BodyError;
-use crate::runtime;
+use crate::runtime::{self, PeerTimer};
 
 /// How long an unwanted body is discarded, so that a client which is still sending gets to read its reply.
 const DRAIN_LIMIT: Duration = Duration::from_secs(30);
 
-pub(super) struct Inbound {
+/// A body as one version of HTTP delivers it.
+pub(super) trait Source: Unpin + 'static {
+    /// The first call tells a client that waits for `100 Continue` to send.
+    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>>;
+    fn has_ended(&self) -> bool;
+}
+
+pub(super) struct Inbound<S: Source> {
     /// Gone once the body has ended or failed.
-    open: Option<(Incoming, Busy)>,
+    open: Option<(S, Busy)>,
     stall: Duration,
-    timer: Option<Pin<Box<Sleep>>>,
-    /// False while the client waits for `100 Continue`, which hyper sends at the first read.
+    timer: Option<PeerTimer>,
+    /// False while the client waits for `100 Continue`.
     flowing: bool,
 }
 
-impl Inbound {
-    pub(super) fn new(body: Incoming, busy: Busy, stall: Duration, expects_continue: bool) -> Self {
+impl<S: Source> Inbound<S> {
+    pub(super) fn new(body: S, busy: Busy, stall: Duration, expects_continue: bool) -> Self {
         Self { open: Some((body, busy)), stall, timer: None, flowing: !expects_continue }
     }
 }
 
-impl Stream for Inbound {
+impl<S: Source> Stream for Inbound<S> {
     type Item = Result<Bytes, BodyError>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
@@ -40,20 +44,18 @@ impl Stream for Inbound {
         this.flowing = true;
         let last = loop {
             let Some((body, _)) = &mut this.open else { break None };
-            match Pin::new(&mut *body).poll_frame(cx) {
-                Poll::Ready(Some(Ok(frame))) => {
+            match body.poll_chunk(cx) {
+                Poll::Ready(Some(Ok(chunk))) if chunk.is_empty() => {}
+                Poll::Ready(Some(Ok(chunk))) => {
                     this.timer = None;
-                    let Ok(chunk) = frame.into_data() else { continue };
-                    if body.is_end_stream() {
+                    if body.has_ended() {
                         this.open = None;
                     }
                     return Poll::Ready(Some(Ok(chunk)));
                 }
-                Poll::Ready(Some(Err(_))) => break Some(Err(BodyError::Broken)),
-                Poll::Ready(None) => break None,
+                Poll::Ready(last) => break last,
                 Poll::Pending => {
-                    let timer = this.timer.get_or_insert_with(|| Box::pin(runtime::sleep(this.stall)));
-                    std::task::ready!(timer.as_mut().poll(cx));
+                    std::task::ready!(Pin::new(this.timer.get_or_insert_with(|| PeerTimer::new(this.stall))).poll(cx));
                     break Some(Err(BodyError::Stalled));
                 }
             }
@@ -63,7 +65,7 @@ impl Stream for Inbound {
     }
 }
 
-impl Drop for Inbound {
+impl<S: Source> Drop for Inbound<S> {
     fn drop(&mut self) {
         let Some((mut body, busy)) = self.open.take().filter(|_| self.flowing) else { return };
         let stall = self.stall;
@@ -71,8 +73,8 @@ impl Drop for Inbound {
             let _busy = busy;
             let discard = async {
                 loop {
-                    let frame = std::future::poll_fn(|cx| Pin::new(&mut body).poll_frame(cx));
-                    let Some(Some(Ok(_))) = runtime::within(stall, frame).await else { return };
+                    let chunk = std::future::poll_fn(|cx| body.poll_chunk(cx));
+                    let Some(Some(Ok(_))) = runtime::within_peer_limit(stall, chunk).await else { return };
                 }
             };
             runtime::within(DRAIN_LIMIT, discard).await;

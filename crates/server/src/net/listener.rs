@@ -5,16 +5,17 @@ use std::future::poll_fn;
 use std::io;
 use std::pin::pin;
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::select;
 use slab::Slab;
+use socket2::Socket;
 use tokio::sync::Notify;
 use tokio_rustls::TlsAcceptor;
 
-use super::socket::{Acceptor, Bound};
+use super::socket::{Accepted, Acceptor};
 use super::watch::{Order, Watch};
-use super::{ListenOptions, Networks, Peer, connection, tls};
+use super::{Bound, ListenOptions, Networks, Peer, connection, tls};
 use crate::SetupError;
 use crate::message::{Origin, Outgoing, Site};
 use crate::report::report;
@@ -60,6 +61,12 @@ fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), S
         let headers = options.limits.headers;
         return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MOST_HEADERS}.")));
     }
+    if options.path.is_some() && (options.port.is_some() || options.host.is_some()) {
+        return Err(SetupError::conflict("listen has both \"path\" and a \"port\" or \"host\". Keep one of them."));
+    }
+    if let Some(mode) = options.mode.filter(|&mode| mode > 0o777) {
+        return Err(SetupError::option(format!("listen: \"mode\" is {mode}. Write it in octal, such as 0o660.")));
+    }
     let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
     let trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
     Ok((tls, trusted))
@@ -73,35 +80,66 @@ impl Listener {
 
     /// Checks the options, and only then calls `bind` and starts to accept.
     pub fn start(
-        mut site: Site,
+        site: Site,
         options: &ListenOptions,
         bind: impl FnOnce() -> Result<Bound, SetupError>,
     ) -> Result<Rc<Self>, SetupError> {
-        let tls;
-        (tls, site.trusted) = checked(options)?;
-        (site.limits, site.timeouts) = (options.limits, options.timeouts);
+        let checked = checked(options)?;
         let bound = bind()?;
-        site.port = bound.port();
+        let port = bound.port();
         let Bound { socket, file } = bound;
         let acceptor = Acceptor::new(socket).map_err(|error| SetupError::system("watch the socket", &error))?;
+        let listener = Self::new(site, options, checked, port);
+        let (this, hold) = (Rc::clone(&listener), Hold::new());
+        runtime::spawn(async move {
+            select(pin!(this.until(|this| this.closing.get())), pin!(this.accept(&acceptor))).await;
+            drop((acceptor, file, hold));
+        });
+        Ok(listener)
+    }
+
+    /// A listener for the connections that someone else accepts on `port`, and passes to [`Self::adopt`].
+    pub fn without_socket(site: Site, options: &ListenOptions, port: u16) -> Result<Rc<Self>, SetupError> {
+        Ok(Self::new(site, options, checked(options)?, port))
+    }
+
+    fn new(
+        site: Site,
+        options: &ListenOptions,
+        (tls, trusted): (Option<TlsAcceptor>, Networks),
+        port: u16,
+    ) -> Rc<Self> {
         let listener = Rc::new(Self {
-            site: Rc::new(site),
+            site: Rc::new(Site { port, limits: options.limits, timeouts: options.timeouts, trusted, ..site }),
             tls,
             trust_unix: options.trust_proxy.iter().any(|entry| entry == "unix"),
             connections: RefCell::default(),
             closing: Cell::new(false),
             changed: Notify::new(),
         });
-        let (this, hold) = (Rc::clone(&listener), Hold::new());
-        runtime::spawn(async move {
-            select(pin!(this.until(|this| this.closing.get())), pin!(this.accept(&acceptor))).await;
-            drop((acceptor, file, hold));
-        });
         let this = Rc::clone(&listener);
         runtime::spawn(async move {
             select(pin!(this.until(Self::is_closed)), pin!(this.sweep())).await;
         });
-        Ok(listener)
+        listener
+    }
+
+    /// Serves a connected socket. It fails if the peer has left already.
+    pub fn adopt(self: &Rc<Self>, socket: impl Into<Socket>) -> io::Result<()> {
+        let socket = socket.into();
+        let peer = socket.peer_addr()?;
+        Accepted::new(socket, &peer).map(|accepted| self.serve(accepted))
+    }
+
+    fn serve(self: &Rc<Self>, Accepted { stream, control, peer }: Accepted) {
+        let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
+        let trusted = ip.map_or(self.trust_unix, |ip| self.site.trusted.contains(ip.to_canonical()));
+        let site = Rc::clone(&self.site);
+        let origin = Rc::new(Origin { site, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() });
+        let watch = Rc::new(Watch::new(control));
+        let key = self.connections.borrow_mut().insert(Rc::clone(&watch));
+        let entry = Entry { listener: Rc::clone(self), watch, origin, tunnel: Cell::new(None), key };
+        runtime::spawn(connection::serve(stream, entry));
     }
 
     pub fn port(&self) -> u16 {
@@ -123,19 +161,7 @@ impl Listener {
         loop {
             poll_fn(runtime::poll_budget).await;
             match poll_fn(|cx| acceptor.poll_accept(cx)).await {
-                Ok((stream, peer)) => {
-                    let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
-                    let trusted = ip.map_or(self.trust_unix, |ip| self.site.trusted.contains(ip.to_canonical()));
-                    let site = Rc::clone(&self.site);
-                    let origin =
-                        Rc::new(Origin { site, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() });
-                    let watch = Rc::<Watch>::default();
-                    let key = self.connections.borrow_mut().insert(Rc::clone(&watch));
-                    runtime::spawn(connection::serve(
-                        stream,
-                        Entry { listener: Rc::clone(self), watch, origin, tunnel: Cell::new(None), key },
-                    ));
-                }
+                Ok(accepted) => self.serve(accepted),
                 Err(error)
                     if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
                 Err(error) => {
@@ -165,6 +191,7 @@ impl Listener {
     pub async fn close(&self, timeout: Duration, grace: Duration) {
         let _hold = Hold::new();
         self.closing.set(true);
+        self.site.closing.begin(Instant::now() + grace + timeout / 2);
         self.changed.notify_waiters();
         for (wait, order) in [(grace, Order::Drain), (timeout, Order::Cut)] {
             if !wait.is_zero() {

@@ -1,6 +1,6 @@
 //! Who a request comes from. `X-Forwarded-*` is anyone's to write, so it counts only from a trusted peer.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 
 use http::HeaderMap;
 use ipnet::IpNet;
@@ -33,7 +33,7 @@ impl Networks {
 /// An address, with its text made once.
 #[derive(Debug, Default)]
 pub(crate) struct Peer {
-    /// `None` on a Unix socket.
+    /// `None` on a Unix socket, and for a hop that is unknown.
     pub(crate) ip: Option<IpAddr>,
     pub(crate) text: String,
 }
@@ -43,6 +43,18 @@ impl Peer {
     pub(crate) fn new(ip: Option<IpAddr>) -> Self {
         let ip = ip.map(|ip| ip.to_canonical());
         Self { ip, text: ip.map(|ip| ip.to_string()).unwrap_or_default() }
+    }
+
+    /// The client that a proxy or the host names. One that can't be read is in no network, and so is never trusted.
+    pub(crate) fn named(text: &str) -> Self {
+        match address(text) {
+            None if !text.is_empty() => Self::unknown(),
+            ip => Self::new(ip),
+        }
+    }
+
+    fn unknown() -> Self {
+        Self { ip: None, text: "unknown".into() }
     }
 }
 
@@ -58,11 +70,10 @@ pub(crate) struct Forwarded {
 
 impl Forwarded {
     pub(crate) fn read(headers: &HeaderMap, trusted: &Networks) -> Self {
-        let mut client = None;
+        let mut client = headers.contains_key("x-forwarded-for").then(Peer::unknown);
         // Each proxy appends its peer, so all that stands left of the first untrusted hop is hearsay.
-        for hop in list(headers, "x-forwarded-for").rev().map_while(address) {
-            client = Some(hop);
-            if !trusted.contains(hop) {
+        for hop in list(headers, "x-forwarded-for").rev() {
+            if !client.insert(Peer::named(hop)).ip.is_some_and(|ip| trusted.contains(ip)) {
                 break;
             }
         }
@@ -70,7 +81,7 @@ impl Forwarded {
         let authority = first("x-forwarded-host").and_then(|text| Some((text, Authority::parse(text.as_bytes())?)));
         let https = |scheme: &str| scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("wss");
         Self {
-            client: client.map(|ip| Peer::new(Some(ip))),
+            client,
             https: first("x-forwarded-proto").map(https),
             port: first("x-forwarded-port")
                 .and_then(|port| port.parse().ok())
@@ -80,9 +91,12 @@ impl Forwarded {
     }
 }
 
-/// Some proxies add a port, or brackets.
+/// Some proxies add a port, brackets or a zone.
 fn address(hop: &str) -> Option<IpAddr> {
-    let bare = hop.trim_start_matches('[').trim_end_matches(']');
-    let ip = bare.parse().or_else(|_| hop.parse::<SocketAddr>().map(|address| address.ip()));
-    ip.ok().map(|ip: IpAddr| ip.to_canonical())
+    let host = match hop.rsplit_once(':') {
+        // After a bare IPv6 address, a port can be told apart only if the address ends in IPv4's form.
+        Some((host, port)) if port.parse::<u16>().is_ok() && (host.ends_with(']') || host.contains('.')) => host,
+        _ => hop,
+    };
+    host.trim_start_matches('[').trim_end_matches(']').split('%').next()?.parse().ok()
 }

@@ -1,106 +1,138 @@
-//! Binds and accepts sockets, for whichever of the reactor and tokio reports their readiness.
+//! Accepts and wraps sockets, for whichever of the reactor and tokio reports their readiness.
 
-use std::io;
-use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
-use std::task::{Context, Poll};
+use std::cell::RefCell;
+use std::io::{self, IoSlice};
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::rc::{Rc, Weak};
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
-use socket2::{Domain, SockAddr, Socket, Type};
-use tokio::io::{AsyncRead, AsyncWrite};
+use futures_util::FutureExt;
+use socket2::{SockAddr, SockRef, Socket};
+use tokio::io::{AsyncRead, AsyncWrite, Interest, ReadBuf};
 
-use super::ListenOptions;
-use crate::SetupError;
 use crate::runtime;
 #[cfg(unix)]
 use crate::runtime::reactor::{self, Registered};
 
-/// The system caps this at its own maximum.
-const BACKLOG: i32 = 4096;
-
 pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Stream for T {}
 
-/// A listening socket that no one accepts on yet.
-pub struct Bound {
-    pub socket: Socket,
-    pub(super) file: Option<SocketFile>,
+/// What is asked of a socket while TLS or hyper owns its stream.
+pub(super) trait Control {
+    /// Whether the end of the peer's input has arrived, even behind bytes that are still unread.
+    fn is_peer_closed(&self) -> bool;
+    /// A Unix socket has no reset, so there this does nothing.
+    fn reset_on_close(&self, resets: bool);
 }
 
-/// The file of a Unix socket, which is removed on drop.
-pub(super) struct SocketFile(PathBuf);
+fn set_reset(socket: &Socket, resets: bool) {
+    // This fails only for a peer that has left already.
+    let _ = socket.set_linger(resets.then_some(Duration::ZERO));
+}
 
-impl Drop for SocketFile {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.0);
+#[cfg(unix)]
+impl Control for reactor::Shared {
+    fn is_peer_closed(&self) -> bool {
+        self.closed.get()
+    }
+
+    fn reset_on_close(&self, resets: bool) {
+        set_reset(&self.socket, resets);
     }
 }
 
-impl Bound {
-    /// A socket that another process bound, and will clear up after.
-    pub fn inherited(socket: impl Into<Socket>) -> Self {
-        Self { socket: socket.into(), file: None }
-    }
+macro_rules! tokio_control {
+    ($stream:ty) => {
+        impl Control for RefCell<$stream> {
+            fn is_peer_closed(&self) -> bool {
+                let ready = self.borrow().ready(Interest::READABLE).now_or_never();
+                ready.is_some_and(|ready| ready.map_or(true, |ready| ready.is_read_closed()))
+            }
 
-    /// The TCP port; 0 for a Unix socket.
-    pub fn port(&self) -> u16 {
-        self.socket.local_addr().ok().and_then(|address| address.as_socket()).map_or(0, |address| address.port())
-    }
-}
-
-pub fn bind(options: &ListenOptions) -> Result<Bound, SetupError> {
-    if let Some(path) = &options.path {
-        if options.port.is_some() || options.host.is_some() {
-            return Err(SetupError::conflict("listen has both \"path\" and a \"port\" or \"host\". Keep one of them."));
+            fn reset_on_close(&self, resets: bool) {
+                set_reset(&SockRef::from(&*self.borrow()), resets);
+            }
         }
-        let socket = bind_unix(path)
-            .map_err(|error| SetupError::system(format_args!("listen on {}", path.display()), &error))?;
-        return Ok(Bound { socket, file: std::path::absolute(path).ok().map(SocketFile) });
-    }
-    let address = SocketAddr::new(options.host.unwrap_or(Ipv4Addr::LOCALHOST.into()), options.port.unwrap_or(3000));
-    let socket = bind_tcp(address, options.reuse_port);
-    Ok(Bound {
-        socket: socket.map_err(|error| SetupError::system(format_args!("listen on {address}"), &error))?,
-        file: None,
-    })
+    };
 }
 
-fn bind_tcp(address: SocketAddr, reuse_port: bool) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(false)?;
+tokio_control!(tokio::net::TcpStream);
+#[cfg(unix)]
+tokio_control!(tokio::net::UnixStream);
+
+/// One of tokio's streams, which its [`Control`] reaches too.
+struct Controlled<T>(Rc<RefCell<T>>);
+
+impl<T: Stream> AsyncRead for Controlled<T> {
+    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.0.borrow_mut()).poll_read(cx, buf)
     }
-    #[cfg(unix)]
-    {
-        socket.set_reuse_address(true)?;
-        socket.set_reuse_port(reuse_port)?;
-    }
-    #[cfg(not(unix))]
-    if reuse_port {
-        return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no reusePort"));
-    }
-    socket.bind(&address.into())?;
-    socket.listen(BACKLOG)?;
-    Ok(socket)
 }
 
-fn bind_unix(path: &std::path::Path) -> io::Result<Socket> {
-    let address = SockAddr::unix(path)?;
-    #[cfg(unix)]
-    {
-        use std::os::unix::{fs::FileTypeExt, net::UnixStream};
-        // A server that was killed leaves its file behind.
-        let is_socket = std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
-        if is_socket && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused) {
-            std::fs::remove_file(path)?;
+impl<T: Stream> AsyncWrite for Controlled<T> {
+    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut *self.0.borrow_mut()).poll_write(cx, buf)
+    }
+
+    fn poll_write_vectored(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        Pin::new(&mut *self.0.borrow_mut()).poll_write_vectored(cx, bufs)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        true
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.0.borrow_mut()).poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut *self.0.borrow_mut()).poll_shutdown(cx)
+    }
+}
+
+pub(super) struct Accepted {
+    pub(super) stream: Box<dyn Stream>,
+    pub(super) control: Weak<dyn Control>,
+    /// `None` on a Unix socket.
+    pub(super) peer: Option<SocketAddr>,
+}
+
+impl Accepted {
+    pub(super) fn new(socket: Socket, peer: &SockAddr) -> io::Result<Self> {
+        let peer = peer.as_socket();
+        socket.set_nonblocking(true)?;
+        if peer.is_some() {
+            // This fails only for a peer that has left already, which the first read will show.
+            let _ = socket.set_tcp_nodelay(true);
         }
+        #[cfg(unix)]
+        if reactor::is_active() {
+            let stream = Registered::new(socket)?;
+            return Ok(Self { control: Rc::downgrade(stream.shared()) as _, stream: Box::new(stream), peer });
+        }
+        let background = runtime::background();
+        let _context = background.enter();
+        #[cfg(unix)]
+        if peer.is_none() {
+            return Ok(Self::on_tokio(tokio::net::UnixStream::from_std(socket.into())?, peer));
+        }
+        Ok(Self::on_tokio(tokio::net::TcpStream::from_std(socket.into())?, peer))
     }
-    if cfg!(not(unix)) {
-        return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no Unix sockets"));
+
+    fn on_tokio<T: Stream + 'static>(stream: T, peer: Option<SocketAddr>) -> Self
+    where
+        RefCell<T>: Control,
+    {
+        let stream = Rc::new(RefCell::new(stream));
+        Self { control: Rc::downgrade(&stream) as _, stream: Box::new(Controlled(stream)), peer }
     }
-    let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
-    socket.bind(&address)?;
-    socket.listen(BACKLOG)?;
-    Ok(socket)
 }
 
 pub(super) enum Acceptor {
@@ -110,9 +142,6 @@ pub(super) enum Acceptor {
     #[cfg(unix)]
     TokioUnix(tokio::net::UnixListener),
 }
-
-/// A connection, and its peer's address unless that is a Unix socket.
-pub(super) type Accepted = (Box<dyn Stream>, Option<SocketAddr>);
 
 impl Acceptor {
     pub(super) fn new(socket: Socket) -> io::Result<Self> {
@@ -134,14 +163,17 @@ impl Acceptor {
         match self {
             #[cfg(unix)]
             Self::Reactor(listener) => {
-                listener.poll_accept(cx).map_ok(|(stream, peer)| (Box::new(stream) as _, peer.as_socket()))
+                let (socket, peer) = ready!(listener.poll_accept(cx))?;
+                Poll::Ready(Accepted::new(socket, &peer))
             }
             Self::TokioTcp(listener) => listener.poll_accept(cx).map_ok(|(stream, peer)| {
                 let _ = stream.set_nodelay(true);
-                (Box::new(stream) as _, Some(peer))
+                Accepted::on_tokio(stream, Some(peer))
             }),
             #[cfg(unix)]
-            Self::TokioUnix(listener) => listener.poll_accept(cx).map_ok(|(stream, _)| (Box::new(stream) as _, None)),
+            Self::TokioUnix(listener) => {
+                listener.poll_accept(cx).map_ok(|(stream, _)| Accepted::on_tokio(stream, None))
+            }
         }
     }
 }

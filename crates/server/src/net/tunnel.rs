@@ -3,23 +3,22 @@
 use std::future::poll_fn;
 use std::io;
 use std::pin::pin;
-use std::time::Duration;
 
 use bytes::BytesMut;
 use futures_util::future::{Either, select};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
-use super::watched::Watched;
+use super::watch::Watch;
+use super::watched::{Shutdown, Watched};
 use crate::message::Outgoing;
-use crate::runtime;
 
 const READ_BYTES: usize = 16 * 1024;
 
-/// How long the peer may go on sending once the host has ended its side.
-const LINGER: Duration = Duration::from_secs(5);
-
-pub(super) async fn pump(io: Watched, mut outgoing: Outgoing) -> io::Result<()> {
-    let host = outgoing.exchange().tunnel.take();
+pub(super) async fn pump(mut io: Watched, mut outgoing: Outgoing, watch: &Watch) -> io::Result<()> {
+    let (host, stall) = (outgoing.exchange().tunnel.take(), outgoing.exchange().site().timeouts.stall.0);
+    io.shutdown = Shutdown::HalfClose;
+    // The protocol may have no other way to tell a break from an end.
+    watch.reset_on_close(true);
     let (mut reader, mut writer) = tokio::io::split(io);
     let inbound = pin!(async move {
         let mut buffer = BytesMut::new();
@@ -39,16 +38,25 @@ pub(super) async fn pump(io: Watched, mut outgoing: Outgoing) -> io::Result<()> 
             writer.write_all(&chunk.map_err(io::Error::other)?).await?;
             writer.flush().await?;
         }
+        watch.reset_on_close(false);
         writer.shutdown().await
     });
-    match select(inbound, outbound).await {
-        Either::Left((read, outbound)) => {
-            read?;
-            outbound.await
+    let both = pin!(async {
+        match select(inbound, outbound).await {
+            Either::Left((read, outbound)) => {
+                read?;
+                outbound.await
+            }
+            Either::Right((written, inbound)) => {
+                written?;
+                watch.start_lingering();
+                inbound.await
+            }
         }
-        Either::Right((written, inbound)) => {
-            written?;
-            runtime::within(LINGER, inbound).await.unwrap_or(Ok(()))
-        }
+    });
+    // An app that has stopped reading would never come to the end of a peer that has left.
+    match select(both, pin!(watch.peer_left(stall))).await {
+        Either::Left((result, _)) => result,
+        Either::Right(_) => Ok(()),
     }
 }

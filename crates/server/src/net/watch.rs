@@ -1,13 +1,20 @@
 //! A connection's timeouts. Requests only reset counters; the listener's sweep counts time and gives the orders.
-//!
-//! hyper's own header timeout is not used, since it also runs between requests and would cut the idle timeout short.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
-use std::task::Waker;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::rc::{Rc, Weak};
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use super::Timeouts;
+use super::socket::Control;
+use crate::runtime;
+
+/// Closing on unread input would reset the connection, and take with it what the peer has not read yet. So the input is
+/// discarded first: until it ends, or pauses for this long, or has gone on for `LINGER_LIMIT`.
+pub(super) const LINGER_PAUSE: Duration = Duration::from_secs(5);
+const LINGER_LIMIT: Duration = Duration::from_secs(30);
 
 /// What a connection is told to do. A later one overrides an earlier one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,10 +35,13 @@ enum Phase {
     FirstByte,
     RestOfHead,
     NextRequest,
+    /// The end of the peer's input, after the last byte of output.
+    Lingering,
 }
 
-#[derive(Debug, Default)]
 pub(super) struct Watch {
+    socket: Weak<dyn Control>,
+    resets_on_close: Cell<bool>,
     order: Cell<Order>,
     waker: RefCell<Option<Waker>>,
     phase: Cell<Phase>,
@@ -40,8 +50,8 @@ pub(super) struct Watch {
     /// Sweeps since `phase` or `busy` changed.
     waited: Cell<u32>,
     write_blocked: Cell<bool>,
-    /// Reply bodies that have more to give and aren't being asked, as when an HTTP/2 window stays shut.
-    held_bodies: Cell<u32>,
+    /// Rises whenever bytes move.
+    progress: Cell<u32>,
     /// Sweeps since output last moved.
     stalled: Cell<u32>,
     /// HTTP/2 reads and writes frames that say nothing of any request's progress.
@@ -49,6 +59,54 @@ pub(super) struct Watch {
 }
 
 impl Watch {
+    pub(super) fn new(socket: Weak<dyn Control>) -> Self {
+        let (resets_on_close, order, waker, phase, busy, waited, write_blocked, progress, stalled, multiplexed) =
+            Default::default();
+        Self {
+            socket,
+            resets_on_close,
+            order,
+            waker,
+            phase,
+            busy,
+            waited,
+            write_blocked,
+            progress,
+            stalled,
+            multiplexed,
+        }
+    }
+
+    /// Runs a future until it ends, or until the connection is given `order` or a stronger one.
+    pub(super) async fn unless<F: Future + Unpin>(&self, order: Order, mut future: F) -> Option<F::Output> {
+        poll_fn(|cx| if self.order() >= order { Poll::Ready(None) } else { Pin::new(&mut future).poll(cx).map(Some) })
+            .await
+    }
+
+    /// Whether closing the socket, however that comes about, tells the peer of a break.
+    pub(super) fn reset_on_close(&self, resets: bool) {
+        if self.resets_on_close.replace(resets) != resets {
+            self.socket.upgrade().inspect(|socket| socket.reset_on_close(resets));
+        }
+    }
+
+    fn has_peer_hung_up(&self) -> bool {
+        self.is_busy() && self.socket.upgrade().is_some_and(|socket| socket.is_peer_closed())
+    }
+
+    /// Ends once the peer has closed its side, and a request has then waited for the app for all of `grace`.
+    pub(super) async fn peer_left(&self, grace: Duration) {
+        // The reactor wakes the connection's task for this, or else the sweep does.
+        poll_fn(|_| if self.has_peer_hung_up() { Poll::Ready(()) } else { Poll::Pending }).await;
+        loop {
+            let before = self.progress();
+            runtime::PeerTimer::new(grace).await;
+            if self.progress() == before && self.is_busy() && !self.is_write_blocked() {
+                return;
+            }
+        }
+    }
+
     pub(super) fn order(&self) -> Order {
         self.order.get()
     }
@@ -61,8 +119,24 @@ impl Watch {
         if order > self.order.get() {
             self.order.set(order);
             self.waited.set(0);
-            self.waker.borrow().iter().for_each(Waker::wake_by_ref);
+            self.wake();
         }
+    }
+
+    fn wake(&self) {
+        self.waker.borrow().iter().for_each(Waker::wake_by_ref);
+    }
+
+    pub(super) fn progress(&self) -> u32 {
+        self.progress.get()
+    }
+
+    pub(super) fn is_write_blocked(&self) -> bool {
+        self.write_blocked.get()
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        !self.is_busy() && !self.is_write_blocked()
     }
 
     pub(super) fn is_busy(&self) -> bool {
@@ -71,17 +145,26 @@ impl Watch {
 
     /// The head's time runs from its first byte, so a trickle can't extend it.
     pub(super) fn did_read(&self) {
-        if !self.is_busy() && !self.multiplexed.get() && self.phase.replace(Phase::RestOfHead) == Phase::NextRequest {
+        self.progress.update(|count| count.wrapping_add(1));
+        if self.phase.get() == Phase::Lingering
+            || !self.is_busy() && !self.multiplexed.get() && self.phase.replace(Phase::RestOfHead) == Phase::NextRequest
+        {
             self.waited.set(0);
         }
     }
 
     pub(super) fn did_write(&self, blocked: bool) {
         self.write_blocked.set(blocked);
-        // An answer to a ping is no progress for a body that a shut window holds back.
-        if !(blocked || self.multiplexed.get() && self.held_bodies.get() > 0) {
+        if !blocked {
+            self.progress.update(|count| count.wrapping_add(1));
             self.stalled.set(0);
         }
+    }
+
+    pub(super) fn start_lingering(&self) {
+        self.phase.set(Phase::Lingering);
+        self.waited.set(0);
+        self.stalled.set(0);
     }
 
     /// TLS takes bytes at once, and blocks in the flush.
@@ -92,8 +175,19 @@ impl Watch {
     pub(super) fn sweep(&self, interval: Duration, timeouts: &Timeouts) {
         // The first sweep after a reset may come at once, so it counts for nothing.
         let count = |sweeps: &Cell<u32>| interval * sweeps.replace(sweeps.get().saturating_add(1));
+        if self.phase.get() == Phase::Lingering {
+            // An HTTP/2 client answers what it reads, so it may have more to say for as long as it may take to read.
+            let pause = if self.multiplexed.get() { timeouts.stall.0 } else { LINGER_PAUSE };
+            if count(&self.waited) >= pause || count(&self.stalled) >= LINGER_LIMIT.max(pause) {
+                self.tell(Order::Cut);
+            }
+            return;
+        }
+        if self.has_peer_hung_up() {
+            self.wake();
+        }
         let draining = self.order() == Order::Drain && !self.is_busy();
-        if self.write_blocked.get() || self.held_bodies.get() > 0 || draining {
+        if self.write_blocked.get() || draining {
             if count(&self.stalled) >= timeouts.stall.0 {
                 self.tell(Order::Cut);
             }
@@ -113,38 +207,26 @@ impl Watch {
     }
 
     pub(super) fn await_next_request(&self) {
-        self.phase.set(Phase::NextRequest);
-        self.waited.set(0);
+        if self.phase.get() != Phase::Lingering {
+            self.phase.set(Phase::NextRequest);
+            self.waited.set(0);
+        }
     }
 }
 
 /// Marks a connection as serving a request, which no timeout cuts unless its output stalls.
-pub(crate) struct Busy {
-    watch: Rc<Watch>,
-    held: bool,
-}
+pub(crate) struct Busy(Rc<Watch>);
 
 impl Busy {
     pub(super) fn new(watch: &Rc<Watch>) -> Self {
-        watch.busy.set(watch.busy.get() + 1);
-        Self { watch: Rc::clone(watch), held: false }
-    }
-
-    /// Says whether this request's reply is waiting for the peer, as opposed to its own producer.
-    pub(crate) fn set_held(&mut self, held: bool) {
-        let Watch { held_bodies, stalled, .. } = &*self.watch;
-        held_bodies.set(held_bodies.get() + u32::from(held) - u32::from(self.held));
-        if self.held {
-            stalled.set(0);
-        }
-        self.held = held;
+        watch.busy.update(|busy| busy + 1);
+        Self(Rc::clone(watch))
     }
 }
 
 impl Drop for Busy {
     fn drop(&mut self) {
-        self.set_held(false);
-        self.watch.busy.set(self.watch.busy.get() - 1);
-        self.watch.await_next_request();
+        self.0.busy.update(|busy| busy - 1);
+        self.0.await_next_request();
     }
 }

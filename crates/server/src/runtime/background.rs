@@ -1,7 +1,8 @@
 //! tokio, for timers and for work that would block the host's thread. It starts when it is first needed.
 
 use std::io;
-use std::task::Poll;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use super::current;
@@ -35,11 +36,53 @@ pub(crate) fn sleep(duration: Duration) -> tokio::time::Sleep {
     tokio::time::sleep(duration)
 }
 
-/// The future's result, unless `limit` passes first.
+/// A time limit for a peer. If this thread was busy meanwhile, the peer's answer may lie unread when the time is up, so
+/// the limit ends only after a short second wait, which starts once the thread runs again.
+pub(crate) struct PeerTimer {
+    sleep: Pin<Box<tokio::time::Sleep>>,
+    is_second: bool,
+}
+
+impl PeerTimer {
+    const SECOND_WAIT: Duration = Duration::from_millis(20);
+
+    pub(crate) fn new(limit: Duration) -> Self {
+        Self::of(sleep(limit))
+    }
+
+    pub(crate) fn of(sleep: tokio::time::Sleep) -> Self {
+        Self { sleep: Box::pin(sleep), is_second: false }
+    }
+}
+
+impl Future for PeerTimer {
+    type Output = ();
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<()> {
+        loop {
+            ready!(self.sleep.as_mut().poll(cx));
+            if std::mem::replace(&mut self.is_second, true) {
+                return Poll::Ready(());
+            }
+            self.sleep.as_mut().reset(tokio::time::Instant::now() + Self::SECOND_WAIT);
+        }
+    }
+}
+
+/// The future's result, unless `limit` passes first. The timer is made only if the future has to wait.
 pub(crate) async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
+    before(async { sleep(limit).await }, future).await
+}
+
+/// The same with a [`PeerTimer`].
+pub(crate) async fn within_peer_limit<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
+    before(async { PeerTimer::new(limit).await }, future).await
+}
+
+/// The future's result, unless the timer ends first.
+pub(crate) async fn before<T>(timer: impl Future<Output = ()>, future: impl Future<Output = T>) -> Option<T> {
     let mut future = std::pin::pin!(future);
-    // The timer is made only if the future has to wait.
-    let mut timer = std::pin::pin!(async { sleep(limit).await });
+    let mut timer = std::pin::pin!(timer);
     std::future::poll_fn(|cx| match future.as_mut().poll(cx) {
         Poll::Ready(value) => Poll::Ready(Some(value)),
         Poll::Pending => timer.as_mut().poll(cx).map(|()| None),

@@ -16,7 +16,9 @@ use std::time::{Duration, Instant};
 use async_task::Runnable;
 use slab::Slab;
 
-pub(crate) use background::{background, blocking, sleep, try_background, within};
+pub(crate) use background::{
+    PeerTimer, background, before, blocking, sleep, try_background, within, within_peer_limit,
+};
 
 /// How long one turn may run before the host's timers and other I/O get theirs.
 const TURN_BUDGET: Duration = Duration::from_millis(2);

@@ -36,14 +36,14 @@ struct Side {
 }
 
 /// A socket, as both its task and the reactor reach it.
-struct Shared {
-    socket: Socket,
+pub(crate) struct Shared {
+    pub(crate) socket: Socket,
     /// Bytes that count as written, and go out at the end of the turn, or when there is room.
     outbox: RefCell<Vec<u8>>,
     read: Side,
     write: Side,
     /// The peer has closed, so no further edge will come and a short read proves nothing.
-    closed: Cell<bool>,
+    pub(crate) closed: Cell<bool>,
     /// Sending the outbox has failed, which the next write must say.
     broken: Cell<bool>,
 }
@@ -126,7 +126,10 @@ impl Reactor {
         for event in &self.events {
             let Some(socket) = self.sockets.get(event.token().0) else { continue };
             let closed = event.is_read_closed() || event.is_error();
-            socket.closed.set(socket.closed.get() || closed);
+            if closed && !socket.closed.replace(true) {
+                // Its task must hear of this even if it isn't reading.
+                socket.read.blocked.set(true);
+            }
             if event.is_readable() || closed {
                 socket.read.unblock();
             }
@@ -173,14 +176,12 @@ impl Registered {
         Ok(Self { shared, token })
     }
 
-    pub(crate) fn poll_accept(&self, cx: &Context<'_>) -> Poll<io::Result<(Self, SockAddr)>> {
-        let (socket, peer) = ready!(self.shared.read.poll(cx, || self.shared.socket.accept()))?;
-        socket.set_nonblocking(true)?;
-        if !peer.is_unix() {
-            // This fails only for a peer that has left already, which the first read will show.
-            let _ = socket.set_tcp_nodelay(true);
-        }
-        Poll::Ready(Ok((Self::new(socket)?, peer)))
+    pub(crate) fn shared(&self) -> &Rc<Shared> {
+        &self.shared
+    }
+
+    pub(crate) fn poll_accept(&self, cx: &Context<'_>) -> Poll<io::Result<(Socket, SockAddr)>> {
+        self.shared.read.poll(cx, || self.shared.socket.accept())
     }
 
     fn poll_drain(&self, cx: &Context<'_>) -> Poll<io::Result<()>> {

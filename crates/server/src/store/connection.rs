@@ -1,19 +1,23 @@
 //! One multiplexed connection to Redis. While it is down no request waits for it, and it is retried in the background.
 //!
+//! Commands run, and are timed, on a background thread, so a busy JS thread can't pass for an outage.
+//!
 //! redis's own `ConnectionManager` would have each command wait for a reconnection, and never gives up a silent socket.
 
 use std::cell::{Cell, RefCell};
 use std::fmt::Display;
 use std::rc::{Rc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use futures_util::future::{LocalBoxFuture, Shared};
+use futures_util::future::{BoxFuture, LocalBoxFuture, Shared};
 use redis::aio::MultiplexedConnection;
 use redis::{AsyncConnectionConfig, Client, RedisResult};
 
 use super::Down;
-use crate::{report, runtime};
+use crate::report;
+use crate::runtime::{self, PeerTimer};
 
 const RETRY: Duration = Duration::from_millis(200);
 
@@ -31,6 +35,15 @@ pub(super) struct Connection {
     generation: Cell<u64>,
     is_down: Cell<bool>,
     refusals: RefCell<Vec<String>>,
+}
+
+/// Runs work in the background, and gives its result unless that takes longer than `limit`.
+fn in_background<T: Send + 'static>(
+    limit: Duration,
+    work: impl Future<Output = T> + Send + 'static,
+) -> impl Future<Output = Option<T>> {
+    let timed = async move { runtime::before(PeerTimer::of(tokio::time::sleep(limit)), work).await };
+    runtime::background().spawn(timed).map(|joined| joined.ok().flatten())
 }
 
 impl Connection {
@@ -51,20 +64,21 @@ impl Connection {
             let mut connection = client.get_multiplexed_async_connection_with_config(&config).await?;
             redis::cmd("PING").exec_async(&mut connection).await.map(|()| connection)
         };
-        let task = runtime::background().spawn(async move { tokio::time::timeout(timeout, connecting).await });
-        let attempt = task.map(|joined| match joined {
-            Ok(Ok(connected)) => connected.map_err(|error| error.to_string()),
-            _ => Err("it did not answer in time".into()),
+        let attempt = in_background(timeout, connecting).map(|connected| match connected {
+            Some(connected) => connected.map_err(|error| error.to_string()),
+            None => Err("it did not answer in time".into()),
         });
         self.generation.update(|generation| generation + 1);
         self.attempt.borrow_mut().insert(attempt.boxed_local().shared()).clone()
     }
 
-    /// Runs commands, within the time limit.
-    pub(super) async fn run<T>(
+    /// Has `send` run a command, within the time limit.
+    pub(super) async fn run<C: Send + Sync + 'static, T: Send + 'static>(
         self: &Rc<Self>,
-        commands: impl AsyncFn(&mut MultiplexedConnection) -> RedisResult<T>,
+        command: C,
+        send: for<'a> fn(&'a C, &'a mut MultiplexedConnection) -> BoxFuture<'a, RedisResult<T>>,
     ) -> Result<T, Down> {
+        let command = Arc::new(command);
         for is_retry in [false, true] {
             if self.is_down() {
                 break;
@@ -73,7 +87,8 @@ impl Connection {
             let attempt = attempt.unwrap_or_else(|| self.connect());
             let generation = self.generation.get();
             let mut connection = attempt.await.map_err(|reason| self.fail(generation, reason))?;
-            match runtime::within(self.timeout, commands(&mut connection)).await {
+            let command = Arc::clone(&command);
+            match in_background(self.timeout, async move { send(&command, &mut connection).await }).await {
                 Some(Ok(value)) => return Ok(value),
                 // Redis closes idle connections, and restarts: no news, if a new connection works.
                 Some(Err(error)) if !is_retry && (error.is_connection_dropped() || error.is_io_error()) => {

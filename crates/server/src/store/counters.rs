@@ -40,6 +40,13 @@ impl Counters {
         }
     }
 
+    /// A key's count in its running window, without adding to it.
+    pub(crate) fn peek(&self, key: &[u8], now: Instant) -> Option<Count> {
+        let (now, key) = (now.saturating_duration_since(self.epoch).as_millis() as u64, self.hasher.hash_one(key));
+        let &(requests, ends_at) = self.current.get(&key).or_else(|| self.previous.get(&key))?;
+        (now < ends_at).then(|| Count { requests, left: Duration::from_millis(ends_at - now) })
+    }
+
     pub(crate) fn count(&mut self, key: &[u8], now: Instant) -> Count {
         let now = now.saturating_duration_since(self.epoch).as_millis() as u64;
         if now >= self.turns_at || self.current.len() >= GENERATION_KEYS {

@@ -3,10 +3,12 @@
 use std::cell::RefCell;
 use std::fmt::Write;
 use std::rc::{Rc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use redis::{Client, Script, TlsCertificates};
+use futures_util::future::try_join;
+use redis::{Client, Cmd, FromRedisValue, Script, TlsCertificates};
 use ring::digest::{SHA256, digest};
 use serde::{Deserialize, Deserializer};
 
@@ -46,7 +48,7 @@ pub struct Redis {
     pub id: usize,
     connection: Rc<Connection>,
     prefix: String,
-    count: Script,
+    count: Arc<Script>,
 }
 
 /// A store in a layer's options.
@@ -78,7 +80,7 @@ impl Redis {
         let connection = Connection::new(client, timeout.map_or(Duration::from_secs(1), |timeout| timeout.0));
         let prefix = prefix.unwrap_or_else(|| "rackline:".into());
         Ok(STORES.with_borrow_mut(|stores| {
-            let store = Rc::new(Self { id: stores.len(), connection, prefix, count: Script::new(COUNT) });
+            let store = Rc::new(Self { id: stores.len(), connection, prefix, count: Arc::new(Script::new(COUNT)) });
             stores.push(Rc::downgrade(&store));
             store
         }))
@@ -94,16 +96,29 @@ impl Redis {
         key
     }
 
+    async fn query<T: FromRedisValue + Send + 'static>(&self, command: Cmd) -> Result<T, Down> {
+        self.connection.run(command, |command, redis| Box::pin(command.query_async(redis))).await
+    }
+
     pub(crate) async fn count(&self, name: &[u8], window: Duration) -> Result<Count, Down> {
-        let mut call = self.count.key(self.key("rate", name));
-        call.arg(window.as_millis() as u64);
-        let (requests, left): (u64, u64) = self.connection.run(async |redis| call.invoke_async(redis).await).await?;
+        let call = (Arc::clone(&self.count), self.key("rate", name), window.as_millis() as u64);
+        let counted = self.connection.run(call, |(script, key, window), redis| {
+            Box::pin(async move { script.key(key).arg(window).invoke_async(redis).await })
+        });
+        let (requests, left): (u64, u64) = counted.await?;
         Ok(Count { requests, left: Duration::from_millis(left) })
     }
 
+    /// A count in its running window, without adding to it.
+    pub(crate) async fn peek(&self, name: &[u8]) -> Result<Option<Count>, Down> {
+        let key = self.key("rate", name);
+        let (requests, left) = try_join(self.query(Cmd::hget(&key, "n")), self.query::<i64>(Cmd::pttl(&key))).await?;
+        Ok(Option::zip(requests, left.try_into().ok())
+            .map(|(requests, left)| Count { requests, left: Duration::from_millis(left) }))
+    }
+
     pub async fn get(&self, kind: &str, name: &[u8]) -> Result<Option<Bytes>, Down> {
-        let command = redis::Cmd::get(self.key(kind, name));
-        let value: Option<Vec<u8>> = self.connection.run(async |redis| command.query_async(redis).await).await?;
+        let value: Option<Vec<u8>> = self.query(Cmd::get(self.key(kind, name))).await?;
         Ok(value.map(Bytes::from))
     }
 
@@ -123,12 +138,11 @@ impl Redis {
             .arg("PX")
             .arg(life.as_millis().max(1) as u64)
             .arg(must_exist.then_some("XX"));
-        let answer: Option<String> = self.connection.run(async |redis| command.query_async(redis).await).await?;
+        let answer: Option<String> = self.query(command).await?;
         Ok(answer.is_some())
     }
 
     pub async fn delete(&self, kind: &str, name: &[u8]) -> Result<(), Down> {
-        let command = redis::Cmd::del(self.key(kind, name));
-        self.connection.run(async |redis| command.exec_async(redis).await).await
+        self.query(Cmd::del(self.key(kind, name))).await
     }
 }

@@ -1,12 +1,12 @@
 //! A kept reply, and its stored form: a line of `1 <epoch ms> <life in ms> <bytes of headers>`, `name:value` lines, the body.
 
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use bytes::Bytes;
-use http::header::{CONTENT_LENGTH, VARY};
+use http::header::{AGE, CONTENT_LENGTH, DATE, PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, VARY};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
-use super::policy::says;
+use super::policy::{Freshness, says, stated_age};
 use crate::bridge::wire;
 use crate::message::fields;
 use crate::{Body, Request, Response};
@@ -16,11 +16,14 @@ const VERSION: u64 = 1;
 pub(super) struct Entry {
     /// Since the epoch.
     stored_at: Duration,
+    /// From then on.
     pub(super) life: Duration,
+    /// How old it was by then.
+    initial_age: Duration,
     pub(super) is_public: bool,
     pub(super) varies: Vec<HeaderName>,
     headers: HeaderMap,
-    body: Bytes,
+    pub(super) body: Bytes,
 }
 
 fn encode(headers: &HeaderMap, stored_at: Duration, life: Duration) -> Vec<u8> {
@@ -31,7 +34,7 @@ fn encode(headers: &HeaderMap, stored_at: Duration, life: Duration) -> Vec<u8> {
 
 impl Entry {
     /// All that comes before the body.
-    pub(super) fn encode_head(response: &Response, request: &Request, life: Duration) -> Vec<u8> {
+    pub(super) fn encode_head(response: &Response, request: &Request, Freshness { age, life }: Freshness) -> Vec<u8> {
         let exchange = request.exchange();
         // A client chooses an adopted id, and must not be able to have any other header dropped.
         let is_id = |name: &HeaderName, value: &HeaderValue| {
@@ -43,7 +46,23 @@ impl Entry {
         if let Body::Stream(_, Some(length)) = response.body {
             headers.insert(CONTENT_LENGTH, length.into());
         }
-        encode(&headers, exchange.started_at() + exchange.started.elapsed(), life)
+        fields::remove_hop_by_hop(&mut headers);
+        for name in [PROXY_AUTHENTICATE, PROXY_AUTHORIZATION, HeaderName::from_static("proxy-authentication-info"), AGE]
+        {
+            headers.remove(name);
+        }
+        if age.as_secs() > 0 {
+            headers.insert(AGE, age.as_secs().into());
+        }
+        let now = exchange.started_at() + exchange.started.elapsed();
+        headers.entry(DATE).or_insert_with(|| fields::date_value(UNIX_EPOCH + now));
+        encode(&headers, now, life)
+    }
+
+    /// An entry that only holds a value that is unique to this request.
+    pub(super) fn encode_generation(request: &Request, life: Duration) -> Vec<u8> {
+        let exchange = request.exchange();
+        [&encode(&HeaderMap::new(), exchange.started_at(), life)[..], &exchange.hex_id()].concat()
     }
 
     /// An entry that only says which headers tell this URL's replies apart.
@@ -61,6 +80,7 @@ impl Entry {
         Some(Self {
             stored_at: Duration::from_millis(stored_at),
             life: Duration::from_millis(life),
+            initial_age: stated_age(&headers).unwrap_or_default(),
             is_public: says(&headers, "public"),
             varies: fields::list(&headers, VARY).map(|name| name.parse().ok()).collect::<Option<_>>()?,
             headers,
@@ -69,6 +89,11 @@ impl Entry {
     }
 
     pub(super) fn age(&self, request: &Request) -> Duration {
+        self.initial_age + self.resident(request)
+    }
+
+    /// How long it has been kept.
+    pub(super) fn resident(&self, request: &Request) -> Duration {
         request.exchange().started_at().saturating_sub(self.stored_at)
     }
 

@@ -2,6 +2,7 @@
 
 mod entry;
 mod flights;
+mod invalidation;
 mod policy;
 mod shelf;
 
@@ -9,21 +10,21 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::{LocalBoxFuture, join_all};
 use futures_util::{StreamExt, stream};
-use http::header::{AGE, RANGE, UPGRADE};
-use http::{HeaderName, HeaderValue, Method};
+use http::header::{AGE, DATE, LAST_MODIFIED};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use serde::Deserialize;
 
 use super::{Middleware, Role};
-use crate::files::is_fresh;
-use crate::message::fields;
+use crate::message::conditional::is_fresh;
 use crate::options::Seconds;
 use crate::store::StoreRef;
 use crate::{Body, Request, Response, SetupError, runtime};
 use entry::Entry;
 use flights::{Flight, Flights};
-use policy::Asked;
-use shelf::Shelf;
+use policy::{Asked, says};
+use shelf::{Miss, Shelf};
 
 static X_CACHE: HeaderName = HeaderName::from_static("x-cache");
 
@@ -58,7 +59,11 @@ fn marked(mut response: Response, mark: &'static str) -> Response {
 fn hit(entry: &Entry, request: &Request) -> Response {
     let mut response = entry.response();
     response.headers.insert(AGE, entry.age(request).as_secs().into());
-    marked(if is_fresh(request.headers(), &response.headers) { response.not_modified() } else { response }, "HIT")
+    let modified = if response.headers.contains_key(LAST_MODIFIED) { LAST_MODIFIED } else { DATE };
+    marked(
+        if is_fresh(request.headers(), &response.headers, modified) { response.not_modified() } else { response },
+        "HIT",
+    )
 }
 
 /// Passes a stream on, and gives `keep` all of it if that is within the limit.
@@ -69,7 +74,7 @@ fn gathering(body: Body, length: Option<u64>, limit: usize, keep: impl FnOnce(Ve
         match (&next, gathered.take()) {
             (Some(Ok(chunk)), Some((mut bytes, keep))) if bytes.len() + chunk.len() <= limit => {
                 bytes.extend_from_slice(chunk);
-                // A body with a length is never asked for its end.
+                // The reply is whole with its last byte, however long its producer takes to end.
                 if length == Some(bytes.len() as u64) { keep(bytes) } else { gathered = Some((bytes, keep)) }
             }
             (None, Some((bytes, keep))) if length.is_none() => keep(bytes),
@@ -82,7 +87,13 @@ fn gathering(body: Body, length: Option<u64>, limit: usize, keep: impl FnOnce(Ve
 
 impl Cache {
     /// Runs the layers further in, and keeps their reply if it may be shared. The flight lands once that is done.
-    async fn fetch(&self, request: &Request, asked: Asked, mut flight: Option<Flight>) -> Response {
+    async fn fetch(
+        &self,
+        request: &Request,
+        asked: Asked,
+        generation: Option<Bytes>,
+        mut flight: Option<Flight>,
+    ) -> Response {
         let exchange = request.exchange();
         // One that was met on the way here lies outside.
         let earlier = exchange.was_led_to_guard.take();
@@ -92,21 +103,26 @@ impl Cache {
         let limit = if response.body.buffered().is_some() { self.max_bytes } else { self.max_bytes.min(STREAM_BYTES) };
         let is_small =
             request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);
-        let Some(life) = asked.life_of(&response, self.life).filter(|_| is_small && is_open) else {
+        let Some(freshness) = asked.freshness(request, &response, self.life).filter(|_| is_small && is_open) else {
             flight.iter_mut().for_each(Flight::was_in_vain);
             return response;
         };
-        let head = Entry::encode_head(&response, request, life);
+        let head = Entry::encode_head(&response, request, freshness);
         if request.method() == Method::HEAD || response.body.buffered().is_some() {
             let body = response.body.buffered().map_or(&[][..], |bytes| bytes);
-            self.shelf.put(request, [&head, body].concat()).await;
+            self.shelf.put(request, generation.as_ref(), [&head, body].concat()).await;
         } else {
             let (shelf, request, length) = (Rc::clone(&self.shelf), request.clone(), response.length());
             // No one waits for a stream that may never end.
             let flight = flight.filter(|_| length.is_some());
+            let is_public = says(&response.headers, "public");
             response.body = gathering(response.body, length, limit, move |body| {
+                // The stream may have used the session since the head was judged.
+                if request.exchange().is_private.get() && !is_public {
+                    return;
+                }
                 runtime::start(async move {
-                    shelf.put(&request, [head, body].concat()).await;
+                    shelf.put(&request, generation.as_ref(), [head, body].concat()).await;
                     drop(flight);
                 });
             });
@@ -114,10 +130,10 @@ impl Cache {
         response
     }
 
-    async fn miss(&self, request: &Request, asked: Asked, mut key: Vec<u8>) -> Response {
+    async fn miss(&self, request: &Request, asked: Asked, mut miss: Miss) -> Response {
         for _ in 0..MOST_WAITS {
-            let mut other = match self.flights.join(key, asked.is_private, request.exchange().started) {
-                Ok(flight) => return marked(self.fetch(request, asked, flight).await, "MISS"),
+            let mut other = match self.flights.join(miss.key.clone(), asked.is_private, request.exchange().started) {
+                Ok(flight) => return marked(self.fetch(request, asked, miss.generation, flight).await, "MISS"),
                 Err(other) => other,
             };
             if runtime::within(asked.patience(), other.changed()).await.is_none() {
@@ -125,10 +141,10 @@ impl Cache {
             }
             match self.shelf.find(request, asked).await {
                 Ok(entry) => return hit(&entry, request),
-                Err(missed) => key = missed,
+                Err(again) => miss = again,
             }
         }
-        marked(self.fetch(request, asked, None).await, "MISS")
+        marked(self.fetch(request, asked, miss.generation, None).await, "MISS")
     }
 }
 
@@ -155,24 +171,27 @@ impl Middleware for Cache {
         if !self.methods.contains(request.method()) || request.plan().is_refused() {
             return request.next().await;
         }
-        let headers = request.headers();
         // Set-up refuses a guard that is always inside. This is for one that only some paths lead to.
         let is_guarded = request.has_guard_ahead();
         let asked = Asked::of(&request);
-        if is_guarded
-            || asked.no_store
-            || self.shelf.is_down()
-            || headers.contains_key(RANGE)
-            || fields::list(headers, UPGRADE).any(|name| name != "h2c")
-        {
+        if is_guarded || asked.passes_by || self.shelf.is_down() {
             return marked(request.next().await, "MISS");
         }
         match self.shelf.find(&request, asked).await {
             Ok(entry) => hit(&entry, &request),
-            Err(_) if asked.max_age == Some(Duration::ZERO) => {
-                marked(Box::pin(self.fetch(&request, asked, None)).await, "MISS")
+            Err(_) if asked.only_if_cached => marked(Response::plain(StatusCode::GATEWAY_TIMEOUT), "MISS"),
+            Err(miss) if asked.max_age == Some(Duration::ZERO) => {
+                marked(Box::pin(self.fetch(&request, asked, miss.generation, None)).await, "MISS")
             }
-            Err(key) => Box::pin(self.miss(&request, asked, key)).await,
+            Err(miss) => Box::pin(self.miss(&request, asked, miss)).await,
         }
+    }
+
+    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        let targets = invalidation::stale_targets(request, reply);
+        let (shelf, request, life) = (Rc::clone(&self.shelf), request.clone(), self.life);
+        Some(Box::pin(async move {
+            join_all(targets.iter().map(|(path, query)| shelf.invalidate(&request, (path, query), life))).await;
+        }))
     }
 }

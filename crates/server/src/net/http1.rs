@@ -1,0 +1,185 @@
+//! An HTTP/1 connection on hyper: starts each request's walk, hands back the reply, and ends in order.
+
+use std::cell::RefCell;
+use std::convert::Infallible;
+use std::io;
+use std::pin::{Pin, pin};
+use std::rc::Rc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::{Either, select};
+use http::header::{CONNECTION, EXPECT};
+use http::{HeaderValue, StatusCode, Version};
+use http_body::{Body as _, Frame, SizeHint};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::upgrade::OnUpgrade;
+use hyper_util::rt::TokioIo;
+use tokio::io::AsyncWriteExt;
+
+use super::Busy;
+use super::connection::BUFFER_BYTES;
+use super::inbound::{Inbound, Source};
+use super::listener::Entry;
+use super::request_lines::RequestLines;
+use super::watch::{Order, Watch};
+use super::watched::{Shutdown, Watched};
+use crate::message::{Body, BodyError, Outgoing, Responding};
+
+const TIMED_OUT: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+
+/// How long a request may stand still once its client has closed its side. One that only half-closed gets prompt replies.
+const HANGUP_GRACE: Duration = Duration::from_millis(250);
+
+pub(super) async fn serve(mut io: Watched, entry: &Rc<Entry>) -> io::Result<()> {
+    let (watch, limits) = (&entry.watch, &entry.listener.site.limits);
+    let head = limits.head.get() as usize;
+    let lines = Rc::<RefCell<RequestLines>>::default();
+    (io.lines, io.shutdown) = (Some(Rc::clone(&lines)), Shutdown::Deferred);
+    let mut connection = http1::Builder::new()
+        .max_headers(limits.headers.into())
+        .max_header_size(head)
+        .max_buf_size(BUFFER_BYTES.max(head))
+        // The watch has its own, since hyper's also runs between requests.
+        .header_read_timeout(None)
+        .serve_connection(TokioIo::new(io), Service { entry: Rc::clone(entry), lines });
+    let mut was_idle = false;
+    let result = {
+        let served = pin!(async {
+            let result = watch.unless(Order::Drain, &mut connection).await;
+            if result.is_some() || watch.order() != Order::Drain {
+                return result;
+            }
+            was_idle = watch.is_idle();
+            Pin::new(&mut connection).graceful_shutdown();
+            watch.unless(Order::TimeOut, &mut connection).await
+        });
+        // hyper doesn't read, and so can't see the client leave, while it holds input that it has no use for yet.
+        let Either::Left((result, _)) = select(served, pin!(watch.peer_left(HANGUP_GRACE))).await else {
+            return Ok(());
+        };
+        result
+    };
+    let parts = connection.into_parts();
+    let mut io = parts.io.into_inner();
+    io.lines = None;
+    if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
+        io.unread = [&parts.read_buf[..], &io.unread].concat()[..].into();
+        return Box::pin(super::tunnel::pump(io, *outgoing, watch)).await;
+    }
+    match result {
+        // No clean goodbye after a broken body: over TLS it would pass for the body's end.
+        Some(Err(error)) if !error.is_parse() => Ok(()),
+        _ => end(io, watch, was_idle).await,
+    }
+}
+
+/// Closes a connection whose replies are all whole.
+pub(super) async fn end(mut io: Watched, watch: &Watch, was_idle: bool) -> io::Result<()> {
+    watch.reset_on_close(false);
+    if watch.order() == Order::TimeOut {
+        io.write_all(TIMED_OUT).await?;
+    } else if was_idle {
+        return Box::pin(io.close_idle()).await;
+    }
+    io.shutdown = Shutdown::Lingering;
+    AsyncWriteExt::shutdown(&mut io).await
+}
+
+impl Source for Incoming {
+    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
+        // Trailers are dropped. hyper sends `100 Continue` at the first read.
+        Pin::new(self)
+            .poll_frame(cx)
+            .map_ok(|frame| frame.into_data().unwrap_or_default())
+            .map_err(|_| BodyError::Broken)
+    }
+
+    fn has_ended(&self) -> bool {
+        self.is_end_stream()
+    }
+}
+
+struct Service {
+    entry: Rc<Entry>,
+    lines: Rc<RefCell<RequestLines>>,
+}
+
+impl hyper::service::Service<http::Request<Incoming>> for Service {
+    type Response = http::Response<Sent>;
+    type Error = Infallible;
+    type Future = Reply;
+
+    fn call(&self, request: http::Request<Incoming>) -> Reply {
+        let Entry { watch, origin, .. } = &*self.entry;
+        let (mut head, body) = request.into_parts();
+        let (length, may_upgrade) = (body.size_hint().exact(), head.extensions.get::<OnUpgrade>().is_some());
+        if let Some(target) = self.lines.borrow_mut().parsed(length, may_upgrade) {
+            head.extensions.insert(target);
+        }
+        let body = (!body.is_end_stream()).then(|| {
+            let waits = head.headers.contains_key(EXPECT);
+            let inbound = Inbound::new(body, Busy::new(watch), origin.site.timeouts.stall.0, waits);
+            // A length lets the bridge read ahead, which must not happen before the client is told to send.
+            Body::stream(inbound, length.filter(|_| !waits))
+        });
+        Reply {
+            responding: Responding::start(origin, head, body, Some(Busy::new(watch))),
+            entry: Rc::clone(&self.entry),
+            held_input: may_upgrade.then(|| Rc::clone(&self.lines)),
+        }
+    }
+}
+
+struct Reply {
+    responding: Responding,
+    entry: Rc<Entry>,
+    /// For a request whose reply decides whether the input after it is HTTP.
+    held_input: Option<Rc<RefCell<RequestLines>>>,
+}
+
+impl Future for Reply {
+    type Output = Result<http::Response<Sent>, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.responding).poll(cx).map(|mut response| {
+            if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+                return Ok(response.map(|body| Sent(self.entry.tunnel.replace(Some(Box::new(body))).and(None))));
+            }
+            if let Some(lines) = &self.held_input {
+                lines.borrow_mut().release();
+                cx.waker().wake_by_ref();
+            }
+            if self.entry.listener.closing.get() || response.status() == StatusCode::REQUEST_TIMEOUT {
+                response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            }
+            // With no length and no chunks, a plain close would say that the body is whole.
+            if response.body().remaining().is_none() && response.body().exchange().version == Version::HTTP_10 {
+                self.entry.watch.reset_on_close(true);
+            }
+            Ok(response.map(|body| Sent(Some(body))))
+        })
+    }
+}
+
+/// A reply's body as hyper sends it. After a `101` there is none, since the connection sends that by itself.
+struct Sent(Option<Outgoing>);
+
+impl http_body::Body for Sent {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        self.get_mut().0.as_mut().map_or(Poll::Ready(None), |body| body.poll_chunk(cx).map_ok(Frame::data))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.0.as_ref().is_none_or(Outgoing::is_complete)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.as_ref().map_or(Some(0), Outgoing::remaining).map_or_else(SizeHint::new, SizeHint::with_exact)
+    }
+}
