@@ -3,20 +3,8 @@ import { gunzipSync } from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
+import { counting, withHeaders } from './helpers/cache.ts'
 import { folder, serve, setupError, sleep, until } from './helpers/index.ts'
-
-/** An app whose replies are numbered, and a function that gives `HIT 1` and the like. */
-function counting(options = {}, reply = (_, count) => r.text(count), outer = []) {
-  let count = 0
-  const app = r
-    .rackline()
-    .use(...outer, r.cache({ seconds: 60, ...options }))
-    .run((req) => reply(req, String(++count)))
-  const ask = (url = '/', headers, init) =>
-    app.request(url, { headers, ...init }).then(async (it) => `${it.headers.get('x-cache')} ${await it.text()}`)
-  return Object.assign(ask, { app, count: () => count })
-}
-const withHeaders = (headers) => (_, count) => r.text(count, { headers })
 
 test('replies are kept by protocol, host, port, path and query', async (t) => {
   const ask = counting()

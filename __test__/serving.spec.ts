@@ -4,7 +4,7 @@ import http2 from 'node:http2'
 import { join } from 'node:path'
 
 import test from 'ava'
-import { json, rackline, text } from 'rackline'
+import { ipFilter, json, rackline, text } from 'rackline'
 
 import { connect, folder, isWindows, node, open, script, send, serve, sleep, TLS, until } from './helpers/index.ts'
 
@@ -231,4 +231,21 @@ test('worker threads can serve one after another, in a process whose main thread
     }
   })()`
   t.like(await node(t, ['-e', source]).ended, { code: 0, err: '' })
+})
+
+test("a hop that can't be read is an unknown client, and never the proxy", async (t) => {
+  const app = rackline().location('/inner', (inner) => inner.use(ipFilter({ allow: ['127.0.0.1', '10.0.0.0/8'] })))
+  const get = await serve(t, app.run(who()), { trustProxy: ['127.0.0.1', '10.0.0.0/8'] })
+  for (const [hops, ip] of [
+    ['unknown', 'unknown'],
+    ['', 'unknown'],
+    ['10.0.0.9, _hidden, 10.0.0.2', 'unknown'],
+    ['fe80::1%eth0', 'fe80::1'],
+    ['[2001:db8::1]:443', '2001:db8::1'],
+    ['::ffff:203.0.113.5:40000', '203.0.113.5'],
+  ]) {
+    const headers = { 'x-forwarded-for': hops }
+    t.deepEqual([(await get('/', { headers })).json[0], (await get('/inner', { headers })).status], [ip, 403], hops)
+  }
+  t.is((await get('/inner')).status, 200)
 })

@@ -67,7 +67,7 @@ export interface RacklineRequest<P = Params> {
   readonly headers: RequestHeaders
   /** Decoded. Of two cookies with one name, the first counts. */
   readonly cookies: Record<string, string | undefined>
-  /** The peer, or the client that a `trustProxy` peer names. Empty on a Unix socket. */
+  /** The peer, or the client that a `trustProxy` peer names, or `unknown` if that is no address. Empty on a Unix socket. */
   readonly ip: string
   readonly protocol: 'http' | 'https'
   /** In lower case, with no port. */

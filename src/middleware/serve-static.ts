@@ -26,7 +26,8 @@ export interface ServeStaticOptions {
 }
 
 /**
- * Answers GET and HEAD with the file that `pathInfo` names under `root`, or passes the request on. It serves no dotfile,
+ * Answers GET and HEAD with the file that `pathInfo` names under `root`, or passes the request on. It serves
+ * `/.well-known/`, but no other dotfile,
  * and follows no symlink out of `root`.
  * @example app.location('/assets', (assets) => assets.use(serveStatic('public', { maxAge: 3600 })))
  */

@@ -72,7 +72,7 @@ fn of_capture(name: &str, constraint: Option<(char, &str)>, before: &str, after:
 fn of_star(before: &str, after: &str) -> Option<String> {
     let name = &after[..name_length(after)];
     let is_last = after[name.len()..].trim_end_matches('/').is_empty();
-    if before.ends_with('*') || after.starts_with('*') || is_last && before.ends_with('/') {
+    if before.ends_with('*') || after.starts_with('*') || is_last && (before.is_empty() || before.ends_with('/')) {
         return None;
     }
     if name.starts_with(char::is_alphabetic) {
