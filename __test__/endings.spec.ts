@@ -183,3 +183,19 @@ test.serial('an upload that came while JS was busy has not stalled', async (t) =
   request.flushHeaders()
   t.is((await once(request, 'response'))[0].statusCode, 200)
 })
+
+test('a close does not wait for a client that has its reply and keeps its socket', async (t) => {
+  const server = await r
+    .rackline()
+    .run(() => [413, {}, 'no'])
+    .listen({ port: 0 })
+  const expecting = 'POST / HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n'
+  for (const request of ['GET / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n', expecting]) {
+    const socket = net.connect({ port: server.port, host: '127.0.0.1', allowHalfOpen: true })
+    t.teardown(() => socket.destroy())
+    socket.write(request)
+    t.regex(String((await once(socket, 'data'))[0]), /^HTTP\/1.1 413/)
+  }
+  // Longer than a test may take.
+  await server.close({ timeout: 3_600_000 })
+})

@@ -5,6 +5,7 @@ import { once } from 'node:events'
 import http from 'node:http'
 import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
 
 import test from 'ava'
 import * as r from 'rackline'
@@ -178,10 +179,18 @@ test("an upstream's X-Sendfile names none of this machine's files", async (t) =>
       '/transformed',
       relay((reply) => reply.pipe(new PassThrough())),
     )
+    .get(
+      '/pipeline',
+      r.fromNode(async (_, res) => {
+        const reply = await fetch(upstream)
+        await pipeline(reply.body, res.setHeader('x-sendfile', reply.headers.get('x-sendfile')))
+      }),
+    )
     .get('/fetched', () => fetch(upstream))
     .get('/tuple', () => ask().then((reply) => [200, reply.headers, reply]))
   const get = await serve(t, app)
-  for (const path of ['/piped', '/transformed', '/fetched', '/tuple']) t.is((await get(path)).text, 'upstream', path)
+  for (const path of ['/piped', '/transformed', '/pipeline', '/fetched', '/tuple'])
+    t.is((await get(path)).text, 'upstream', path)
 })
 
 test('X-Sendfile warns once, unless there is a sendfile option', async (t) => {

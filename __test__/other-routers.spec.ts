@@ -95,6 +95,7 @@ test('a spelling that means something else here warns, and the spellings that it
     ['/ab+c', 'put a \\', '/ab\\+c', '/ab+c'],
     ['/static*', ':rest{.*}', '/static:rest{.*}', '/static/a/b'],
     ['/*path/edit', ':path{.+}', '/:path{.+}/edit', '/a/b/edit'],
+    ['/*.js', ':path{.*}', '/:path{.*}.js', '/a/b.js'],
     ['/u/:user-id', ':user_id', '/u/:user_id', '/u/7'],
     ['/u/:page-amp', ':page\\-amp', '/u/:page\\-amp', '/u/7-amp'],
     ['/u/{id}', 'write :name', '/u/\\{id\\}', '/u/%7Bid%7D'],

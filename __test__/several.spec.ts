@@ -43,6 +43,8 @@ async function tellsLongest(t, more) {
     [[limit(2, 60), hourly(2)], 3600],
     [[limit(2, 60), hourly(2, '{path}')], 3600],
     [[limit(2, 60), hourly(2, () => 'own')], 3600],
+    [[limit(2, 60), r.rewrite('/in'), r.when('/in', hourly(2))], 3600],
+    [[limit(2, 60), r.requestHeaders({ set: { 'x-key': 'a' } }), hourly(2, '{X-Key}')], 3600],
     [[limit(2, 60), hourly(3)], 60],
   ]) {
     const app = r

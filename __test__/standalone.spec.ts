@@ -10,6 +10,9 @@ import { escapeLog, LogFormat, nodeAccessLog, PathMatcher, Template } from 'rack
 
 import { folder, isLinux, onNode, script, send, until } from './helpers/index.ts'
 
+// Many of the generated patterns would mean something else in Express.
+process.removeAllListeners('warning')
+
 const SEEDED = { seed: 20_261_221, numRuns: 500 }
 const anyText = fc.string({ unit: 'binary', maxLength: 300, size: 'max' })
 

@@ -191,3 +191,12 @@ onUnix("a Unix socket's mode can be set", async (t) => {
   t.is(await mode({ writableAll: true }), (await mode({})) | 0o222)
   await t.throwsAsync(mode({ mode: 666 }), { code: 'RACKLINE_BAD_OPTION', message: /octal/ })
 })
+
+onUnix('a worker ends its requests before an app that exits at SIGTERM hears of it', async (t) => {
+  const config = `process.removeAllListeners('SIGTERM').on('SIGTERM', () => process.exit(0))\n${SLOW}`
+  const child = command(t, config, '--workers', '1')
+  const reply = send(await child.url(), '/?ms=500')
+  await until(() => child.out.includes('running'))
+  child.kill('SIGTERM')
+  t.deepEqual([(await reply).text, (await child.ended).code], ['done', 0])
+})

@@ -25,6 +25,15 @@ for (const [template, path, expected, value] of [
   ['https://own.test{tag}', '/.other.test', 'https://own.test/.other.test'],
   ['https://own.test{path|strip_prefix:/a}', '/a@other.test', 'https://own.test/@other.test'],
   ['https://own.test:{X-In}{path}', '/a', 'https://own.test:8443/a', '8443'],
+  ['/x?p={path}{query|replace:?,&}', '/a?b=1&c=2', '/x?p=/a&b=1&c=2'],
+  ['/x?q={tag|replace:-,+}', '/a-b&c', '/x?q=a+b%26c'],
+  ['/x?q={X-In|default:a%20b}', '/a', '/x?q=a%20b'],
+  ['/x?{X-In}', '/a', '/x?a=1&b=2%23', 'a=1&b=2#'],
+  ['/#/x?q={tag}', '/R&D', '/#/x?q=R%26D'],
+  ['/in/{X-In}/x', '/a', '/in/%252E%252E/x', '..'],
+  ['app://{X-In}{query}', '/a?b=1', 'app://item/4?b=1', 'item/4'],
+  ['http://10.0.0.1{tag}/a', '/2', 'http://10.0.0.12/a'],
+  ['https://own.test/{X-In|strip_prefix:/}', '/a', 'https://own.test/d/e?f=1', '/d/e?f=1'],
   ['https://{X-In}{path}', '/a', 'https://own.test:8443/a', 'own.test:8443'],
 ]) {
   test(`${template} for ${path} ${value ?? ''}`, async (t) => {

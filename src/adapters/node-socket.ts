@@ -5,6 +5,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Exchange } from '../bridge/exchange.ts'
 import { HttpError } from '../errors.ts'
 import { copied, joinChunks } from '../message/body.ts'
+import { RELAYED, type WithReason } from '../message/headers.ts'
 import { isUpstreamBody } from '../message/relay.ts'
 import { RequestView } from '../message/request.ts'
 import { mayHaveBody } from '../message/status.ts'
@@ -47,6 +48,8 @@ export class NodeSocket extends SocketFacade {
   #failure: { error: unknown } | undefined
   /** The body is piped from another server's reply. */
   #isRelayed = false
+  /** It is piped from something that may hide such a reply. */
+  #mayBeRelayed = false
   #timer: NodeJS.Timeout | undefined
   timeout: number | undefined
 
@@ -96,8 +99,10 @@ export class NodeSocket extends SocketFacade {
       internal._flush()
     })
     res.assignSocket(this as never)
-    // A transform hides its own source, which is as likely to be an upstream's reply.
-    res.on('pipe', (source) => (this.#isRelayed ||= isUpstreamBody(source) || 'write' in source))
+    res.on('pipe', (source) => {
+      this.#isRelayed ||= isUpstreamBody(source)
+      this.#mayBeRelayed ||= !('path' in source)
+    })
     res.on('prefinish', () => this.#end())
   }
 
@@ -158,8 +163,11 @@ export class NodeSocket extends SocketFacade {
       reply[2] = rest ? joinChunks([this.#chunk ?? '', ...rest]) : this.#chunk
       this.#discard()
     } else {
+      // `pipeline` writes what comes from a web stream or a generator, and emits no `pipe`.
+      this.#mayBeRelayed ||= Boolean(this.#chunk?.length)
       reply[2] = this.#body(declared)
     }
+    if (this.#mayBeRelayed) (headers as WithReason)[RELAYED] = true
     this.#settle(reply)
   }
 

@@ -3,7 +3,7 @@
 import { compile } from '../app/compiled.ts'
 import { listen } from '../app/listen.ts'
 import { type Job, loadConfig } from './config.ts'
-import { isStopping, onStop, STOP_MS } from './stop.ts'
+import { isStopping, listenForStop, onStop, STOP_MS } from './stop.ts'
 
 export interface Serving {
   url: string
@@ -14,6 +14,8 @@ export interface Serving {
 /** Gives nothing if a signal came while the config was loading. */
 export async function start(job: Job, descriptor?: number): Promise<Serving | undefined> {
   const { app, listen: options } = await loadConfig(job)
+  // The app may have removed all listeners.
+  listenForStop()
   const compiled = await compile(app)
   if (isStopping()) return undefined
   const listening = listen(compiled, options, descriptor)

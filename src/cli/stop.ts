@@ -45,11 +45,20 @@ function awaitCleanUp(): void {
   }, left).unref()
 }
 
+/** The package signal-exit, which many others load, listens too, but does nothing while there is another listener. */
+function signalExitListeners(): number {
+  const emitters = [
+    Reflect.get(globalThis, Symbol.for('signal-exit emitter')),
+    Reflect.get(process, '__signal_exit_emitter__'),
+  ]
+  return (emitters as ({ count?: number } | undefined)[]).reduce((sum, emitter) => sum + (emitter?.count ?? 0), 0)
+}
+
 async function onSignal(signal: StopSignal): Promise<void> {
   if (signalledAt === undefined) {
     signalledAt = performance.now()
     // This listener came first, so one that the app added with `once` is still there.
-    const hasCleanUp = process.listenerCount(signal) > 1
+    const hasCleanUp = process.listenerCount(signal) > 1 + signalExitListeners()
     await handlers.stop(signal)
     if (hasCleanUp) awaitCleanUp()
     else exit()
@@ -61,10 +70,15 @@ async function onSignal(signal: StopSignal): Promise<void> {
 
 /** Call it before all else: as a container's first process, this one would not hear a signal that has no listener. */
 export function listenForStop(): void {
-  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, onSignal)
+  for (const signal of ['SIGINT', 'SIGTERM'] as const)
+    if (!process.listeners(signal).includes(onSignal as never)) process.prependListener(signal, onSignal as never)
 }
 
-/** Stops as if the signal had come, so that the app's listeners are called too. */
-export function stopAsIf(signal: StopSignal): void {
-  if (!isStopping()) process.emit(signal, signal)
+/** Stops as if the signal had come at the time `since`, so that the app's listeners are called too. */
+export function stopAsIf(signal: StopSignal, since = performance.now()): void {
+  if (isStopping()) return
+  // The app may have removed it.
+  listenForStop()
+  process.emit(signal, signal)
+  signalledAt = since
 }

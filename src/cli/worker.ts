@@ -39,9 +39,10 @@ async function work({ job, isProbe, descriptor }: Assignment): Promise<Report | 
   process.on('message', (message: { rackline?: Instruction } | null) => {
     const instruction = message?.rackline
     if (!instruction) return
-    if ('signal' in instruction) stopAsIf(instruction.signal)
-    else if ('isAborted' in instruction) process.exit(1)
-    // The app cleans up only afterwards, so that a reload fails no request.
+    if ('isAborted' in instruction) process.exit(1)
+    // The app cleans up only after its last request, which would else fail.
+    const since = performance.now()
+    if ('signal' in instruction) void serving?.retire(0).then(() => stopAsIf(instruction.signal, since))
     else void serving?.retire(instruction.graceMs).then(() => stopAsIf('SIGTERM'))
   })
   // The supervisor has been killed.

@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer'
 
-import { ignore } from '../errors.ts'
+import { ignore, warnOnce } from '../errors.ts'
 import type { Chunk, Reply, ReplyHeaders } from '../types.ts'
 import { asBytes, isBuffered, isWebStream, openChunks, readAhead, resumed, type Streamed } from './body.ts'
 import { lowerCased, RELAYED, type WithReason } from './headers.ts'
@@ -37,6 +37,12 @@ export function isRelayed(headers: WithReason, body: unknown): boolean {
 /** Another server must not be able to name one of this machine's files. */
 export function withoutSendfile(headers: ReplyHeaders): ReplyHeaders {
   const copy = lowerCased(headers)
+  if (copy['x-sendfile'] === undefined) return headers
+  warnOnce(
+    'RACKLINE_SENDFILE_RELAYED',
+    'X-Sendfile was ignored on a reply that may come from another server. To act on it, name a folder with ' +
+      'mount(prefix, app, { sendfile: { root } }).',
+  )
   delete copy['x-sendfile']
   return copy
 }
@@ -117,7 +123,8 @@ export function withTrueEncoding(reply: Reply, isFetched = false): Reply | Promi
   const [status, headers, body] = reply
   const codings = headers['content-encoding']
   if (typeof codings !== 'string' || !body) return reply
-  if (isFetched && INFLATED.test(codings)) return asInflated(reply)
+  // node-fetch, whose bodies are Node's streams, can be told not to inflate.
+  if (isFetched && INFLATED.test(codings) && !('pipe' in Object(body))) return asInflated(reply)
   const outermost = codings.split(',').at(-1)!.trim().toLowerCase()
   // A part from the middle of a compressed file can't be judged.
   const isKnown = status !== 206 && (outermost === 'zstd' || INFLATED.test(outermost))

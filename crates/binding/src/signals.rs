@@ -4,7 +4,7 @@
 //! go by how many there are. So the handler here only delays the signal, and then hands it to the one that it replaced.
 //! libuv replaces this handler as soon as JS listens, and the app is in charge from then on.
 
-use std::ffi::c_int;
+use std::ffi::{c_int, c_void};
 use std::io::Read;
 use std::os::fd::IntoRawFd;
 use std::sync::atomic::{AtomicI32, Ordering};
@@ -21,13 +21,20 @@ const FLUSH_LIMIT: Duration = Duration::from_secs(2);
 static PIPE: AtomicI32 = AtomicI32::new(-1);
 static REPLACED: Mutex<Vec<(c_int, libc::sigaction)>> = Mutex::new(Vec::new());
 
-extern "C" fn on_signal(signal: c_int) {
-    // SAFETY: `write` may be called in a handler, and the pipe is never closed. It succeeds, and so leaves `errno` alone.
-    unsafe { libc::write(PIPE.load(Ordering::Relaxed), ptr::from_ref(&(signal as u8)).cast(), 1) };
+extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
+    // SAFETY: the system passes `info`. These calls may be made in a handler, and the pipe is never closed. They
+    // succeed, and so leave `errno` alone.
+    unsafe {
+        libc::write(PIPE.load(Ordering::Relaxed), ptr::from_ref(&(signal as u8)).cast(), 1);
+        // Code that sends the signal to its own process expects never to go on.
+        if (*info).si_pid() == libc::getpid() {
+            libc::sleep(FLUSH_LIMIT.as_secs() as u32 + 1);
+        }
+    }
 }
 
 fn handler() -> libc::sighandler_t {
-    on_signal as extern "C" fn(c_int) as libc::sighandler_t
+    on_signal as extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void) as libc::sighandler_t
 }
 
 fn current(signal: c_int) -> libc::sigaction {
@@ -76,7 +83,7 @@ pub fn flush_before(signal: c_int) {
     // SAFETY: an empty mask and no other flags are all zeros, and the handler does only what a handler may.
     unsafe {
         let mut action: libc::sigaction = mem::zeroed();
-        (action.sa_sigaction, action.sa_flags) = (handler(), libc::SA_RESTART);
+        (action.sa_sigaction, action.sa_flags) = (handler(), libc::SA_RESTART | libc::SA_SIGINFO);
         libc::sigaction(signal, &action, ptr::null_mut());
     }
 }

@@ -81,6 +81,13 @@ fn of_star(before: &str, after: &str) -> Option<String> {
              them, write :{name}{{.+}}. To stay inside the segment, write *\\{name}."
         ));
     }
+    if before == "/" && !is_last {
+        return Some(
+            "the first * stays inside one segment here, but takes slashes too in Express 4. To take them, write \
+             :path{.*} for it. To stay inside the segment, write :name."
+                .into(),
+        );
+    }
     is_last.then(|| {
         "the final * stays inside its segment here, but takes the rest of the path in Express 4, Fastify and Hono. To take \
          the rest, write :rest{.*}. To stay inside the segment, write :rest([^/]*)."

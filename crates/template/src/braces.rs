@@ -72,6 +72,11 @@ impl Template {
                 value.with(if is_encode && kind == ValueKind::Capture { Modifier::Reencode } else { modifier.clone() });
             if is_encode {
                 kind = ValueKind::Encoded;
+            } else if kind == ValueKind::Text
+                && matches!(modifier, Modifier::StripPrefix(text) if text.starts_with('/'))
+            {
+                // Its author takes it for a URL.
+                kind = ValueKind::PathAndQuery;
             }
         }
         if self.is_url { Op::InUrl(Box::new(value), kind) } else { value }

@@ -61,6 +61,14 @@ impl Modifier {
         })
     }
 
+    /// The text that it can put into a value.
+    pub(crate) fn own_text(&self) -> &str {
+        match self {
+            Self::Replace(_, text) | Self::Default(text) => text,
+            _ => "",
+        }
+    }
+
     /// Appends the changed value, or gives `None` if that is absent.
     pub(crate) fn apply(&self, value: Option<&[u8]>, out: &mut Vec<u8>) -> Option<()> {
         let mut put = |bytes: &[u8]| out.extend_from_slice(bytes);

@@ -126,10 +126,15 @@ impl Template {
             match op {
                 Op::Text(text) => url.literal(text, out),
                 Op::InUrl(inner, kind) => {
-                    let next = self.ops.get(index + 1).map(|next| if let Op::Text(text) = next { &**text } else { "" });
+                    let next = self.ops.get(index + 1).map(|next| match next {
+                        Op::Text(text) => &**text,
+                        Op::InUrl(_, ValueKind::Query) => "?",
+                        _ => "",
+                    });
+                    let own = if let Op::Modified(_, modifier) = &**inner { modifier.own_text() } else { "" };
                     let start = out.len();
                     self.attempt(inner, source, out);
-                    self.rewrite(start, out, |value, out| url.value(value, *kind, next, out));
+                    self.rewrite(start, out, |value, out| url.value(value, *kind, own, next, out));
                 }
                 _ => unreachable!("parse_url wraps every value"),
             }

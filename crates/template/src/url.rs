@@ -4,6 +4,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
 /// What would end the host, or make a user's name of it.
 const ENDS_HOST: &AsciiSet = &CONTROLS.add(b'/').add(b'\\').add(b'?').add(b'#').add(b'@');
+const ENDS_QUERY: &AsciiSet = &CONTROLS.add(b'#');
 const ENDS_PATH: &AsciiSet = &CONTROLS.add(b'?').add(b'#');
 const ENDS_SEGMENT: &AsciiSet = &ENDS_PATH.add(b'/');
 /// What would end a parameter or its name, or be read as a space.
@@ -49,8 +50,9 @@ fn part_after(url: &[u8]) -> Part {
         _ => None,
     };
     match () {
+        // A single-page app's route in the fragment may have a query of its own.
+        () if url.rsplit(|&byte| byte == b'#').next().is_some_and(|last| last.contains(&b'?')) => Part::Query,
         () if url.contains(&b'#') => Part::Fragment,
-        () if url.contains(&b'?') => Part::Query,
         () if after_slashes().is_some_and(|rest| !rest.contains(&b'/')) => Part::Host,
         () => Part::Path,
     }
@@ -60,8 +62,22 @@ fn escape(text: &[u8], set: &'static AsciiSet, out: &mut Vec<u8>) {
     percent_encode(text, set).for_each(|piece| out.extend_from_slice(piece.as_bytes()));
 }
 
+/// Leaves each `own` in the text as it is.
+fn escape_around(mut text: &[u8], own: &str, set: &'static AsciiSet, out: &mut Vec<u8>) {
+    while let Some(at) = memchr::memmem::find(text, own.as_bytes()).filter(|_| !own.is_empty()) {
+        escape(&text[..at], set, out);
+        out.extend_from_slice(own.as_bytes());
+        text = &text[at + own.len()..];
+    }
+    escape(text, set, out);
+}
+
 /// Text for a path. Its escapes stay, and so do its slashes, unless they would let it climb out of its folder.
 fn escape_path(text: &[u8], out: &mut Vec<u8>) {
+    // No URL can have this as a segment's name, since `%2E%2E` climbs too.
+    if percent_decode(text).eq(*b"..") {
+        return out.extend_from_slice(b"%252E%252E");
+    }
     let climbs = text.split(|&byte| byte == b'/').any(|segment| percent_decode(segment).eq(*b".."));
     for (index, piece) in text.split(|&byte| byte == b'%').enumerate() {
         if index > 0 {
@@ -88,15 +104,21 @@ impl UrlWriter {
         out.extend_from_slice(text.as_bytes());
     }
 
-    /// `next` is the literal text that follows: empty before another value, and `None` at the template's end.
-    pub(crate) fn value(&mut self, value: &[u8], kind: ValueKind, next: Option<&str>, out: &mut Vec<u8>) {
+    /// `own` is the text that a modifier may have put into the value, which its author has written as a piece of URL.
+    /// `next` is what follows, as far as that is known: empty before another value, and `None` at the template's end.
+    pub(crate) fn value(&mut self, value: &[u8], kind: ValueKind, own: &str, next: Option<&str>, out: &mut Vec<u8>) {
         let last = self.last.replace(kind);
         let url = &out[self.start..];
         match (part_after(url), kind) {
             _ if value.is_empty() => {}
             (Part::Host, _) => self.in_host(value, kind, next, last, out),
             (_, ValueKind::Encoded | ValueKind::Origin) => out.extend_from_slice(value),
-            (Part::Query, _) => self.in_query(value, kind, last, out),
+            _ if value == own.as_bytes() && kind != ValueKind::Query => out.extend_from_slice(value),
+            // As in `/find?{X-Query}`, where the value is the whole query.
+            (Part::Query, ValueKind::Text | ValueKind::Capture) if url.ends_with(b"?") && next.is_none() => {
+                escape(value, ENDS_QUERY, out);
+            }
+            (Part::Query, _) => self.in_query(value, kind, own, last, out),
             // Text that is a segment or a part of one. Elsewhere, as in `{X-Forwarded-Prefix}/login`, it is a piece of URL.
             (_, ValueKind::Text)
                 if url.contains(&b'/') && !value.starts_with(b"/") && (url != b"/" || next.is_some()) =>
@@ -115,6 +137,8 @@ impl UrlWriter {
         let starts_path = match kind {
             ValueKind::Origin | ValueKind::Query => return out.extend_from_slice(value),
             ValueKind::Path | ValueKind::PathAndQuery => !host.is_empty(),
+            // As in `http://10.0.0.1{n}/`. Digits can't lead to another domain.
+            _ if next.is_some_and(|next| next.starts_with('/')) && value.iter().all(u8::is_ascii_digit) => false,
             _ => {
                 is_whole
                     || !host.is_empty() && value.starts_with(b"/") && !next.is_some_and(|next| next.starts_with('.'))
@@ -124,25 +148,25 @@ impl UrlWriter {
             // Or else `https://example.com{rest}` would lead to any host whose name starts so.
             out.extend_from_slice(if value.starts_with(b"/") || value.starts_with(b"?") { b"" } else { b"/" });
             out.extend_from_slice(value);
-        } else if host.is_empty() && next.is_none() {
-            // The value is all that the author wrote after `//`.
+        } else if host.is_empty() && next.is_none_or(|next| next.starts_with('?')) {
+            // The value is all that the author wrote between `//` and the query.
             out.extend_from_slice(value);
         } else {
             escape(value, ENDS_HOST, out);
         }
     }
 
-    fn in_query(&self, value: &[u8], kind: ValueKind, last: Option<ValueKind>, out: &mut Vec<u8>) {
+    fn in_query(&self, value: &[u8], kind: ValueKind, own: &str, last: Option<ValueKind>, out: &mut Vec<u8>) {
         let at_pair_start = out.ends_with(b"?") || out.ends_with(b"&");
         // As in `?next={path}{query}`, where the query belongs to the parameter's value.
         let is_in_value = out.ends_with(b"=") || last == Some(ValueKind::Path);
         match kind {
-            ValueKind::Query if at_pair_start || !is_in_value => {
+            ValueKind::Query if at_pair_start || !is_in_value || value.starts_with(b"&") => {
                 out.extend_from_slice(if at_pair_start { b"" } else { b"&" });
                 out.extend_from_slice(value.strip_prefix(b"?").or(value.strip_prefix(b"&")).unwrap_or(value));
             }
-            ValueKind::Capture | ValueKind::Path => escape(value, ENDS_PARAMETER, out),
-            _ => escape(value, RAW_PARAMETER, out),
+            ValueKind::Capture | ValueKind::Path => escape_around(value, own, ENDS_PARAMETER, out),
+            _ => escape_around(value, own, RAW_PARAMETER, out),
         }
     }
 }

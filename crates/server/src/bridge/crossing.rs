@@ -69,7 +69,7 @@ pub(crate) async fn cross(request: Request) -> Response {
     let Crossing { port, request, .. } = &crossing;
     let layers =
         request.steps().iter().take_while(|&&step| matches!(request.action(step), crate::app::Action::Host)).count();
-    crossing.enter(layers, stream::request_body(request.exchange()).as_ref(), None);
+    crossing.enter(layers, stream::request_body(request).as_ref(), None);
     let mut response = poll_fn(|cx| {
         loop {
             if let Some(Poll::Ready(response)) = inner.as_mut().map(|inner| inner.as_mut().poll(cx)) {

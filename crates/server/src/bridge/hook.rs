@@ -20,7 +20,7 @@ pub(crate) async fn ask(request: &Request, question: &[u8]) -> Result<Bytes, Res
     // What the function does to the request's state must be there for the handler.
     track(request.exchange());
     let crossing = Crossing::open(request.clone());
-    crossing.enter(1, stream::request_body(request.exchange()).as_ref(), Some(question));
+    crossing.enter(1, stream::request_body(request).as_ref(), Some(question));
     let response = reply_to(crossing).await;
     response.body.buffered().filter(|_| response.status == 200 && !response.thrown).cloned().ok_or(response)
 }

@@ -9,13 +9,18 @@ use futures_util::future::{Either, select};
 use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt, TryStreamExt};
 
+use http::header::EXPECT;
+
 use super::port::{self, Id, Message, Port, fresh_id};
 use super::{Arg, Event, tell, track};
+use crate::Request;
 use crate::message::{Body, BodyError, Exchange, Site};
 use crate::runtime::{self, Hold};
 
 /// A request body up to this size is passed along with its head, if it has arrived.
 const READ_AHEAD_BYTES: u64 = 64 * 1024;
+
+type Chunks = LocalBoxStream<'static, Result<Bytes, BodyError>>;
 
 /// A body as the host is given it.
 pub(super) enum Offered {
@@ -44,7 +49,7 @@ pub(super) fn offer(site: &Rc<Site>, body: Body) -> Offered {
     }
 }
 
-fn offer_stream(site: &Rc<Site>, chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>) -> Id {
+fn offer_stream(site: &Rc<Site>, chunks: Chunks) -> Id {
     let port = Port::open(fresh_id(), None);
     let id = port.id;
     runtime::spawn(serve(Rc::clone(site), port, chunks));
@@ -53,7 +58,8 @@ fn offer_stream(site: &Rc<Site>, chunks: LocalBoxStream<'static, Result<Bytes, B
 
 /// Takes the request's body for the host.
 #[inline]
-pub(super) fn request_body(exchange: &Rc<Exchange>) -> Option<Offered> {
+pub(super) fn request_body(request: &Request) -> Option<Offered> {
+    let exchange = request.exchange();
     let body = exchange.body.take()?;
     let length = body.length();
     let mut chunks = body.into_stream();
@@ -68,9 +74,19 @@ pub(super) fn request_body(exchange: &Rc<Exchange>) -> Option<Offered> {
         }
     }
     track(exchange);
+    if request.headers().contains_key(EXPECT) {
+        chunks = unless_refused(Rc::clone(exchange), chunks);
+    }
     let counter = Rc::clone(exchange);
     let counted = chunks.inspect_ok(move |chunk| counter.bytes_received.update(|count| count + chunk.len() as u64));
     Some(offer(&exchange.origin.site, Body::stream(counted, length)))
+}
+
+/// A client that got its whole reply in place of `100 Continue` sends no body, so a later read must not wait for one.
+#[cold]
+fn unless_refused(exchange: Rc<Exchange>, chunks: Chunks) -> Chunks {
+    let first_read = async move { if exchange.tracking.is_finished() { Err(BodyError::Broken) } else { Ok(chunks) } };
+    futures_util::stream::once(first_read).try_flatten().boxed_local()
 }
 
 /// The port from which the host will read what the peer sends after a `101`; 0 if the request is gone.
@@ -83,7 +99,7 @@ pub fn open_tunnel(crossing: Id) -> Id {
 }
 
 /// Answers each pull with a chunk, or with 0 for the end, or with the status that a failure deserves.
-async fn serve(site: Rc<Site>, port: Port, mut chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>) {
+async fn serve(site: Rc<Site>, port: Port, mut chunks: Chunks) {
     loop {
         match port.receive().await {
             Message::Pull => {}

@@ -23,6 +23,10 @@ impl Tracking {
     pub(super) fn id(&self) -> Id {
         self.id.get()
     }
+
+    pub(super) fn is_finished(&self) -> bool {
+        self.is_finished.get()
+    }
 }
 
 /// Starts to track a request, and gives the id that the host keeps it under.

@@ -2,6 +2,7 @@
 //!
 //! Of several limits, the client is told of the one that holds it back longest, so that waiting as it is told is enough.
 
+use std::any::Any;
 use std::cell::{OnceCell, RefCell};
 use std::net::IpAddr;
 use std::num::NonZeroU64;
@@ -109,6 +110,9 @@ impl RateLimit {
         }
         if self.asks && count.requests >= self.requests {
             self.spent.borrow_mut().put(address_key(request), now + count.left, size_of::<Key>());
+        } else if self.asks {
+            // Another user has the same address.
+            self.spent.borrow_mut().remove(&address_key(request));
         }
         count
     }
@@ -130,10 +134,16 @@ impl RateLimit {
     /// The limits further in never see a refused request, but will see the next.
     async fn refuse(request: &Request) -> Response {
         let mut response = Response::plain(StatusCode::TOO_MANY_REQUESTS);
-        for (id, inner) in request.layers_ahead::<Self>() {
-            if let Some(left) = Box::pin(inner.refusal_time(&request.at(id))).await {
+        let mut ahead = request.after(request.steps()[0].id);
+        while let [step, _, ..] = *ahead.steps() {
+            let layer = ahead.action(step).layer();
+            if let Some(inner) = layer.and_then(|layer| (layer as &dyn Any).downcast_ref::<Self>())
+                && let Some(left) = Box::pin(inner.refusal_time(&ahead)).await
+            {
                 inner.describe(0, left, true, &mut response.headers);
             }
+            // A rewrite or a change of headers decides which limits come after it, and with which keys.
+            ahead = layer.and_then(|layer| layer.changed(&ahead)).unwrap_or_else(|| ahead.after(step.id));
         }
         response
     }

@@ -24,6 +24,8 @@ use crate::runtime::{self, Hold};
 /// The pause after a failed accept, which is nearly always a lack of descriptors.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 
+const QUIET_AT_CLOSE: Duration = Duration::from_millis(100);
+
 /// hyper can't hold more header fields than this.
 const MOST_HEADERS: u16 = 16384;
 
@@ -184,6 +186,26 @@ impl Listener {
         }
     }
 
+    fn tell_all(&self, order: Order) {
+        self.connections.borrow().iter().for_each(|(_, watch)| watch.tell(order));
+    }
+
+    /// Ends when each connection is gone, or has sent everything to a peer that is silent. A pool may keep such a socket
+    /// for a long time, so it goes on lingering in the background.
+    async fn drained(&self) {
+        let progress = || -> Option<Vec<_>> {
+            self.connections.borrow().iter().map(|(_, watch)| watch.is_spent().then(|| watch.progress())).collect()
+        };
+        let mut before = None;
+        while runtime::within_peer_limit(QUIET_AT_CLOSE, self.until(Self::is_closed)).await.is_none() {
+            let now = progress();
+            if now.is_some() && now == before {
+                return;
+            }
+            before = now;
+        }
+    }
+
     /// Stops accepting, and ends when the running requests have, or `timeout` has passed.
     ///
     /// A client may be sending a request just as its idle connection is closed. During `grace` such connections stay
@@ -193,13 +215,14 @@ impl Listener {
         self.closing.set(true);
         self.site.closing.begin(Instant::now() + grace + timeout / 2);
         self.changed.notify_waiters();
-        for (wait, order) in [(grace, Order::Drain), (timeout, Order::Cut)] {
-            if !wait.is_zero() {
-                runtime::within(wait, self.until(Self::is_closed)).await;
-            }
-            self.connections.borrow().iter().for_each(|(_, watch)| watch.tell(order));
+        if !grace.is_zero() {
+            runtime::within(grace, self.until(Self::is_closed)).await;
         }
-        self.until(Self::is_closed).await;
+        self.tell_all(Order::Drain);
+        if timeout.is_zero() || runtime::within(timeout, self.drained()).await.is_none() {
+            self.tell_all(Order::Cut);
+            self.until(Self::is_closed).await;
+        }
         // The task that owns the socket was woken above, and has dropped it by the time this one runs again.
         tokio::task::yield_now().await;
     }

@@ -56,6 +56,7 @@ pub(super) struct Watch {
     stalled: Cell<u32>,
     /// HTTP/2 reads and writes frames that say nothing of any request's progress.
     pub(super) multiplexed: Cell<bool>,
+    was_busy_at_drain: Cell<bool>,
 }
 
 impl Watch {
@@ -74,6 +75,7 @@ impl Watch {
             progress,
             stalled,
             multiplexed,
+            was_busy_at_drain: Cell::new(false),
         }
     }
 
@@ -118,6 +120,7 @@ impl Watch {
     pub(super) fn tell(&self, order: Order) {
         if order > self.order.get() {
             self.order.set(order);
+            self.was_busy_at_drain.set(!self.is_idle());
             self.waited.set(0);
             self.wake();
         }
@@ -129,6 +132,12 @@ impl Watch {
 
     pub(super) fn progress(&self) -> u32 {
         self.progress.get()
+    }
+
+    /// Whether it only waits for its peer to close too. An HTTP/2 client answers what it reads, so it may not be done
+    /// with a reply that was still being sent when the close began.
+    pub(super) fn is_spent(&self) -> bool {
+        self.phase.get() == Phase::Lingering && !(self.multiplexed.get() && self.was_busy_at_drain.get())
     }
 
     pub(super) fn is_write_blocked(&self) -> bool {
