@@ -13,6 +13,7 @@ type StoreAnswer = (isUp: number, value?: string) => void
 export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-wasip1'
 
 export declare class NativeApp {
+  /** In the description, layer 0 is any JS function, and the `builtins` follow it. */
   constructor(description: string, builtins: Array<NativeLayer>)
   get isGuarded(): boolean
   captureNames(): Array<string>
@@ -21,7 +22,7 @@ export declare class NativeApp {
   listenWithoutSocket(dispatch: Dispatch, options: string, port: number): NativeListener
   /** Finds the mistakes in the options of `listen`. */
   check(options: string): void
-  explain(dispatch: Dispatch, method: string, url: string, fields: string): string
+  explain(method: string, url: string, fields: string): string
   /** Starts a request with no socket, and gives the id that its reply will come under. */
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string): number
 }
@@ -66,7 +67,7 @@ export declare class NativeStore {
   delete(id: string, done: StoreAnswer): void
 }
 
-export declare function cancel(port: number): void
+export declare function cancel(mailbox: number): void
 
 export interface CompiledMatcher {
   /** Gives the first pattern from index `found[0]` on that matches, or -1. */
@@ -76,7 +77,7 @@ export interface CompiledMatcher {
 }
 
 export interface CompiledTemplate {
-  facts: [kind: string, name: string][]
+  variables: [kind: string, name: string][]
   render: (values: string, timeMs?: number, durationMs?: number) => string
 }
 
@@ -92,7 +93,7 @@ export declare function compileMatcher(patterns: string, caseSensitive: boolean,
 export declare function compileTemplate(source: string): CompiledTemplate
 
 /** Runs a built-in handler in the place of the layer `at`. */
-export declare function delegate(crossing: number, at: number, handler: NativeLayer): void
+export declare function delegate(call: number, at: number, handler: NativeLayer): void
 
 export declare function didYouMean(name: string, known: Array<string>): string
 
@@ -107,30 +108,30 @@ export declare function flushBeforeSignal(signal: number): void
 /** An id that is greater than all before it. */
 export declare function freshId(): number
 
-/** Notes that the reply to a crossing or a tracked request depends on who is asking. */
+/** Notes that the reply to a call or a tracked request depends on who is asking. */
 export declare function markPrivate(id: number): void
 
 /** Runs what is written after the id `after`, with these changes to the request's headers. */
-export declare function next(crossing: number, after: number, changes: string): void
+export declare function next(call: number, after: number, changes: string): void
 
-/** Keeps the message of what a crossing threw, for the logs. */
-export declare function noteError(crossing: number, message: string): void
+/** Keeps the message of what a call threw, for the logs. */
+export declare function noteError(call: number, message: string): void
 
-/** Gives the port of what the peer will send after a `101`. */
-export declare function openTunnel(crossing: number): number
+/** Gives the mailbox of what the peer will send after a `101`. */
+export declare function openTunnel(call: number): number
 
 /** What to tell the author of a pattern that another router would read otherwise. */
 export declare function patternAmbiguity(pattern: string): string | null
 
-export declare function pull(port: number): void
+export declare function pull(mailbox: number): void
 
 /** Writes a chunk, or with none ends the body. */
-export declare function push(port: number, chunk: string | Uint8Array | undefined): void
+export declare function push(mailbox: number, chunk: string | Uint8Array | undefined): void
 
 export declare function reopenLogs(): void
 
-/** Answers a crossing. For a streamed body, it gives the id under which the request's end will be told; else 0. */
-export declare function reply(crossing: number, status: number, fields: string, body: Payload): number
+/** Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0. */
+export declare function reply(call: number, status: number, fields: string, body: Payload): number
 
 /** The path with its dot segments resolved, and in ASCII. */
 export declare function resolvePath(path: string): string

@@ -2,7 +2,7 @@
 
 import { inspect, types } from 'node:util'
 
-import { reasonPhrase } from './message/status.ts'
+import { reasonPhrase } from './status.ts'
 import { surviveClosedOutput } from './output.ts'
 import type { ReplyHeaders } from './types.ts'
 

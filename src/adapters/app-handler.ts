@@ -4,11 +4,11 @@ import { App, rackline } from '../app/app.ts'
 import { compile } from '../app/compiled.ts'
 import { traitsOf, withTraits } from '../app/layer.ts'
 import { asSent, sendLocally } from '../app/local-request.ts'
-import { readReplyFields } from '../bridge/fields.ts'
-import { Field } from '../bridge/head.ts'
-import { Pulled } from '../bridge/pulled.ts'
+import { Field } from '../bridge/generated.ts'
+import { readReplyFields } from '../message/field-lines.ts'
+import { IncomingBody } from '../stream/incoming.ts'
 import { escapeBytes } from '../message/decode.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import type { Handler, ReplyHeaders } from '../types.ts'
 import { search } from './mounted.ts'
 
@@ -23,7 +23,7 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .split('/')
       .filter(Boolean).length
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
-    const { exchange, head, id } = RequestView.visit(req)
+    const { exchange, head, id } = RequestView.call(req)
     const [status, fields, body, isPrivate] = await sendLocally(await compile(mounted[depth]), {
       method: req.method,
       // The host goes in its header, which takes more than a URL does.
@@ -34,7 +34,7 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       signal: req.signal,
     })
     if (isPrivate) exchange.markPrivate(id)
-    return [status, readReplyFields(fields), typeof body === 'number' ? new Pulled(body) : body]
+    return [status, readReplyFields(fields), typeof body === 'number' ? new IncomingBody(body) : body]
   }
   if (!(target instanceof App)) return withTraits(handler, traitsOf(target))
   // The app has applied `X-Sendfile` by its own settings.

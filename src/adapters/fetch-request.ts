@@ -2,7 +2,7 @@
 
 import { webStream } from '../message/body.ts'
 import { escapeBytes } from '../message/decode.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import type { RacklineRequest } from '../types.ts'
 import { origin, relativeUrl } from './mounted.ts'
 

@@ -3,13 +3,14 @@
 import { types } from 'node:util'
 
 import type { Traits } from '../app/layer.ts'
-import { Pulled, Pulls } from '../bridge/pulled.ts'
-import { Pushes } from '../bridge/pushed.ts'
+import { BODY_END } from '../bridge/generated.ts'
+import { IncomingBody, IncomingBodies } from '../stream/incoming.ts'
+import { OutgoingBodies } from '../stream/outgoing.ts'
 import { HttpError, ignore, isHttpError, messageOf } from '../errors.ts'
 import { isBuffered } from '../message/body.ts'
 import type { Body, Chunk, ReplyHeaders } from '../types.ts'
 
-/** A body, or the port to pull it from. */
+/** A body, or the mailbox to pull it from. */
 export type Sent = Chunk | number | null | undefined
 
 /** What was thrown, in a form that can be cloned. */
@@ -34,8 +35,8 @@ export type Message =
   | { kind: 'failure'; id: number; failure: Failure }
   /** The thread's event loop has come round since it started or was last given a request. */
   | { kind: 'free'; traits?: HandlerTraits }
-  | { kind: 'pull' | 'cancel'; port: number }
-  | { kind: 'chunk'; port: number; answer: Uint8Array | number }
+  | { kind: 'pull' | 'cancel'; mailbox: number }
+  | { kind: 'chunk'; mailbox: number; answer: Uint8Array | number }
 
 /** A copy of the value, or `fallback` if it can't go to another thread. */
 export function cloneable<T>(value: T, fallback?: T): T | undefined {
@@ -63,47 +64,51 @@ function alone(chunk: Chunk): Chunk {
 
 export class Link {
   readonly post: (message: Message) => void
-  readonly #pulls: Pulls
-  readonly #pushes: Pushes
-  #lastPort = 0
+  readonly #incoming: IncomingBodies
+  readonly #outgoing: OutgoingBodies
+  #lastMailbox = 0
 
   constructor(post: (message: Message) => void) {
     this.post = post
-    this.#pulls = new Pulls({
-      pull: (port) => post({ kind: 'pull', port }),
-      cancel: (port) => post({ kind: 'cancel', port }),
+    this.#incoming = new IncomingBodies({
+      pull: (mailbox) => post({ kind: 'pull', mailbox }),
+      cancel: (mailbox) => post({ kind: 'cancel', mailbox }),
     })
-    this.#pushes = new Pushes({
-      freshId: () => ++this.#lastPort,
-      push: (port, chunk) =>
-        post({ kind: 'chunk', port, answer: chunk === undefined ? 0 : (alone(Buffer.from(chunk)) as Uint8Array) }),
-      cancel: (port, error) => post({ kind: 'chunk', port, answer: isHttpError(error) ? error.status : 500 }),
+    this.#outgoing = new OutgoingBodies({
+      freshId: () => ++this.#lastMailbox,
+      push: (mailbox, chunk) =>
+        post({
+          kind: 'chunk',
+          mailbox,
+          answer: chunk === undefined ? BODY_END : (alone(Buffer.from(chunk)) as Uint8Array),
+        }),
+      cancel: (mailbox, error) => post({ kind: 'chunk', mailbox, answer: isHttpError(error) ? error.status : 500 }),
     })
   }
 
-  send(body: Body | undefined, onEnd: Parameters<Pushes['offer']>[1] = ignore): Sent {
-    if (!isBuffered(body)) return this.#pushes.offer(body, onEnd)
+  send(body: Body | undefined, onEnd: Parameters<OutgoingBodies['offer']>[1] = ignore): Sent {
+    if (!isBuffered(body)) return this.#outgoing.offer(body, onEnd)
     return body && alone(body)
   }
 
-  receive(body: Sent): Chunk | Pulled | null | undefined {
-    return typeof body === 'number' ? new Pulled(body, this.#pulls) : body
+  receive(body: Sent): Chunk | IncomingBody | null | undefined {
+    return typeof body === 'number' ? new IncomingBody(body, this.#incoming) : body
   }
 
   /** Takes the messages that are about bodies. */
   handle(message: Message): void {
-    if (message.kind === 'pull') this.#pushes.supply(message.port)
-    else if (message.kind === 'cancel') this.#pushes.withdraw(message.port)
+    if (message.kind === 'pull') this.#outgoing.supply(message.mailbox)
+    else if (message.kind === 'cancel') this.#outgoing.withdraw(message.mailbox)
     else if (message.kind === 'chunk')
-      this.#pulls.deliver(
-        message.port,
+      this.#incoming.deliver(
+        message.mailbox,
         typeof message.answer === 'number' ? message.answer : Buffer.from(message.answer.buffer),
       )
   }
 
   /** The other side is gone. */
   break(): void {
-    this.#pulls.break()
-    this.#pushes.break()
+    this.#incoming.break()
+    this.#outgoing.break()
   }
 }

@@ -1,9 +1,9 @@
 // Reads the head of a response as it would go on the wire.
 
-import { eachField } from '../bridge/fields.ts'
+import { eachField } from '../message/field-lines.ts'
 import { codedError, show } from '../errors.ts'
 import { addValue, REASON, trimField, type WithReason } from '../message/headers.ts'
-import { reasonPhrase } from '../message/status.ts'
+import { reasonPhrase } from '../status.ts'
 import type { Reply } from '../types.ts'
 
 /** `head` ends with its empty line. What belongs to the connection is left to hyper. */

@@ -3,7 +3,7 @@
 import { IncomingMessage } from 'node:http'
 
 import { ignore } from '../errors.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import type { RacklineRequest } from '../types.ts'
 import { relativeUrl, search } from './mounted.ts'
 import type { NodeSocket } from './node-socket.ts'

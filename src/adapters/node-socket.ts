@@ -2,13 +2,13 @@
 
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
-import type { Exchange } from '../bridge/exchange.ts'
+import type { Exchange } from '../request/exchange.ts'
 import { HttpError } from '../errors.ts'
 import { copied, joinChunks } from '../message/body.ts'
 import { RELAYED, type WithReason } from '../message/headers.ts'
 import { isUpstreamBody } from '../message/relay.ts'
-import { RequestView } from '../message/request.ts'
-import { mayHaveBody } from '../message/status.ts'
+import { RequestView } from '../request/request.ts'
+import { mayHaveBody } from '../status.ts'
 import type { Awaitable, Chunk, Reply } from '../types.ts'
 import { parseHead } from './node-head.ts'
 import { SocketFacade } from './socket-facade.ts'
@@ -120,7 +120,7 @@ export class NodeSocket extends SocketFacade {
   fail(error: unknown): void {
     // What follows from the connection's end is no news.
     if (this.destroyed && error === this.#message?.errored) return
-    if (this.#isAnswered && (this.#hasEnded || this.destroyed)) RequestView.visit(this.rackline).report(error)
+    if (this.#isAnswered && (this.#hasEnded || this.destroyed)) RequestView.call(this.rackline).report(error)
     this.#failure = { error }
     if (!this.#isAnswered) this.#settle(Promise.reject(error))
     if (!this.#hasEnded || this.#message?.complete === false) this.destroy()

@@ -1,22 +1,22 @@
 // The socket that an `upgrade` function gets. The head that it writes becomes the reply, and after a 101 the rest flows.
 
 import { native } from '../bridge/native.ts'
-import { Pulled } from '../bridge/pulled.ts'
+import { IncomingBody } from '../stream/incoming.ts'
 import { codedError } from '../errors.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import type { Chunk, RacklineRequest } from '../types.ts'
 import { NodeSocket } from './node-socket.ts'
 
 const HEAD_BYTES = 64 * 1024
 
 export class UpgradeSocket extends NodeSocket {
-  readonly #input: Pulled
+  readonly #input: IncomingBody
   /** What has been written, until the head is whole. */
   #start: Buffer | undefined = Buffer.alloc(0)
 
   constructor(req: RacklineRequest) {
     super(req)
-    const input = (this.#input = new Pulled(native.openTunnel(RequestView.visit(req).id)))
+    const input = (this.#input = new IncomingBody(native.openTunnel(RequestView.call(req).id)))
     this.once('close', () => input.close())
     // As a `net.Socket` does, it notices the peer's end even if the app never reads, and then closes.
     this.once('finish', () => this.resume())

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream'
 
 import { withTraits } from '../app/layer.ts'
 import { isThenable } from '../awaitable.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
 import { withSetDisposition } from './node-head.ts'

@@ -1,19 +1,21 @@
 // Runs a module's handler on worker threads. A request goes only to a thread whose event loop is turning.
+//
+// Piscina chooses a thread by its count of tasks. With one of two threads blocked, it made half of the new tasks wait for it.
 
 import { Worker } from 'node:worker_threads'
 
 import { withTraits } from '../app/layer.ts'
-import { readReplyFields } from '../bridge/fields.ts'
-import { Pulled } from '../bridge/pulled.ts'
+import { readReplyFields } from '../message/field-lines.ts'
+import { IncomingBody } from '../stream/incoming.ts'
 import { codedError, messageOf, report } from '../errors.ts'
 import { statusReply } from '../message/failure.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
 import { cloneable, fromFailure, type HandlerTraits, Link, type Message } from './link.ts'
 
 /** How many requests one thread may be waiting on at once. */
-const MOST_RUNNING = 256
+const MAX_RUNNING = 256
 
 interface Job {
   req: RacklineRequest
@@ -78,16 +80,15 @@ class Thread {
     this.running.set(id, job)
     this.#worker.ref()
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
-    const state = Object.entries(exchange.state ?? {}).map(([key, value]) => [key, cloneable(value)])
-    this.#link.post({
-      kind: 'request',
-      id,
-      ...head.parts(),
-      at: RequestView.offset(req),
-      body,
-      state: Object.fromEntries(state),
-      parsedBody: cloneable(req.parsedBody),
-    })
+    const { state = {}, parsedBody } = exchange
+    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body } as const
+    try {
+      this.#link.post({ ...request, state, parsedBody })
+    } catch {
+      // Only now is each value cloned on trial, to leave out those that can't be.
+      const entries = Object.entries(state).map(([key, value]) => [key, cloneable(value)])
+      this.#link.post({ ...request, state: Object.fromEntries(entries), parsedBody: cloneable(parsedBody) })
+    }
     exchange.whenAborted(() => this.#link.post({ kind: 'abort', id }))
   }
 
@@ -98,11 +99,11 @@ class Thread {
     this.running.delete(message.id)
     if (message.kind === 'failure') return job.reject(fromFailure(message.failure))
     const body = this.#link.receive(message.body)
-    if (body instanceof Pulled) {
+    if (body instanceof IncomingBody) {
       this.#streams++
       body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
     }
-    if (message.isPrivate) RequestView.exchange(job.req).markPrivate(RequestView.visit(job.req).id)
+    if (message.isPrivate) RequestView.exchange(job.req).markPrivate(RequestView.call(job.req).id)
     job.resolve([message.status, readReplyFields(message.fields), body])
   }
 }
@@ -148,7 +149,7 @@ class Pool {
   #freeThread(): Thread | undefined {
     let best: Thread | undefined
     for (const thread of this.#threads)
-      if (thread.isFree && thread.running.size < (best?.running.size ?? MOST_RUNNING)) best = thread
+      if (thread.isFree && thread.running.size < (best?.running.size ?? MAX_RUNNING)) best = thread
     return best
   }
 

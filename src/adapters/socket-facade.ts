@@ -3,7 +3,7 @@
 import { type AddressInfo, isIPv6 } from 'node:net'
 import { Duplex } from 'node:stream'
 
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import type { RacklineRequest } from '../types.ts'
 
 const OPTIONS = { decodeStrings: false, allowHalfOpen: false }

@@ -4,15 +4,15 @@ import { parentPort, workerData } from 'node:worker_threads'
 
 import { traitsOf } from '../app/layer.ts'
 import { loadApp } from '../app/load.ts'
-import { Exchange } from '../bridge/exchange.ts'
-import { writeFields } from '../bridge/fields.ts'
-import { Head } from '../bridge/head.ts'
-import type { Pulled } from '../bridge/pulled.ts'
+import { Exchange } from '../request/exchange.ts'
+import { writeFields } from '../message/field-lines.ts'
+import { Head } from '../request/head.ts'
+import type { IncomingBody } from '../stream/incoming.ts'
 import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
 import { isRelayed, withoutSendfile } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
-import { RequestView, type Visit } from '../message/request.ts'
+import { RequestView, type Call } from '../request/request.ts'
 import type { Body, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
 import { Link, type Message, toFailure } from './link.ts'
@@ -22,7 +22,7 @@ const traits = traitsOf(handler)
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
-const standIn: Omit<Visit, 'head' | 'exchange'> = {
+const standIn: Omit<Call, 'head' | 'exchange'> = {
   id: 0,
   servingSince: 0,
   note: ignore,
@@ -62,7 +62,7 @@ async function answer({ id, head, names, at }: Message & { kind: 'request' }, ex
 parentPort!.on('message', (message: Message) => {
   if (message.kind === 'abort') return running.get(message.id)?.abort()
   if (message.kind !== 'request') return link.handle(message)
-  const sent = link.receive(message.body) as Uint8Array | Pulled | undefined
+  const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
   const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
   Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody })
   void exchange.runInScope(() => answer(message, exchange))

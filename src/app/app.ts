@@ -3,7 +3,8 @@
 import { native } from '../bridge/native.ts'
 import { checkOptions, is } from '../options.ts'
 import { compile } from './compiled.ts'
-import { listen, type ListenOptions, type Server } from './listen.ts'
+import type { ListenOptions } from './generated.ts'
+import { listen, type Server } from './listen.ts'
 import { request } from './local-request.ts'
 import { Scope } from './scope.ts'
 
@@ -46,7 +47,7 @@ export class App extends Scope {
 }
 
 /**
- * A new app. A request walks it from top to bottom.
+ * A new app. A request is routed through it from top to bottom.
  * @example await rackline().get('/users/:id', (req) => json(req.params)).listen({ port: 3000 })
  */
 export function rackline(options?: AppOptions): App {

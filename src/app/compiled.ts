@@ -1,7 +1,7 @@
 // An app, compiled and ready to serve.
 
 import type { NativeApp } from '#native'
-import type { Program } from '../bridge/crossing.ts'
+import type { Program } from '../dispatch/program.ts'
 import { native } from '../bridge/native.ts'
 import { asKey } from '../message/headers.ts'
 import type { App } from './app.ts'

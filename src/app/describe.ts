@@ -1,13 +1,17 @@
-// Turns what the builder recorded into the plain description that Rust compiles (crates/server/src/app/spec.rs).
+// Turns what the builder recorded into the plain description that Rust compiles.
 
 import type { NativeLayer } from '#native'
-import type { JsLayer } from '../bridge/crossing.ts'
+import type { JsLayer } from '../dispatch/program.ts'
 import { codedError } from '../errors.ts'
 import { asPort, encodeOptions } from '../options.ts'
 import type { Pattern } from '../types.ts'
 import type { App } from './app.ts'
+import type { AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, ScopeSpec } from './generated.ts'
 import { type Deferred, type Layer, traitsOf } from './layer.ts'
 import type { Item, RunOptions, Scope, Written } from './scope.ts'
+
+/** Among the layers that Rust is given, this one stands for any JS function, and the built-in ones follow it. */
+const JS_LAYER = 0
 
 /** How messages name an item that stands under `prefix`. */
 export function labelOf(item: Item, prefix = ''): string {
@@ -56,7 +60,7 @@ export class Description {
     return this.layers.push(layer) - 1
   }
 
-  #app(app: App, prefix: string): object {
+  #app(app: App, prefix: string): AppSpec {
     if (this.#open.has(app)) {
       throw codedError(
         'RACKLINE_CONFLICT',
@@ -69,7 +73,7 @@ export class Description {
     return { caseSensitive: app.caseSensitive, scope }
   }
 
-  #scope({ written }: Scope, prefix: string): object {
+  #scope({ written }: Scope, prefix: string): ScopeSpec {
     this.scopes.add(written)
     const items = written.items.map((item) => this.#item(item, prefix))
     if (written.run === undefined) return { items }
@@ -84,9 +88,9 @@ export class Description {
     return { items, run: { scriptName: options.scriptName, id, last: this.#lastId, target: described } }
   }
 
-  #item(item: Item, prefix: string): object {
+  #item(item: Item, prefix: string): ItemSpec {
     const id = this.#id()
-    let kind: object
+    let kind: KindSpec
     if (item.kind === 'use') {
       kind = { use: this.#entries(item.layer) }
     } else if (item.kind === 'location') {
@@ -112,20 +116,20 @@ export class Description {
     }
   }
 
-  #entries(layer: Layer): object[] {
+  #entries(layer: Layer): EntrySpec[] {
     const { when, label } = traitsOf(layer)
     if (when === undefined) return [{ layer: this.#layer(layer, 'middleware') }]
-    const stack = (): object[] => when.stack.flatMap((inner) => this.#entries(inner))
+    const stack = (): EntrySpec[] => when.stack.flatMap((inner) => this.#entries(inner))
     if (typeof when.condition !== 'function') return [{ when: { pattern: when.condition, stack: stack() } }]
     const condition = { kind: 'condition' as const, run: when.condition, last: 0 }
     this.#conditions++
-    const entries = [{ layer: { id: this.#id(condition), label } }, ...stack()]
+    const entries = [{ layer: { id: this.#id(condition), label, layer: JS_LAYER } }, ...stack()]
     this.#conditions--
     condition.last = this.#lastId
     return entries
   }
 
-  #layer(layer: Layer, kind: 'handler' | 'middleware'): object {
+  #layer(layer: Layer, kind: 'handler' | 'middleware'): LayerSpec {
     const { label, deferred } = traitsOf(layer)
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
@@ -137,10 +141,10 @@ export class Description {
     return {
       id,
       label,
-      sendfile,
+      settings: sendfile === undefined ? undefined : { sendfile },
       isGuarded: traits.isGuarded,
       isConditional: this.#conditions > 0,
-      builtin: builtin && this.builtins.push(builtin) - 1,
+      layer: builtin ? this.builtins.push(builtin) : JS_LAYER,
     }
   }
 }

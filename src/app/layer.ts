@@ -1,13 +1,9 @@
 // What the builder knows of a middleware or handler beyond its being a function.
 
 import type { NativeLayer } from '#native'
-import type { Hook } from '../bridge/crossing.ts'
-import { isInRequest } from '../bridge/events.ts'
-import { native } from '../bridge/native.ts'
-import { codedError, warnOnce } from '../errors.ts'
-import { RequestView } from '../message/request.ts'
-import { encodeOptions } from '../options.ts'
-import type { Handler, Middleware, Pattern, RacklineRequest } from '../types.ts'
+import type { Hook } from '../dispatch/program.ts'
+import { codedError } from '../errors.ts'
+import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
 import type { App } from './app.ts'
 
 /** Any handler or middleware, whatever its params. */
@@ -54,45 +50,11 @@ export function withTraits<L extends Layer>(layer: L, traits: Traits): L {
   return layer
 }
 
-/** Middleware that only the walk can run. */
-export function walked(traits: Traits): Middleware {
+/** Middleware that takes effect only by its place in an app. */
+export function routedOnly(traits: Traits): Middleware {
   const refuse = (): never => {
     const advice = 'Pass it to use() or to a route; to run it only sometimes, wrap it in when().'
     throw codedError('RACKLINE_BUILTIN_CALLED', `${traits.label} can't be called as a function. ${advice}`)
   }
   return withTraits(refuse, { ...traits, role: 'middleware' })
-}
-
-/** A template that is compiled during a request may hold a client's text, which could name the client's credentials. */
-function compileLayer(name: string, json: string, isUntrusted: boolean): NativeLayer {
-  if (isUntrusted) {
-    warnOnce(
-      'RACKLINE_DYNAMIC_TEMPLATE',
-      `${name}() compiled a template during a request, so text from the request may be read as {names}. Such a template ` +
-        "can't read Cookie or Authorization. To redirect to a computed URL, return redirectTo(url); otherwise make the " +
-        'template once, at set-up.',
-    )
-  }
-  return new native.NativeLayer(name, json, isUntrusted)
-}
-
-/** Middleware that runs in Rust, where its options are checked. */
-export function builtin(name: string, options: unknown, hook?: Hook, traits: Partial<Traits> = {}): Middleware {
-  const layer = compileLayer(name, encodeOptions(options), traits.hasTemplate === true && isInRequest())
-  return walked({ label: `${name}()`, builtin: layer, hook, ...traits })
-}
-
-/** A handler that runs in Rust. JS code may also call it. */
-export function builtinHandler(name: string, options: unknown, { hasTemplate = false } = {}): Handler<unknown> {
-  const [json, madeAt] = [encodeOptions(options), native.freshId()]
-  let isUntrusted = hasTemplate && isInRequest()
-  let layer = compileLayer(name, json, isUntrusted)
-  const run: Handler = (req) => {
-    const visit = RequestView.visit(req)
-    // After an await nothing says that a request is running, but an app's set-up comes before its first request.
-    if (hasTemplate && !isUntrusted && madeAt > visit.servingSince)
-      layer = compileLayer(name, json, (isUntrusted = true))
-    return visit.delegate(RequestView.offset(req), layer)
-  }
-  return withTraits(run as Handler<unknown>, { label: `${name}()`, builtin: layer })
 }

@@ -4,64 +4,13 @@ import { lookup } from 'node:dns/promises'
 import { type AddressInfo, isIP, isIPv6 } from 'node:net'
 
 import type { NativeListener } from '#native'
-import { dispatcher } from '../bridge/events.ts'
+import { dispatcher } from '../dispatch/events.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
 import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
 import { readPem } from '../pem.ts'
 import { isClusterWorker, listenInCluster } from './cluster.ts'
 import type { Compiled } from './compiled.ts'
-
-export interface ListenOptions {
-  /**
-   * 0 takes any free port. Digits in a string, as from the environment, are read as a number.
-   * @default 3000
-   */
-  port?: number | string
-  /**
-   * An address or a name. `0.0.0.0` is every IPv4 address, and `::` every address.
-   * @default '127.0.0.1'
-   */
-  host?: string
-  /** A Unix socket, in place of `port` and `host`. */
-  path?: string
-  /** The permissions of the Unix socket's file, such as `0o660`. By default the umask decides. */
-  mode?: number | string
-  /** Lets every user read the Unix socket's file, as on node:http. */
-  readableAll?: boolean
-  /** Lets every user connect to the Unix socket, as on node:http. */
-  writableAll?: boolean
-  /** PEM, as text or bytes. `cert` may hold a chain. */
-  tls?: { cert: string | Uint8Array; key: string | Uint8Array }
-  /**
-   * Lets other processes listen on the same port.
-   * @default false
-   */
-  reusePort?: boolean
-  /**
-   * The peers whose `X-Forwarded-*` headers count: addresses, CIDRs and `'unix'`.
-   * @default []
-   */
-  trustProxy?: readonly string[]
-  limits?: {
-    /** Bytes of a request's head; past it, 431. @default 65536 */
-    head?: number
-    /** Header fields; past it, 431. @default 200 */
-    headers?: number
-    /** Bytes of the URL; past it, 414. @default 16384 */
-    url?: number
-    /** Bytes of a buffered body, after inflating; past it, 413. @default 10485760 */
-    body?: number
-  }
-  /** In milliseconds. None of them cuts a running handler, or a quiet event stream. */
-  timeouts?: {
-    /** For a whole head to arrive. @default 30000 */
-    head?: number
-    /** For a peer that stops sending a body, or reading one. @default 60000 */
-    stall?: number
-    /** Between requests. @default 75000 */
-    idle?: number
-  }
-}
+import type { ListenOptions } from './generated.ts'
 
 /** A server that is listening. */
 export interface Server extends AsyncDisposable {

@@ -1,21 +1,21 @@
 // `app.request`: a Fetch call that never leaves the process.
 
-import { dispatcher, localRequests, type Resume } from '../bridge/events.ts'
-import { eachField, writeFields } from '../bridge/fields.ts'
+import { dispatcher, localRequests, type LocalReply } from '../dispatch/events.ts'
+import { eachField, writeFields } from '../message/field-lines.ts'
 import { native } from '../bridge/native.ts'
-import { Pulled } from '../bridge/pulled.ts'
-import { toRust } from '../bridge/pushed.ts'
+import { IncomingBody } from '../stream/incoming.ts'
+import { toRust } from '../stream/outgoing.ts'
 import { ignore } from '../errors.ts'
 import { isBuffered, type Streamed, webStream } from '../message/body.ts'
 import { fromFetchHeaders } from '../message/headers.ts'
-import { mayHaveBody, reasonPhrase } from '../message/status.ts'
+import { mayHaveBody, reasonPhrase } from '../status.ts'
 import type { ReplyHeaders } from '../types.ts'
 import type { Compiled } from './compiled.ts'
 
 const ORIGIN = 'http://localhost'
 
 /** Ends the requests whose streamed reply was dropped unread. */
-const unread = new FinalizationRegistry<Pulled>((body) => body.close())
+const unread = new FinalizationRegistry<IncomingBody>((body) => body.close())
 
 /** A path as a client would send it. The URL class would also resolve its dot segments. */
 export function asSent(path: string): string {
@@ -70,7 +70,7 @@ interface Local {
 export function sendLocally(
   compiled: Compiled,
   { method, url, headers, body, ip, signal }: Local,
-): Promise<Parameters<Resume>> {
+): Promise<LocalReply> {
   signal.throwIfAborted()
   const fields = writeFields(headers)
   const id = compiled.handle.request(
@@ -96,14 +96,14 @@ export function sendLocally(
   })
 }
 
-function toResponse([status, fields, body]: Parameters<Resume>, method: string, signal: AbortSignal): Response {
+function toResponse([status, fields, body]: LocalReply, method: string, signal: AbortSignal): Response {
   const headers = new Headers()
   let statusText = reasonPhrase(status)
   eachField(fields, 0, (name, value) => (name === '' ? (statusText = value) : headers.append(name, value)))
   if (typeof body !== 'number') {
     return new Response(method !== 'HEAD' && mayHaveBody(status) ? body : null, { status, statusText, headers })
   }
-  const chunks = new Pulled(body)
+  const chunks = new IncomingBody(body)
   signal.addEventListener(
     'abort',
     chunks.close.bind(chunks, signal.reason ?? new DOMException('Aborted', 'AbortError')),

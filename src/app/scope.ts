@@ -7,26 +7,10 @@ import { codedError, ignore, show } from '../errors.ts'
 import { check, checkOptions, checkPattern, either, is, isObject } from '../options.ts'
 import type { Handler, Middleware, Pattern } from '../types.ts'
 import type { App } from './app.ts'
+import type { Filters, SendfileOption } from './generated.ts'
 import { type Layer, traitsOf } from './layer.ts'
 import type { ParamsOf } from './params.ts'
 import { orderMounts } from './url-map.ts'
-
-/** A request must have one value of each list. */
-export interface Filters {
-  /** `GET` includes `HEAD`. */
-  methods?: readonly string[]
-  protocols?: readonly ('http' | 'https')[]
-  /** With no port, in any case; `*.example.com` takes every subdomain. */
-  hosts?: readonly string[]
-  /** The listener's port. */
-  ports?: readonly (number | string)[]
-  /** Of the last segment, with or without the dot. */
-  extensions?: readonly string[]
-  /** Of the request's body; parameters are ignored, and `text/*` is understood. */
-  contentTypes?: readonly string[]
-  /** Types that the `Accept` header must allow. */
-  accepts?: readonly string[]
-}
 
 export interface RunOptions {
   /** In place of the mount's own. If the path starts with it, `pathInfo` is the rest. */
@@ -36,7 +20,7 @@ export interface RunOptions {
    * subfolder of the working directory.
    * @default true, but false for `fromFetch`
    */
-  sendfile?: boolean | { root: string }
+  sendfile?: SendfileOption
 }
 
 export type Item =

@@ -1,6 +1,6 @@
 // The order in which `map` mounts its entries.
 
-import type { Filters } from './scope.ts'
+import type { Filters } from './generated.ts'
 
 type Where = Filters & { path: string }
 

@@ -1,7 +1,7 @@
 // URL-encoded forms. `URLSearchParams` won't do: it knows only UTF-8, and garbles what isn't.
 
 import { charsetOf, decodeAs } from './charset.ts'
-import { MOST_FIELDS, tooManyFields } from './limits.ts'
+import { MAX_FIELDS, tooManyFields } from './limits.ts'
 import type { Parameterised } from './media-type.ts'
 
 export type Fields = [name: string, value: string | File][]
@@ -31,8 +31,7 @@ export function parseForm(sent: Buffer, type: Parameterised): Fields {
     .replace(/\r?\n$/, '')
     .matchAll(/[^&]+/g)) {
     const equals = `${pair}=`.indexOf('=')
-    if (fields.push([decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))]) > MOST_FIELDS)
-      throw tooManyFields()
+    if (fields.push([decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))]) > MAX_FIELDS) throw tooManyFields()
   }
   return fields
 }

@@ -4,9 +4,9 @@ import { constants } from 'node:buffer'
 import { promisify } from 'node:util'
 
 import { HttpError, messageOf } from '../errors.ts'
-import { tooLarge } from '../message/request-body.ts'
+import { tooLarge } from './limits.ts'
 
-const MOST_CODINGS = 3
+const MAX_CODINGS = 3
 
 type Inflate = (
   bytes: Buffer,
@@ -32,7 +32,7 @@ export async function inflate(sent: Buffer, header: string, limit: number): Prom
     .filter((coding) => coding !== '' && coding !== 'identity')
   let bytes = sent
   for (const coding of codings.toReversed()) {
-    const inflater = codings.length <= MOST_CODINGS && (await inflaterFor(coding, bytes))
+    const inflater = codings.length <= MAX_CODINGS && (await inflaterFor(coding, bytes))
     if (!inflater) {
       const message = `The Content-Encoding ${JSON.stringify(header.slice(0, 40))} is not supported. Use gzip, deflate or br`
       throw new HttpError(415, message, { headers: { 'accept-encoding': 'gzip, deflate, br' } })

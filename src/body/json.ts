@@ -1,13 +1,13 @@
 // JSON, within the limit on nesting, which keeps a later `JSON.stringify` or walk of it from overflowing the stack.
 
-import { MOST_DEPTH, tooDeep } from './limits.ts'
+import { MAX_DEPTH, tooDeep } from './limits.ts'
 
 /** Counting with `indexOf` is far quicker than a scan, and settles it for most bodies. */
 function hasFewBrackets(text: string): boolean {
   let count = 0
   for (const bracket of '[{') {
     for (let at = text.indexOf(bracket); at !== -1; at = text.indexOf(bracket, at + 1))
-      if (++count > MOST_DEPTH) return false
+      if (++count > MAX_DEPTH) return false
   }
   return true
 }
@@ -18,11 +18,11 @@ function checkDepth(text: string): void {
     if (char === '"') isQuoted = !isQuoted
     else if (isQuoted) at += Number(char === '\\')
     else if (char === ']' || char === '}') depth--
-    else if ((char === '[' || char === '{') && ++depth > MOST_DEPTH) throw tooDeep()
+    else if ((char === '[' || char === '{') && ++depth > MAX_DEPTH) throw tooDeep()
   }
 }
 
 export function parseJson(text: string): unknown {
-  if (text.length > MOST_DEPTH && !hasFewBrackets(text)) checkDepth(text)
+  if (text.length > MAX_DEPTH && !hasFewBrackets(text)) checkDepth(text)
   return JSON.parse(text)
 }

@@ -2,13 +2,17 @@
 
 import { HttpError } from '../errors.ts'
 
-export const MOST_FIELDS = 10_000
-export const MOST_DEPTH = 256
+export const MAX_FIELDS = 10_000
+export const MAX_DEPTH = 256
 
 export function tooManyFields(): HttpError {
-  return new HttpError(413, `The form has more than ${MOST_FIELDS} fields`)
+  return new HttpError(413, `The form has more than ${MAX_FIELDS} fields`)
 }
 
 export function tooDeep(): Error {
-  return new Error(`It is nested more than ${MOST_DEPTH} deep`)
+  return new Error(`It is nested more than ${MAX_DEPTH} deep`)
+}
+
+export function tooLarge(limit: number): HttpError {
+  return new HttpError(413, `The body is larger than ${limit} bytes`)
 }

@@ -1,4 +1,6 @@
 // Headers of the form `value; name=parameter`, read as leniently as clients write them.
+//
+// The package content-type drops the backslashes of a Windows file name, and a parameter whose quote is never closed.
 
 import { types } from 'node:util'
 

@@ -5,11 +5,11 @@ import type { Readable, Writable } from 'node:stream'
 
 import { charsetNamed, decodeAs, decodeText } from './charset.ts'
 import { type Fields, percentDecoded } from './form.ts'
-import { MOST_FIELDS, tooManyFields } from './limits.ts'
+import { MAX_FIELDS, tooManyFields } from './limits.ts'
 import { isJson, isXml, type Parameterised, parseParameters } from './media-type.ts'
 
 /** RFC 2046 allows 70 characters. Searching is slower for a longer one. */
-const LONGEST_BOUNDARY = 200
+const MAX_BOUNDARY_LENGTH = 200
 
 /** Between slices, the event loop has its turn, and a form with too many parts is stopped. */
 const SLICE_BYTES = 64 * 1024
@@ -27,13 +27,13 @@ async function split(bytes: Buffer, boundary: string): Promise<Part[]> {
     dicer.on('error', reject).on('finish', () => resolve(parts))
     dicer.on('part', (stream: Readable) => {
       const part: Part = { headers: {}, chunks: [] }
-      if (parts.push(part) > MOST_FIELDS) reject(tooManyFields())
+      if (parts.push(part) > MAX_FIELDS) reject(tooManyFields())
       stream.on('header', (headers: Part['headers']) => (part.headers = headers))
       stream.on('data', (chunk: Buffer) => part.chunks.push(chunk)).on('error', reject)
     })
     const feed = (start: number): void => {
       if (start >= bytes.length) dicer.end()
-      else if (parts.length <= MOST_FIELDS)
+      else if (parts.length <= MAX_FIELDS)
         dicer.write(bytes.subarray(start, start + SLICE_BYTES), () => setImmediate(feed, start + SLICE_BYTES))
     }
     feed(0)
@@ -62,8 +62,8 @@ function isText({ value: type, parameters }: Parameterised, bytes: Buffer, formC
 
 export async function parseMultipart(bytes: Buffer, { parameters }: Parameterised): Promise<Fields> {
   const boundary = parameters.get('boundary')
-  if (!boundary || boundary.length > LONGEST_BOUNDARY)
-    throw new Error(`Content-Type needs a boundary of 1 to ${LONGEST_BOUNDARY} characters`)
+  if (!boundary || boundary.length > MAX_BOUNDARY_LENGTH)
+    throw new Error(`Content-Type needs a boundary of 1 to ${MAX_BOUNDARY_LENGTH} characters`)
   if (bytes.includes(`--${boundary}\n`) && !bytes.includes(`--${boundary}\r\n`))
     throw new Error('Its lines must end with CRLF')
   const parts = (await split(bytes, boundary)).map(({ headers, chunks }) => ({

@@ -1,7 +1,7 @@
 // XML as plain data. saxes knows only XML's five entities and has no way to read a file, so a DTD does nothing.
 
 import { addValue } from '../message/headers.ts'
-import { MOST_DEPTH, tooDeep } from './limits.ts'
+import { MAX_DEPTH, tooDeep } from './limits.ts'
 
 interface Open {
   members: Record<string, unknown>
@@ -19,7 +19,7 @@ export async function parseXml(source: string): Promise<unknown> {
   parser.on('opentag', ({ attributes }) => {
     const members = Object.entries(attributes).map(([name, value]) => [`@${name}`, value])
     open.at(-1)!.isBare = false
-    if (open.push({ members: Object.fromEntries(members), text: '', isBare: members.length === 0 }) > MOST_DEPTH + 1)
+    if (open.push({ members: Object.fromEntries(members), text: '', isBare: members.length === 0 }) > MAX_DEPTH + 1)
       throw tooDeep()
   })
   parser.on('closetag', ({ name }) => {

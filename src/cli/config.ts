@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs'
 
 import { App, rackline } from '../app/app.ts'
-import type { ListenOptions } from '../app/listen.ts'
+import type { ListenOptions } from '../app/generated.ts'
 import { defaultApp, loadModule } from '../app/load.ts'
 import { codedError, messageOf } from '../errors.ts'
 import { accessLog } from '../middleware/access-log.ts'

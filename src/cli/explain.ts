@@ -1,11 +1,10 @@
-// `rackline explain`: has the walk itself say which way a request would take.
+// `rackline explain`: has the router itself say which way a request would take.
 
 import type { App } from '../app/app.ts'
 import { compile } from '../app/compiled.ts'
-import type { ListenOptions } from '../app/listen.ts'
+import type { ListenOptions } from '../app/generated.ts'
 import { asSent } from '../app/local-request.ts'
-import { dispatcher } from '../bridge/events.ts'
-import { writeFields } from '../bridge/fields.ts'
+import { writeFields } from '../message/field-lines.ts'
 import { addValue } from '../message/headers.ts'
 import type { ReplyHeaders } from '../types.ts'
 import { type Explain, usage } from './arguments.ts'
@@ -26,5 +25,5 @@ export async function explain(
     ? `${tls ? 'https' : 'http'}://localhost${port ? `:${port}` : ''}${asSent(url)}`
     : new URL(url).href
   const compiled = await compile(app)
-  return compiled.handle.explain(dispatcher(compiled), method, whole, writeFields(headers))
+  return compiled.handle.explain(method, whole, writeFields(headers))
 }

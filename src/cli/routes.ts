@@ -1,4 +1,4 @@
-// `rackline routes`: an app as a tree, in the order of the walk.
+// `rackline routes`: an app as a tree, in the order of routing.
 
 import { labelOf, runTarget } from '../app/describe.ts'
 import { type Layer, traitsOf } from '../app/layer.ts'

@@ -22,7 +22,7 @@ const GRACE_MS = 3000
 const START_MS = 60_000
 const STOP_MS = 30_000
 
-const LONGEST_PAUSE_MS = 30_000
+const MAX_PAUSE_MS = 30_000
 
 const warn = (message: string): void => console.error(`rackline: ${message}`)
 
@@ -95,7 +95,7 @@ class Supervisor {
 
   async #replace(reason: string): Promise<void> {
     warn(`${reason}, and is being replaced.`)
-    for (let pause = 100; ; pause = Math.min(pause * 4, LONGEST_PAUSE_MS)) {
+    for (let pause = 100; ; pause = Math.min(pause * 4, MAX_PAUSE_MS)) {
       await sleep(pause)
       try {
         return await this.#inTurn(() => this.#fill())

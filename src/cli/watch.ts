@@ -1,11 +1,13 @@
 // Tells of changes to the source files under a folder. Node's recursive watch would also take in all of node_modules.
+//
+// chokidar watches every file as well as its folder. That took 140 inotify watches for 16 folders, and the system limits them.
 
 import { type FSWatcher, readdirSync, watch } from 'node:fs'
 import { join } from 'node:path'
 
 const SOURCE = /\.([cm]?[jt]sx?|json)$/i
 const SKIPPED = /^(\.|node_modules$|target$)/
-const MOST_FOLDERS = 2000
+const MAX_FOLDERS = 2000
 
 /** An editor saves in several steps. */
 const QUIET_MS = 80
@@ -18,7 +20,7 @@ export function watchSources(root: string, onChange: () => void): void {
     // A folder that was removed and made again needs a new watch.
     watchers.get(folder)?.close()
     watchers.delete(folder)
-    if (watchers.size >= MOST_FOLDERS) return
+    if (watchers.size >= MAX_FOLDERS) return
     try {
       const entries = readdirSync(folder, { withFileTypes: true })
       const watcher = watch(folder, (event, name) => name !== null && changed(folder, name, event === 'rename'))

@@ -1,8 +1,8 @@
 // Answers what a log in Rust asks of JS: to pass a line to a logger, or for the values that only JS has.
 
 import { andThen, attempt, isThenable } from '../awaitable.ts'
-import type { Hook } from '../bridge/crossing.ts'
-import { report } from '../errors.ts'
+import type { Hook } from '../dispatch/program.ts'
+import { ignore, report } from '../errors.ts'
 import type { Awaitable, RacklineRequest } from '../types.ts'
 import { type Level, lineWriter, type Logger } from './logger.ts'
 
@@ -36,7 +36,7 @@ export function whenAll<T, U>(values: Awaitable<T>[], next: (values: T[]) => U):
   return values.some(isThenable) ? Promise.all(values).then(next) : next(values as T[])
 }
 
-/** A question is a level and a line, or `facts` and a list of them. */
+/** A question is a level and a line, or `variables` and a list of them. */
 export function logHook(owner: string, logger: Logger | undefined, tokens: Tokens<RacklineRequest> = {}): Hook {
   const write = logger === undefined ? undefined : lineWriter(owner, logger)
   const read = valueReader()
@@ -44,12 +44,12 @@ export function logHook(owner: string, logger: Logger | undefined, tokens: Token
   return (req, question) => {
     const space = question.indexOf(' ')
     const rest = question.slice(space + 1)
-    if (!question.startsWith('facts')) return write!(question.slice(0, space) as Level, rest)
+    if (!question.startsWith('variables')) return write!(question.slice(0, space) as Level, rest)
     asked ??= JSON.parse(rest) as Asked
     const own = (name: string): unknown => (Object.hasOwn(req.state, name) ? req.state[name] : undefined)
-    const values = asked.map((fact) => {
-      if (fact === null) return undefined
-      const [kind, name] = fact
+    const values = asked.map((variable) => {
+      if (variable === null) return undefined
+      const [kind, name] = variable
       return read(name, () => (kind === 'Token' ? tokens[name]!(req) : own(name)))
     })
     // Through bytes, since Rust refuses half of a surrogate pair.
@@ -58,6 +58,6 @@ export function logHook(owner: string, logger: Logger | undefined, tokens: Token
 }
 
 /** The options of a log as Rust reads them: a logger is only a mark there. */
-export function withoutLogger<T extends { logger?: Logger }>(options: T): object {
-  return { ...options, logger: options.logger === undefined ? undefined : { function: true } }
+export function withoutLogger<T extends { logger?: Logger }>(options: T): T {
+  return { ...options, logger: options.logger === undefined ? undefined : ignore }
 }

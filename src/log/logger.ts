@@ -9,20 +9,13 @@ import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable } from '../types.ts'
 
 export type Level = 'debug' | 'info' | 'warn' | 'error'
+export type LogLevel = Level | Uppercase<Level> | Capitalize<Level>
 
 /** A function of the line; an object with `write`, which gets the newline too; or one with `info` and its kin. */
 export type Logger =
   | ((line: string) => unknown)
   | { write(line: string): unknown }
   | { [L in Level]?: (line: string) => unknown }
-
-/** Where a log goes. With neither, it goes to stdout. */
-export interface SinkOptions {
-  /** A file, which is appended to. */
-  path?: string
-  /** Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain. */
-  logger?: Logger
-}
 
 /** Never throws or rejects. */
 export type WriteLine = (level: Level, line: string) => Awaitable<void>

@@ -1,4 +1,6 @@
 // Reads the Cookie header. Its length is bounded by `limits.head`.
+//
+// The package cookie keeps only the first cookie of a name, and a session must be able to try the others.
 
 import { isUtf8 } from 'node:buffer'
 

@@ -3,7 +3,7 @@
 import { isError, isHttpError } from '../errors.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
 import { text } from './reply.ts'
-import { reasonPhrase } from './status.ts'
+import { reasonPhrase } from '../status.ts'
 
 export function statusReply(status: number, headers?: ReplyHeaders): Reply {
   return text(reasonPhrase(status), { status, headers })

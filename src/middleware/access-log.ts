@@ -1,22 +1,13 @@
-import { builtin } from '../app/layer.ts'
 import { logHook, type Tokens, withoutLogger } from '../log/hook.ts'
-import type { SinkOptions } from '../log/logger.ts'
 import { check, is } from '../options.ts'
-import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
+import type { Middleware, RacklineRequest } from '../types.ts'
+import { builtin } from './builtin.ts'
+import type { AccessLogOptions as Options } from './generated.ts'
 
-export interface AccessLogOptions<R = RacklineRequest> extends SinkOptions {
-  /**
-   * A preset, or text with variables such as `$status`.
-   * @default 'common'
-   */
-  format?: 'common' | 'combined' | 'nginx' | 'rack' | 'json' | (string & {})
-  /**
-   * How outside text is escaped: as `\xHH`, or for a JSON string.
-   * @default 'default'
-   */
-  escape?: 'default' | 'json'
-  /** Prefixes that are not logged. */
-  skipPaths?: readonly Pattern[]
+/** Where a log goes. With neither, it goes to stdout. */
+export interface SinkOptions extends Pick<Options, 'path' | 'logger'> {}
+
+export interface AccessLogOptions<R = RacklineRequest> extends Omit<Options, 'tokens'> {
   /** `$e{name}` is the result of `tokens[name](req)`, after the reply. */
   tokens?: Tokens<R>
 }
@@ -34,7 +25,7 @@ export function tokenNames(owner: string, tokens: Tokens<never> = {}): string[] 
  */
 export function accessLog(options: AccessLogOptions = {}): Middleware {
   check('accessLog: the options', options, is.object)
-  const tokens = tokenNames('accessLog', options.tokens)
+  tokenNames('accessLog', options.tokens)
   const hook = logHook('accessLog', options.logger, options.tokens)
-  return builtin('accessLog', { ...withoutLogger(options), tokens }, hook)
+  return builtin('accessLog', { ...withoutLogger(options), tokens: { ...options.tokens } }, hook)
 }

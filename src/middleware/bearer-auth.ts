@@ -1,23 +1,8 @@
-import { builtin } from '../app/layer.ts'
 import { andThen } from '../awaitable.ts'
 import { check, is, isObject } from '../options.ts'
-import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
-
-export interface BearerAuthOptions {
-  /** The tokens that are let in. They are compared in constant time. */
-  tokens?: string | readonly string[]
-  /** In place of `tokens`. A falsy result refuses; any other becomes `req.state.user`. */
-  verify?: (token: string, req: RacklineRequest) => unknown
-  /**
-   * Another header carries the bare token.
-   * @default 'Authorization'
-   */
-  header?: string
-  /** Prefixes that need no token. */
-  skipPaths?: readonly Pattern[]
-  /** @default 'api' */
-  realm?: string
-}
+import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
+import type { BearerAuthOptions } from './generated.ts'
 
 /** What `$remote_user` shows. */
 function nameOf(user: unknown): string {

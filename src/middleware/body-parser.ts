@@ -4,14 +4,14 @@ import { decodeText } from '../body/charset.ts'
 import type { Fields } from '../body/form.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
-import { bodyBytes, FORM_PARSERS, parseFailure, typeOf } from '../body/read.ts'
+import { bodyBytes, FORM_PARSERS, parseFailure, typeOf } from '../request/read-body.ts'
 import { parseXml } from '../body/xml.ts'
 import { isError, isHttpError } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { addValue, defineOwn } from '../message/headers.ts'
-import { RequestView } from '../message/request.ts'
+import { RequestView } from '../request/request.ts'
 import { check, checkOptions, is } from '../options.ts'
-import { escapeLog } from '../standalone/log-format.ts'
+import { escapeLog } from '../log/escape.ts'
 import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
 
 /** Answers a request whose body didn't parse. With nothing, the next handler in line does. */
@@ -114,9 +114,9 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
   }
 
   const middleware: Middleware = (req, next) => {
-    const visit = RequestView.visit(req)
-    if (!visit.exchange.hasBody) return next()
-    const type = typeOf(visit)
+    const call = RequestView.call(req)
+    if (!call.exchange.hasBody) return next()
+    const type = typeOf(call)
     const parser = parsers.find(({ takes }) => takes(type.value)) ?? (defaults ? defaultFor(type.value) : undefined)
     if (parser === undefined) return next()
     const keep = (value: unknown): void => {
@@ -125,7 +125,7 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     }
     const refusal = attempt<Reply | Response | void>(
       () =>
-        andThen(bodyBytes(visit, limit), (bytes) =>
+        andThen(bodyBytes(call, limit), (bytes) =>
           bytes.length > 0 ? andThen(parser.parse(bytes, type, req), keep) : undefined,
         ),
       (error) => refuse(error, parser, type.value, req),

@@ -1,21 +1,7 @@
-import { builtin } from '../app/layer.ts'
 import { check, is } from '../options.ts'
-import type { Store } from '../store.ts'
 import type { Middleware } from '../types.ts'
-
-export interface CacheOptions {
-  /** The longest that a reply is kept. Its own `Cache-Control` may shorten that. */
-  seconds: number
-  /** @default ['GET', 'HEAD'] */
-  methods?: readonly ('GET' | 'HEAD')[]
-  /**
-   * The most that is kept in memory; with a `store`, the largest reply.
-   * @default 67108864
-   */
-  maxBytes?: number
-  /** Without one, each process has a cache of its own. */
-  store?: Store
-}
+import { builtin } from './builtin.ts'
+import type { CacheOptions } from './generated.ts'
 
 /**
  * Keeps 200s, and answers from them without entering JS. A request with `Cookie` or `Authorization` shares only replies

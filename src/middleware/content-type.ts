@@ -1,5 +1,5 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 /**
  * Gives a `content-type` to the replies that have none.

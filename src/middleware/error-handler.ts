@@ -5,8 +5,8 @@ import { isHttpError, messageOf } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { isReportable } from '../message/failure.ts'
 import { html, json } from '../message/reply.ts'
-import { RequestView } from '../message/request.ts'
-import { reasonPhrase } from '../message/status.ts'
+import { RequestView } from '../request/request.ts'
+import { reasonPhrase } from '../status.ts'
 import { check, checkOptions, is, type Rule } from '../options.ts'
 import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
 import { errorPage, PAGE_HEADERS } from './error-page.ts'
@@ -59,16 +59,16 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
   const log = logger && lineWriter('errorHandler', logger)
 
   async function answer(error: unknown, req: RacklineRequest): Promise<Reply | Response> {
-    const visit = RequestView.visit(req)
-    visit.note(error)
+    const call = RequestView.call(req)
+    call.note(error)
     const handler = handlers.find(([kind]) => error instanceof kind)?.[1]
     if (handler) return handler(error, req)
     const own = isHttpError(error) ? error : { status: 500, headers: {} }
     const status = statuses.find(([kind]) => error instanceof kind)?.[1] ?? own.status
     if (status < 500) return json({ error: messageOf(error), status }, { status, headers: own.headers })
-    if (!log) visit.report(error)
+    if (!log) call.report(error)
     // Indented, so that no text in the error can pass for a line of its own.
-    else if (isReportable(error, visit.exchange.aborted))
+    else if (isReportable(error, call.exchange.aborted))
       await log('error', `${req.method} ${req.path} failed: ${inspect(error).replace(/\r\n?|\n/g, '\n  ')}`)
     if (showExceptions && /text\/html/i.test(req.header('accept') ?? '')) {
       return html(await errorPage(error, req), { status, headers: { ...own.headers, ...PAGE_HEADERS } })

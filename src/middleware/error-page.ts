@@ -11,9 +11,9 @@ export const PAGE_HEADERS = {
   'cache-control': 'no-store',
 }
 
-const MOST_CAUSES = 5
+const MAX_CAUSES = 5
 const LINES_AROUND = 4
-const LONGEST_LINE = 300
+const MAX_LINE_LENGTH = 300
 const FRAME = /^\s+at (?:async )?(?:[^(]*\()?((?:file:|\/|[A-Za-z]:\\).*\.[cm]?[jt]sx?)(?:\?.*)?:(\d+):\d+\)?$/
 const OWN_CODE = fileURLToPath(new URL('..', import.meta.url))
 
@@ -41,7 +41,7 @@ async function source(frame: string): Promise<string> {
   const lines = (await readFile(file, 'utf8')).split(/\r?\n/).slice(first - 1, Number(line) + LINES_AROUND)
   const rows = lines.map((text, index) => {
     const tag = first + index === Number(line) ? 'mark' : 'span'
-    return `<${tag}>${String(first + index).padStart(4)}  ${escapeHtml(text.slice(0, LONGEST_LINE))}</${tag}>`
+    return `<${tag}>${String(first + index).padStart(4)}  ${escapeHtml(text.slice(0, MAX_LINE_LENGTH))}</${tag}>`
   })
   return `<pre>${rows.join('')}</pre>`
 }
@@ -63,7 +63,7 @@ async function section(error: unknown, lead: string): Promise<string> {
 
 export async function errorPage(error: unknown, req: RacklineRequest): Promise<string> {
   const chain = [error]
-  for (let link = error; isError(link) && link.cause !== undefined && chain.length <= MOST_CAUSES;)
+  for (let link = error; isError(link) && link.cause !== undefined && chain.length <= MAX_CAUSES;)
     chain.push((link = link.cause))
   const sections = await Promise.all(chain.map((link, index) => section(link, index === 0 ? '' : 'Caused by ')))
   const rows = Object.entries(req.headers).map(([name, value]) => {

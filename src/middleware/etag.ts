@@ -1,5 +1,5 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 /**
  * Gives buffered 200s a weak ETag, and answers 304 where the client has that version.

@@ -1,11 +1,6 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
-
-export interface HeaderChanges {
-  /** Templates, which replace the header. A `set-cookie` is added instead. */
-  set?: Record<string, string | readonly string[]>
-  remove?: readonly string[]
-}
+import { builtin } from './builtin.ts'
+import type { HeaderChanges } from './generated.ts'
 
 /**
  * Changes the request's headers for the layers further in.

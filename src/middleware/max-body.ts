@@ -1,5 +1,5 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 /**
  * Answers 413 for a body of more than `bytes`, streamed ones too. It replaces `limits.body`, upwards or down.

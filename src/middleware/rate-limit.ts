@@ -1,22 +1,9 @@
-import { builtin } from '../app/layer.ts'
 import { andThen } from '../awaitable.ts'
 import { logText } from '../log/hook.ts'
 import { check, is } from '../options.ts'
-import type { Store } from '../store.ts'
-import type { Awaitable, Middleware, RacklineRequest } from '../types.ts'
-
-export interface RateLimitOptions {
-  /** How many one key may make in a window. */
-  requests: number
-  /** The length of the window, which starts with a key's first request. */
-  seconds: number
-  /** A template such as `{X-Api-Key}`, or a function. By default, and where it is empty, the address; IPv6 by its /64. */
-  key?: string | ((req: RacklineRequest) => Awaitable<string | number | null | undefined>)
-  /** Without one, each process counts by itself. */
-  store?: Store
-  /** In a store, limits with the same name and numbers count together. By default, the place where it is used. */
-  name?: string
-}
+import type { Middleware, RacklineRequest } from '../types.ts'
+import { builtin } from './builtin.ts'
+import type { RateLimitOptions } from './generated.ts'
 
 /**
  * Answers 429 with `Retry-After` past the limit, and adds `RateLimit-Limit`, `-Remaining` and `-Reset` to every reply.

@@ -1,9 +1,9 @@
-import { builtinHandler } from '../app/layer.ts'
-import { writeFields } from '../bridge/fields.ts'
+import { writeFields } from '../message/field-lines.ts'
 import { isBuffered, isBytes } from '../message/body.ts'
 import { checked } from '../message/reply.ts'
 import { check } from '../options.ts'
 import type { Chunk, Handler, Reply, ReplyHeaders } from '../types.ts'
+import { builtinHandler } from './builtin.ts'
 
 /**
  * A handler that always gives the same reply, without entering JS.
@@ -20,7 +20,7 @@ export function respond(
   return builtinHandler('respond', {
     status,
     fields: writeFields(reply[1]),
-    text: typeof content === 'string' ? Buffer.from(content).toString() : null,
+    text: typeof content === 'string' ? Buffer.from(content).toString() : undefined,
     bytes: isBytes(content) ? [...content] : [],
   })
 }

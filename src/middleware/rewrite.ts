@@ -1,5 +1,5 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 /**
  * Gives what is written after it another path and query. Logs keep the request as it was sent.

@@ -1,6 +1,6 @@
-import { builtin } from '../app/layer.ts'
 import { check, checkOptions, either, is, isObject, type Rule } from '../options.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 type Directives = Record<string, string | readonly string[] | boolean | null>
 

@@ -1,5 +1,5 @@
-import { builtin } from '../app/layer.ts'
 import type { Middleware } from '../types.ts'
+import { builtin } from './builtin.ts'
 
 /**
  * Answers 503, and aborts `req.signal`, if the layers further in have given no reply after `ms`. A streamed body may go on.

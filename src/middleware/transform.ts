@@ -2,14 +2,14 @@ import { withTraits } from '../app/layer.ts'
 import { decodeText } from '../body/charset.ts'
 import { type Parameterised, parseParameters, typeTest } from '../body/media-type.ts'
 import { bufferBody } from '../message/body.ts'
-import { mayHaveBody } from '../message/status.ts'
+import { mayHaveBody } from '../status.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Awaitable, Middleware, RacklineRequest, ReplyHeaders } from '../types.ts'
 
 const TYPES = ['text/*', 'application/json', 'application/xml', 'application/javascript', '*+json', '*+xml']
 
 /** The most of a streamed reply that is gathered. Past it, the request fails. */
-const MOST_BYTES = 64 * 1024 * 1024
+const MAX_BYTES = 64 * 1024 * 1024
 
 /** What says something of the bytes, and so is false of others. */
 function forgetBytes(headers: ReplyHeaders): void {
@@ -59,7 +59,7 @@ export function transform(
     const isText = type.value !== 'text/event-stream' && tests.some((takes) => takes(type.value))
     if (!isText || !mayHaveBody(status) || status === 206 || headers['content-encoding'] !== undefined) return reply
     const wasString = typeof reply[2] === 'string'
-    const before = wasString ? (reply[2] as string) : asText(await bufferBody(reply, MOST_BYTES), type)
+    const before = wasString ? (reply[2] as string) : asText(await bufferBody(reply, MAX_BYTES), type)
     if (before === undefined) return reply
     if (req.method === 'HEAD' && before === '') return (forgetBytes(headers), reply)
     const after = await rewrite(before, req)

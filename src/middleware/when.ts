@@ -1,4 +1,4 @@
-import { walked } from '../app/layer.ts'
+import { routedOnly } from '../app/layer.ts'
 import { asMiddleware } from '../app/scope.ts'
 import { check, checkPattern, either, is } from '../options.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
@@ -14,5 +14,5 @@ export function when(
   check('when: the condition', condition, either(is.pattern, is.function))
   if (typeof condition !== 'function') checkPattern('when: the condition', condition)
   const label = `when(${typeof condition === 'function' ? condition.name || 'function' : String(condition)})`
-  return walked({ label, when: { condition, stack: middleware.map((layer) => asMiddleware('when()', layer)) } })
+  return routedOnly({ label, when: { condition, stack: middleware.map((layer) => asMiddleware('when()', layer)) } })
 }

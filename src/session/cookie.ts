@@ -3,7 +3,7 @@
 import { codedError } from '../errors.ts'
 import { eachCookie } from '../message/cookies.ts'
 import { checkOptions, is, type Rule } from '../options.ts'
-import { Store } from '../store.ts'
+import { Store } from '../store/redis.ts'
 import type { RacklineRequest, Session } from '../types.ts'
 import { looksSealed, seal, unseal } from './seal.ts'
 
@@ -47,7 +47,7 @@ export interface Opened {
 /** How many cookies of the session's name are tried. Apps on a parent domain or another path may have set some. */
 const MAX_CANDIDATES = 16
 
-const SHORTEST_SECRET = 32
+const MIN_SECRET_LENGTH = 32
 
 /** Browsers drop a cookie whose name and value are longer. */
 const COOKIE_BYTES = 4096
@@ -91,12 +91,12 @@ export class SessionCookie {
     // Never shown, so no `check`.
     if (
       this.#secrets.length === 0 ||
-      this.#secrets.some((one) => typeof one !== 'string' || one.length < SHORTEST_SECRET)
+      this.#secrets.some((one) => typeof one !== 'string' || one.length < MIN_SECRET_LENGTH)
     ) {
       const advice = 'Make one with: openssl rand -base64 32'
       throw codedError(
         'RACKLINE_BAD_OPTION',
-        `session: each "secret" must be a string of ${SHORTEST_SECRET} characters or more. ${advice}`,
+        `session: each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more. ${advice}`,
       )
     }
     const site = sameSite[0]!.toUpperCase() + sameSite.slice(1).toLowerCase()
@@ -140,7 +140,10 @@ export class SessionCookie {
     return Object.hasOwn(req.cookies, this.#name)
   }
 
-  /** The `Set-Cookie` line. With no ticket, it removes the cookie. */
+  /**
+   * The `Set-Cookie` line. With no ticket, it removes the cookie. The value never needs escaping, and the attributes were
+   * checked and joined at set-up; the package cookie would do both again for each reply.
+   */
   write(req: RacklineRequest, ticket?: Ticket): string {
     const pair = `${this.#name}=${ticket ? seal(JSON.stringify(ticket), this.#secrets[0]!, this.#name) : ''}`
     if (pair.length > COOKIE_BYTES) {

@@ -3,11 +3,11 @@
 import type { NativeStore } from '#native'
 import { codedError } from '../errors.ts'
 import { isObject } from '../options.ts'
-import { Store } from '../store.ts'
+import { Store } from '../store/redis.ts'
 import type { Session } from '../types.ts'
 
 const VERSION = 1
-const MOST_LENGTH = 1024 * 1024
+const MAX_LENGTH = 1024 * 1024
 
 /** Rust has reported why. */
 export class StoreDown extends Error {}
@@ -35,10 +35,10 @@ export class StoredSessions {
 
   /** False for one that is not new and has been ended meanwhile, which a slow request must not bring back. */
   async save(id: string, json: string, seconds: number, isNew: boolean): Promise<boolean> {
-    if (json.length > MOST_LENGTH) {
+    if (json.length > MAX_LENGTH) {
       throw codedError(
         'RACKLINE_SESSION_TOO_LARGE',
-        `the session has ${json.length} characters, and may have ${MOST_LENGTH}. Keep less in it.`,
+        `the session has ${json.length} characters, and may have ${MAX_LENGTH}. Keep less in it.`,
       )
     }
     return (

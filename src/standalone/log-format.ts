@@ -1,7 +1,6 @@
 import type { CompiledTemplate } from '#native'
 import { native } from '../bridge/native.ts'
 import { logText } from '../log/hook.ts'
-import { isBytes } from '../message/body.ts'
 import { asKey } from '../message/headers.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
 import { packed } from './values.ts'
@@ -53,7 +52,7 @@ function header(headers: Headers | undefined, name: string): unknown {
   return undefined
 }
 
-/** By the kinds of `Fact` in crates/template. */
+/** By the kinds of `Variable` in crates/template. */
 const READERS: Record<string, Read> = {
   Method: (entry) => entry.method,
   Url: (entry) => entry.url,
@@ -87,13 +86,13 @@ function whole(value: unknown): string | undefined {
 export class EntryFormat {
   readonly #template: CompiledTemplate
   readonly #readers: [Read, string][]
-  readonly facts: [kind: string, name: string][]
+  readonly variables: [kind: string, name: string][]
 
   constructor(format: string, escape: string = 'default', fromWire = false, tokens?: string[]) {
     check('the format', format, is.string)
     this.#template = native.compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
-    this.facts = this.#template.facts
-    this.#readers = this.facts.map(([kind, name]) => [READERS[kind]!, asKey(name)])
+    this.variables = this.#template.variables
+    this.#readers = this.variables.map(([kind, name]) => [READERS[kind]!, asKey(name)])
   }
 
   format(entry: LogEntry): string {
@@ -119,13 +118,4 @@ export class LogFormat {
   format(entry: LogEntry): string {
     return this.#format.format(entry)
   }
-}
-
-/**
- * Makes text safe inside a log line: quotes, backslashes, control bytes and all beyond ASCII become `\xHH`.
- * @example escapeLog('a "b"\n') // a \x22b\x22\x0A
- */
-export function escapeLog(value: string | Uint8Array): string {
-  if (typeof value !== 'string') check('escapeLog: the value', value, ['a string or bytes', isBytes])
-  return native.escapeLog(value)
 }

@@ -5,7 +5,7 @@ import { native } from '../bridge/native.ts'
 import { codedError } from '../errors.ts'
 import { valueReader, whenAll } from '../log/hook.ts'
 import { isLogger, lineWriter } from '../log/logger.ts'
-import { mayHaveBody } from '../message/status.ts'
+import { mayHaveBody } from '../status.ts'
 import { type AccessLogOptions, tokenNames } from '../middleware/access-log.ts'
 import { checkOptions, encodeOptions, is } from '../options.ts'
 import { Batch } from './batch.ts'
@@ -61,7 +61,8 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
     throw codedError('RACKLINE_CONFLICT', 'nodeAccessLog has both "path" and "logger". Keep one, or add a second log.')
   }
   const format = new EntryFormat(options.format ?? 'common', options.escape, true, tokenNames('nodeAccessLog', tokens))
-  const named = (wanted: string): string[] => format.facts.filter(([kind]) => kind === wanted).map(([, name]) => name)
+  const named = (wanted: string): string[] =>
+    format.variables.filter(([kind]) => kind === wanted).map(([, name]) => name)
   const [usedTokens, usedState, usedHeaders] = [named('Token'), named('State'), named('ResponseHeader')]
   const skipped = skipPaths && new native.NativePrefixes(encodeOptions(skipPaths))
   const write = logger && lineWriter('nodeAccessLog', logger)

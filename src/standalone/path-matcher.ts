@@ -11,10 +11,10 @@ export interface PathMatch {
   params: Params
 }
 
-const MOST_CAPTURES = 255
+const MAX_CAPTURES = 255
 
 /** Shared with Rust, and laid out as `compileMatcher` says. */
-const found = new Uint32Array(3 + MOST_CAPTURES * 3)
+const found = new Uint32Array(3 + MAX_CAPTURES * 3)
 
 /** What the patterns with the same captures share. */
 interface Shape {

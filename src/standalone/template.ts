@@ -15,7 +15,7 @@ export class Template {
   constructor(source: string) {
     check('Template: the source', source, is.string)
     this.#template = native.compileTemplate(source)
-    this.#names = this.#template.facts.map(([, name]) => asKey(name))
+    this.#names = this.#template.variables.map(([, name]) => asKey(name))
   }
 
   /** Only the object's own keys count. */

@@ -1,11 +1,13 @@
-// The values of a template's facts, in the one string that Rust reads (crates/binding/src/template.rs).
+// The values of a template's variables, in the one string that Rust reads (crates/binding/src/template.rs).
 
-const LONG = 255
+import { LONG_VALUE } from '../bridge/generated.ts'
 
 export function packed(value: string | undefined): string {
   if (value === undefined) return '\0'
   const { length } = value
   return (
-    (length + 1 < LONG ? String.fromCharCode(length + 1) : String.fromCharCode(LONG, length >>> 16, length)) + value
+    (length + 1 < LONG_VALUE
+      ? String.fromCharCode(length + 1)
+      : String.fromCharCode(LONG_VALUE, length >>> 16, length)) + value
   )
 }

@@ -4,14 +4,16 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use napi_derive::napi;
-use rackline_server::app::{App, Layer};
-use rackline_server::bridge::{self, LocalBody, wire};
-use rackline_server::net::{self, ListenOptions, Listener};
-use rackline_server::{SetupError, Site, middleware, parse_options, runtime, without_credentials};
+use rackline_core::options::parse_options;
+use rackline_core::{App, Layer, SetupError, field_lines};
+use rackline_middleware::without_credentials;
+use rackline_runtime as runtime;
+use rackline_server::{ListenOptions, Listener};
 
+use crate::bridge::{self, JsLayer, LocalBody};
 use crate::callback::Callback;
+use crate::error::{Result, thrown};
 use crate::value::{Latin1, Payload};
-use crate::{Result, thrown};
 
 #[napi]
 pub struct NativeLayer {
@@ -23,7 +25,7 @@ impl NativeLayer {
     /// With `is_untrusted`, its templates can't read a request's credentials.
     #[napi(constructor, catch_unwind)]
     pub fn new(name: String, options: String, is_untrusted: bool) -> Result<Self> {
-        let build = || middleware::build(&name, &options);
+        let build = || rackline_middleware::build(&name, &options);
         Ok(Self { layer: if is_untrusted { without_credentials(build) } else { build() }.map_err(thrown)? })
     }
 }
@@ -35,10 +37,12 @@ pub struct NativeApp {
 
 #[napi]
 impl NativeApp {
+    /// In the description, layer 0 is any JS function, and the `builtins` follow it.
     #[napi(constructor, catch_unwind)]
     pub fn new(description: String, builtins: Vec<&NativeLayer>) -> Result<Self> {
-        let builtins: Vec<_> = builtins.iter().map(|builtin| Rc::clone(&builtin.layer)).collect();
-        Ok(Self { app: Rc::new(App::compile(&description, &builtins).map_err(thrown)?) })
+        let mut layers: Vec<Rc<dyn Layer>> = vec![Rc::new(JsLayer)];
+        layers.extend(builtins.iter().map(|builtin| Rc::clone(&builtin.layer)));
+        Ok(Self { app: Rc::new(rackline_router::compile(&description, &layers).map_err(thrown)?) })
     }
 
     #[napi(getter)]
@@ -54,8 +58,8 @@ impl NativeApp {
     #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, descriptor?: number")]
     pub fn listen(&self, dispatch: Callback, options: String, descriptor: Option<u32>) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        let listener = Listener::start(self.site(dispatch), &options, || {
-            descriptor.map_or_else(|| net::bind(&options), crate::socket::inherited)
+        let listener = Listener::start(Rc::clone(&self.app), bridge::server_config(dispatch), &options, || {
+            descriptor.map_or_else(|| rackline_server::bind(&options), crate::socket::inherited)
         })
         .map_err(thrown)?;
         Ok(NativeListener { listener })
@@ -65,7 +69,10 @@ impl NativeApp {
     #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, port: number")]
     pub fn listen_without_socket(&self, dispatch: Callback, options: String, port: u16) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        Ok(NativeListener { listener: Listener::without_socket(self.site(dispatch), &options, port).map_err(thrown)? })
+        Ok(NativeListener {
+            listener: Listener::without_socket(Rc::clone(&self.app), bridge::server_config(dispatch), &options, port)
+                .map_err(thrown)?,
+        })
     }
 
     /// Finds the mistakes in the options of `listen`.
@@ -74,9 +81,9 @@ impl NativeApp {
         Listener::check(&parse_options("listen", &options).map_err(thrown)?).map_err(thrown)
     }
 
-    #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string")]
-    pub fn explain(&self, dispatch: Callback, method: String, url: String, fields: Latin1) -> Result<String> {
-        Ok(rackline_server::app::explain(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?))
+    #[napi(catch_unwind, ts_args_type = "method: string, url: string, fields: string")]
+    pub fn explain(&self, method: String, url: String, fields: Latin1) -> Result<String> {
+        Ok(rackline_router::explain(&self.app, fields.with(|fields| head(&method, &url, fields))?))
     }
 
     /// Starts a request with no socket, and gives the id that its reply will come under.
@@ -96,14 +103,16 @@ impl NativeApp {
         let body = match body {
             Payload::Nothing => None,
             Payload::Text(bytes) | Payload::Bytes(bytes) => Some(LocalBody::Bytes(bytes)),
-            Payload::Port(id) => Some(LocalBody::Port(id)),
+            Payload::Mailbox(id) => Some(LocalBody::Mailbox(id)),
         };
-        Ok(bridge::request(self.site(dispatch), fields.with(|fields| head(&method, &url, fields))?, body, &ip)
-            .cast_signed())
-    }
-
-    fn site(&self, dispatch: Callback) -> Site {
-        Site::new(Rc::clone(&self.app), Box::new(dispatch))
+        Ok(bridge::request(
+            Rc::clone(&self.app),
+            bridge::server_config(dispatch),
+            fields.with(|fields| head(&method, &url, fields))?,
+            body,
+            &ip,
+        )
+        .cast_signed())
     }
 }
 
@@ -113,7 +122,7 @@ fn head(method: &str, url: &str, fields: &[u8]) -> Result<http::request::Parts> 
     };
     let mut head =
         http::Request::builder().method(method).uri(url).body(()).map_err(|error| invalid(&error))?.into_parts().0;
-    wire::read_fields(fields, &mut head.headers).ok_or_else(|| invalid(&"a header is not valid"))?;
+    field_lines::read_fields(fields, &mut head.headers).ok_or_else(|| invalid(&"a header is not valid"))?;
     Ok(head)
 }
 
@@ -141,7 +150,7 @@ impl NativeListener {
         let listener = Rc::clone(&self.listener);
         runtime::spawn(async move {
             listener.close(Duration::from_millis(timeout_ms.into()), Duration::from_millis(grace_ms.into())).await;
-            rackline_server::log::flushed().await;
+            rackline_middleware::log::flushed().await;
             done.invoke([]);
         });
     }

@@ -4,8 +4,8 @@ use std::ptr;
 
 use napi::bindgen_prelude::FromNapiValue;
 use napi::{check_status, sys};
-use rackline_server::bridge::{Arg, Event, Host, MAX_ARGS};
 
+use crate::arg::{Arg, MAX_ARGS};
 use crate::value::to_js;
 
 /// The raw pointers keep it on its own thread.
@@ -58,12 +58,6 @@ impl Callback {
             }
             sys::napi_close_handle_scope(env, scope);
         }
-    }
-}
-
-impl Host for Callback {
-    fn call(&self, event: Event, args: &[Arg<'_>]) {
-        self.invoke(std::iter::once(Arg::Number(event as u32)).chain(args.iter().copied()));
     }
 }
 

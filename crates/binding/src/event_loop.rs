@@ -7,23 +7,23 @@ use std::ptr;
 use napi::bindgen_prelude::Function;
 use napi::{Env, JsValue, check_status, sys};
 use napi_derive::napi;
-use rackline_server::bridge::Arg;
-use rackline_server::runtime::{Driver, Runtime};
+use rackline_runtime::{Driver, Runtime};
 
+use crate::arg::Arg;
 #[cfg(unix)]
 use crate::uv;
 use crate::value::to_js;
 
 /// A thread-safe function, by which any thread asks for a turn.
 #[derive(Clone, Copy)]
-struct Bell(sys::napi_threadsafe_function);
+struct LoopWaker(sys::napi_threadsafe_function);
 
 // SAFETY: calling a thread-safe function is allowed from any thread.
-unsafe impl Send for Bell {}
+unsafe impl Send for LoopWaker {}
 
-impl Bell {
-    fn ring(self) {
-        // SAFETY: the runtime stops ringing, under a lock, in the cleanup hook. That runs before Node's own hook for
+impl LoopWaker {
+    fn wake(self) {
+        // SAFETY: the runtime stops waking, under a lock, in the cleanup hook. That runs before Node's own hook for
         // the function, having been added after it.
         unsafe {
             sys::napi_call_threadsafe_function(self.0, ptr::null_mut(), sys::ThreadsafeFunctionCallMode::nonblocking)
@@ -33,7 +33,7 @@ impl Bell {
 
 struct NodeDriver {
     env: sys::napi_env,
-    bell: Bell,
+    waker: LoopWaker,
 }
 
 fn request_uv_turn() -> bool {
@@ -46,19 +46,19 @@ fn request_uv_turn() -> bool {
 impl Driver for NodeDriver {
     fn request_turn(&self) {
         if !request_uv_turn() {
-            self.bell.ring();
+            self.waker.wake();
         }
     }
 
     fn keep_alive(&self, alive: bool) {
         let set = if alive { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
         // SAFETY: the runtime calls this on the environment's thread, and not once it has stopped.
-        unsafe { set(self.env, self.bell.0) };
+        unsafe { set(self.env, self.waker.0) };
     }
 }
 
 /// The turn is not taken in here: Node would repeat this call up to a thousand times before it ran any timer.
-unsafe extern "C" fn on_ring(env: sys::napi_env, schedule: sys::napi_value, _: *mut c_void, _: *mut c_void) {
+unsafe extern "C" fn on_wake(env: sys::napi_env, schedule: sys::napi_value, _: *mut c_void, _: *mut c_void) {
     if !env.is_null() && !request_uv_turn() {
         // SAFETY: Node passes a live function, with a handle scope open.
         unsafe { sys::napi_call_function(env, schedule, schedule, 0, ptr::null(), &mut ptr::null_mut()) };
@@ -74,7 +74,7 @@ unsafe extern "C" fn on_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *m
     #[cfg(unix)]
     uv::close(Box::new(done));
     let _ = catch_unwind(|| Runtime::installed().map(Runtime::shut_down));
-    let _ = catch_unwind(rackline_server::log::flush_all);
+    let _ = catch_unwind(rackline_middleware::log::flush_all);
     #[cfg(not(unix))]
     done();
 }
@@ -86,7 +86,7 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
         return Ok(());
     }
     let (raw, null) = (env.raw(), ptr::null_mut());
-    let mut bell = Bell(ptr::null_mut());
+    let mut waker = LoopWaker(ptr::null_mut());
     // SAFETY: this is a call from JS, so the handles are live, and the callbacks have the signatures that are asked for.
     unsafe {
         let name = to_js(raw, Arg::Latin1(b"rackline"));
@@ -100,13 +100,13 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
             null,
             None,
             null,
-            Some(on_ring),
-            &mut bell.0
+            Some(on_wake),
+            &mut waker.0
         ))?;
-        check_status!(sys::napi_unref_threadsafe_function(raw, bell.0))?;
+        check_status!(sys::napi_unref_threadsafe_function(raw, waker.0))?;
         check_status!(sys::napi_add_async_cleanup_hook(raw, Some(on_cleanup), null, ptr::null_mut()))?;
     }
-    let runtime = Runtime::install(Box::new(NodeDriver { env: raw, bell }), Box::new(move || bell.ring()));
+    let runtime = Runtime::install(Box::new(NodeDriver { env: raw, waker }), Box::new(move || waker.wake()));
     #[cfg(unix)]
     if let (true, Some(uv), Ok(event_loop)) = (use_libuv, uv::Uv::find(), env.get_uv_event_loop()) {
         // SAFETY: it is this environment's loop, and the cleanup hook closes the handles before the descriptor.

@@ -7,7 +7,7 @@ use std::ptr;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
 
-use crate::Result;
+use crate::error::Result;
 
 pub struct Bare(sys::napi_value);
 

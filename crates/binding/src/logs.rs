@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use napi_derive::napi;
-use rackline_server::log::{self, Destination};
-use rackline_server::runtime::Runtime;
-use rackline_server::{PatternSpec, Prefixes, parse_options};
+use rackline_core::options::{PatternSpec, parse_options};
+use rackline_middleware::log::Destination;
+use rackline_middleware::{Prefixes, log};
+use rackline_runtime::Runtime;
 
-use crate::{Result, thrown};
+use crate::error::{Result, thrown};
 
 /// For a process that is ending: sends the replies that are ready, and blocks until the logs are written.
 #[napi(catch_unwind)]

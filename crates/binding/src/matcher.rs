@@ -3,12 +3,12 @@
 use napi::Env;
 use napi::bindgen_prelude::Uint32Array;
 use napi_derive::napi;
+use rackline_core::options::{PatternSpec, parse_options};
 use rackline_pattern::{Captures, Case, Extent, Matcher, Path};
-use rackline_server::{PatternSpec, parse_options};
 
+use crate::error::{Result, thrown};
 use crate::function::{Bare, Call};
 use crate::value::{Utf16, narrow};
-use crate::{Result, thrown};
 
 struct Finder {
     matcher: Matcher,

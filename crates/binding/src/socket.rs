@@ -1,10 +1,11 @@
 //! A listening socket that one process binds, and that its workers inherit.
 
 use napi_derive::napi;
-use rackline_server::net::{self, Bound, ListenOptions};
-use rackline_server::{SetupError, parse_options};
+use rackline_core::SetupError;
+use rackline_core::options::parse_options;
+use rackline_server::{Bound, ListenOptions};
 
-use crate::{Result, thrown};
+use crate::error::{Result, thrown};
 
 #[napi]
 pub struct NativeSocket {
@@ -16,7 +17,7 @@ impl NativeSocket {
     #[napi(constructor, catch_unwind)]
     pub fn new(options: String) -> Result<Self> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        Ok(Self { bound: Some(net::bind(&options).map_err(thrown)?) })
+        Ok(Self { bound: Some(rackline_server::bind(&options).map_err(thrown)?) })
     }
 
     /// Absent once it is closed, and on Windows.

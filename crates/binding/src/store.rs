@@ -4,12 +4,12 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use napi_derive::napi;
-use rackline_server::bridge::Arg;
-use rackline_server::runtime;
-use rackline_server::store::{Down, Redis};
+use rackline_middleware::store::{Down, Redis};
+use rackline_runtime as runtime;
 
+use crate::arg::Arg;
 use crate::callback::Callback;
-use crate::{Result, thrown};
+use crate::error::{Result, thrown};
 
 const KIND: &str = "session";
 

@@ -1,6 +1,6 @@
 //! Templates, log formats and escaping on their own.
 //!
-//! JS passes the values of all facts as one string, each after its length: one unit that is 0 for an absent value and
+//! JS passes the values of all variables as one string, each after its length: one unit that is 0 for an absent value and
 //! else the length plus 1, or `LONG` and then the length's high and low halves.
 
 use std::cell::RefCell;
@@ -8,14 +8,16 @@ use std::time::Duration;
 
 use napi::Env;
 use napi_derive::napi;
-use rackline_server::{EscapeSpec, SetupError, middleware, parse_options};
-use rackline_template::{Escape, Fact, Names, Source, Template};
+use rackline_core::SetupError;
+use rackline_core::options::parse_options;
+use rackline_middleware::EscapeSpec;
+use rackline_template::{Escape, Names, Source, Template, Variable};
 
+use crate::error::{Result, thrown};
 use crate::function::{Bare, Call};
 use crate::value::{Made, Payload, Utf16, narrow};
-use crate::{Result, thrown};
 
-const LONG: u16 = 255;
+pub const LONG: u16 = 255;
 
 struct Values<'a> {
     values: smallvec::SmallVec<[Option<&'a [u16]>; 16]>,
@@ -45,8 +47,8 @@ fn duration(millis: f64) -> Option<Duration> {
 }
 
 impl Source for Values<'_> {
-    fn append(&self, index: usize, fact: &Fact, out: &mut Vec<u8>) -> bool {
-        let as_bytes = self.from_wire && !matches!(fact, Fact::State(_) | Fact::Token(_));
+    fn append(&self, index: usize, variable: &Variable, out: &mut Vec<u8>) -> bool {
+        let as_bytes = self.from_wire && !matches!(variable, Variable::State(_) | Variable::Token(_));
         self.values
             .get(index)
             .copied()
@@ -67,13 +69,13 @@ impl Source for Values<'_> {
 #[napi(object, object_from_js = false)]
 pub struct CompiledTemplate {
     #[napi(ts_type = "[kind: string, name: string][]")]
-    pub facts: Vec<Vec<String>>,
+    pub variables: Vec<Vec<String>>,
     #[napi(ts_type = "(values: string, timeMs?: number, durationMs?: number) => string")]
     pub render: Bare,
 }
 
 fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Result<CompiledTemplate> {
-    let facts = template.facts().iter().map(|fact| fact.key().into()).collect();
+    let variables = template.variables().iter().map(|variable| variable.key().into()).collect();
     let (mut text, room) = (Vec::new(), RefCell::default());
     let render = Bare::new(env, move |call: Call<3>| {
         let (time_ms, duration_ms) = if is_log { (call.arg(1)?, call.arg(2)?) } else { (0.0, 0.0) };
@@ -86,7 +88,7 @@ fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Res
         });
         Some(Made::text(&call.env, &text))
     })?;
-    Ok(CompiledTemplate { facts, render })
+    Ok(CompiledTemplate { variables, render })
 }
 
 #[napi(catch_unwind)]
@@ -108,7 +110,7 @@ pub fn compile_log_format(
     let escape = parse_options::<EscapeSpec>("escape", &escape).map_err(thrown)?.into();
     let template =
         Template::parse_log(&format, escape).map_err(|error| thrown(SetupError::log_format(&format, &error)))?;
-    tokens.map_or(Ok(()), |tokens| middleware::check_tokens(template.facts(), &tokens)).map_err(thrown)?;
+    tokens.map_or(Ok(()), |tokens| rackline_middleware::check_tokens(template.variables(), &tokens)).map_err(thrown)?;
     compiled(&env, template, true, from_wire)
 }
 

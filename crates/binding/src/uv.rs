@@ -8,7 +8,7 @@ use std::os::fd::RawFd;
 use std::panic::catch_unwind;
 
 use libloading::os::unix::Library;
-use rackline_server::runtime::Runtime;
+use rackline_runtime::Runtime;
 
 type Handle = *mut c_void;
 

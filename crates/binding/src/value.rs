@@ -7,8 +7,9 @@ use std::{ptr, slice};
 use bytes::Bytes;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
-use rackline_server::bridge::{Arg, Id};
 use wide::{i16x8, u8x16};
+
+use crate::arg::{Arg, Id};
 
 /// Nearly every path, head and small body fits, and is then read in one call.
 const INLINE_UNITS: usize = 1000;
@@ -151,7 +152,7 @@ pub enum Payload {
     Nothing,
     Text(Bytes),
     Bytes(Bytes),
-    Port(Id),
+    Mailbox(Id),
 }
 
 impl FromNapiValue for Payload {
@@ -166,7 +167,7 @@ impl FromNapiValue for Payload {
                 sys::ValueType::napi_string => {
                     Self::Text(Utf8::from_napi_value(env, value)?.with(Bytes::copy_from_slice))
                 }
-                sys::ValueType::napi_number => Self::Port(i64::from_napi_value(env, value)?.cast_unsigned()),
+                sys::ValueType::napi_number => Self::Mailbox(i64::from_napi_value(env, value)?.cast_unsigned()),
                 sys::ValueType::napi_object => {
                     let (mut length, mut data) = (0, ptr::null_mut());
                     let (kind, buffer, offset) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());

@@ -1,44 +1,7 @@
 //! Finds the spellings that mean one thing here and another in Express, Fastify or Hono, so that set-up can warn of them.
 
-use crate::groups::{braced_constraint, takes_slash};
-use crate::parse::{closing, name_length};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Lexeme<'a> {
-    Char(char),
-    Escaped(char),
-    /// With its constraint's opening bracket and inside.
-    Capture {
-        name: &'a str,
-        constraint: Option<(char, &'a str)>,
-    },
-}
-
-/// Each with its offset. Unlike the parser, this takes any text.
-pub(crate) fn lexemes(text: &str) -> impl Iterator<Item = (usize, Lexeme<'_>)> {
-    let mut at = 0;
-    std::iter::from_fn(move || {
-        let (start, rest) = (at, &text[at..]);
-        let mut chars = rest.chars();
-        let (lexeme, length) = match (chars.next()?, chars.next()) {
-            ('\\', Some(next)) | (':', Some(next @ ':')) => (Lexeme::Escaped(next), 1 + next.len_utf8()),
-            (':', _) if name_length(&rest[1..]) > 0 => {
-                let (name, after) = rest[1..].split_at(name_length(&rest[1..]));
-                let constraint = match after.chars().next() {
-                    Some('(') => closing(after).map(|end| ('(', &after[1..end])),
-                    _ => braced_constraint(after).map(|inside| ('{', inside)),
-                };
-                (
-                    Lexeme::Capture { name, constraint },
-                    1 + name.len() + constraint.map_or(0, |(_, inside)| inside.len() + 2),
-                )
-            }
-            (next, _) => (Lexeme::Char(next), next.len_utf8()),
-        };
-        at += length;
-        Some((start, lexeme))
-    })
-}
+use crate::groups::takes_slash;
+use crate::lexer::{Lexeme, lexemes, name_length};
 
 fn of_capture(name: &str, constraint: Option<(char, &str)>, before: &str, after: &str) -> Option<String> {
     let tail = after.split('/').next().unwrap_or_default();

@@ -1,8 +1,8 @@
 //! The patterns that can't be tested segment by segment, and become one regular expression: those with Express 5's
 //! optional groups, as in `/users{/:id}`, and those with a constraint in Hono's braces that can take a slash.
 
-use crate::ambiguity::{Lexeme, lexemes};
-use crate::parse::{MISPLACED_MARK, Parser, Piece, closing, name_length};
+use crate::lexer::{Lexeme, lexemes, name_length};
+use crate::parse::{MISPLACED_MARK, Parser, Piece};
 use crate::pattern::{Part, WholePath};
 use crate::{Case, Extent, PatternError, js_regex};
 
@@ -16,20 +16,6 @@ enum Token {
     Value(String, Option<u32>),
     /// With whether it was written in braces, and not as `:name?`.
     Group(Vec<Token>, bool),
-}
-
-/// The inside of the braces that `text` starts with, if they follow a capture's name as its constraint. They may also
-/// be an optional group, as in `:file{.:ext}`, which has none of the marks of a regular expression.
-pub(crate) fn braced_constraint(text: &str) -> Option<&str> {
-    let inside = &text[1..closing(text.starts_with('{').then_some(text)?)?];
-    let is_regex = lexemes(inside).any(|(at, lexeme)| match lexeme {
-        Lexeme::Char('*') => name_length(&inside[at + 1..]) == 0,
-        Lexeme::Char('{') => inside[at + 1..].starts_with(|c: char| c.is_ascii_digit()),
-        Lexeme::Char(c) => "[(+?|^$".contains(c),
-        Lexeme::Escaped(c) => c.is_ascii_alphanumeric(),
-        Lexeme::Capture { .. } => false,
-    });
-    (is_regex && !inside.starts_with('/') || inside.starts_with(char::is_alphanumeric)).then_some(inside)
 }
 
 pub(crate) fn takes_slash(constraint: &str) -> bool {

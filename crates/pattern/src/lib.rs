@@ -4,8 +4,10 @@
 //! holds many patterns in a segment tree, so that only the few that could match are tested.
 
 mod ambiguity;
+mod compile;
 mod groups;
 mod js_regex;
+mod lexer;
 mod matcher;
 mod near;
 mod outline;

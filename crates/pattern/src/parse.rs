@@ -2,8 +2,9 @@
 
 use std::fmt::Write;
 
+use crate::lexer::{braced_constraint, closing, name_length};
 use crate::pattern::{Part, Segments, Tail};
-use crate::{Case, Extent, PatternError, groups, js_regex, path};
+use crate::{Case, Extent, PatternError, js_regex, path};
 
 /// The most captures in one pattern.
 const MAX_CAPTURES: usize = 64;
@@ -58,29 +59,6 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments,
         }
     }
     Ok((segments, parser.names))
-}
-
-pub(crate) fn name_length(text: &str) -> usize {
-    if text.starts_with(|c: char| c.is_ascii_digit()) {
-        return 0;
-    }
-    text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(text.len())
-}
-
-/// Where the parenthesis or brace that `text` starts with is closed.
-pub(crate) fn closing(text: &str) -> Option<usize> {
-    let (open, close) = if text.starts_with('(') { ('(', ')') } else { ('{', '}') };
-    let (mut depth, mut in_class, mut escaped) = (0, false, false);
-    text.find(|c| {
-        match c {
-            _ if std::mem::take(&mut escaped) => {}
-            '\\' => escaped = true,
-            '[' | ']' => in_class = c == '[',
-            _ if in_class => {}
-            _ => depth += i32::from(c == open) - i32::from(c == close),
-        }
-        depth == 0
-    })
 }
 
 impl<'a> Parser<'a> {
@@ -198,7 +176,7 @@ impl<'a> Parser<'a> {
     }
 
     fn constraint(&mut self) -> Result<Option<String>, PatternError> {
-        if !self.rest().starts_with('(') && groups::braced_constraint(self.rest()).is_none() {
+        if !self.rest().starts_with('(') && braced_constraint(self.rest()).is_none() {
             return Ok(None);
         }
         let open = self.at;

@@ -51,3 +51,54 @@ proptest! {
         prop_assert_eq!(Path::parse(once.as_str()).as_str().to_owned(), once.as_str());
     }
 }
+
+#[test]
+fn a_pattern_matches_and_captures() {
+    for (text, path, expected) in [
+        ("/a/b", "//a/b/", Some("")),
+        ("/a/b", "/A/b", None),
+        ("/é", "/%C3%A9", Some("")),
+        ("/u/:id", "/u/a%2Fb", Some("id=a%2Fb")),
+        ("/u/:id", "/u", None),
+        ("/u/:id?", "/u", Some("")),
+        ("/f/:name.json", "/f/a.b.json", Some("name=a.b")),
+        ("/u/:id([0-9]+)", "/u/7", Some("id=7")),
+        ("/u/:id([0-9]+)", "/u/7x", None),
+        ("/a/*/c", "/a/b/b/c", None),
+        ("/f/*rest", "/f/a/b", Some("rest=a/b")),
+        ("/f/*", "/f", None),
+        ("/a/**/:last", "/a/b/c/d", Some("last=d")),
+        ("/u{/:id}", "/u", Some("")),
+        ("/f/:path{.+}/edit", "/f/a/b/edit", Some("path=a/b")),
+        ("/a::b", "/a:b", Some("")),
+    ] {
+        let (pattern, parsed, mut captures) = (pattern(text, Extent::Whole), Path::parse(path), Captures::new());
+        let found = pattern.find(&parsed, 0, &mut captures).map(|_| {
+            let shown = captures.iter().map(|found| {
+                format!(
+                    "{}={}",
+                    pattern.names()[found.name as usize],
+                    &parsed.as_str()[found.start as usize..found.end as usize]
+                )
+            });
+            shown.collect::<Vec<_>>().join(" ")
+        });
+        assert_eq!(found.as_deref(), expected, "{text} {path}");
+    }
+}
+
+#[test]
+fn the_first_pattern_that_matches_wins() {
+    let mut matcher = Matcher::default();
+    ["/u/me", "/u/:id", "/u/**", "/*"].iter().for_each(|text| matcher.push(pattern(text, Extent::Whole)));
+    for (path, from, index) in [
+        ("/u/me", 0, Some(0)),
+        ("/u/me", 1, Some(1)),
+        ("/u/7", 0, Some(1)),
+        ("/u", 0, Some(2)),
+        ("/x", 0, Some(3)),
+        ("/x", 4, None),
+    ] {
+        assert_eq!(matcher.find(&Path::parse(path), 0, from, &mut Captures::new()), index, "{path} from {from}");
+    }
+}

@@ -1,26 +1,23 @@
-//! HTTP on hyper, the walk through an app, and the built-in middleware. Knows nothing of Node.
+//! Everything between a socket and an app: listeners, TLS, HTTP/1 on hyper, HTTP/2 on h2, timeouts and upgrades.
 //!
-//! Everything here lives on one thread, whose event loop drives [`runtime`]. The code that holds the handlers is
-//! reached through [`bridge::Host`].
+//! A [`Listener`] accepts connections, and turns each request on them into a [`rackline_core::ResponseFuture`]. It knows
+//! nothing of routes or of any middleware.
 
-pub mod app;
-pub mod bridge;
-mod error;
-mod files;
-#[cfg(feature = "fuzzing")]
-pub mod fuzzing;
-pub mod log;
-mod message;
-pub mod middleware;
-pub mod net;
+mod bind;
+mod connection;
+mod http1;
+mod http2;
+mod listener;
 mod options;
-mod render;
-mod report;
-pub mod runtime;
-pub mod store;
+mod registry;
+mod request_body;
+mod request_lines;
+mod socket;
+mod timed_stream;
+mod tls;
+mod tunnel;
+mod watchdog;
 
-pub use error::SetupError;
-pub use message::{Body, Outcome, Request, Response, Site};
-pub use options::{EscapeSpec, PatternSpec, Prefixes, parse_options};
-pub use render::without_credentials;
-pub use report::report;
+pub use bind::{Bound, bind};
+pub use listener::Listener;
+pub use options::ListenOptions;

@@ -1,171 +1,57 @@
-//! Reads options, which arrive as JSON, and the kinds of value that many of them share.
+//! The options of `listen`, and their defaults.
 
-use std::num::NonZeroU64;
-use std::time::Duration;
+use std::net::IpAddr;
+use std::path::PathBuf;
 
-use http::{HeaderName, HeaderValue};
-use rackline_pattern::{Captures, Case, Extent, Matcher, Path, Pattern, Source};
-use rackline_template::{Escape, did_you_mean};
+use rackline_core::{Limits, Timeouts};
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use ts_rs::TS;
 
-use crate::SetupError;
-
-/// Reads the options of the call that `owner` names.
-pub fn parse_options<T: DeserializeOwned>(owner: &str, json: &str) -> Result<T, SetupError> {
-    serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_str(json)).map_err(|error| {
-        let text = error.inner().to_string();
-        let text = text.rsplit_once(" at line ").map_or(&*text, |(text, _)| text).replace('`', "\"");
-        // serde quotes the unknown name, and then each known one.
-        let quoted: Vec<&str> = text.split('"').skip(1).step_by(2).collect();
-        // A call with several arguments sends its options under that name, which its user never wrote.
-        let path = error.path().to_string();
-        let path = path.strip_prefix("options.").unwrap_or(&path);
-        match &quoted[..] {
-            [name, known @ ..] if text.starts_with("unknown field") => SetupError::new(
-                "RACKLINE_UNKNOWN_OPTION",
-                format!("{owner} has no option \"{path}\". {}", did_you_mean(name, known)),
-            ),
-            [name, known @ ..] if text.starts_with("unknown variant") => {
-                SetupError::option(format!("{owner}: \"{path}\" can't be \"{name}\". {}", did_you_mean(name, known)))
-            }
-            _ if path == "." => SetupError::option(format!("{owner}: {}.", in_js_terms(&text))),
-            _ => SetupError::option(format!("{owner}: \"{path}\": {}.", in_js_terms(&text))),
-        }
-    })
+#[derive(Debug, Default, Deserialize, TS)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+#[ts(optional_fields)]
+pub struct ListenOptions {
+    /// 0 takes any free port. Digits in a string, as from the environment, are read as a number.
+    /// @default 3000
+    #[ts(type = "number | string", optional)]
+    pub(crate) port: Option<u16>,
+    /// An address or a name. `0.0.0.0` is every IPv4 address, and `::` every address.
+    /// @default '127.0.0.1'
+    pub(crate) host: Option<IpAddr>,
+    /// A Unix socket, in place of `port` and `host`.
+    pub(crate) path: Option<PathBuf>,
+    /// The permissions of the Unix socket's file, such as `0o660`. By default the umask decides.
+    #[ts(type = "number | string", optional)]
+    pub(crate) mode: Option<u32>,
+    /// Lets every user read the Unix socket's file, as on node:http.
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) readable_all: bool,
+    /// Lets every user connect to the Unix socket, as on node:http.
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) writable_all: bool,
+    /// PEM, as text or bytes. `cert` may hold a chain.
+    pub(crate) tls: Option<Pem>,
+    /// Lets other processes listen on the same port.
+    /// @default false
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) reuse_port: bool,
+    /// The peers whose `X-Forwarded-*` headers count: addresses, CIDRs and `'unix'`.
+    /// @default []
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) trust_proxy: Vec<String>,
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) limits: Limits,
+    /// In milliseconds. None of them cuts a running handler, or a quiet event stream.
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) timeouts: Timeouts,
 }
 
-fn in_js_terms(text: &str) -> String {
-    let Some((found, expected)) = text.rsplit_once(", expected ") else {
-        return text.replace("missing field", "missing the option");
-    };
-    let expected = match expected {
-        "u16" => "a whole number from 0 to 65535",
-        "u32" | "u64" | "usize" => "a whole number, 0 or more",
-        "a nonzero u32" | "a nonzero u64" => "a whole number, 1 or more",
-        "f64" => "a number",
-        "a sequence" => "a list",
-        _ if expected == "a map" || expected.starts_with("struct") => "an object",
-        _ => expected,
-    };
-    format!("{}, expected {expected}", found.replace(": sequence", ": a list").replace(": map", ": an object"))
-}
-
-/// A pattern: text, or the two parts of a `RegExp`.
-#[derive(Debug, Deserialize)]
-#[serde(untagged, expecting = "expected a pattern: a string or a RegExp")]
-pub enum PatternSpec {
-    Text(String),
-    RegExp { source: String, flags: String },
-}
-
-impl PatternSpec {
-    pub fn compile(&self, extent: Extent, case: Case) -> Result<Pattern, SetupError> {
-        let source = match self {
-            Self::Text(text) => Source::Text(text),
-            Self::RegExp { source, flags } => Source::RegExp { source, flags },
-        };
-        Ok(Pattern::new(source, extent, case)?)
-    }
-}
-
-pub(crate) fn header_name(name: &str) -> Result<HeaderName, SetupError> {
-    name.parse()
-        .map_err(|_| SetupError::option(format!("{name:?} is not a header name. Use letters, digits and hyphens.")))
-}
-
-pub(crate) fn header_value(value: &str) -> Result<HeaderValue, SetupError> {
-    value.parse().map_err(|_| {
-        SetupError::option(format!("{value:?} is not a header value. Remove its line breaks and control characters."))
-    })
-}
-
-/// A function that the host keeps, and that the layer reaches through [`crate::bridge::ask`].
-#[derive(Clone, Copy, Deserialize)]
-#[serde(deny_unknown_fields, expecting = "a function")]
-pub(crate) struct Hook {
-    #[serde(rename = "function")]
-    _mark: bool,
-}
-
-#[derive(Deserialize)]
-#[serde(untagged, expecting = "expected a string, or a list of them")]
-pub(crate) enum OneOrMany<T> {
-    One(T),
-    Many(Vec<T>),
-}
-
-impl<T> OneOrMany<T> {
-    pub(crate) fn as_slice(&self) -> &[T] {
-        match self {
-            Self::One(value) => std::slice::from_ref(value),
-            Self::Many(values) => values,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum EscapeSpec {
-    #[default]
-    Default,
-    Json,
-}
-
-impl From<EscapeSpec> for Escape {
-    fn from(spec: EscapeSpec) -> Self {
-        match spec {
-            EscapeSpec::Default => Self::Hex,
-            EscapeSpec::Json => Self::Json,
-        }
-    }
-}
-
-/// A list of prefixes, such as `skipPaths`. They keep their case, so `/HEALTH` doesn't get around a guard.
-pub struct Prefixes(Matcher);
-
-impl Prefixes {
-    pub fn new(patterns: &[PatternSpec]) -> Result<Self, SetupError> {
-        let mut matcher = Matcher::default();
-        for pattern in patterns {
-            matcher.push(pattern.compile(Extent::Prefix, Case::Sensitive)?);
-        }
-        Ok(Self(matcher))
-    }
-
-    pub fn has_path(&self, path: &str) -> bool {
-        self.0.find(&Path::parse(path), 0, 0, &mut Captures::new()).is_some()
-    }
-
-    #[inline]
-    pub(crate) fn has(&self, request: &crate::Request) -> bool {
-        !self.0.patterns().is_empty() && self.has_path(request.path_info())
-    }
-}
-
-/// A length of time, written in milliseconds.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(from = "NonZeroU64")]
-pub(crate) struct Millis(pub(crate) Duration);
-
-impl From<NonZeroU64> for Millis {
-    fn from(millis: NonZeroU64) -> Self {
-        Self(Duration::from_millis(millis.get()))
-    }
-}
-
-/// A length of time, written in seconds, which may have a fraction.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "f64")]
-pub(crate) struct Seconds(pub(crate) Duration);
-
-impl TryFrom<f64> for Seconds {
-    type Error = String;
-
-    fn try_from(seconds: f64) -> Result<Self, String> {
-        let is_sane = (0.001..=1e9).contains(&seconds);
-        is_sane
-            .then(|| Self(Duration::from_secs_f64(seconds)))
-            .ok_or(format!("it is {seconds}, and must be from 0.001 to a billion"))
-    }
+#[derive(Debug, Deserialize, TS)]
+#[serde(deny_unknown_fields)]
+#[ts(optional_fields)]
+pub(crate) struct Pem {
+    #[ts(type = "string | Uint8Array")]
+    pub(crate) cert: String,
+    #[ts(type = "string | Uint8Array")]
+    pub(crate) key: String,
 }

@@ -1,23 +1,23 @@
 //! Templates, log formats and byte escaping. Knows nothing of HTTP or Node.
 //!
-//! Both syntaxes compile to one [`Template`], which is rendered from any [`Source`] of [`Fact`]s.
+//! Both syntaxes compile to one [`Template`], which is rendered from any [`Source`] of [`Variable`]s.
 
-mod braces;
 mod clock;
-mod dollars;
 mod escape;
-mod fact;
+mod log_syntax;
 mod modifier;
+mod rewrite_syntax;
 mod suggest;
 mod template;
 mod url;
+mod variable;
 
-pub use braces::Names;
 pub use clock::write_seconds;
 pub use escape::Escape;
-pub use fact::{Fact, Source};
+pub use rewrite_syntax::Names;
 pub use suggest::did_you_mean;
 pub use template::Template;
+pub use variable::{Source, Variable};
 
 /// A template or log format that can't be compiled.
 #[derive(Debug, thiserror::Error)]

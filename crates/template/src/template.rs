@@ -9,7 +9,7 @@ use crate::clock::{Clock, write_fraction, write_seconds};
 use crate::escape::clean_length;
 use crate::modifier::Modifier;
 use crate::url::{UrlWriter, ValueKind};
-use crate::{Escape, Fact, Source};
+use crate::{Escape, Source, Variable};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Moment {
@@ -20,8 +20,8 @@ pub(crate) enum Moment {
 #[derive(Debug)]
 pub(crate) enum Op {
     Text(String),
-    /// An index into the facts.
-    Fact(usize),
+    /// An index into the variables.
+    Variable(usize),
     Clock(Moment, Box<Clock>),
     Millis(Moment),
     Epoch {
@@ -66,7 +66,7 @@ impl Op {
 #[derive(Debug, Default)]
 pub struct Template {
     ops: Vec<Op>,
-    facts: Vec<Fact>,
+    variables: Vec<Variable>,
     /// What stands for an absent value.
     absent: &'static str,
     /// The names that must turn out to be captures, each with its position.
@@ -80,10 +80,10 @@ impl Template {
         Self { absent, ..Self::default() }
     }
 
-    pub(crate) fn fact(&mut self, fact: Fact) -> Op {
-        Op::Fact(self.facts.iter().position(|known| *known == fact).unwrap_or_else(|| {
-            self.facts.push(fact);
-            self.facts.len() - 1
+    pub(crate) fn variable(&mut self, variable: Variable) -> Op {
+        Op::Variable(self.variables.iter().position(|known| *known == variable).unwrap_or_else(|| {
+            self.variables.push(variable);
+            self.variables.len() - 1
         }))
     }
 
@@ -96,8 +96,8 @@ impl Template {
     }
 
     /// All that rendering may ask for, each once.
-    pub fn facts(&self) -> &[Fact] {
-        &self.facts
+    pub fn variables(&self) -> &[Variable] {
+        &self.variables
     }
 
     /// The text that the template was written with, as opposed to its values, which `placeholder` stands for.
@@ -157,7 +157,7 @@ impl Template {
                 out.extend_from_slice(text.as_bytes());
                 true
             }
-            Op::Fact(index) => source.append(*index, &self.facts[*index], out),
+            Op::Variable(index) => source.append(*index, &self.variables[*index], out),
             _ => self.write(op, source, out).is_some(),
         };
         if !is_present {
@@ -174,7 +174,7 @@ impl Template {
             Moment::End => source.started().saturating_add(source.elapsed().unwrap_or(Duration::ZERO)),
         };
         match op {
-            Op::Text(_) | Op::Fact(_) => self.attempt(op, source, out).then_some(())?,
+            Op::Text(_) | Op::Variable(_) => self.attempt(op, source, out).then_some(())?,
             Op::Clock(moment, clock) => clock.write(at(*moment), out),
             Op::Millis(moment) => write_fraction(at(*moment).subsec_nanos(), 3, out),
             Op::Epoch { decimals } => write_seconds(at(Moment::End), 0, *decimals, out),

@@ -1,0 +1,153 @@
+//! A request's head as JS gets it: one Latin-1 string, which costs a tenth of building an object there.
+//!
+//! Numbers take one character for each byte, lowest first. The string holds, in order:
+//!
+//! 1. the numbers of `FIXED`, the request's id (highest byte first), and the offset of each of the `TEXTS`;
+//! 2. for each layer of the call, its id and the length of its view, which is 0 for "as the layer before". A view is where
+//!    the path info starts, the script name with its length, and each capture's name, length and value;
+//! 3. the texts, of which the last is the headers, as `\nname:value` lines.
+
+use rackline_core::{Request, field_lines};
+use rackline_middleware::state::AdoptedId;
+
+use super::tracking::JsState;
+use crate::arg::Id;
+
+/// The size of every length, offset and layer id.
+pub const WORD: usize = 3;
+
+pub const IS_HTTPS: u8 = 1;
+/// The body's limit is from `maxBody`, and so counts for streams too.
+pub const HAS_MAX_BODY: u8 = 2;
+
+/// Makes a struct, and a table of its layout, from one list of fields.
+macro_rules! layout {
+    (numbers { $($number:ident: $size:literal,)* } texts { $($text:ident,)* }) => {
+        /// The name and size of each number at the start.
+        pub const FIXED: &[(&str, usize)] = &[$((stringify!($number), $size)),*];
+        /// The URL comes before these, and the headers after them.
+        pub const TEXTS: &[&str] = &[$(stringify!($text)),*];
+        pub const REQUEST_ID_AT: usize = 0 $(+ $size)*;
+
+        struct Numbers { $($number: u64),* }
+        struct Texts<'a> { $($text: &'a [u8]),* }
+
+        impl Numbers {
+            #[inline]
+            fn write(self, out: &mut Vec<u8>) {
+                let (mut bytes, mut at) = ([0; REQUEST_ID_AT], 0);
+                for (value, (_, size)) in [$(self.$number),*].into_iter().zip(FIXED) {
+                    bytes[at..at + size].copy_from_slice(&value.to_le_bytes()[..*size]);
+                    at += size;
+                }
+                out.extend_from_slice(&bytes);
+            }
+        }
+
+        impl<'a> Texts<'a> {
+            #[inline]
+            fn in_order(self) -> [&'a [u8]; TEXTS.len()] {
+                [$(self.$text),*]
+            }
+        }
+    };
+}
+
+layout! {
+    numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, }
+    texts { method, path, query, version, ip, authority, adopted_id, body, }
+}
+
+pub const OFFSETS_AT: usize = REQUEST_ID_AT + size_of::<u128>();
+pub const FIRST_LAYER: usize = OFFSETS_AT + (TEXTS.len() + 2) * WORD;
+
+#[inline]
+fn word(out: &mut Vec<u8>, value: usize) {
+    out.extend_from_slice(&value.to_le_bytes()[..WORD]);
+}
+
+/// Overwrites a word that was left blank.
+#[inline]
+fn fill(out: &mut [u8], at: usize, value: usize) {
+    out[at..at + WORD].copy_from_slice(&value.to_le_bytes()[..WORD]);
+}
+
+/// Appends a head, and with it a small body, unless that is empty.
+pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], out: &mut Vec<u8>) {
+    let (exchange, base) = (request.exchange(), out.len());
+    let max_body = if exchange.has_body { rackline_middleware::body_limit(request) } else { None };
+    let state = exchange.extensions.get::<JsState>();
+    let numbers = Numbers {
+        flags: (if exchange.is_https() { IS_HTTPS } else { 0 } | max_body.map_or(0, |_| HAS_MAX_BODY)).into(),
+        tracked_id: state.map_or(0, JsState::tracked_id),
+        caller_id: state.map_or(0, |state| state.caller.get()),
+        body_limit: max_body.unwrap_or(exchange.config().limits.body).min((1 << 48) - 1),
+        port: exchange.port().into(),
+        peer_port: exchange.connection.peer_port.into(),
+        call_id: id,
+    };
+    numbers.write(out);
+    out.extend_from_slice(&exchange.id.to_be_bytes());
+    out.extend_from_slice(&[0; FIRST_LAYER - OFFSETS_AT]);
+    write_layers(request, layers, out);
+
+    let mut field = 0;
+    let mut start = |out: &mut Vec<u8>| {
+        let offset = out.len() - base;
+        fill(out, base + OFFSETS_AT + field * WORD, offset);
+        field += 1;
+    };
+    start(out);
+    exchange.write_url(out);
+    let texts = Texts {
+        method: exchange.method.as_str().as_bytes(),
+        path: request.path().as_bytes(),
+        query: request.query().unwrap_or_default().as_bytes(),
+        version: exchange.http_version().as_bytes(),
+        ip: exchange.client().text.as_bytes(),
+        authority: exchange.authority(request.headers()),
+        adopted_id: AdoptedId::of(exchange).unwrap_or_default().as_bytes(),
+        body,
+    };
+    for text in texts.in_order() {
+        start(out);
+        out.extend_from_slice(text);
+    }
+    start(out);
+    out.push(b'\n');
+    field_lines::write_fields(request.headers(), out);
+}
+
+/// For each layer its id, and the length of its view, which is 0 where that is the same as the one before.
+fn write_layers(request: &Request, layers: usize, out: &mut Vec<u8>) {
+    let (chain, path) = (request.chain(), request.path());
+    let mut previous: Option<(u32, std::ops::Range<usize>)> = None;
+    for &link in &request.links()[..layers] {
+        word(out, link.id as usize);
+        word(out, 0);
+        if previous.as_ref().is_some_and(|(frame, _)| *frame == link.frame) {
+            continue;
+        }
+        let start = out.len();
+        word(out, chain.split(link));
+        word(out, 0);
+        chain.script_name(link, path, out);
+        let length = out.len() - start - 2 * WORD;
+        fill(out, start + WORD, length);
+        for (name, value) in chain.captures(link, path) {
+            word(out, name as usize);
+            word(out, value.len());
+            out.extend_from_slice(value.as_bytes());
+        }
+        let view = match previous.take() {
+            Some((_, view)) if out[view.clone()] == out[start..] => {
+                out.truncate(start);
+                view
+            }
+            _ => start..out.len(),
+        };
+        let length = out.len() - start;
+        fill(out, start - WORD, length);
+        previous = Some((link.frame, view));
+    }
+}

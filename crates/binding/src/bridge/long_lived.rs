@@ -1,0 +1,49 @@
+//! Ends event streams and upgraded connections cleanly when the server closes, since they would never end by themselves.
+
+use std::pin::pin;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::{Either, select};
+use futures_util::{StreamExt, stream};
+use http::StatusCode;
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
+use rackline_core::{Body, Exchange, Response, fields};
+use rackline_runtime as runtime;
+
+use super::tracking::JsState;
+
+/// An event stream that is this quiet is waiting for news. One that is busy may be about to finish, and gets more time.
+const QUIET: Duration = Duration::from_secs(2);
+
+/// For a streamed reply from JS.
+pub(super) fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response) {
+    let headers = &response.headers;
+    // A coding or a length would show that the stream was cut.
+    let can_end = || !headers.contains_key(CONTENT_ENCODING) && !headers.contains_key(CONTENT_LENGTH);
+    let quiet = match response.status {
+        StatusCode::SWITCHING_PROTOCOLS => Duration::MAX,
+        _ if fields::is_event_stream(headers) && can_end() => QUIET,
+        _ => return,
+    };
+    let state = (std::mem::take(&mut response.body).into_stream(), Rc::clone(exchange));
+    let chunks = stream::unfold(state, move |(mut chunks, exchange)| async move {
+        let next = {
+            let due = pin!(async {
+                let left = exchange.config().closing.deadline().await.saturating_duration_since(Instant::now());
+                if !left.is_zero() {
+                    Box::pin(runtime::sleep(left.min(quiet))).await;
+                }
+            });
+            match select(due, chunks.next()).await {
+                Either::Left(_) => None,
+                Either::Right((next, _)) => Some(next?),
+            }
+        };
+        if next.is_none() {
+            JsState::of(&exchange).is_aborted.set(true);
+        }
+        Some((next?, (chunks, exchange)))
+    });
+    response.body = Body::stream(chunks.fuse(), None);
+}

@@ -1,0 +1,105 @@
+//! Writes the TypeScript side of each contract between Rust and JS. `scripts/generate.js` runs this, and formats the result.
+
+use std::fmt::Write;
+
+use rackline_core::typescript::Declarations;
+use rackline_middleware::SendfileSpec;
+use rackline_middleware::store::RedisOptions;
+use rackline_server::ListenOptions;
+
+use crate::bridge::{self, event, head};
+
+fn camel_case(name: &str) -> String {
+    let mut words = name.split('_');
+    let first = words.next().unwrap_or_default().to_owned();
+    words.fold(first, |text, word| text + &word[..1].to_uppercase() + &word[1..])
+}
+
+fn events(out: &mut Declarations) {
+    let mut numbers = format!("enterAll: {},\n", event::ENTER_ALL);
+    let mut tuples =
+        "/** Starts a call for each head. */\n| [event: typeof Event.enterAll, ...heads: string[]]\n".to_owned();
+    for (name, number, comment, args) in event::describe() {
+        let args: Vec<_> = args.iter().map(|(name, kind)| format!("{}: {kind}", camel_case(name))).collect();
+        writeln!(numbers, "{}: {number},", camel_case(name)).unwrap();
+        writeln!(tuples, "/**{comment} */\n| [event: typeof Event.{}, {}]", camel_case(name), args.join(", ")).unwrap();
+    }
+    out.push(format!("export const Event = {{\n{numbers}}} as const"));
+    out.push(format!("/** The arguments that Rust calls JS with. */\nexport type EventArgs =\n{tuples}"));
+}
+
+/// An expression for a number of `size` characters. Its low part stays a small integer, which V8 handles fastest.
+fn number(at: impl Fn(usize) -> String, size: usize) -> String {
+    let part = |from: usize, to: usize| {
+        let byte = |index| match index - from {
+            0 => format!("text.charCodeAt({})", at(index)),
+            place => format!("(text.charCodeAt({}) << {})", at(index), 8 * place),
+        };
+        (from..to).map(byte).collect::<Vec<_>>().join(" | ")
+    };
+    match size {
+        ..=3 => part(0, size),
+        _ => format!("joined({}, {})", part(0, 3), part(3, size)),
+    }
+}
+
+fn head_layout(out: &mut Declarations) {
+    out.push("const joined = (low: number, high: number): number => (high === 0 ? low : low + high * 2 ** 24)");
+    let word = number(|index| if index == 0 { "at".into() } else { format!("at + {index}") }, head::WORD);
+    out.push(format!("/** A length, offset or layer id. */\nexport function readWord(text: string, at: number): number {{ return {word} }}"));
+    let mut at = 0;
+    for (name, size) in head::FIXED {
+        let (name, value) = (camel_case(&format!("read_{name}")), number(|index| (at + index).to_string(), *size));
+        out.push(format!("export function {name}(text: string): number {{ return {value} }}"));
+        at += size;
+    }
+    let texts = ["url"].iter().chain(head::TEXTS).chain(&["headers"]).enumerate();
+    let texts: Vec<_> = texts.map(|(index, name)| format!("{}: {index},\n", camel_case(name))).collect();
+    out.push(format!("/** The texts of a head, in order. */\nexport const Field = {{\n{}}} as const", texts.concat()));
+}
+
+fn protocol() -> Declarations {
+    let mut out = Declarations::new(&[]);
+    events(&mut out);
+    head_layout(&mut out);
+    let constants = [
+        ("WORD", head::WORD, "The size of every length, offset and layer id in a head."),
+        ("REQUEST_ID_AT", head::REQUEST_ID_AT, "Where a head has the request's id, which ends at `OFFSETS_AT`."),
+        ("OFFSETS_AT", head::OFFSETS_AT, "Where it has the offset of each `Field`."),
+        ("FIRST_LAYER", head::FIRST_LAYER, "Where its layers start."),
+        ("IS_HTTPS", head::IS_HTTPS.into(), "A flag of a head."),
+        ("HAS_MAX_BODY", head::HAS_MAX_BODY.into(), "A flag of a head: its body's limit is from `maxBody`."),
+        ("THROWN", bridge::THROWN as usize, "Added to the status of a reply that stands in for a thrown error."),
+        ("CLIENT_LEFT", rackline_core::CLIENT_LEFT.into(), "The status of a request whose client left first."),
+        ("BODY_END", bridge::BODY_END as usize, "In place of a chunk, after the last one."),
+        ("LONG_VALUE", crate::template::LONG.into(), "In a template's values, the length follows in two halves."),
+    ];
+    for (name, value, comment) in constants {
+        out.push(format!("/** {comment} */\nexport const {name} = {value}"));
+    }
+    out
+}
+
+#[test]
+#[ignore = "it is the generator, which `npm run generate` runs"]
+fn generate() {
+    let mut app = Declarations::new(&[(&["Pattern"], "../types.ts")]);
+    rackline_router::declare_types(&mut app);
+    app.add::<ListenOptions>();
+    app.add::<SendfileSpec>();
+
+    let mut middleware = Declarations::new(&[
+        (&["Logger", "LogLevel"], "../log/logger.ts"),
+        (&["Store"], "../store/redis.ts"),
+        (&["Awaitable", "Pattern", "RacklineRequest"], "../types.ts"),
+    ]);
+    rackline_middleware::declare_types(&mut middleware);
+
+    let mut store = Declarations::new(&[]);
+    store.add::<RedisOptions>();
+
+    let folder = std::path::PathBuf::from(std::env::var_os("GENERATED_DIR").expect("a folder to write to"));
+    for (name, types) in [("bridge", protocol()), ("app", app), ("middleware", middleware), ("store", store)] {
+        std::fs::write(folder.join(name), types.into_text()).unwrap();
+    }
+}

@@ -1,0 +1,88 @@
+//! Header fields as text, with one `name:value` line each. JS sends and reads this form, and cache entries are stored in it.
+
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+
+use crate::response::Response;
+
+/// Those of the reply helpers, which then need no checking and no copy.
+static USUAL_TYPES: [HeaderValue; 3] = [
+    HeaderValue::from_static("application/json; charset=utf-8"),
+    HeaderValue::from_static("text/html; charset=utf-8"),
+    HeaderValue::from_static("text/plain; charset=utf-8"),
+];
+
+pub fn write_fields(headers: &HeaderMap, out: &mut Vec<u8>) {
+    for (name, value) in headers {
+        out.extend_from_slice(name.as_str().as_bytes());
+        out.push(b':');
+        out.extend_from_slice(value.as_bytes());
+        out.push(b'\n');
+    }
+}
+
+/// A reason phrase travels as a field with no name.
+pub fn write_response(response: &Response, out: &mut Vec<u8>) {
+    if let Some(reason) = &response.reason {
+        out.extend_from_slice(&[b":", reason.as_bytes(), b"\n"].concat());
+    }
+    write_fields(&response.headers, out);
+}
+
+/// Each line's name, and its value unless it has no colon.
+fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
+    let mut start = 0;
+    memchr::memchr_iter(b'\n', text).map(move |end| {
+        let line = &text[std::mem::replace(&mut start, end + 1)..end];
+        line.iter()
+            .position(|&byte| byte == b':')
+            .map_or((line, None), |colon| (&line[..colon], Some(&line[colon + 1..])))
+    })
+}
+
+pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
+    for (name, value) in lines(text).filter(|(name, _)| !name.is_empty()) {
+        let (name, value) =
+            match USUAL_TYPES.iter().find(|usual| name == b"content-type" && value == Some(usual.as_bytes())) {
+                Some(usual) => (CONTENT_TYPE, usual.clone()),
+                None => (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?),
+            };
+        headers.try_append(name, value).ok()?;
+    }
+    Some(())
+}
+
+/// Makes a map from lines that may lack their last line break.
+pub fn parse(text: &str) -> Option<HeaderMap> {
+    let mut headers = HeaderMap::new();
+    read_fields(format!("{text}\n").as_bytes(), &mut headers).map(|()| headers)
+}
+
+/// A reply with these fields, and no body.
+pub fn read_response(status: u16, text: &[u8]) -> Option<Box<Response>> {
+    let mut response = Box::new(Response::new(StatusCode::from_u16(status).ok()?));
+    if text.first() == Some(&b':') {
+        response.reason = Some(Box::new(lines(text).next()?.1?.try_into().ok()?));
+    }
+    read_fields(text, &mut response.headers)?;
+    Some(response)
+}
+
+/// Changes to a request's headers: a name alone removes the field, and a name with a value adds a line.
+pub fn read_changes(text: &[u8]) -> Option<Vec<(HeaderName, Option<HeaderValue>)>> {
+    let read = |(name, value): (&[u8], Option<&[u8]>)| {
+        Some((HeaderName::from_bytes(name).ok()?, value.map(HeaderValue::from_bytes).transpose().ok()?))
+    };
+    lines(text).map(read).collect()
+}
+
+pub fn merged(headers: &HeaderMap, changes: Vec<(HeaderName, Option<HeaderValue>)>) -> HeaderMap {
+    let mut headers = headers.clone();
+    for (name, value) in changes {
+        match value {
+            Some(value) => drop(headers.append(name, value)),
+            None => drop(headers.remove(name)),
+        }
+    }
+    headers
+}

@@ -1,0 +1,43 @@
+//! The contract that every other crate builds on: requests, responses, bodies and the [`Middleware`] trait.
+//!
+//! It has no feature of its own. A middleware keeps its state for a request in [`Exchange::extensions`], and says through
+//! its [`Role`] whether it is a guard or a cache. It knows nothing of sockets, of how routes are matched, or of JS.
+
+mod body;
+mod chain;
+mod clock;
+mod closing;
+mod config;
+mod connection;
+mod error;
+mod exchange;
+mod extensions;
+pub mod field_lines;
+pub mod fields;
+mod forwarded;
+mod head;
+mod id;
+mod methods;
+pub mod options;
+mod pipeline;
+mod response;
+mod response_body;
+mod response_future;
+pub mod typescript;
+pub mod upgrade;
+
+pub use body::{Body, BodyError};
+pub use chain::{CaptureSpan, Chain, Frame, Link};
+pub use closing::Closing;
+pub use config::{Limits, ServerConfig, Timeouts};
+pub use connection::{Activity, Busy, ConnectionInfo};
+pub use error::SetupError;
+pub use exchange::{Exchange, Outcome, SentTarget};
+pub use extensions::Extensions;
+pub use forwarded::{Forwarded, Networks, Peer};
+pub use head::check_head;
+pub use methods::Methods;
+pub use pipeline::{App, Layer, Middleware, Place, Request, Resume, Role, RouteInput, Router, Slot};
+pub use response::Response;
+pub use response_body::{CLIENT_LEFT, ResponseBody};
+pub use response_future::ResponseFuture;

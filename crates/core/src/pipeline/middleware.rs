@@ -1,0 +1,96 @@
+//! The trait that every middleware and handler implements.
+
+use std::any::Any;
+use std::rc::Rc;
+
+use futures_util::future::LocalBoxFuture;
+use http::HeaderMap;
+use serde::de::DeserializeOwned;
+
+use super::Request;
+use crate::error::SetupError;
+use crate::exchange::Outcome;
+use crate::response::Response;
+
+/// Where a layer is used.
+pub struct Place<'a> {
+    /// Such as `POST /login`.
+    pub name: &'a str,
+    /// The captures that are known there.
+    pub captures: Vec<&'a str>,
+}
+
+/// What a layer means for the order of layers.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Role {
+    #[default]
+    Plain,
+    /// Every request must meet it.
+    Guard,
+    /// It answers in the place of the layers further in.
+    Cache,
+}
+
+/// What a middleware or handler implements. One value serves every place where it is used, so it holds the shared state.
+pub trait Middleware: Sized + 'static {
+    type Options: DeserializeOwned;
+    const ROLE: Role = Role::Plain;
+
+    fn new(options: Self::Options) -> Result<Self, SetupError>;
+
+    /// Called when an app is compiled, for each place where this is used.
+    fn prepare(&self, _place: &Place<'_>) -> Result<(), SetupError> {
+        Ok(())
+    }
+
+    fn call(&self, request: Request) -> impl Future<Output = Response>;
+
+    /// For a layer whose only work is to change the request: the request for the layers further in.
+    fn changed(&self, _request: &Request) -> Option<Request> {
+        None
+    }
+
+    /// Called after the reply's last byte, for each request that `call` had observed.
+    fn finished(&self, _request: &Request, _outcome: &Outcome) {}
+
+    /// For a cache: forgets what an unsafe request has made stale. The reply, whose headers these are, waits for that.
+    fn invalidate(&self, _request: &Request, _reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        None
+    }
+}
+
+/// [`Middleware`] behind a pointer.
+pub trait Layer: Any {
+    fn role(&self) -> Role;
+    fn changed(&self, request: &Request) -> Option<Request>;
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
+    fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
+    fn finished(&self, request: &Request, outcome: &Outcome);
+    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
+}
+
+impl<M: Middleware> Layer for M {
+    fn role(&self) -> Role {
+        M::ROLE
+    }
+
+    fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
+        Middleware::prepare(self, place)
+    }
+
+    fn changed(&self, request: &Request) -> Option<Request> {
+        Middleware::changed(self, request)
+    }
+
+    fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response> {
+        Box::pin(async move { self.call(request).await })
+    }
+
+    fn finished(&self, request: &Request, outcome: &Outcome) {
+        Middleware::finished(self, request, outcome);
+    }
+
+    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        Middleware::invalidate(self, request, reply)
+    }
+}

@@ -1,0 +1,11 @@
+//! The layers of an app, and a request as it passes through them. A layer takes a request, and a request runs the next
+//! layer, so the two are defined together.
+
+mod app;
+mod invalidation;
+mod middleware;
+mod request;
+
+pub use app::{App, Resume, RouteInput, Router, Slot};
+pub use middleware::{Layer, Middleware, Place, Role};
+pub use request::Request;

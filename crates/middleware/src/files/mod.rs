@@ -1,0 +1,15 @@
+//! Files as replies: finding them under a root, and sending them with validators and ranges.
+
+mod cache;
+mod media_type;
+mod open;
+mod send;
+mod sendfile;
+mod validators;
+
+pub(crate) use cache::{FileCache, Layout, Listed};
+pub(crate) use open::{Found, Opened, Reach, find};
+#[cfg(feature = "fuzzing")]
+pub(crate) use send::range;
+pub(crate) use send::send;
+pub use sendfile::{Sendfile, SendfileSpec};

@@ -1,0 +1,39 @@
+//! Options that are functions, such as `verify` or `logger`. Whoever holds those functions implements [`Hooks`].
+
+use std::any::Any;
+use std::rc::Rc;
+
+use bytes::Bytes;
+use futures_util::future::LocalBoxFuture;
+use rackline_core::{Exchange, Request, Response, ServerConfig};
+use serde::Deserialize;
+
+/// Stands for a function in a layer's options.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a function")]
+pub(crate) struct Hook {
+    #[serde(rename = "function")]
+    _mark: bool,
+}
+
+/// Calls the function of the layer that a request stands at. A server has one as its `Box<dyn Hooks>` extension.
+pub trait Hooks {
+    /// Gives the function's answer. If it throws, this gives the reply for the error.
+    fn ask<'a>(&self, request: &'a Request, question: &'a [u8]) -> LocalBoxFuture<'a, Result<Bytes, Response>>;
+
+    /// The same for a function that has no say in the reply, and that may be called after it.
+    fn notify<'a>(&self, request: &'a Request, question: &'a [u8]) -> LocalBoxFuture<'a, Bytes>;
+
+    /// Keeps the request's state and async context until its end, for a function that is called after the handler.
+    fn track(&self, exchange: &Rc<Exchange>);
+
+    /// Keeps them past the end too, until the result is dropped.
+    fn retain(&self, exchange: &Rc<Exchange>) -> Box<dyn Any>;
+
+    /// Warns the app's author, once for each code.
+    fn warn(&self, config: &ServerConfig, code: &str, message: &str);
+}
+
+pub(crate) fn hooks(request: &Request) -> &dyn Hooks {
+    &**request.exchange().config().extensions.get::<Box<dyn Hooks>>().expect("a server with hooks")
+}

@@ -1,0 +1,109 @@
+//! One line for each request, written after its reply's last byte.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use rackline_core::options::PatternSpec;
+use rackline_core::{Middleware, Outcome, Request, Response, SetupError};
+use rackline_template::{Escape, Variable, did_you_mean};
+use serde::Deserialize;
+use ts_rs::TS;
+
+use crate::hooks::{Hook, hooks};
+use crate::log::Sink;
+use crate::prefixes::Prefixes;
+use crate::template::{Context, EscapeSpec, RequestTemplate};
+
+#[derive(Default, Deserialize, TS)]
+#[serde(default, deny_unknown_fields, rename_all = "camelCase")]
+#[ts(rename = "AccessLogOptions", optional_fields)]
+pub(super) struct Options {
+    /// A preset, or text with variables such as `$status`.
+    /// @default 'common'
+    #[ts(type = "'common' | 'combined' | 'nginx' | 'rack' | 'json' | (string & {})", optional)]
+    format: Option<String>,
+    /// How outside text is escaped: as `\xHH`, or for a JSON string.
+    /// @default 'default'
+    #[ts(as = "Option<_>", optional)]
+    escape: EscapeSpec,
+    /// Prefixes that are not logged.
+    #[ts(as = "Option<_>", optional)]
+    skip_paths: Vec<PatternSpec>,
+    /// `$e{name}` is the result of `tokens[name](req)`, after the reply.
+    #[ts(type = "Record<string, (req: RacklineRequest) => unknown>", optional)]
+    tokens: BTreeMap<String, Hook>,
+    /// A file, which is appended to.
+    path: Option<PathBuf>,
+    /// Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain.
+    #[ts(type = "Logger", optional)]
+    logger: Option<Hook>,
+}
+
+pub(super) struct AccessLog {
+    log: Rc<(RequestTemplate, Sink)>,
+    skip: Prefixes,
+    keeps_headers: bool,
+    /// Asks JS for the variables that only it has.
+    question: Option<Rc<str>>,
+}
+
+/// Refuses a `$e{name}` that has no token.
+pub fn check_tokens(variables: &[Variable], tokens: &[String]) -> Result<(), SetupError> {
+    variables.iter().try_for_each(|variable| match variable {
+        Variable::Token(name) if !tokens.iter().any(|token| **token == **name) => {
+            let advice = if tokens.is_empty() { "Add it to \"tokens\".".into() } else { did_you_mean(name, tokens) };
+            Err(SetupError::new("RACKLINE_BAD_FORMAT", format!("there is no token for $e{{{name}}}. {advice}")))
+        }
+        _ => Ok(()),
+    })
+}
+
+impl Middleware for AccessLog {
+    type Options = Options;
+
+    fn new(options: Options) -> Result<Self, SetupError> {
+        let line = RequestTemplate::log(options.format.as_deref().unwrap_or("common"), Escape::from(options.escape))?;
+        let variables = line.template.variables();
+        check_tokens(variables, &options.tokens.into_keys().collect::<Vec<_>>())?;
+        let asked = variables
+            .iter()
+            .map(|variable| matches!(variable, Variable::State(_) | Variable::Token(_)).then(|| variable.key()));
+        let asked: Vec<_> = asked.collect();
+        Ok(Self {
+            question: asked
+                .iter()
+                .any(Option::is_some)
+                .then(|| format!("variables {}", serde_json::json!(asked)).into()),
+            keeps_headers: line.uses(|variable| matches!(variable, Variable::ResponseHeader(_))),
+            skip: Prefixes::new(&options.skip_paths)?,
+            log: Rc::new((line, Sink::new("accessLog", options.path.as_deref(), options.logger)?)),
+        })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        if !self.skip.has(&request) {
+            request.observe(self.keeps_headers);
+            if self.question.is_some() {
+                hooks(&request).track(request.exchange());
+            }
+            self.log.1.admit(&request).await;
+        }
+        request.next().await
+    }
+
+    fn finished(&self, request: &Request, outcome: &Outcome) {
+        let (line, sink) = &*self.log;
+        let Some(question) = self.question.clone() else {
+            return sink.write("info", line, Context::ended(request, outcome));
+        };
+        let (log, request, outcome) = (Rc::clone(&self.log), request.clone(), outcome.clone());
+        let retained = hooks(&request).retain(request.exchange());
+        sink.wait_for(async move {
+            let answer = hooks(&request).notify(&request, question.as_bytes()).await;
+            let answers: Vec<_> = serde_json::from_slice(&answer).unwrap_or_default();
+            log.1.write("info", &log.0, Context { answers: &answers, ..Context::ended(&request, &outcome) });
+            drop(retained);
+        });
+    }
+}

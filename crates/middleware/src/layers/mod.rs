@@ -1,0 +1,76 @@
+//! The built-in middleware and handlers. Each is one file, and one line in the list below.
+
+mod access_log;
+mod bearer_auth;
+mod cache;
+mod compress;
+mod content_type;
+mod cors;
+mod csrf;
+mod etag;
+mod headers;
+mod ip_filter;
+mod log_requests;
+mod max_body;
+mod rate_limit;
+mod redirect;
+mod request_id;
+mod respond;
+mod rewrite;
+mod security_headers;
+mod serve_static;
+mod timeout;
+mod timing;
+
+use std::rc::Rc;
+
+use rackline_core::options::parse_options;
+use rackline_core::typescript::Declarations;
+use rackline_core::{Layer, Middleware, SetupError};
+
+pub use access_log::check_tokens;
+pub use max_body::body_limit;
+
+macro_rules! builtins {
+    ($($name:literal => $layer:ty,)*) => {
+        /// Makes the layer that the factory `name` stands for, from its options as JSON.
+        pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
+            match name {
+                $($name => Ok(Rc::new(<$layer>::new(parse_options(name, options)?)?)),)*
+                _ => Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),
+            }
+        }
+
+        /// Declares each layer's options, and `BuiltinOptions`, which has them all by name.
+        pub fn declare_types(types: &mut Declarations) {
+            let fields = [$(format!("{}: {}\n", $name, types.add::<<$layer as Middleware>::Options>()),)*];
+            types.push(format!("/** What each built-in layer is made from. */\nexport interface BuiltinOptions {{\n{}}}", fields.concat()));
+        }
+    };
+}
+
+builtins! {
+    "accessLog" => access_log::AccessLog,
+    "bearerAuth" => bearer_auth::BearerAuth,
+    "cache" => cache::Cache,
+    "compress" => compress::Compress,
+    "contentType" => content_type::ContentType,
+    "cors" => cors::Cors,
+    "csrf" => csrf::Csrf,
+    "etag" => etag::Etag,
+    "ipFilter" => ip_filter::IpFilter,
+    "logRequests" => log_requests::LogRequests,
+    "maxBody" => max_body::MaxBody,
+    "rateLimit" => rate_limit::RateLimit,
+    "redirect" => redirect::Redirect,
+    "redirectToHttps" => redirect::RedirectToHttps,
+    "requestHeaders" => headers::RequestHeaders,
+    "requestId" => request_id::RequestId,
+    "respond" => respond::Respond,
+    "responseHeaders" => headers::ResponseHeaders,
+    "rewrite" => rewrite::Rewrite,
+    "securityHeaders" => security_headers::SecurityHeaders,
+    "serveStatic" => serve_static::ServeStatic,
+    "timeout" => timeout::Timeout,
+    "timing" => timing::Timing,
+}

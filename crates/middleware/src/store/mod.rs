@@ -1,0 +1,11 @@
+//! State that outlives a request: in this thread's memory, or in Redis. docs/deployment.md has the stored formats.
+
+mod connection;
+mod counters;
+mod lru;
+mod redis;
+
+pub(crate) use counters::{Count, Counters};
+pub(crate) use lru::SizedLru;
+pub(crate) use redis::StoreRef;
+pub use redis::{Down, Options as RedisOptions, Redis};

@@ -1,0 +1,223 @@
+//! Routing: top to bottom, into every location that matches, until a route or a `run` takes the request.
+//!
+//! It runs no layer. It only lists them, so that layers can look ahead, and JS layers in a row cost one call.
+
+mod frames;
+mod notes;
+
+use rackline_core::{Chain, Frame, Link, Methods, Resume, RouteInput, Router};
+use rackline_pattern::{Candidates, Captures, Pattern};
+
+use crate::trace::Trace;
+use crate::tree::{Entry, Item, ItemKind, Location, Run, Scope, Target, Tree};
+
+/// Where routing stands.
+#[derive(Clone, Copy)]
+struct Position {
+    frame: u32,
+    /// The segments that the locations around have taken.
+    depth: usize,
+    /// False inside a location that matches only in another letter case, where middleware is met but nothing answers.
+    exact: bool,
+}
+
+struct Routing<'a> {
+    input: &'a RouteInput<'a>,
+    trace: Option<&'a Trace>,
+    fallback: u32,
+    method: Methods,
+    resume: Option<Resume<'a>>,
+    /// Ids up to this one are behind us.
+    after: u32,
+    chain: &'a mut Chain,
+    captures: Captures,
+}
+
+/// Routing has ended, with a handler or without.
+struct Stop;
+
+impl Router for Tree {
+    fn filters_by(&self, filter: &str) -> bool {
+        self.filters.contains(&filter)
+    }
+
+    fn route(&self, input: &RouteInput<'_>, resume: Option<Resume<'_>>, chain: &mut Chain) {
+        chain.frames.push(Frame::default());
+        if let Some(Resume { after, chain: earlier, .. }) = resume {
+            let passed = earlier.links.iter().map(|link| link.id).filter(|&id| id <= after);
+            chain.passed = earlier.passed.iter().copied().chain(passed).collect();
+        }
+        let (method, after) = (Methods::of(input.method.as_str()), resume.map_or(0, |resume| resume.after));
+        let (trace, fallback) = (input.exchange.extensions.get(), self.fallback);
+        let mut routing = Routing { input, trace, fallback, method, resume, after, chain, captures: Captures::new() };
+        if routing.scope(&self.root, Position { frame: 0, depth: 0, exact: true }).is_ok()
+            || routing.chain.bypassed.is_some()
+        {
+            routing.fall_back();
+        }
+    }
+}
+
+impl Routing<'_> {
+    fn link(&mut self, id: u32, position: Position) {
+        self.note(id, position, "runs", || Some(String::new()));
+        self.chain.links.push(Link { id, frame: position.frame });
+    }
+
+    fn fall_back(&mut self) -> Stop {
+        if self.chain.bypassed.is_some() {
+            self.chain.links.clear();
+        }
+        self.chain.links.push(Link { id: self.fallback, frame: 0 });
+        self.chain.ends_in_fallback = true;
+        Stop
+    }
+
+    /// Whether the layer that changed the request lies between these ids. What it lies in is entered again, whether or
+    /// not the changed request matches: the rest of a route still runs, and so do the guards after a rewrite.
+    fn is_inside(&self, id: u32, last: u32) -> bool {
+        (id..=last).contains(&self.after)
+    }
+
+    fn scope(&mut self, scope: &Scope, position: Position) -> Result<(), Stop> {
+        let mut candidates = Candidates::new();
+        scope.matcher.candidates(self.input.path, position.depth, &mut candidates);
+        // The matcher only narrows the field, so with all items routing ends the same, and can say why each one missed.
+        if self.trace.is_some() {
+            candidates = (0..scope.items.len() as u32).collect();
+        }
+        if self.resume.is_some() {
+            let current = scope.items.iter().position(|item| self.is_inside(item.id, item.last));
+            if let Some((index, Err(at))) =
+                current.map(|index| (index as u32, candidates.binary_search(&(index as u32))))
+            {
+                candidates.insert(at, index);
+            }
+        }
+        let mut result = Ok(());
+        for &index in &candidates {
+            let (item, pattern) = (&scope.items[index as usize], &scope.matcher.patterns()[index as usize]);
+            match &item.kind {
+                _ if result.is_err() => self.note(item.id, position, "never reaches", || {
+                    pattern.is_match(self.input.path, position.depth).then(|| "it is written below the answer".into())
+                }),
+                ItemKind::Use(stack) => stack.iter().for_each(|entry| self.entry(entry, position)),
+                ItemKind::Route { methods, stack } => result = self.route(item, pattern, *methods, stack, position),
+                ItemKind::Location(location) => result = self.location(item, pattern, location, position),
+            }
+        }
+        result?;
+        match &scope.run {
+            Some(run) if position.exact && run.last >= self.after => Err(self.run(run, position)),
+            _ => Ok(()),
+        }
+    }
+
+    fn entry(&mut self, entry: &Entry, position: Position) {
+        match entry {
+            Entry::Layer(id) if *id > self.after => self.link(*id, position),
+            Entry::Layer(id) => {
+                if self.resume.is_some_and(|resume| resume.rewritten) && !self.chain.passed.contains(id) {
+                    self.chain.bypassed.get_or_insert(*id);
+                }
+            }
+            Entry::When(pattern, stack) => {
+                if pattern.is_match(self.input.path, position.depth)
+                    || self.resume.is_some() && self.holds_resume(entry)
+                {
+                    stack.iter().for_each(|entry| self.entry(entry, position));
+                } else if let Some(Entry::Layer(id)) = stack.first() {
+                    self.note(*id, position, "skips", || Some("the path is not under its when()".into()));
+                }
+            }
+        }
+    }
+
+    fn holds_resume(&self, entry: &Entry) -> bool {
+        match entry {
+            Entry::Layer(id) => *id == self.after,
+            Entry::When(_, stack) => stack.iter().any(|entry| self.holds_resume(entry)),
+        }
+    }
+
+    fn route(
+        &mut self,
+        item: &Item,
+        pattern: &Pattern,
+        methods: Methods,
+        stack: &[Entry],
+        position: Position,
+    ) -> Result<(), Stop> {
+        let inside = self.is_inside(item.id, item.last);
+        if !inside && (item.last < self.after || !position.exact) {
+            self.note(item.id, position, "misses", || {
+                pattern
+                    .is_match(self.input.path, position.depth)
+                    .then(|| "its location matches only in another letter case".into())
+            });
+            return Ok(());
+        }
+        let found = pattern.find(self.input.path, position.depth, &mut self.captures).is_some();
+        if !(inside || found && methods.contains(self.method)) {
+            if found {
+                self.chain.allowed = self.chain.allowed.with(methods);
+            }
+            self.note(item.id, position, "misses", || {
+                if found {
+                    Some(format!("it takes only {}", methods.list()))
+                } else {
+                    pattern.near_miss(self.input.path, position.depth)
+                }
+            });
+            return Ok(());
+        }
+        if self.chain.refusal.is_some() {
+            return Err(self.fall_back());
+        }
+        let frame = self.enter(item, position, found);
+        stack.iter().for_each(|entry| self.entry(entry, Position { frame, ..position }));
+        Err(Stop)
+    }
+
+    fn location(&mut self, item: &Item, loose: &Pattern, location: &Location, position: Position) -> Result<(), Stop> {
+        let (path, inside) = (self.input.path, self.is_inside(item.id, item.last));
+        let exact = location.exact.find(path, position.depth, &mut self.captures);
+        let depth = exact.or_else(|| loose.find(path, position.depth, &mut self.captures));
+        if !inside && (depth.is_none() || location.filters.refusing(self.input).is_some()) {
+            self.note(item.id, position, "misses", || match depth {
+                Some(_) => location
+                    .filters
+                    .refusing(self.input)
+                    .map(|filter| format!("the request has none of its {}", filter.name)),
+                None => loose.near_miss(path, position.depth),
+            });
+            return Ok(());
+        }
+        let frame = self.enter(item, position, depth.is_some());
+        if exact.is_none() {
+            self.note(item.id, Position { frame, ..position }, "meets only the middleware of", || {
+                Some("the letter case differs".into())
+            });
+        }
+        let exact = position.exact && (exact.is_some() || inside && depth.is_none());
+        let depth = depth.unwrap_or(position.depth);
+        if depth > position.depth {
+            self.chain.frames[frame as usize].script.end = path.boundary(depth) as u32;
+        }
+        self.scope(&location.scope, Position { frame, depth, exact })
+    }
+
+    fn run(&mut self, run: &Run, mut position: Position) -> Stop {
+        if let Some(name) = &run.script_name {
+            position = self.rename(run.id, name, position);
+        }
+        match &run.target {
+            Target::Handler(id) if self.chain.refusal.is_none() => {
+                self.link(*id, position);
+                Stop
+            }
+            Target::Handler(_) => self.fall_back(),
+            Target::App(scope) => self.scope(scope, position).err().unwrap_or_else(|| self.fall_back()),
+        }
+    }
+}

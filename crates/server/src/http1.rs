@@ -1,0 +1,183 @@
+//! An HTTP/1 connection on hyper: starts each request, hands back the reply, and ends in order.
+
+use std::cell::RefCell;
+use std::convert::Infallible;
+use std::io;
+use std::pin::{Pin, pin};
+use std::rc::Rc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::future::{Either, select};
+use http::header::{CONNECTION, EXPECT};
+use http::{HeaderValue, StatusCode, Version};
+use http_body::{Body as _, Frame, SizeHint};
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::upgrade::OnUpgrade;
+use hyper_util::rt::TokioIo;
+use rackline_core::{Body, BodyError, Busy, ResponseBody, ResponseFuture};
+use tokio::io::AsyncWriteExt;
+
+use crate::registry::Entry;
+use crate::request_body::{RequestBody, Source};
+use crate::request_lines::RequestLines;
+use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
+use crate::watchdog::{Shutdown, Watchdog};
+
+const TIMED_OUT: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+
+/// How long a request may stand still once its client has closed its side. One that only half-closed gets prompt replies.
+const HANGUP_GRACE: Duration = Duration::from_millis(250);
+
+pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<()> {
+    let (watchdog, limits) = (&entry.watchdog, &entry.connection.config.limits);
+    let head = limits.head.get() as usize;
+    let lines = Rc::<RefCell<RequestLines>>::default();
+    (io.lines, io.close_mode) = (Some(Rc::clone(&lines)), CloseMode::Deferred);
+    let mut connection = http1::Builder::new()
+        .max_headers(limits.headers.into())
+        .max_header_size(head)
+        .max_buf_size(BUFFER_BYTES.max(head))
+        // The watchdog has its own, since hyper's also runs between requests.
+        .header_read_timeout(None)
+        .serve_connection(TokioIo::new(io), Service { entry: Rc::clone(entry), lines });
+    let mut was_idle = false;
+    let result = {
+        let served = pin!(async {
+            let result = watchdog.unless(Shutdown::Graceful, &mut connection).await;
+            if result.is_some() || watchdog.shutdown() != Shutdown::Graceful {
+                return result;
+            }
+            was_idle = watchdog.is_idle();
+            Pin::new(&mut connection).graceful_shutdown();
+            watchdog.unless(Shutdown::TimedOut, &mut connection).await
+        });
+        // hyper doesn't read, and so can't see the client leave, while it holds input that it has no use for yet.
+        let Either::Left((result, _)) = select(served, pin!(watchdog.peer_left(HANGUP_GRACE))).await else {
+            return Ok(());
+        };
+        result
+    };
+    let parts = connection.into_parts();
+    let mut io = parts.io.into_inner();
+    io.lines = None;
+    if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
+        io.unread = [&parts.read_buf[..], &io.unread].concat()[..].into();
+        return Box::pin(crate::tunnel::pump(io, *outgoing, watchdog)).await;
+    }
+    match result {
+        // No clean goodbye after a broken body: over TLS it would pass for the body's end.
+        Some(Err(error)) if !error.is_parse() => Ok(()),
+        _ => end(io, watchdog, was_idle).await,
+    }
+}
+
+/// Closes a connection whose replies are all whole.
+pub(crate) async fn end(mut io: TimedStream, watchdog: &Watchdog, was_idle: bool) -> io::Result<()> {
+    watchdog.reset_on_close(false);
+    if watchdog.shutdown() == Shutdown::TimedOut {
+        io.write_all(TIMED_OUT).await?;
+    } else if was_idle {
+        return Box::pin(io.close_idle()).await;
+    }
+    io.close_mode = CloseMode::Lingering;
+    AsyncWriteExt::shutdown(&mut io).await
+}
+
+impl Source for Incoming {
+    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
+        // Trailers are dropped. hyper sends `100 Continue` at the first read.
+        Pin::new(self)
+            .poll_frame(cx)
+            .map_ok(|frame| frame.into_data().unwrap_or_default())
+            .map_err(|_| BodyError::Broken)
+    }
+
+    fn has_ended(&self) -> bool {
+        self.is_end_stream()
+    }
+}
+
+struct Service {
+    entry: Rc<Entry>,
+    lines: Rc<RefCell<RequestLines>>,
+}
+
+impl hyper::service::Service<http::Request<Incoming>> for Service {
+    type Response = http::Response<Sent>;
+    type Error = Infallible;
+    type Future = Reply;
+
+    fn call(&self, request: http::Request<Incoming>) -> Reply {
+        let Entry { app, watchdog, connection, .. } = &*self.entry;
+        let (mut head, body) = request.into_parts();
+        let (length, may_upgrade) = (body.size_hint().exact(), head.extensions.get::<OnUpgrade>().is_some());
+        if let Some(target) = self.lines.borrow_mut().parsed(length, may_upgrade) {
+            head.extensions.insert(target);
+        }
+        let body = (!body.is_end_stream()).then(|| {
+            let waits = head.headers.contains_key(EXPECT);
+            let inbound = RequestBody::new(body, Busy::new(watchdog), connection.config.timeouts.stall.0, waits);
+            // A length lets the bridge read ahead, which must not happen before the client is told to send.
+            Body::stream(inbound, length.filter(|_| !waits))
+        });
+        Reply {
+            response: ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog))),
+            entry: Rc::clone(&self.entry),
+            held_input: may_upgrade.then(|| Rc::clone(&self.lines)),
+        }
+    }
+}
+
+struct Reply {
+    response: ResponseFuture,
+    entry: Rc<Entry>,
+    /// For a request whose reply decides whether the input after it is HTTP.
+    held_input: Option<Rc<RefCell<RequestLines>>>,
+}
+
+impl Future for Reply {
+    type Output = Result<http::Response<Sent>, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.response).poll(cx).map(|mut response| {
+            if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+                return Ok(response.map(|body| Sent(self.entry.tunnel.replace(Some(Box::new(body))).and(None))));
+            }
+            if let Some(lines) = &self.held_input {
+                lines.borrow_mut().release();
+                cx.waker().wake_by_ref();
+            }
+            if self.entry.registry.closing.get() || response.status() == StatusCode::REQUEST_TIMEOUT {
+                response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            }
+            // With no length and no chunks, a plain close would say that the body is whole.
+            if response.body().remaining().is_none() && response.body().exchange().version == Version::HTTP_10 {
+                self.entry.watchdog.reset_on_close(true);
+            }
+            Ok(response.map(|body| Sent(Some(body))))
+        })
+    }
+}
+
+/// A reply's body as hyper sends it. After a `101` there is none, since the connection sends that by itself.
+struct Sent(Option<ResponseBody>);
+
+impl http_body::Body for Sent {
+    type Data = Bytes;
+    type Error = BodyError;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+        self.get_mut().0.as_mut().map_or(Poll::Ready(None), |body| body.poll_chunk(cx).map_ok(Frame::data))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.0.as_ref().is_none_or(ResponseBody::is_complete)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.as_ref().map_or(Some(0), ResponseBody::remaining).map_or_else(SizeHint::new, SizeHint::with_exact)
+    }
+}

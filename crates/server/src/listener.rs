@@ -1,0 +1,176 @@
+//! One listening socket: accepts connections, and closes them gracefully.
+
+use std::future::poll_fn;
+use std::io;
+use std::pin::pin;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use futures_util::future::select;
+use rackline_core::{App, ConnectionInfo, Networks, Peer, ServerConfig, SetupError};
+use rackline_runtime as runtime;
+use rackline_runtime::{KeepAlive, report};
+use socket2::Socket;
+use tokio_rustls::TlsAcceptor;
+
+use crate::bind::Bound;
+use crate::options::ListenOptions;
+use crate::registry::Registry;
+use crate::socket::{Accepted, Acceptor};
+use crate::watchdog::{Shutdown, Watchdog};
+use crate::{connection, tls};
+
+/// The pause after a failed accept, which is nearly always a lack of descriptors.
+const ACCEPT_RETRY: Duration = Duration::from_millis(50);
+
+/// hyper can't hold more header fields than this.
+const MAX_HEADERS: u16 = 16384;
+
+pub struct Listener {
+    app: Rc<App>,
+    config: Rc<ServerConfig>,
+    tls: Option<TlsAcceptor>,
+    trust_unix: bool,
+    registry: Rc<Registry>,
+}
+
+fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), SetupError> {
+    if !(1..=MAX_HEADERS).contains(&options.limits.headers) {
+        let headers = options.limits.headers;
+        return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MAX_HEADERS}.")));
+    }
+    if options.path.is_some() && (options.port.is_some() || options.host.is_some()) {
+        return Err(SetupError::conflict("listen has both \"path\" and a \"port\" or \"host\". Keep one of them."));
+    }
+    if let Some(mode) = options.mode.filter(|&mode| mode > 0o777) {
+        return Err(SetupError::option(format!("listen: \"mode\" is {mode}. Write it in octal, such as 0o660.")));
+    }
+    let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
+    let trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
+    Ok((tls, trusted))
+}
+
+impl Listener {
+    /// Finds the mistakes that `start` would, with no socket.
+    pub fn check(options: &ListenOptions) -> Result<(), SetupError> {
+        checked(options).map(drop)
+    }
+
+    /// Checks the options, and only then calls `bind` and starts to accept.
+    pub fn start(
+        app: Rc<App>,
+        config: ServerConfig,
+        options: &ListenOptions,
+        bind: impl FnOnce() -> Result<Bound, SetupError>,
+    ) -> Result<Rc<Self>, SetupError> {
+        let checked = checked(options)?;
+        let bound = bind()?;
+        let port = bound.port();
+        let Bound { socket, file } = bound;
+        let acceptor = Acceptor::new(socket).map_err(|error| SetupError::system("watch the socket", &error))?;
+        let listener = Self::new(app, config, options, checked, port);
+        let (this, keep_alive) = (Rc::clone(&listener), KeepAlive::acquire());
+        runtime::spawn(async move {
+            select(pin!(this.registry.until(|registry| registry.closing.get())), pin!(this.accept(&acceptor))).await;
+            drop((acceptor, file, keep_alive));
+        });
+        Ok(listener)
+    }
+
+    /// A listener for the connections that someone else accepts on `port`, and passes to [`Self::adopt`].
+    pub fn without_socket(
+        app: Rc<App>,
+        config: ServerConfig,
+        options: &ListenOptions,
+        port: u16,
+    ) -> Result<Rc<Self>, SetupError> {
+        Ok(Self::new(app, config, options, checked(options)?, port))
+    }
+
+    fn new(
+        app: Rc<App>,
+        config: ServerConfig,
+        options: &ListenOptions,
+        (tls, trusted): (Option<TlsAcceptor>, Networks),
+        port: u16,
+    ) -> Rc<Self> {
+        let listener = Rc::new(Self {
+            config: Rc::new(ServerConfig {
+                port,
+                limits: options.limits,
+                timeouts: options.timeouts,
+                trusted,
+                ..config
+            }),
+            tls,
+            trust_unix: options.trust_proxy.iter().any(|entry| entry == "unix"),
+            app,
+            registry: Rc::default(),
+        });
+        let this = Rc::clone(&listener);
+        runtime::spawn(async move {
+            select(pin!(this.registry.until(Registry::is_closed)), pin!(this.registry.sweep(&this.config.timeouts)))
+                .await;
+        });
+        listener
+    }
+
+    /// Serves a connected socket. It fails if the peer has left already.
+    pub fn adopt(self: &Rc<Self>, socket: impl Into<Socket>) -> io::Result<()> {
+        let socket = socket.into();
+        let peer = socket.peer_addr()?;
+        Accepted::new(socket, &peer).map(|accepted| self.serve(accepted))
+    }
+
+    fn serve(self: &Rc<Self>, Accepted { stream, control, peer }: Accepted) {
+        let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
+        let trusted = ip.map_or(self.trust_unix, |ip| self.config.trusted.contains(ip.to_canonical()));
+        let config = Rc::clone(&self.config);
+        let connection = ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() };
+        let entry = self.registry.add(&self.app, connection, Watchdog::new(control));
+        runtime::spawn(connection::serve(stream, self.tls.clone(), entry));
+    }
+
+    pub fn port(&self) -> u16 {
+        self.config.port
+    }
+
+    async fn accept(self: &Rc<Self>, acceptor: &Acceptor) {
+        let mut reported = false;
+        loop {
+            poll_fn(runtime::poll_budget).await;
+            match poll_fn(|cx| acceptor.poll_accept(cx)).await {
+                Ok(accepted) => self.serve(accepted),
+                Err(error)
+                    if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
+                Err(error) => {
+                    if !std::mem::replace(&mut reported, true) {
+                        report(format_args!("could not accept a connection, and will keep trying: {error}"));
+                    }
+                    runtime::sleep(ACCEPT_RETRY).await;
+                }
+            }
+        }
+    }
+
+    /// Stops accepting, and ends when the running requests have, or `timeout` has passed.
+    ///
+    /// A client may be sending a request just as its idle connection is closed. During `grace` such connections stay
+    /// open, and each reply says that it is the last.
+    pub async fn close(&self, timeout: Duration, grace: Duration) {
+        let _keep_alive = KeepAlive::acquire();
+        let registry = &self.registry;
+        registry.begin_closing();
+        self.config.closing.begin(Instant::now() + grace + timeout / 2);
+        if !grace.is_zero() {
+            runtime::within(grace, registry.until(Registry::is_closed)).await;
+        }
+        registry.shut_down_all(Shutdown::Graceful);
+        if timeout.is_zero() || runtime::within(timeout, registry.drained()).await.is_none() {
+            registry.shut_down_all(Shutdown::Abort);
+            registry.until(Registry::is_closed).await;
+        }
+        // The task that owns the socket was woken above, and has dropped it by the time this one runs again.
+        tokio::task::yield_now().await;
+    }
+}

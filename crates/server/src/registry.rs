@@ -1,0 +1,98 @@
+//! The open connections of one listener, which are timed and closed together.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::time::Duration;
+
+use rackline_core::{App, ConnectionInfo, ResponseBody, Timeouts};
+use rackline_runtime as runtime;
+use slab::Slab;
+use tokio::sync::Notify;
+
+use crate::watchdog::{Shutdown, Watchdog};
+
+const QUIET_AT_CLOSE: Duration = Duration::from_millis(100);
+
+#[derive(Default)]
+pub(crate) struct Registry {
+    connections: RefCell<Slab<Rc<Watchdog>>>,
+    pub(crate) closing: Cell<bool>,
+    /// Signals that closing began, or that the last connection ended.
+    changed: Notify,
+}
+
+/// One connection. It leaves its registry when it is dropped.
+pub(crate) struct Entry {
+    pub(crate) registry: Rc<Registry>,
+    pub(crate) app: Rc<App>,
+    pub(crate) watchdog: Rc<Watchdog>,
+    pub(crate) connection: Rc<ConnectionInfo>,
+    /// The body of a `101`, until hyper has let go of the connection.
+    pub(crate) tunnel: Cell<Option<Box<ResponseBody>>>,
+    key: usize,
+}
+
+impl Drop for Entry {
+    fn drop(&mut self) {
+        self.registry.connections.borrow_mut().remove(self.key);
+        if self.registry.is_closed() {
+            self.registry.changed.notify_waiters();
+        }
+    }
+}
+
+impl Registry {
+    pub(crate) fn add(self: &Rc<Self>, app: &Rc<App>, connection: ConnectionInfo, watchdog: Watchdog) -> Entry {
+        let (connection, watchdog) = (Rc::new(connection), Rc::new(watchdog));
+        let key = self.connections.borrow_mut().insert(Rc::clone(&watchdog));
+        Entry { registry: Rc::clone(self), app: Rc::clone(app), watchdog, connection, tunnel: Cell::new(None), key }
+    }
+
+    pub(crate) fn begin_closing(&self) {
+        self.closing.set(true);
+        self.changed.notify_waiters();
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.closing.get() && self.connections.borrow().is_empty()
+    }
+
+    pub(crate) async fn until(&self, condition: fn(&Self) -> bool) {
+        while !condition(self) {
+            self.changed.notified().await;
+        }
+    }
+
+    pub(crate) async fn sweep(&self, timeouts: &Timeouts) {
+        let shortest = timeouts.head.0.min(timeouts.stall.0).min(timeouts.idle.0);
+        let interval = (shortest / 8).clamp(Duration::from_millis(5), Duration::from_secs(1));
+        loop {
+            runtime::sleep(interval).await;
+            self.connections.borrow().iter().for_each(|(_, watchdog)| watchdog.sweep(interval, timeouts));
+        }
+    }
+
+    pub(crate) fn shut_down_all(&self, shutdown: Shutdown) {
+        self.connections.borrow().iter().for_each(|(_, watchdog)| watchdog.shut_down(shutdown));
+    }
+
+    /// Ends when each connection is gone, or has sent everything to a peer that is silent. A pool may keep such a socket
+    /// for a long time, so it goes on lingering in the background.
+    pub(crate) async fn drained(&self) {
+        let progress = || -> Option<Vec<_>> {
+            self.connections
+                .borrow()
+                .iter()
+                .map(|(_, watchdog)| watchdog.is_done().then(|| watchdog.progress()))
+                .collect()
+        };
+        let mut before = None;
+        while runtime::within_peer_limit(QUIET_AT_CLOSE, self.until(Self::is_closed)).await.is_none() {
+            let now = progress();
+            if now.is_some() && now == before {
+                return;
+            }
+            before = now;
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! Lets through the URLs that node:http serves and hyper refuses: those with a raw `"`, `<`, `>`, backtick or stray byte.
+//!
+//! hyper has no setting for this, so those bytes are masked on their way in, and the request gets its own URL back
+//! afterwards. Finding the request lines takes following the messages' framing. hyper's verdict on each head decides
+//! that framing, and masking keeps every length, so a mistake here can't move the border between two requests.
+
+use memchr::{memchr, memchr_iter};
+use percent_encoding::{CONTROLS, percent_encode};
+use rackline_core::SentTarget;
+
+/// A path that starts later in its line than this is left as it is.
+const MAX_PATH_OFFSET: usize = 512;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum State {
+    #[default]
+    RequestLine,
+    /// In the header or trailer lines. `is_blank` says that the line so far could be the empty one that ends them.
+    Fields {
+        is_blank: bool,
+        are_trailers: bool,
+    },
+    /// A head has ended, and hyper has yet to say what follows it.
+    Unparsed,
+    /// So many bytes of a body, or of a chunk and its line end, are left.
+    Data {
+        left: u64,
+        is_chunk: bool,
+    },
+    ChunkSize {
+        size: u64,
+        in_digits: bool,
+    },
+    /// hyper has read the input otherwise, so nothing more is masked.
+    Lost,
+}
+
+const CHUNK_START: State = State::ChunkSize { size: 0, in_digits: true };
+
+#[derive(Debug, Default)]
+pub(crate) struct RequestLines {
+    state: State,
+    /// The request line as it was sent, if it came in pieces or has been masked.
+    line: Vec<u8>,
+    is_masked: bool,
+    /// What follows this request may be another protocol's, so it waits for the reply.
+    is_held: bool,
+}
+
+fn needs_mask(byte: u8) -> bool {
+    (byte == b'"') | (byte == b'<') | (byte == b'>') | (byte == b'`') | (byte >= 0x80)
+}
+
+/// Where the path or query starts in a request line, after the method and any scheme and host.
+fn path_offset(line: &[u8]) -> Option<usize> {
+    let line = &line[..line.len().min(MAX_PATH_OFFSET)];
+    let mut start = memchr(b' ', line)? + 1;
+    if line.get(start) != Some(&b'/') {
+        start += memchr::memmem::find(&line[start..], b"://")? + 3;
+    }
+    Some(start + line[start..].iter().position(|byte| matches!(byte, b'/' | b'?'))?)
+}
+
+impl RequestLines {
+    /// Masks the next input in place, and gives how much of it hyper may have now. The rest must be offered again.
+    #[inline]
+    pub(crate) fn pass(&mut self, input: &mut [u8]) -> usize {
+        if self.state == State::Unparsed {
+            self.state = State::Lost;
+        }
+        let mut at = 0;
+        while at < input.len() {
+            let rest = &mut input[at..];
+            at += match self.state {
+                State::Unparsed => break,
+                State::RequestLine if self.is_held => break,
+                State::RequestLine => self.request_line(rest),
+                State::Fields { is_blank, are_trailers } => self.fields(rest, is_blank, are_trailers),
+                State::Data { left, is_chunk } => {
+                    let count = left.min(rest.len() as u64);
+                    self.state = match left - count {
+                        0 if is_chunk => CHUNK_START,
+                        0 => State::RequestLine,
+                        left => State::Data { left, is_chunk },
+                    };
+                    count as usize
+                }
+                State::ChunkSize { size, in_digits } => {
+                    self.state = match (rest[0], char::from(rest[0]).to_digit(16)) {
+                        (b'\n', _) if size == 0 => State::Fields { is_blank: true, are_trailers: true },
+                        (b'\n', _) => State::Data { left: size.saturating_add(2), is_chunk: true },
+                        (_, Some(digit)) if in_digits => {
+                            State::ChunkSize { size: size.saturating_mul(16) | u64::from(digit), in_digits }
+                        }
+                        _ => State::ChunkSize { size, in_digits: false },
+                    };
+                    1
+                }
+                State::Lost => rest.len(),
+            };
+        }
+        at
+    }
+
+    #[inline]
+    fn request_line(&mut self, input: &mut [u8]) -> usize {
+        // Empty lines may come before a request.
+        if self.line.is_empty() && matches!(input[0], b'\r' | b'\n') {
+            return 1;
+        }
+        let end = memchr(b'\n', input).map(|end| end + 1);
+        let length = end.unwrap_or(input.len());
+        let piece = &mut input[..length];
+        if end.is_none() || !self.line.is_empty() || piece.iter().fold(false, |found, &byte| found | needs_mask(byte)) {
+            self.mask(piece);
+        }
+        if end.is_some() {
+            self.state = State::Fields { is_blank: true, are_trailers: false };
+        }
+        length
+    }
+
+    #[cold]
+    fn mask(&mut self, piece: &mut [u8]) {
+        let before = self.line.len();
+        self.line.extend_from_slice(piece);
+        let skipped = path_offset(&self.line).map_or(piece.len(), |offset| offset.saturating_sub(before));
+        for byte in piece[skipped..].iter_mut().filter(|byte| needs_mask(**byte)) {
+            (*byte, self.is_masked) = (b'_', true);
+        }
+    }
+
+    #[inline]
+    fn fields(&mut self, input: &[u8], mut is_blank: bool, are_trailers: bool) -> usize {
+        let mut start = 0;
+        for end in memchr_iter(b'\n', input) {
+            if is_blank && matches!(input[start..end], [] | [b'\r']) {
+                self.state = if are_trailers { State::RequestLine } else { State::Unparsed };
+                return end + 1;
+            }
+            (is_blank, start) = (true, end + 1);
+        }
+        self.state = State::Fields { is_blank: is_blank && matches!(input[start..], [] | [b'\r']), are_trailers };
+        input.len()
+    }
+
+    /// Takes hyper's verdict on a head: the length of its body, unless that is chunked. Gives its URL, if that was masked.
+    #[inline]
+    pub(crate) fn parsed(&mut self, length: Option<u64>, may_upgrade: bool) -> Option<SentTarget> {
+        self.is_held = may_upgrade;
+        self.state = match (self.state, length) {
+            (State::Unparsed, Some(0)) => State::RequestLine,
+            (State::Unparsed, Some(left)) => State::Data { left, is_chunk: false },
+            (State::Unparsed, None) => CHUNK_START,
+            _ => State::Lost,
+        };
+        if self.line.is_empty() { None } else { self.take_target() }
+    }
+
+    #[cold]
+    fn take_target(&mut self) -> Option<SentTarget> {
+        let line = std::mem::take(&mut self.line);
+        let start = path_offset(&line).filter(|_| std::mem::take(&mut self.is_masked))?;
+        let target = line[start..].split(|byte| matches!(byte, b' ' | b'#')).next()?;
+        let text = str::from_utf8(target).map_or_else(|_| percent_encode(target, CONTROLS).to_string(), String::from);
+        Some(SentTarget(if text.starts_with('/') { text } else { format!("/{text}") }.into()))
+    }
+
+    /// The upgrade did not happen, so what follows is HTTP.
+    pub(crate) fn release(&mut self) {
+        self.is_held = false;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_url_is_masked_however_the_input_is_split() {
+        for (head, masked, target) in [
+            ("GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n", "GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n", None),
+            ("GET /<a>?\" HTTP/1.1\r\n\r\n", "GET /_a_?_ HTTP/1.1\r\n\r\n", Some("/<a>?\"")),
+            ("\r\nGET http://a?` HTTP/1.1\n\n", "\r\nGET http://a?_ HTTP/1.1\n\n", Some("/?`")),
+        ] {
+            for size in 1..=head.len() {
+                let (mut lines, mut input) = (RequestLines::default(), head.as_bytes().to_vec());
+                input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
+                assert_eq!(input, masked.as_bytes());
+                assert_eq!(lines.parsed(Some(0), false).as_ref().map(|sent| &*sent.0), target);
+            }
+        }
+    }
+}

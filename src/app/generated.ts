@@ -1,0 +1,155 @@
+// Generated from the Rust source by `npm run generate`. Edit that source, and not this file.
+
+import type { Pattern } from '../types.ts'
+
+export interface AppSpec {
+  caseSensitive: boolean
+  scope: ScopeSpec
+}
+
+export interface ScopeSpec {
+  items: ReadonlyArray<ItemSpec>
+  run?: RunSpec
+}
+
+export interface ItemSpec {
+  id: number
+  last: number
+  label: string
+  pattern: Pattern
+  kind: KindSpec
+}
+
+export type KindSpec =
+  | { use: ReadonlyArray<EntrySpec> }
+  | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
+  | { location: { filters: string; scope: ScopeSpec } }
+
+export interface LayerSpec {
+  id: number
+  label: string
+  /** An index into the layers that the app is compiled with. */
+  layer: number
+  /** For a handler that hides an app with a guard, as on another thread. */
+  isGuarded?: boolean
+  /** A layer further out may skip it. */
+  isConditional?: boolean
+  /** The options of the mount around it, such as `sendfile`. */
+  settings?: Record<string, unknown>
+}
+
+export type EntrySpec = { layer: LayerSpec } | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
+
+export interface RunSpec {
+  id: number
+  last: number
+  scriptName?: string
+  target: TargetSpec
+}
+
+export type TargetSpec = { handler: LayerSpec } | { app: AppSpec }
+
+/** A request must have one value of each list. */
+export interface Filters {
+  /** `GET` includes `HEAD`. */
+  methods?: ReadonlyArray<string>
+  protocols?: ReadonlyArray<'http' | 'https'>
+  /** With no port, in any case; `*.example.com` takes every subdomain. */
+  hosts?: ReadonlyArray<string>
+  /** The listener's port. */
+  ports?: ReadonlyArray<number | string>
+  /** Of the last segment, with or without the dot. */
+  extensions?: ReadonlyArray<string>
+  /** Of the request's body; parameters are ignored, and `text/*` is understood. */
+  contentTypes?: ReadonlyArray<string>
+  /** Types that the `Accept` header must allow. */
+  accepts?: ReadonlyArray<string>
+}
+
+export interface ListenOptions {
+  /**
+   * 0 takes any free port. Digits in a string, as from the environment, are read as a number.
+   * @default 3000
+   */
+  port?: number | string
+  /**
+   * An address or a name. `0.0.0.0` is every IPv4 address, and `::` every address.
+   * @default '127.0.0.1'
+   */
+  host?: string
+  /** A Unix socket, in place of `port` and `host`. */
+  path?: string
+  /** The permissions of the Unix socket's file, such as `0o660`. By default the umask decides. */
+  mode?: number | string
+  /** Lets every user read the Unix socket's file, as on node:http. */
+  readableAll?: boolean
+  /** Lets every user connect to the Unix socket, as on node:http. */
+  writableAll?: boolean
+  /** PEM, as text or bytes. `cert` may hold a chain. */
+  tls?: Pem
+  /**
+   * Lets other processes listen on the same port.
+   * @default false
+   */
+  reusePort?: boolean
+  /**
+   * The peers whose `X-Forwarded-*` headers count: addresses, CIDRs and `'unix'`.
+   * @default []
+   */
+  trustProxy?: ReadonlyArray<string>
+  limits?: Limits
+  /** In milliseconds. None of them cuts a running handler, or a quiet event stream. */
+  timeouts?: Timeouts
+}
+
+export interface Limits {
+  /**
+   * Bytes of a request's head; past it, 431.
+   * @default 65536
+   */
+  head?: number
+  /**
+   * Header fields; past it, 431.
+   * @default 200
+   */
+  headers?: number
+  /**
+   * Bytes of the URL; past it, 414.
+   * @default 16384
+   */
+  url?: number
+  /**
+   * Bytes of a buffered body, after inflating; past it, 413.
+   * @default 10485760
+   */
+  body?: number
+}
+
+export interface Timeouts {
+  /**
+   * For a whole head to arrive.
+   * @default 30000
+   */
+  head?: Millis
+  /**
+   * For a peer that stops sending a body, or reading one.
+   * @default 60000
+   */
+  stall?: Millis
+  /**
+   * Between requests.
+   * @default 75000
+   */
+  idle?: Millis
+}
+
+/** A length of time, written in milliseconds. */
+export type Millis = number
+
+export interface Pem {
+  cert: string | Uint8Array
+  key: string | Uint8Array
+}
+
+/** Whether `X-Sendfile` is acted on, or under which folder. */
+export type SendfileOption = boolean | { root: string }

@@ -1,0 +1,23 @@
+// What JS keeps of a compiled app: the functions that Rust calls by id.
+
+import type { Served } from '../request/head.ts'
+import type { RequestView } from '../request/request.ts'
+import type { Awaitable, Handler, Middleware } from '../types.ts'
+
+/** A function that runs as a layer. */
+export type JsLayer =
+  | { kind: 'handler'; run: Handler; hasSendfileOption: boolean }
+  | { kind: 'middleware'; run: Middleware }
+  /** Unless it holds, the layers up to the id `last` are skipped. */
+  | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
+  | { kind: 'hook'; run: Hook }
+
+/** Answers the question of a layer that runs in Rust, for an option that is a function. */
+export type Hook = (req: RequestView, question: string) => Awaitable<string | void>
+
+export interface Program extends Served {
+  /** By id. */
+  layers: (JsLayer | undefined)[]
+  /** The ids from this one on were made after the app's first request had come. It is 0 until then. */
+  serving: { since: number }
+}

@@ -1,0 +1,108 @@
+// What all the layers of one request share.
+
+import { AsyncResource } from 'node:async_hooks'
+
+import { RequestBody } from './body.ts'
+import type { SessionSlot } from './session-slot.ts'
+import type { State } from '../types.ts'
+import { native } from '../bridge/native.ts'
+import type { IncomingBody } from '../stream/incoming.ts'
+
+/** The requests whose end Rust will announce, by tracking id. */
+const tracked = new Map<number, Exchange>()
+
+export class Exchange {
+  state: State | undefined
+  parsedBody: unknown
+  session: SessionSlot | undefined
+  /** Known once a layer further in has adopted an id. */
+  adoptedId: string | undefined
+  hasBody = false
+  /** The async context of the innermost layer so far. Whatever is called for this request later runs in it. */
+  scope: AsyncResource | undefined
+  #trackedId = 0
+  #isPrivate = false
+  #onAbort: (() => unknown)[] | undefined
+  #body: RequestBody | undefined
+  #controller: AbortController | undefined
+  #aborted = false
+
+  /** The request's exchange if it is tracked; else `known`, or a new one. */
+  static of(trackedId: number, known: Exchange | undefined, body: Uint8Array | IncomingBody | undefined): Exchange {
+    const exchange = known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
+    if (body !== undefined) {
+      exchange.#body = new RequestBody(body)
+      exchange.hasBody = true
+    }
+    exchange.track(trackedId)
+    return exchange
+  }
+
+  /** With `isRetained`, a log still has to call back, and `forget` will follow. */
+  static finish(trackedId: number, complete: boolean, isRetained: boolean): void {
+    const exchange = tracked.get(trackedId)
+    if (exchange === undefined) return
+    if (!isRetained) Exchange.forget(trackedId)
+    if (!complete) exchange.abort()
+    exchange.#body?.replySent()
+  }
+
+  static forget(trackedId: number): void {
+    tracked.delete(trackedId)
+  }
+
+  track(trackedId: number): void {
+    if (trackedId !== 0) tracked.set((this.#trackedId = trackedId), this)
+  }
+
+  /** Makes the current async context the request's. */
+  captureScope(): AsyncResource {
+    return (this.scope = new AsyncResource('RacklineRequest'))
+  }
+
+  /** Calls user code. In a context that requests share, its `enterWith` would reach the next one. */
+  runInScope<T>(action: () => T): T {
+    return (this.scope ?? this.captureScope()).runInAsyncScope(action)
+  }
+
+  get isPrivate(): boolean {
+    return this.#isPrivate
+  }
+
+  /** Tells caches that the reply depends on who is asking. */
+  markPrivate(call: number): void {
+    if (!this.#isPrivate) native.markPrivate(this.#trackedId || call)
+    this.#isPrivate = true
+  }
+
+  get body(): RequestBody {
+    return (this.#body ??= new RequestBody(Buffer.alloc(0)))
+  }
+
+  get aborted(): boolean {
+    return this.#aborted
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController()
+      if (this.#aborted) this.#controller.abort()
+      else this.captureScope()
+    }
+    return this.#controller.signal
+  }
+
+  /** Costs far less than a listener on the signal. */
+  whenAborted(listener: () => unknown): void {
+    if (this.#aborted) listener()
+    else (this.#onAbort ??= []).push(listener)
+  }
+
+  abort(): void {
+    this.#aborted = true
+    this.runInScope(() => {
+      this.#controller?.abort()
+      for (const listener of this.#onAbort?.splice(0) ?? []) listener()
+    })
+  }
+}

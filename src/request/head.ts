@@ -1,0 +1,185 @@
+// A request's head, sliced on demand from the one Latin-1 string that crosses the bridge.
+// crates/binding/src/bridge/head.rs describes its layout.
+
+import {
+  Field,
+  HAS_MAX_BODY,
+  IS_HTTPS,
+  OFFSETS_AT,
+  readBodyLimit,
+  readCallerId,
+  readCallId,
+  readFlags,
+  readPeerPort,
+  readPort,
+  readTrackedId,
+  readWord,
+  REQUEST_ID_AT,
+  WORD,
+} from '../bridge/generated.ts'
+import { parseCookies } from '../message/cookies.ts'
+import { decode, escapeBytes } from '../message/decode.ts'
+import type { Params, RequestHeaders } from '../types.ts'
+import { eachField, readRequestFields } from '../message/field-lines.ts'
+
+/** A layer's id, and the length of its view. */
+const LAYER_SIZE = 2 * WORD
+
+/** What the requests to one app on one listener share. */
+export interface Served {
+  /** The app's capture names. */
+  names: readonly string[]
+  address?: string
+}
+
+export class Head {
+  readonly #text: string
+  readonly #served: Served
+  #headers: RequestHeaders | undefined
+  #query: URLSearchParams | undefined
+  #cookies: Record<string, string> | undefined
+
+  constructor(text: string, served: Served) {
+    this.#text = text
+    this.#served = served
+  }
+
+  /** What another thread needs to make the same head. */
+  parts(): { head: string; names: readonly string[] } {
+    return { head: this.#text, names: this.#served.names }
+  }
+
+  #word(at: number): number {
+    return readWord(this.#text, at)
+  }
+
+  #offset(field: number): number {
+    return this.#word(OFFSETS_AT + field * WORD)
+  }
+
+  get isHttps(): boolean {
+    return (readFlags(this.#text) & IS_HTTPS) !== 0
+  }
+
+  /** The most that a streamed read may take: only `maxBody` limits those. */
+  get streamLimit(): number {
+    return (readFlags(this.#text) & HAS_MAX_BODY) === 0 ? Infinity : this.bodyLimit
+  }
+
+  get trackedId(): number {
+    return readTrackedId(this.#text)
+  }
+
+  get callId(): number {
+    return readCallId(this.#text)
+  }
+
+  get callerId(): number {
+    return readCallerId(this.#text)
+  }
+
+  get bodyLimit(): number {
+    return readBodyLimit(this.#text)
+  }
+
+  get port(): number {
+    return readPort(this.#text)
+  }
+
+  get peerPort(): number {
+    return readPeerPort(this.#text)
+  }
+
+  get listenerAddress(): string {
+    return this.#served.address ?? '127.0.0.1'
+  }
+
+  get requestId(): string {
+    return (
+      this.field(Field.adoptedId) || Buffer.from(this.#text.slice(REQUEST_ID_AT, OFFSETS_AT), 'latin1').toString('hex')
+    )
+  }
+
+  field(field: number): string {
+    return this.#text.slice(this.#offset(field), this.#offset(field + 1))
+  }
+
+  /** A small body, if it came in this string. */
+  inlineBody(): Buffer | undefined {
+    const text = this.field(Field.body)
+    return text === '' ? undefined : Buffer.from(text, 'latin1')
+  }
+
+  get headers(): RequestHeaders {
+    return (this.#headers ??= readRequestFields(this.#text, this.#offset(Field.headers) + 1))
+  }
+
+  /** Names and values in turn. */
+  rawHeaders(): string[] {
+    const lines: string[] = []
+    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) => lines.push(name, value))
+    return lines
+  }
+
+  header(name: string): string | undefined {
+    const lower = name.toLowerCase()
+    if (this.#headers === undefined) {
+      const key = `\n${lower}:`
+      const at = this.#text.indexOf(key, this.#offset(Field.headers))
+      if (at === -1) return undefined
+      const end = this.#text.indexOf('\n', at + key.length)
+      // Lines of one name come together, and are joined by the rules of the record.
+      if (!this.#text.startsWith(key, end)) return this.#text.slice(at + key.length, end)
+    }
+    const value: unknown = Object.hasOwn(this.headers, lower) ? this.headers[lower] : undefined
+    return Array.isArray(value) ? value.join(', ') : (value as string | undefined)
+  }
+
+  get query(): URLSearchParams {
+    // The first `?` is dropped, and raw UTF-8 has to be escaped to survive.
+    return (this.#query ??= new URLSearchParams(`?${escapeBytes(this.field(Field.query))}`))
+  }
+
+  get cookies(): Record<string, string> {
+    return (this.#cookies ??= parseCookies(this.header('cookie') ?? ''))
+  }
+
+  // Each of the following takes the offset of a layer.
+
+  isLayer(at: number): boolean {
+    return at < this.#offset(Field.url)
+  }
+
+  layerId(at: number): number {
+    return this.#word(at)
+  }
+
+  hasView(at: number): boolean {
+    return this.#word(at + WORD) !== 0
+  }
+
+  nextLayer(at: number): number {
+    return at + LAYER_SIZE + this.#word(at + WORD)
+  }
+
+  pathInfo(at: number): string {
+    return this.#text.slice(this.#offset(Field.path) + this.#word(at + LAYER_SIZE), this.#offset(Field.query))
+  }
+
+  scriptName(at: number): string {
+    const start = at + LAYER_SIZE + 2 * WORD
+    return this.#text.slice(start, start + this.#word(start - WORD))
+  }
+
+  params(at: number): Params {
+    const params: Params = {}
+    const end = this.nextLayer(at)
+    for (let next = at + LAYER_SIZE + 2 * WORD + this.#word(at + LAYER_SIZE + WORD); next < end;) {
+      const name = this.#served.names[this.#word(next)]!
+      const start = next + 2 * WORD
+      next = start + this.#word(next + WORD)
+      params[name] = decode(this.#text.slice(start, next))
+    }
+    return params
+  }
+}
