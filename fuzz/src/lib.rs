@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use rackline_template::{Fact, Source, Template};
+use rackline_template::{Source, Template, Variable};
 
-/// The same bytes for every fact of text.
+/// The same bytes for every variable of text.
 struct Everywhere<'a>(&'a [u8]);
 
 impl Source for Everywhere<'_> {
-    fn append(&self, _: usize, fact: &Fact, out: &mut Vec<u8>) -> bool {
-        out.extend_from_slice(if matches!(fact, Fact::Status | Fact::BodyBytes) { b"200" } else { self.0 });
+    fn append(&self, _: usize, variable: &Variable, out: &mut Vec<u8>) -> bool {
+        out.extend_from_slice(if matches!(variable, Variable::Status | Variable::BodyBytes) { b"200" } else { self.0 });
         true
     }
 
