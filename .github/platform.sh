@@ -8,6 +8,5 @@ cargo clippy --workspace --all-targets -- -D warnings
 cargo test --workspace
 npm ci --ignore-scripts
 # shellcheck disable=SC2086
-npm run build:addon -- ${NAPI_FLAGS:-}
-npm run build:js
+npm run build:release -- ${NAPI_FLAGS:-}
 node scripts/test.js

@@ -44,6 +44,12 @@ test('a flag wins over PORT, and that over the listen export', async (t) => {
   )
 })
 
+test('--busy-poll wins over the listen export, and is checked', async (t) => {
+  const cwd = folder(t, { [CONFIG]: `${saying('a')}\nexport const listen = { busyPoll: -1 }` })
+  t.regex((await send(await command(t, cwd, ['-p', '0', '--busy-poll', '200']).url(), '/')).text, /^a /)
+  t.regex((await command(t, cwd, ['--busy-poll', 'fast']).ended).err, /--busy-poll is "fast"/)
+})
+
 test('static serves a folder, here with TLS', async (t) => {
   const tls = ['--cert', fixture('localhost-test-cert.pem'), '--key', fixture('localhost-test-key.pem')]
   const url = await command(t, folder(t, { 'site/index.html': 'home' }), ['static', 'site', '-p', '0', ...tls]).url()

@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
+import { stat } from 'node:fs/promises'
 import http2 from 'node:http2'
 import { join } from 'node:path'
 
@@ -248,4 +249,15 @@ test("a hop that can't be read is an unknown client, and never the proxy", async
     t.deepEqual([(await get('/', { headers })).json[0], (await get('/inner', { headers })).status], [ip, 403], hops)
   }
   t.is((await get('/inner')).status, 200)
+})
+
+test('with busyPoll, requests, timers and other I/O go on', async (t) => {
+  const app = rackline().run(async () => {
+    await sleep(2)
+    return text(`${(await stat('.')).isDirectory()}`)
+  })
+  const get = await serve(t, app, { busyPoll: 1_000_000 })
+  for (let count = 0; count < 20; count++) t.is((await get('/')).text, 'true')
+  for (const busyPoll of [-1, 0.5, '200', 1_000_001])
+    await t.throwsAsync(app.listen({ port: 0, busyPoll }), { code: 'RACKLINE_BAD_OPTION', message: /"busyPoll"/ })
 })

@@ -67,6 +67,21 @@ test('PathMatcher agrees with a naive matcher', (t) => {
   t.true(matches > 100)
 })
 
+test('a template that JS joins renders as one that Rust renders', (t) => {
+  const value = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('\ud800', null, undefined, false, 0, 1n, '{a}'))
+  const names = ['a', 'b-c', '__proto__', 'toString']
+  const piece = fc.constantFrom(...names.map((name) => `{${name}}`), '"', '${', '\\{a}', '\n', 'é')
+  const property = fc.property(
+    fc.array(piece),
+    fc.array(fc.tuple(fc.constantFrom(...names), value)),
+    (pieces, entries) => {
+      const [source, values] = [pieces.join(' '), Object.fromEntries(entries)]
+      t.is(new Template(`${source} {none}`).render(values), new Template(`${source} {none|lower}`).render(values))
+    },
+  )
+  fc.assert(property, { seed: 1 })
+})
+
 test('Template renders any names, and never scans a value', (t) => {
   const template = new Template('{a} {b|upper} [{absent}] {constructor|default:none} {"json": {n}} \\{a} {path}')
   t.is(template.render({ a: '{b}', b: 'é', n: 0, path: '😀' }), '{b} É [] none {"json": 0} {a} 😀')

@@ -79,6 +79,8 @@ export interface CompiledMatcher {
 export interface CompiledTemplate {
   variables: [kind: string, name: string][]
   render: (values: string, timeMs?: number, durationMs?: number) => string
+  /** Present if the template only joins text and values, which JS can do without a call. */
+  join?: Join
 }
 
 /** `escape` is JSON. With `tokens`, each `$e{name}` must be one of them. */
@@ -107,6 +109,12 @@ export declare function flushBeforeSignal(signal: number): void
 
 /** An id that is greater than all before it. */
 export declare function freshId(): number
+
+export interface Join {
+  texts: Array<string>
+  /** The variable that stands after each text but the last. */
+  variables: Array<number>
+}
 
 /** Notes that the reply to a call or a tracked request depends on who is asking. */
 export declare function markPrivate(id: number): void

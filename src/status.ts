@@ -1,9 +1,9 @@
 // The names of statuses.
 
-import { STATUS_CODES } from 'node:http'
+import { nodeHttp } from './builtins.ts'
 
 export function reasonPhrase(status: number): string {
-  return STATUS_CODES[status] ?? `Status ${status}`
+  return nodeHttp().STATUS_CODES[status] ?? `Status ${status}`
 }
 
 export function mayHaveBody(status: number): boolean {

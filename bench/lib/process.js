@@ -21,17 +21,42 @@ export async function freePort() {
   return port
 }
 
-/** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. */
+const RUNTIMES = {
+  bun: [fileURLToPath(new URL('../node_modules/.bin/bun', import.meta.url))],
+  deno: [
+    fileURLToPath(new URL('../node_modules/deno/deno', import.meta.url)),
+    'run',
+    '--no-config',
+    '-E',
+    '-N=127.0.0.1',
+  ],
+}
+
+/** The addon of `npm run build`, which `npm run bench` keeps beside the release build. */
+function plainAddon() {
+  const folder = new URL('../../target/plain/', import.meta.url)
+  return fileURLToPath(
+    new URL(
+      readdirSync(folder).find((name) => name.endsWith('.node')),
+      folder,
+    ),
+  )
+}
+
+/** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. `plain` is Rackline's plain build. */
 export async function startServer(name, variant) {
   const port = await freePort()
-  const module = new URL(`../servers/${name}.js`, import.meta.url)
+  const module = new URL(`../servers/${name === 'plain' ? 'rackline' : name}.js`, import.meta.url)
   const command =
     name === 'nginx'
       ? (await import(module)).command(variant, port)
-      : [process.execPath, fileURLToPath(module), variant]
+      : [...(RUNTIMES[name] ?? [process.execPath]), fileURLToPath(module), variant]
+  const addon = name === 'plain' ? { NAPI_RS_NATIVE_LIBRARY_PATH: plainAddon() } : {}
+  // The other runtimes would look for updates, and report their use.
+  const offline = { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
   const startedAt = performance.now()
   const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
-    env: { ...process.env, NODE_ENV: 'production', PORT: String(port) },
+    env: { ...process.env, ...addon, ...offline, NODE_ENV: 'production', PORT: String(port) },
     stdio: ['ignore', 'ignore', 'inherit'],
   })
   children.add(child)

@@ -17,27 +17,15 @@ export function table(head, rows) {
   return [head, head.map(() => '---'), ...rows].map((row) => `| ${row.map(cell).join(' | ')} |`).join('\n')
 }
 
-/** The CPU a request of everything in a comparison. */
+/** The CPU time per request of everything in a comparison. */
 export function cpuTable(title, result) {
   return table(
-    [title, 'CPU a request, µs'],
+    [title, 'CPU time per request, µs'],
     result.labels.map((label) => [label, result.of(label)]),
   )
 }
 
-export const atMost = (figure, value, limit, unit = 'x') => [
-  figure,
-  `≤ ${limit}${unit}`,
-  cell(value) + unit,
-  value <= limit ? 'met' : '**missed**',
-]
-export const atLeast = (figure, value, limit, unit = 'x') => [
-  figure,
-  `≥ ${limit}${unit}`,
-  cell(value) + unit,
-  value >= limit ? 'met' : '**missed**',
-]
-
-export function targets(...rows) {
-  return table(['figure', 'target', 'measured', ''], rows)
+/** Each row is a figure's name and its ratio. */
+export function ratios(...rows) {
+  return table(['comparison', 'ratio'], rows)
 }

@@ -17,6 +17,7 @@ async function count(req) {
 const variants = {
   sync: route,
   tls: route,
+  busy: route,
   async: (app) => app.get('/users/:id', async (req) => r.json({ id: req.params.id })),
   many(app) {
     for (let n = 0; n < 1999; n++) app.get(n % 2 ? `/api/res${n}/:id/items/:item` : `/res${n}/:id`, user)
@@ -43,5 +44,6 @@ variants[variant](app)
 await app.listen({
   port: Number(process.env.PORT),
   tls: variant === 'tls' ? TLS() : undefined,
+  busyPoll: variant === 'busy' ? 200 : 0,
   trustProxy: variant === 'clients' ? ['127.0.0.1'] : [],
 })

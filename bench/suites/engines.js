@@ -1,4 +1,4 @@
-// PathMatcher, LogFormat and Template, called from JS with the crossing included.
+// PathMatcher, LogFormat and Template, called from JS with the call into Rust included.
 
 import assert from 'node:assert/strict'
 
@@ -10,9 +10,10 @@ import { match } from 'path-to-regexp'
 import { addRoute, createRouter, findRoute } from 'rou3'
 
 import { LogFormat, PathMatcher, Template } from '../../dist/index.js'
+import { API_ROUTES, apiPath } from '../lib/api-routes.js'
 import { race } from '../lib/calls.js'
 import { BROWSER_HEADERS } from '../lib/load.js'
-import { atLeast, table, targets } from '../lib/report.js'
+import { table } from '../lib/report.js'
 
 const SIZES = [10, 200, 2000, 10_000]
 
@@ -24,7 +25,8 @@ function paths(size, pathOf) {
   return Array.from({ length: 1000 }, (_, n) => received(pathOf(n % 5 ? (n * 7919) % size : size + n, n)))
 }
 
-function routers(patterns) {
+/** Hono's router is one RegExp, whose time grows with the table, and it refuses a literal beside a capture. */
+function routers(patterns, withHono = patterns.length <= 200) {
   const [ours, elysia, fastify, rou3, hono] = [
     new PathMatcher(patterns),
     new Memoirist(),
@@ -32,13 +34,11 @@ function routers(patterns) {
     createRouter(),
     new RegExpRouter(),
   ]
-  // Hono's router is one RegExp, whose time grows with the table: it is far behind at 200 already.
-  const isSmall = patterns.length <= 200
   patterns.forEach((pattern, index) => {
     elysia.add('GET', pattern, index + 1)
     fastify.on('GET', pattern, () => index)
     addRoute(rou3, 'GET', pattern, index + 1)
-    if (isSmall) hono.add('GET', pattern, index)
+    if (withHono) hono.add('GET', pattern, index)
   })
   const regExps = patterns.map((pattern) => match(pattern))
   return {
@@ -46,7 +46,7 @@ function routers(patterns) {
     memoirist: (path) => elysia.find('GET', path)?.params,
     'find-my-way': (path) => fastify.find('GET', path)?.params,
     rou3: (path) => findRoute(rou3, 'GET', path)?.params,
-    ...(isSmall && {
+    ...(withHono && {
       "Hono's RegExpRouter"(path) {
         const [[found], values] = hono.match('GET', path)
         return found && { id: values[found[1].id], item: values[found[1].item] }
@@ -71,6 +71,10 @@ function matching(size) {
   const patterns = Array.from({ length: size }, (_, n) => `/api/res${n}/:id/items/:item`)
   const inputs = paths(size, (route, n) => `/api/res${route}/${1000 + n}/items/i${n}`)
   return checked(routers(patterns), inputs, (params) => ({ ...params }))
+}
+
+function matchingApi() {
+  return checked(routers(API_ROUTES, false), paths(API_ROUTES.length, apiPath), (params) => ({ ...params }))
 }
 
 function testing() {
@@ -106,9 +110,9 @@ function formatting() {
   return checked(calls, requests, (line) => line.replace(/\[.*?\]/, ''))
 }
 
-function rendering() {
+function rendering(modifier = '') {
   const source = 'https://{host}/users/{id}/{tab}?from={from}'
-  const [ours, parts] = [new Template(source), source.split(/[{}]/)]
+  const [ours, parts] = [new Template(source.replace('{tab}', `{tab${modifier}}`)), source.split(/[{}]/)]
   const calls = {
     ours: (values) => ours.render(values),
     plain: (values) => parts.reduce((text, part, index) => text + (index % 2 ? (values[part] ?? '') : part), ''),
@@ -120,27 +124,37 @@ function rendering() {
 }
 
 export default function engines() {
-  const [matches, tests, lines, templates] = [SIZES.map(matching), testing(), formatting(), rendering()]
+  const [matches, tests, lines, templates] = [
+    [...SIZES.map(matching), matchingApi()],
+    testing(),
+    formatting(),
+    rendering(),
+  ]
+  const row = (label, result, peer) => [label, result.of('ours'), result.of(peer), result.speed('ours', peer)]
   const labels = Object.keys(routers(['/']))
-  const least = (peer) => Math.min(...matches.slice(1).map((result) => result.speed('PathMatcher', peer)))
   return [
     table(
-      ['ns a match', ...SIZES.map((size) => `${size.toLocaleString('en-US')} patterns`)],
-      labels.map((label) => [label, ...matches.map((result) => result.of(label))]),
-    ),
-    table(
-      ['ns a call', 'Rackline', 'JS', ''],
       [
-        ['`test`, 200 wildcard patterns', tests.of('ours'), tests.of('loop'), 'a loop over RegExps'],
-        ['`LogFormat`, combined', lines.of('ours'), lines.of('morgan'), 'morgan'],
-        ['`Template`, four values', templates.of('ours'), templates.of('plain'), 'a plain interpolator'],
+        'ns per match',
+        ...SIZES.map((size) => `${size.toLocaleString('en-US')} patterns`),
+        `an API's ${API_ROUTES.length} routes`,
+      ],
+      [
+        ...labels.map((label) => [label, ...matches.map((result) => result.of(label))]),
+        [
+          'speed of PathMatcher against memoirist',
+          ...matches.map((result) => result.speed('PathMatcher', 'memoirist')),
+        ],
       ],
     ),
-    targets(
-      atLeast('`match` from 200 patterns up: speed against memoirist, at its worst', least('memoirist'), 1),
-      atLeast('the same against find-my-way', least('find-my-way'), 1.3),
-      atLeast('`test` against a loop over RegExps', tests.speed('ours', 'loop'), 30),
-      atLeast('`LogFormat` against morgan', lines.speed('ours', 'morgan'), 2),
+    table(
+      ['ns per call', 'Rackline', 'JS', 'speed against JS'],
+      [
+        row('`test` on 200 wildcard patterns; a loop over RegExps', tests, 'loop'),
+        row('`LogFormat`, combined; morgan', lines, 'morgan'),
+        row('`Template`, four values; a plain interpolator', templates, 'plain'),
+        row('the same with a modifier, which runs in Rust', rendering('|lower'), 'plain'),
+      ],
     ),
   ]
 }

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url'
 
 import { onClientCore, wrk } from '../lib/load.js'
 import { residentMb, startServer } from '../lib/process.js'
-import { atMost, targets } from '../lib/report.js'
+import { table } from '../lib/report.js'
 import { BIG_FILE } from '../lib/shared.js'
 import { USER } from './route.js'
 
@@ -57,18 +57,12 @@ export default async function memory() {
   writeFileSync(BIG_FILE, '')
   truncateSync(BIG_FILE, GIGABYTE)
   const download = (path) => added('large', (url) => curl('-o', '/dev/null', '-w', '%{size_download}', url + path))
-  return [
-    targets(
-      atMost('a 1 GB download, by `serveStatic`', await download('/big.bin'), 32, ' MB'),
-      atMost('the same from a Node stream', await download('/stream'), 32, ' MB'),
-      atMost('a 1 GB streamed upload', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`)), 32, ' MB'),
-      atMost('a million distinct clients of `rateLimit`', await added('clients', millionClients), 64, ' MB'),
-      atMost(
-        'each of 10,000 idle connections',
-        ((await added('sync', idleConnections)) * 1024) / CONNECTIONS,
-        16,
-        ' KB',
-      ),
-    ),
+  const rows = [
+    ['a 1 GB download, by `serveStatic`, MB', await download('/big.bin')],
+    ['the same from a Node stream, MB', await download('/stream')],
+    ['a 1 GB streamed upload, MB', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`))],
+    ['a million distinct clients of `rateLimit`, MB', await added('clients', millionClients)],
+    ['each of 10,000 idle connections, KB', ((await added('sync', idleConnections)) * 1024) / CONNECTIONS],
   ]
+  return [table(['work', 'added memory'], rows)]
 }

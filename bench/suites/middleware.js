@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 import { compare } from '../lib/load.js'
-import { atMost, cpuTable, targets } from '../lib/report.js'
+import { cpuTable, ratios } from '../lib/report.js'
 import { PUBLIC } from '../lib/shared.js'
 import { USER } from './route.js'
 
@@ -25,10 +25,12 @@ export default async function middleware() {
       'a 429': ['rackline', 'refuse', { status: 429, expect: '' }],
       'uWebSockets.js, bare': ['uws', 'sync'],
       'behind the production stack': ['rackline', 'stack'],
+      'the same, plain build': ['plain', 'stack'],
       'Fastify, with the matching plugins': ['fastify', 'stack'],
       'behind five JS middleware': ['rackline', 'five'],
       'Fastify, with five hooks': ['fastify', 'five'],
       'a 1 KB JSON POST, echoed': ['rackline', 'echo', ECHO],
+      'the same POST, plain build': ['plain', 'echo', ECHO],
       'Fastify, the same POST': ['fastify', 'echo', ECHO],
       'a redirect from a template': ['rackline', 'redirect', REDIRECT],
       'nginx, the same redirect': ['nginx', 'redirect', REDIRECT],
@@ -37,19 +39,19 @@ export default async function middleware() {
     },
     USER,
   )
-  const target = (ours, theirs, limit) => atMost(`${ours}, against ${theirs}`, result.ratio(ours, theirs), limit)
+  const against = (ours, theirs) => [`${ours}, against ${theirs}`, result.ratio(ours, theirs)]
   return [
     cpuTable('workload', result),
-    targets(
-      target('with a combined log to a file', 'the bare route', 1.1),
-      target('a cache hit', 'the bare route', 1),
-      target('a 429', 'the bare route', 1),
-      target('behind the production stack', 'uWebSockets.js, bare', 1.6),
-      target('behind the production stack', 'Fastify, with the matching plugins', 0.25),
-      target('behind five JS middleware', 'Fastify, with five hooks', 0.6),
-      target('a 1 KB JSON POST, echoed', 'Fastify, the same POST', 0.6),
-      target('a redirect from a template', 'nginx, the same redirect', 1.05),
-      target('a 4 KB static file', 'nginx, the same file', 1.2),
+    ratios(
+      against('with a combined log to a file', 'the bare route'),
+      against('a cache hit', 'the bare route'),
+      against('a 429', 'the bare route'),
+      against('behind the production stack', 'uWebSockets.js, bare'),
+      against('behind the production stack', 'Fastify, with the matching plugins'),
+      against('behind five JS middleware', 'Fastify, with five hooks'),
+      against('a 1 KB JSON POST, echoed', 'Fastify, the same POST'),
+      against('a redirect from a template', 'nginx, the same redirect'),
+      against('a 4 KB static file', 'nginx, the same file'),
     ),
   ]
 }

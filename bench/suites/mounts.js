@@ -1,7 +1,7 @@
 // The apps that people have, on their usual server and mounted.
 
 import { compare } from '../lib/load.js'
-import { atMost, cpuTable, targets } from '../lib/report.js'
+import { cpuTable, ratios } from '../lib/report.js'
 import { USER } from './route.js'
 
 export default async function mounts() {
@@ -17,9 +17,9 @@ export default async function mounts() {
   )
   return [
     cpuTable('app', result),
-    targets(
-      atMost('Express against node:http', result.ratio('Express, mounted', 'Express on node:http'), 1),
-      atMost('Hono against @hono/node-server', result.ratio('Hono, mounted', 'Hono on @hono/node-server'), 0.85),
+    ratios(
+      ['Express against node:http', result.ratio('Express, mounted', 'Express on node:http')],
+      ['Hono against @hono/node-server', result.ratio('Hono, mounted', 'Hono on @hono/node-server')],
     ),
   ]
 }

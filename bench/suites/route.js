@@ -1,62 +1,62 @@
-// `GET /users/:id`, answered from JS with JSON.
+// `GET /users/:id`, answered from JS with JSON: at light load, in between, and saturated.
 
 import { writeFileSync } from 'node:fs'
 
 import { barChart } from '../lib/chart.js'
 import { compare } from '../lib/load.js'
-import { atMost, table, targets } from '../lib/report.js'
+import { table } from '../lib/report.js'
 
 export const USER = { path: '/users/42', expect: '{"id":"42"}' }
 
+const CONNECTIONS = [1, 8, 64]
+const BASELINE = 'uWebSockets.js'
+
+export const PEERS = {
+  Rackline: ['rackline', 'sync'],
+  [BASELINE]: ['uws', 'sync'],
+  'Rackline, plain build': ['plain', 'sync'],
+  'Rackline, `busyPoll: 200`': ['rackline', 'busy'],
+  'Bun.serve': ['bun', 'sync'],
+  'Deno.serve': ['deno', 'sync'],
+  'node:http': ['node', 'sync'],
+  Fastify: ['fastify', 'sync'],
+}
+
+const OTHERS = {
+  Hono: ['hono', 'sync'],
+  Express: ['express', 'sync'],
+  'Rackline, async': ['rackline', 'async'],
+  'uWebSockets.js, async': ['uws', 'async'],
+  'Rackline, among 2,000 routes': ['rackline', 'many'],
+}
+
 export default async function route({ write }) {
-  const peers = {
-    Rackline: ['rackline', 'sync'],
-    'Rackline, async': ['rackline', 'async'],
-    'Rackline, among 2,000 routes': ['rackline', 'many'],
-    'uWebSockets.js': ['uws', 'sync'],
-    'uWebSockets.js, async': ['uws', 'async'],
-    'node:http': ['node', 'sync'],
-    Fastify: ['fastify', 'sync'],
-    'Fastify, async': ['fastify', 'async'],
-    Hono: ['hono', 'sync'],
-    Express: ['express', 'sync'],
-  }
-  const busy = await compare(peers, USER)
-  const alone = await compare(
-    Object.fromEntries(
-      Object.entries(peers).filter(([label]) => /^(Rackline|Fastify)(, async)?$|^uWebSockets.js$/.test(label)),
-    ),
-    { ...USER, connections: 1 },
-  )
+  const results = []
+  for (const connections of CONNECTIONS) results.push(await compare({ ...PEERS, ...OTHERS }, { ...USER, connections }))
+  const [alone, , busy] = results
   const bars = busy.labels.filter((label) => !label.includes(',')).map((label) => [label, busy.of(label)])
   const chart = barChart(
-    'CPU a request, µs: less is better',
+    'CPU time per request at 64 connections, µs',
     bars.toSorted((a, b) => a[1] - b[1]),
   )
   if (write) writeFileSync(new URL('../../docs/cpu.svg', import.meta.url), chart)
-  const latency = (label, figure) => (alone.labels.includes(label) ? alone.of(label, figure) : '')
-  const both = (suffix) => [
-    atMost(`CPU against uWebSockets.js${suffix}`, busy.ratio(`Rackline${suffix}`, `uWebSockets.js${suffix}`), 1.15),
-    atMost(`CPU against Fastify${suffix}`, busy.ratio(`Rackline${suffix}`, `Fastify${suffix}`), 0.5),
-    atMost(`median latency against Fastify${suffix}`, alone.ratio(`Rackline${suffix}`, `Fastify${suffix}`, 'p50'), 1),
-    atMost(`p99 latency against Fastify${suffix}`, alone.ratio(`Rackline${suffix}`, `Fastify${suffix}`, 'p99'), 1),
-  ]
+  const both = (result, label, figure) => [result.of(label, figure), result.ratio(label, BASELINE, figure)]
   return [
     table(
-      ['server', 'CPU a request, µs', 'resident, MB', 'one connection: median, µs', 'p99, µs'],
+      [
+        'CPU time per request',
+        ...CONNECTIONS.flatMap((count) => [`${count} connection${count > 1 ? 's' : ''}, µs`, 'ratio']),
+      ],
+      busy.labels.map((label) => [label, ...results.flatMap((result) => both(result, label))]),
+    ),
+    table(
+      ['server', 'median latency at 1 connection, µs', 'ratio', 'p99, µs', 'resident at 64 connections, MB'],
       busy.labels.map((label) => [
         label,
-        busy.of(label),
+        ...both(alone, label, 'p50'),
+        alone.of(label, 'p99'),
         busy.of(label, 'memory'),
-        latency(label, 'p50'),
-        latency(label, 'p99'),
       ]),
-    ),
-    targets(
-      ...both(''),
-      ...both(', async'),
-      atMost('among 2,000 routes, against alone', busy.ratio('Rackline, among 2,000 routes', 'Rackline'), 1.05),
-      atMost('resident memory against Fastify', busy.ratio('Rackline', 'Fastify', 'memory'), 1),
     ),
   ]
 }

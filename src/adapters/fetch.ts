@@ -1,7 +1,6 @@
-import { withTraits } from '../app/layer.ts'
 import { check, is } from '../options.ts'
-import type { Awaitable, Handler, RacklineRequest } from '../types.ts'
-import { fetchRequest } from './fetch-request.ts'
+import type { Awaitable, Handler } from '../types.ts'
+import { lazyHandler } from './lazy.ts'
 
 /**
  * A Fetch handler, such as a Hono app's `fetch`. Its URL is relative to the mount. `X-Sendfile` is off unless the mount
@@ -10,6 +9,10 @@ import { fetchRequest } from './fetch-request.ts'
  */
 export function fromFetch(fetch: (request: Request) => Awaitable<Response>): Handler<unknown> {
   check('fromFetch: the handler', fetch, ["a function of a Request, such as a Hono app's fetch", is.function[1]])
-  const handler = (req: RacklineRequest): Awaitable<Response> => fetch(fetchRequest(req))
-  return withTraits(handler as Handler<unknown>, { label: 'fromFetch()', sendfile: false })
+  const loading = import('./fetch-request.ts').then(
+    ({ fetchRequest }): Handler =>
+      (req) =>
+        fetch(fetchRequest(req)),
+  )
+  return lazyHandler(loading, { label: 'fromFetch()', sendfile: false })
 }

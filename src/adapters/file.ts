@@ -3,11 +3,9 @@ import { fileURLToPath } from 'node:url'
 
 import type { App } from '../app/app.ts'
 import { withTraits } from '../app/layer.ts'
-import { loadApp } from '../app/load.ts'
 import { codedError } from '../errors.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Handler } from '../types.ts'
-import { asHandler } from './app-handler.ts'
 
 export interface FromFileOptions {
   /** How many worker threads run it, so that blocking code stalls nobody else. Without, it runs on the event loop. */
@@ -39,9 +37,9 @@ export function fromFile(path: string | URL, options: FromFileOptions = {}): Han
   async function load(): Promise<void> {
     const target =
       threads === undefined
-        ? await loadApp(file)
+        ? await (await import('../app/load.ts')).loadApp(file)
         : await (await import('./pool.ts')).startPool(file, threads, queue ?? 256)
-    handler = await asHandler(target)
+    handler = await (await import('./app-handler.ts')).asHandler(target)
     loaded = target
   }
   const deferred = { loaded: () => loaded, handler: () => handler!, load: () => (loading ??= load()) }

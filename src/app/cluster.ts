@@ -13,11 +13,6 @@ interface Address {
   writableAll?: boolean
 }
 
-/** On Windows a connection has no descriptor that Rust could take. */
-export async function isClusterWorker(): Promise<boolean> {
-  return process.send !== undefined && process.platform !== 'win32' && (await import('node:cluster')).default.isWorker
-}
-
 /** A server that was killed leaves its file behind. */
 async function removeIfStale(path: string): Promise<void> {
   const stat = (): ReturnType<typeof lstatSync> => lstatSync(path, { throwIfNoEntry: false })

@@ -12,18 +12,14 @@ export interface ScopeSpec {
   run?: RunSpec
 }
 
-export interface ItemSpec {
+export interface RunSpec {
   id: number
   last: number
-  label: string
-  pattern: Pattern
-  kind: KindSpec
+  scriptName?: string
+  target: TargetSpec
 }
 
-export type KindSpec =
-  | { use: ReadonlyArray<EntrySpec> }
-  | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
-  | { location: { filters: string; scope: ScopeSpec } }
+export type TargetSpec = { handler: LayerSpec } | { app: AppSpec }
 
 export interface LayerSpec {
   id: number
@@ -38,16 +34,20 @@ export interface LayerSpec {
   settings?: Record<string, unknown>
 }
 
+export type KindSpec =
+  | { use: ReadonlyArray<EntrySpec> }
+  | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
+  | { location: { filters: string; scope: ScopeSpec } }
+
 export type EntrySpec = { layer: LayerSpec } | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
 
-export interface RunSpec {
+export interface ItemSpec {
   id: number
   last: number
-  scriptName?: string
-  target: TargetSpec
+  label: string
+  pattern: Pattern
+  kind: KindSpec
 }
-
-export type TargetSpec = { handler: LayerSpec } | { app: AppSpec }
 
 /** A request must have one value of each list. */
 export interface Filters {
@@ -100,29 +100,17 @@ export interface ListenOptions {
   limits?: Limits
   /** In milliseconds. None of them cuts a running handler, or a quiet event stream. */
   timeouts?: Timeouts
+  /**
+   * For how many microseconds after a reply the server keeps polling before it sleeps, up to a million. A request that
+   * comes in that time is answered sooner, and the polling takes a whole core.
+   * @default 0
+   */
+  busyPoll?: number
 }
 
-export interface Limits {
-  /**
-   * Bytes of a request's head; past it, 431.
-   * @default 65536
-   */
-  head?: number
-  /**
-   * Header fields; past it, 431.
-   * @default 200
-   */
-  headers?: number
-  /**
-   * Bytes of the URL; past it, 414.
-   * @default 16384
-   */
-  url?: number
-  /**
-   * Bytes of a buffered body, after inflating; past it, 413.
-   * @default 10485760
-   */
-  body?: number
+export interface Pem {
+  cert: string | Uint8Array
+  key: string | Uint8Array
 }
 
 export interface Timeouts {
@@ -146,9 +134,27 @@ export interface Timeouts {
 /** A length of time, written in milliseconds. */
 export type Millis = number
 
-export interface Pem {
-  cert: string | Uint8Array
-  key: string | Uint8Array
+export interface Limits {
+  /**
+   * Bytes of a request's head; past it, 431.
+   * @default 65536
+   */
+  head?: number
+  /**
+   * Header fields; past it, 431.
+   * @default 200
+   */
+  headers?: number
+  /**
+   * Bytes of the URL; past it, 414.
+   * @default 16384
+   */
+  url?: number
+  /**
+   * Bytes of a buffered body, after inflating; past it, 413.
+   * @default 10485760
+   */
+  body?: number
 }
 
 /** Whether `X-Sendfile` is acted on, or under which folder. */

@@ -1,14 +1,12 @@
 // Serves a compiled app on a socket.
 
-import { lookup } from 'node:dns/promises'
-import { type AddressInfo, isIP, isIPv6 } from 'node:net'
+import type { AddressInfo } from 'node:net'
 
 import type { NativeListener } from '#native'
 import { dispatcher } from '../dispatch/events.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
 import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
 import { readPem } from '../pem.ts'
-import { isClusterWorker, listenInCluster } from './cluster.ts'
 import type { Compiled } from './compiled.ts'
 import type { ListenOptions } from './generated.ts'
 
@@ -26,6 +24,18 @@ const CLOSE_TIMEOUT_MS = 10_000
 
 type Resolved = ListenOptions & { port?: number; mode?: number }
 
+/** On Windows a connection has no descriptor that Rust could take. */
+async function isClusterWorker(): Promise<boolean> {
+  return process.send !== undefined && process.platform !== 'win32' && (await import('node:cluster')).default.isWorker
+}
+
+async function addressOf(host: string): Promise<string> {
+  // Containers nearly always name one of these, which then need none of Node's network code loaded.
+  if (['0.0.0.0', '127.0.0.1', '::'].includes(host) || (await import('node:net')).isIP(host)) return host
+  // `localhost` may resolve to ::1 first, where few clients look.
+  return (await (await import('node:dns/promises')).lookup(host, { verbatim: false })).address
+}
+
 /** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
 async function resolve(options: ListenOptions): Promise<Resolved> {
   check('listen: the argument', options, ['an object, such as { port: 3000 }', isObject])
@@ -34,8 +44,8 @@ async function resolve(options: ListenOptions): Promise<Resolved> {
   if (typeof mode === 'string' && /^(0o)?[0-7]+$/.test(mode)) resolved.mode = parseInt(mode.replace('0o', ''), 8)
   if (typeof options.host === 'string') {
     const host = options.host.trim().replace(/^\[(.*)\]$/, '$1')
-    // `localhost` may resolve to ::1 first, where few clients look. An empty one comes from an unset variable.
-    resolved.host = isIP(host) ? host : host ? (await lookup(host, { verbatim: false })).address : undefined
+    // An empty one comes from an unset variable.
+    resolved.host = host ? await addressOf(host) : undefined
   }
   if (isObject(tls)) {
     const [cert, key] = [readPem('tls.cert', 'certificate', tls.cert), readPem('tls.key', 'private key', tls.key)]
@@ -49,7 +59,7 @@ function urlOf({ host: written, path, tls }: ListenOptions, port: number): strin
   const scheme = tls ? 'https' : 'http'
   if (path !== undefined) return `${scheme}+unix://${encodeURIComponent(path)}`
   const reachable = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host
-  return `${scheme}://${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`
+  return `${scheme}://${/^[^[]*:/.test(reachable) ? `[${reachable}]` : reachable}:${port}`
 }
 
 /** The options as Rust reads them. */
@@ -70,6 +80,7 @@ export async function listen(
   let stopAccepting: (() => void) | undefined
   if (descriptor === undefined && !options.reusePort && (await isClusterWorker())) {
     handle.check(encoded)
+    const { listenInCluster } = await import('./cluster.ts')
     const shared = await listenInCluster(resolved, (connection) => listener?.adopt(connection))
     listener = handle.listenWithoutSocket(dispatch, encoded, (shared.address() as AddressInfo).port ?? 0)
     stopAccepting = () => void (shared.listening && shared.close())

@@ -59,6 +59,12 @@ export function charsetOf(bytes: Buffer, { value, parameters }: Parameterised): 
   return declared === undefined || /^utf-?16/i.test(declared) ? (byZeros(bytes) ?? 'utf-8') : charsetNamed(declared)
 }
 
+/** Whether `charsetOf` would give UTF-8 for ASCII that has no NUL. */
+export function readsAsciiAsIs({ value, parameters }: Parameterised): boolean {
+  const label = parameters.get('charset')
+  return label === undefined ? !isXml(value) : label === 'utf-8' || label === 'UTF-8'
+}
+
 export function decodeAs(bytes: Buffer, charset: string): string {
   try {
     if (charset === 'utf-8' && isAscii(bytes)) return bytes.toString('latin1')

@@ -141,6 +141,12 @@ export const IS_HTTPS = 1
 /** A flag of a head: its body's limit is from `maxBody`. */
 export const HAS_MAX_BODY = 2
 
+/** A flag of a head: its tracked id or its caller's may be set. */
+export const HAS_STATE = 4
+
+/** A flag of a head: it has a body of ASCII with no NUL. */
+export const HAS_ASCII_BODY = 8
+
 /** Added to the status of a reply that stands in for a thrown error. */
 export const THROWN = 1000
 

@@ -22,6 +22,7 @@ Options:
   -p, --port <port>      else PORT, the "listen" export, or 9292
       --host <host>      127.0.0.1 by default; 0.0.0.0 or :: for every address
       --workers <count>  processes that share the socket; SIGHUP replaces them one by one
+      --busy-poll <µs>   keep polling for so long after each reply: lower latency, more CPU time
       --cert <file>      a PEM certificate, for HTTPS
       --key <file>       its key
       --watch            reload when a source file changes
@@ -77,6 +78,7 @@ function split(args: string[]) {
     port: { ...text, short: 'p' },
     host: text,
     workers: text,
+    'busy-poll': text,
     cert: text,
     key: text,
     watch: flag,
@@ -105,6 +107,7 @@ export function parseCommand(args: string[]): Command {
     port: whole('the port', values.port, 0, 65_535),
     fallbackPort: values.port === undefined ? whole('PORT', process.env.PORT || undefined, 0, 65_535) : undefined,
     host: values.host,
+    busyPoll: whole('--busy-poll', values['busy-poll'], 0, 1_000_000),
     cert: values.cert,
     key: values.key,
   }

@@ -19,6 +19,7 @@ export interface Job {
   /** From the environment. */
   fallbackPort?: number
   host?: string
+  busyPoll?: number
   cert?: string
   key?: string
 }
@@ -34,8 +35,8 @@ function pem(flag: string, file: string): Buffer {
 }
 
 /** Flags win over PORT, and that over the config. */
-function listenOptions({ port, fallbackPort, host, cert, key }: Job, exported: ListenOptions): ListenOptions {
-  const options = { ...exported }
+function listenOptions({ port, fallbackPort, host, busyPoll, cert, key }: Job, exported: ListenOptions): ListenOptions {
+  const options = { ...exported, busyPoll: busyPoll ?? exported.busyPoll }
   if (cert !== undefined && key !== undefined) options.tls = { cert: pem('--cert', cert), key: pem('--key', key) }
   if (options.path !== undefined && port === undefined && host === undefined) return options
   return {

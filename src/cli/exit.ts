@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 
 import { isError, messageOf } from '../errors.ts'
 
-const OWN_CODE = new URL('../..', import.meta.url)
+const OWN_CODE = new URL('.', import.meta.url)
 
 export function exit(code: number, output = ''): void {
   // A pipe is written in the background on some platforms.

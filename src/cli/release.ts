@@ -5,7 +5,7 @@ import { dirname, isAbsolute, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 const WORKER = fileURLToPath(new URL('./worker.js', import.meta.url))
-const INSTALLED_WORKER = 'node_modules/rackline/dist/src/cli/worker.js'
+const INSTALLED_WORKER = 'node_modules/rackline/dist/worker.js'
 
 /** The working directory under the name that the shell gave it, with its symlinks. */
 export function logicalCwd(): string {

@@ -1,18 +1,17 @@
 // Has the logs written before a signal that no one listens to ends the process.
 
-import { constants } from 'node:os'
-
 import { native } from '../bridge/native.ts'
 
-const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const
+/** POSIX fixes these numbers. */
+const SIGNALS = new Map<unknown, number>(Object.entries({ SIGHUP: 1, SIGINT: 2, SIGTERM: 15 }))
 
 function guard(name: unknown): void {
-  const signal = SIGNALS.find((known) => known === name)
-  if (signal && process.listenerCount(signal) === 0) native.flushBeforeSignal(constants.signals[signal])
+  const number = SIGNALS.get(name)
+  if (number && process.listenerCount(name as string) === 0) native.flushBeforeSignal(number)
 }
 
 export function flushLogsAtSignals(): void {
-  SIGNALS.forEach(guard)
+  for (const name of SIGNALS.keys()) guard(name)
   // When its last listener goes, a signal is back at its default.
   const events: NodeJS.EventEmitter = process
   if (!events.listeners('removeListener').includes(guard)) events.on('removeListener', guard)

@@ -4,8 +4,7 @@ import { decodeText } from '../body/charset.ts'
 import type { Fields } from '../body/form.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
-import { bodyBytes, FORM_PARSERS, parseFailure, typeOf } from '../request/read-body.ts'
-import { parseXml } from '../body/xml.ts'
+import { bodyBytes, FORM_PARSERS, parseFailure, plainText, typeOf } from '../request/read-body.ts'
 import { isError, isHttpError } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { addValue, defineOwn } from '../message/headers.ts'
@@ -56,7 +55,9 @@ function asRecord(fields: Fields): Record<string, unknown> {
 }
 
 const JSON_PARSER: Chosen = { parse: (bytes, type) => parseJson(decodeText(bytes, type)) }
-const XML_PARSER: Chosen = { parse: (bytes, type) => parseXml(decodeText(bytes, type)) }
+const XML_PARSER: Chosen = {
+  parse: async (bytes, type) => (await import('../body/xml.ts')).parseXml(decodeText(bytes, type)),
+}
 const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), asRecord) }
 const TEXT_PARSER: Chosen = { parse: decodeText }
 
@@ -124,10 +125,13 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
       if (parser.key !== undefined) defineOwn(req.state, parser.key, value)
     }
     const refusal = attempt<Reply | Response | void>(
-      () =>
-        andThen(bodyBytes(call, limit), (bytes) =>
+      () => {
+        const text = parser === JSON_PARSER ? plainText(call, type, limit) : undefined
+        if (text !== undefined) return keep(parseJson(text))
+        return andThen(bodyBytes(call, limit), (bytes) =>
           bytes.length > 0 ? andThen(parser.parse(bytes, type, req), keep) : undefined,
-        ),
+        )
+      },
       (error) => refuse(error, parser, type.value, req),
     )
     return andThen(refusal, (reply) => reply || next())

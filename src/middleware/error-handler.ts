@@ -9,7 +9,6 @@ import { RequestView } from '../request/request.ts'
 import { reasonPhrase } from '../status.ts'
 import { check, checkOptions, is, type Rule } from '../options.ts'
 import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
-import { errorPage, PAGE_HEADERS } from './error-page.ts'
 
 type ErrorClass<E = unknown> = abstract new (...args: never[]) => E
 
@@ -71,6 +70,7 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
     else if (isReportable(error, call.exchange.aborted))
       await log('error', `${req.method} ${req.path} failed: ${inspect(error).replace(/\r\n?|\n/g, '\n  ')}`)
     if (showExceptions && /text\/html/i.test(req.header('accept') ?? '')) {
+      const { errorPage, PAGE_HEADERS } = await import('./error-page.ts')
       return html(await errorPage(error, req), { status, headers: { ...own.headers, ...PAGE_HEADERS } })
     }
     return json({ error: reasonPhrase(status), status }, { status, headers: own.headers })

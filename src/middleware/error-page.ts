@@ -15,7 +15,7 @@ const MAX_CAUSES = 5
 const LINES_AROUND = 4
 const MAX_LINE_LENGTH = 300
 const FRAME = /^\s+at (?:async )?(?:[^(]*\()?((?:file:|\/|[A-Za-z]:\\).*\.[cm]?[jt]sx?)(?:\?.*)?:(\d+):\d+\)?$/
-const OWN_CODE = fileURLToPath(new URL('..', import.meta.url))
+const OWN_CODE = fileURLToPath(new URL('.', import.meta.url))
 
 const STYLE = `
   :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif }

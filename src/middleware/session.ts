@@ -1,6 +1,5 @@
-import { randomBytes } from 'node:crypto'
-
 import { withTraits } from '../app/layer.ts'
+import { nodeCrypto } from '../builtins.ts'
 import { closeBody } from '../message/body.ts'
 import { statusReply } from '../message/failure.ts'
 import { addValue } from '../message/headers.ts'
@@ -42,7 +41,7 @@ export function session(options: SessionOptions): Middleware {
     if (isEmpty) return null
     const expires = Date.now() + cookie.maxAge * 1000
     if (!stored) return { expires, data }
-    const id = keepsId ? oldId : randomBytes(24).toString('base64url')
+    const id = keepsId ? oldId : nodeCrypto().randomBytes(24).toString('base64url')
     return (await stored.save(id, json, cookie.maxAge, !keepsId)) ? { expires, id } : undefined
   }
 

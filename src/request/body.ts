@@ -15,7 +15,9 @@ const UNREAD_MS = 30_000
 export class RequestBody {
   /** Kept for the next reader, where the body has a Content-Encoding. */
   inflated: Buffer | undefined
-  #whole: Buffer | undefined
+  #bytes: Buffer | undefined
+  /** A body of plain ASCII that came with its head. Its bytes are made only if they are asked for. */
+  readonly #ascii: string | undefined
   #source: IncomingBody | undefined
   #buffering: Promise<Buffer> | undefined
   /** The largest limit of any reader of the buffer. */
@@ -23,9 +25,22 @@ export class RequestBody {
   #streamed = false
   #unread: NodeJS.Timeout | undefined
 
-  constructor(offered: Uint8Array | IncomingBody) {
+  constructor(offered: Uint8Array | string | IncomingBody) {
     if (offered instanceof IncomingBody) this.#source = offered
-    else this.#whole = offered as Buffer
+    else if (typeof offered === 'string') this.#ascii = offered
+    else this.#bytes = offered as Buffer
+  }
+
+  get #whole(): Buffer | undefined {
+    return (this.#bytes ??= this.#ascii === undefined ? undefined : Buffer.from(this.#ascii, 'latin1'))
+  }
+
+  /** Reads it as `buffer` would, if it is plain ASCII that is at hand and within the limit. */
+  ascii(limit: number): string | undefined {
+    // Whoever was given the bytes may have changed them.
+    if (this.#ascii === undefined || this.#bytes || this.#streamed || this.#ascii.length > limit) return undefined
+    this.#room = Math.max(this.#room, limit)
+    return this.#ascii
   }
 
   /** The whole body, if it is at hand with no waiting and may be read. */
@@ -56,7 +71,7 @@ export class RequestBody {
       if (length > this.#room) throw tooLarge(this.#room)
       chunks.push(chunk)
     }
-    return (this.#whole = Buffer.concat(chunks, length))
+    return (this.#bytes = Buffer.concat(chunks, length))
   }
 
   async *stream(limit: number): AsyncGenerator<Uint8Array, void, undefined> {

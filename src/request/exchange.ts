@@ -28,7 +28,11 @@ export class Exchange {
   #aborted = false
 
   /** The request's exchange if it is tracked; else `known`, or a new one. */
-  static of(trackedId: number, known: Exchange | undefined, body: Uint8Array | IncomingBody | undefined): Exchange {
+  static of(
+    trackedId: number,
+    known: Exchange | undefined,
+    body: Uint8Array | string | IncomingBody | undefined,
+  ): Exchange {
     const exchange = known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
     if (body !== undefined) {
       exchange.#body = new RequestBody(body)

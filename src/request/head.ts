@@ -3,7 +3,9 @@
 
 import {
   Field,
+  HAS_ASCII_BODY,
   HAS_MAX_BODY,
+  HAS_STATE,
   IS_HTTPS,
   OFFSETS_AT,
   readBodyLimit,
@@ -53,21 +55,25 @@ export class Head {
     return readWord(this.#text, at)
   }
 
+  #has(flag: number): boolean {
+    return (readFlags(this.#text) & flag) !== 0
+  }
+
   #offset(field: number): number {
     return this.#word(OFFSETS_AT + field * WORD)
   }
 
   get isHttps(): boolean {
-    return (readFlags(this.#text) & IS_HTTPS) !== 0
+    return this.#has(IS_HTTPS)
   }
 
   /** The most that a streamed read may take: only `maxBody` limits those. */
   get streamLimit(): number {
-    return (readFlags(this.#text) & HAS_MAX_BODY) === 0 ? Infinity : this.bodyLimit
+    return this.#has(HAS_MAX_BODY) ? this.bodyLimit : Infinity
   }
 
   get trackedId(): number {
-    return readTrackedId(this.#text)
+    return this.#has(HAS_STATE) ? readTrackedId(this.#text) : 0
   }
 
   get callId(): number {
@@ -75,7 +81,7 @@ export class Head {
   }
 
   get callerId(): number {
-    return readCallerId(this.#text)
+    return this.#has(HAS_STATE) ? readCallerId(this.#text) : 0
   }
 
   get bodyLimit(): number {
@@ -104,10 +110,11 @@ export class Head {
     return this.#text.slice(this.#offset(field), this.#offset(field + 1))
   }
 
-  /** A small body, if it came in this string. */
-  inlineBody(): Buffer | undefined {
+  /** A small body, if it came in this string. One of plain ASCII stays a string. */
+  inlineBody(): Buffer | string | undefined {
     const text = this.field(Field.body)
-    return text === '' ? undefined : Buffer.from(text, 'latin1')
+    if (text === '') return undefined
+    return this.#has(HAS_ASCII_BODY) ? text : Buffer.from(text, 'latin1')
   }
 
   get headers(): RequestHeaders {

@@ -5,30 +5,45 @@ import { HttpError, isHttpError, messageOf } from '../errors.ts'
 import { tooLarge } from '../body/limits.ts'
 import type { Call } from './request.ts'
 import type { Awaitable } from '../types.ts'
-import { decodeText } from '../body/charset.ts'
+import { decodeText, readsAsciiAsIs } from '../body/charset.ts'
 import { type Fields, parseForm } from '../body/form.ts'
-import { inflate } from '../body/inflate.ts'
 import { parseJson } from '../body/json.ts'
 import { type Parameterised, parseParameters } from '../body/media-type.ts'
-import { parseMultipart } from '../body/multipart.ts'
 
-export const FORM_PARSERS: ReadonlyMap<string, (bytes: Buffer, type: Parameterised) => Awaitable<Fields>> = new Map([
+type FormParser = (bytes: Buffer, type: Parameterised) => Awaitable<Fields>
+
+const parseMultipart: FormParser = async (bytes, type) =>
+  (await import('../body/multipart.ts')).parseMultipart(bytes, type)
+
+export const FORM_PARSERS: ReadonlyMap<string, FormParser> = new Map([
   ['application/x-www-form-urlencoded', parseForm],
-  ['multipart/form-data', parseMultipart as (bytes: Buffer, type: Parameterised) => Awaitable<Fields>],
+  ['multipart/form-data', parseMultipart],
 ])
 
 export function typeOf({ head }: Call): Parameterised {
   return parseParameters(head.header('content-type'))
 }
 
-/** The inflated body: at once if it came with the head. What one reader was allowed, the next may read again. */
-export function bodyBytes({ head, exchange }: Call, ownLimit?: number): Awaitable<Buffer> {
-  const { body } = exchange
-  const limit = Math.min(ownLimit ?? Math.max(head.bodyLimit, body.room), head.streamLimit)
+/** What one reader was allowed, the next may read again. */
+function limitOf({ head, exchange }: Call, ownLimit?: number): number {
+  return Math.min(ownLimit ?? Math.max(head.bodyLimit, exchange.body.room), head.streamLimit)
+}
+
+/** The body's text, if that takes no inflating, decoding or copy, as for most JSON. */
+export function plainText(call: Call, type: Parameterised, ownLimit?: number): string | undefined {
+  if (!readsAsciiAsIs(type) || call.head.header('content-encoding') !== undefined) return undefined
+  return call.exchange.body.ascii(limitOf(call, ownLimit))
+}
+
+/** The inflated body: at once if it came with the head. */
+export function bodyBytes(call: Call, ownLimit?: number): Awaitable<Buffer> {
+  const [{ head }, { body }] = [call, call.exchange]
+  const limit = limitOf(call, ownLimit)
   const sent = body.buffer(limit, body.peek() ? 0 : Number(head.header('content-length') ?? 0))
   const coding = head.header('content-encoding')
   if (coding === undefined) return sent
   return andThen(sent, async (bytes) => {
+    const { inflate } = await import('../body/inflate.ts')
     const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit))
     if (whole.length > limit) throw tooLarge(limit)
     return whole
@@ -46,13 +61,15 @@ export async function readBytes(call: Call): Promise<Buffer> {
 }
 
 export async function readText(call: Call): Promise<string> {
-  return andThen(bodyBytes(call), (bytes) => decodeText(bytes, typeOf(call)))
+  const type = typeOf(call)
+  return plainText(call, type) ?? andThen(bodyBytes(call), (bytes) => decodeText(bytes, type))
 }
 
 export async function readJson(call: Call): Promise<unknown> {
-  return andThen(bodyBytes(call), (bytes) => {
+  const type = typeOf(call)
+  return andThen<Buffer | string, unknown>(plainText(call, type) ?? bodyBytes(call), (body) => {
     try {
-      return parseJson(decodeText(bytes, typeOf(call)))
+      return parseJson(typeof body === 'string' ? body : decodeText(body, type))
     } catch (cause) {
       throw parseFailure('application/json', cause)
     }

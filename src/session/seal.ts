@@ -1,6 +1,6 @@
 // The session cookie's value: `1.`, then Base64url of a salt, the AES-256-GCM ciphertext of some JSON, and its tag.
 
-import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto'
+import { nodeCrypto } from '../builtins.ts'
 
 const VERSION = '1.'
 const SALT_BYTES = 16
@@ -11,12 +11,12 @@ const NONCE = Buffer.alloc(12)
 
 /** With the name in it, a value is good for no other cookie. */
 function keyFor(secret: string, name: string, salt: Uint8Array): Buffer {
-  return createHmac('sha256', secret).update(`rackline session ${VERSION}${name}\0`).update(salt).digest()
+  return nodeCrypto().createHmac('sha256', secret).update(`rackline session ${VERSION}${name}\0`).update(salt).digest()
 }
 
 export function seal(text: string, secret: string, name: string): string {
-  const salt = randomBytes(SALT_BYTES)
-  const cipher = createCipheriv('aes-256-gcm', keyFor(secret, name, salt), NONCE)
+  const salt = nodeCrypto().randomBytes(SALT_BYTES)
+  const cipher = nodeCrypto().createCipheriv('aes-256-gcm', keyFor(secret, name, salt), NONCE)
   return VERSION + Buffer.concat([salt, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url')
 }
 
@@ -30,7 +30,11 @@ export function unseal(value: string, secret: string, name: string): string | un
   const bytes = Buffer.from(value.slice(VERSION.length), 'base64url')
   // Node's Base64 skips what it doesn't know, so the text itself is compared.
   if (bytes.length < SALT_BYTES + TAG_BYTES || VERSION + bytes.toString('base64url') !== value) return undefined
-  const decipher = createDecipheriv('aes-256-gcm', keyFor(secret, name, bytes.subarray(0, SALT_BYTES)), NONCE)
+  const decipher = nodeCrypto().createDecipheriv(
+    'aes-256-gcm',
+    keyFor(secret, name, bytes.subarray(0, SALT_BYTES)),
+    NONCE,
+  )
   decipher.setAuthTag(bytes.subarray(-TAG_BYTES))
   try {
     return Buffer.concat([decipher.update(bytes.subarray(SALT_BYTES, -TAG_BYTES)), decipher.final()]).toString()

@@ -3,6 +3,7 @@ import { decode } from '../message/decode.ts'
 import { defineOwn } from '../message/headers.ts'
 import { check, checkOptions, checkPattern, encodeOptions, is } from '../options.ts'
 import type { Params, Pattern } from '../types.ts'
+import { generate } from './generate.ts'
 
 export interface PathMatch {
   /** The pattern's place in the list. */
@@ -23,16 +24,11 @@ interface Shape {
   make?: (path: string, offsets: Uint32Array) => Params
 }
 
-/** An object literal costs a quarter of what setting keys by name does. The names are quoted, and no path is evaluated. */
+/** An object literal costs a quarter of what setting keys by name does. */
 function shapeOf(names: string[]): Shape {
   if (names.includes('__proto__')) return { names }
   const fields = names.map((name, n) => `${JSON.stringify(name)}: path.slice(at[${4 + n * 3}], at[${5 + n * 3}])`)
-  try {
-    return { names, make: new Function('path', 'at', `return { ${fields.join(', ')} }`) as Shape['make'] }
-  } catch {
-    // Node was told not to make code from strings.
-    return { names }
-  }
+  return { names, make: generate(['path', 'at'], `return { ${fields.join(', ')} }`) }
 }
 
 /**

@@ -9,6 +9,7 @@ use napi::{Env, JsValue, check_status, sys};
 use napi_derive::napi;
 use rackline_runtime::{Driver, Runtime};
 
+use crate::allocator;
 use crate::arg::Arg;
 #[cfg(unix)]
 use crate::uv;
@@ -75,6 +76,7 @@ unsafe extern "C" fn on_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *m
     uv::close(Box::new(done));
     let _ = catch_unwind(|| Runtime::installed().map(Runtime::shut_down));
     let _ = catch_unwind(rackline_middleware::log::flush_all);
+    allocator::release_blocks();
     #[cfg(not(unix))]
     done();
 }
@@ -106,6 +108,7 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
         check_status!(sys::napi_unref_threadsafe_function(raw, waker.0))?;
         check_status!(sys::napi_add_async_cleanup_hook(raw, Some(on_cleanup), null, ptr::null_mut()))?;
     }
+    allocator::keep_blocks();
     let runtime = Runtime::install(Box::new(NodeDriver { env: raw, waker }), Box::new(move || waker.wake()));
     #[cfg(unix)]
     if let (true, Some(uv), Ok(event_loop)) = (use_libuv, uv::Uv::find(), env.get_uv_event_loop()) {

@@ -6,6 +6,7 @@
 #![allow(unreachable_pub, reason = "napi exports an item only if it is `pub`")]
 #![cfg_attr(test, allow(dead_code, reason = "napi registers no exports in a test build"))]
 
+mod allocator;
 mod app;
 mod arg;
 mod bridge;
@@ -29,4 +30,4 @@ mod uv;
 mod value;
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: allocator::Allocator = allocator::Allocator;

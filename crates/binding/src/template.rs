@@ -72,10 +72,23 @@ pub struct CompiledTemplate {
     pub variables: Vec<Vec<String>>,
     #[napi(ts_type = "(values: string, timeMs?: number, durationMs?: number) => string")]
     pub render: Bare,
+    /// Present if the template only joins text and values, which JS can do without a call.
+    pub join: Option<Join>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct Join {
+    pub texts: Vec<String>,
+    /// The variable that stands after each text but the last.
+    pub variables: Vec<u32>,
 }
 
 fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Result<CompiledTemplate> {
     let variables = template.variables().iter().map(|variable| variable.key().into()).collect();
+    let join = template.as_join().map(|(texts, indices)| Join {
+        texts: texts.into_iter().map(Into::into).collect(),
+        variables: indices.into_iter().map(|index| index as u32).collect(),
+    });
     let (mut text, room) = (Vec::new(), RefCell::default());
     let render = Bare::new(env, move |call: Call<3>| {
         let (time_ms, duration_ms) = if is_log { (call.arg(1)?, call.arg(2)?) } else { (0.0, 0.0) };
@@ -88,7 +101,7 @@ fn compiled(env: &Env, template: Template, is_log: bool, from_wire: bool) -> Res
         });
         Some(Made::text(&call.env, &text))
     })?;
-    Ok(CompiledTemplate { variables, render })
+    Ok(CompiledTemplate { variables, render, join })
 }
 
 #[napi(catch_unwind)]

@@ -12,7 +12,7 @@ use wide::{i16x8, u8x16};
 use crate::arg::{Arg, Id};
 
 /// Nearly every path, head and small body fits, and is then read in one call.
-const INLINE_UNITS: usize = 1000;
+const INLINE_UNITS: usize = 1900;
 
 /// V8 stops short of a character that doesn't fit whole, and adds a NUL.
 const SLACK_UNITS: usize = 5;

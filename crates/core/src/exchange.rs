@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use http::request::Parts;
 use http::{Method, Uri, Version};
+use rackline_runtime::Runtime;
 use smallvec::SmallVec;
 
 use crate::body::Body;
@@ -67,7 +68,7 @@ impl Exchange {
             uri: std::mem::take(&mut head.uri),
             target: head.extensions.remove(),
             version: head.version,
-            started: Instant::now(),
+            started: Runtime::installed().map_or_else(Instant::now, Runtime::now),
             id: crate::id::next(),
             has_body: body.is_some(),
             body: Cell::new(body),

@@ -5,7 +5,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 
 use crate::response::Response;
 
-/// Those of the reply helpers, which then need no checking and no copy.
+/// The reply helpers start with one of these, which then needs no checking and no copy.
 static USUAL_TYPES: [HeaderValue; 3] = [
     HeaderValue::from_static("application/json; charset=utf-8"),
     HeaderValue::from_static("text/html; charset=utf-8"),
@@ -41,12 +41,18 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
 }
 
 pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
-    for (name, value) in lines(text).filter(|(name, _)| !name.is_empty()) {
-        let (name, value) =
-            match USUAL_TYPES.iter().find(|usual| name == b"content-type" && value == Some(usual.as_bytes())) {
-                Some(usual) => (CONTENT_TYPE, usual.clone()),
-                None => (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?),
-            };
+    let usual = text.strip_prefix(b"content-type:").and_then(|rest| {
+        USUAL_TYPES.iter().find_map(|usual| Some((usual, rest.strip_prefix(usual.as_bytes())?.strip_prefix(b"\n")?)))
+    });
+    if let Some((usual, _)) = usual {
+        headers.try_append(CONTENT_TYPE, usual.clone()).ok()?;
+    }
+    let rest = usual.map_or(text, |(_, rest)| rest);
+    if rest.is_empty() {
+        return Some(());
+    }
+    for (name, value) in lines(rest).filter(|(name, _)| !name.is_empty()) {
+        let (name, value) = (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?);
         headers.try_append(name, value).ok()?;
     }
     Some(())

@@ -1,11 +1,13 @@
-//! Many patterns in one segment tree. The tree only narrows the field: each pattern has the last word on its match.
+//! Many patterns in one segment tree. The tree narrows the field, and a pattern has the last word on its match,
+//! unless it has only literals and plain captures, and the tree has compared all of those literals exactly.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use crate::path::Span;
 use crate::pattern::{Kind, Part, Tail};
-use crate::words::fingerprint;
-use crate::{Captures, Path, Pattern};
+use crate::words::{Short, fingerprint};
+use crate::{Capture, Captures, Path, Pattern};
 
 /// Indices of patterns, in the order in which they were added.
 pub type Candidates = SmallVec<[u32; 8]>;
@@ -18,7 +20,7 @@ struct Literals {
 }
 
 impl Literals {
-    #[inline]
+    #[inline(always)]
     fn get(&self, segment: &[u8]) -> Option<u32> {
         let (first, child) = self.first?;
         let key = fingerprint(segment);
@@ -34,6 +36,8 @@ impl Literals {
 
 #[derive(Debug, Default)]
 struct Node {
+    /// The literal that leads here, if it is short and the only one.
+    literal: Option<Short>,
     /// Children by their segment's fingerprint. Segments that share one share a child.
     literals: Literals,
     /// The child for every other kind of single segment.
@@ -47,14 +51,29 @@ struct Node {
 #[derive(Debug)]
 pub struct Matcher {
     patterns: Vec<Pattern>,
+    /// For each pattern of only literals and plain captures: the name and the segment of each capture.
+    plain: Vec<Option<SmallVec<[(u32, u32); 3]>>>,
     /// The root comes first.
     nodes: Vec<Node>,
 }
 
 impl Default for Matcher {
     fn default() -> Self {
-        Self { patterns: Vec::new(), nodes: vec![Node::default()] }
+        Self { patterns: Vec::new(), plain: Vec::new(), nodes: vec![Node::default()] }
     }
+}
+
+fn plain_captures(pattern: &Pattern) -> Option<SmallVec<[(u32, u32); 3]>> {
+    let Kind::Segments(segments) = &pattern.kind else { return None };
+    let mut captures = SmallVec::new();
+    for (part, segment) in segments.parts.iter().zip(0..) {
+        match part {
+            Part::Literal(_) | Part::Any(None) => {}
+            Part::Any(Some(name)) => captures.push((*name, segment)),
+            _ => return None,
+        }
+    }
+    Some(captures)
 }
 
 impl Matcher {
@@ -84,6 +103,7 @@ impl Matcher {
         } else {
             node.ends.push(index)
         }
+        self.plain.push(plain_captures(&pattern).filter(|_| !open));
         self.patterns.push(pattern);
     }
 
@@ -94,9 +114,11 @@ impl Matcher {
             Part::Literal(text) => parent.literals.get_or_insert(text.as_bytes(), fresh),
             _ => *parent.wildcard.get_or_insert(fresh),
         };
+        let literal = if let Part::Literal(text) = part { Short::of(text.as_bytes()) } else { None };
         if child == fresh {
-            self.nodes.push(Node::default());
+            self.nodes.push(Node { literal, ..Node::default() });
         }
+        self.nodes[child as usize].literal.take_if(|known| Some(*known) != literal);
         child as usize
     }
 
@@ -105,26 +127,46 @@ impl Matcher {
     pub fn candidates(&self, path: &Path<'_>, from: usize, found: &mut Candidates) {
         found.clear();
         let (text, spans) = path.segments();
-        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], found);
+        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], true, &mut |index, _| found.push(index));
         if found.len() > 1 {
             found.sort_unstable();
         }
     }
 
-    fn descend<'a>(&'a self, mut node: &'a Node, text: &[u8], mut spans: &[(u32, u32)], found: &mut Candidates) {
+    /// Gives `found` each candidate, and whether the path ends with it and has had each literal on the way exactly.
+    #[inline(always)]
+    fn descend<'a>(
+        &'a self,
+        mut node: &'a Node,
+        text: &[u8],
+        mut spans: &[Span],
+        mut is_exact: bool,
+        found: &mut impl FnMut(u32, bool),
+    ) {
         loop {
-            node.open.iter().for_each(|&index| found.push(index));
+            node.open.iter().for_each(|&index| found(index, false));
             let Some((&(start, end), rest)) = spans.split_first() else {
-                return node.ends.iter().for_each(|&index| found.push(index));
+                return node.ends.iter().for_each(|&index| found(index, is_exact));
             };
             spans = rest;
-            let literal = node.literals.first.and_then(|_| node.literals.get(&text[start as usize..end as usize]));
-            if let (Some(_), Some(wildcard)) = (literal, node.wildcard) {
-                self.descend(&self.nodes[wildcard as usize], text, spans, found);
+            let segment = &text[start as usize..end as usize];
+            let Some(child) = node.literals.get(segment) else {
+                let Some(wildcard) = node.wildcard else { return };
+                node = &self.nodes[wildcard as usize];
+                continue;
+            };
+            if let Some(wildcard) = node.wildcard {
+                self.branch(&self.nodes[wildcard as usize], text, spans, is_exact, found);
             }
-            let Some(child) = literal.or(node.wildcard) else { return };
             node = &self.nodes[child as usize];
+            is_exact &= node.literal.is_some() && node.literal == Short::of(segment);
         }
+    }
+
+    /// Keeps the recursion apart, so that the usual way down is inlined.
+    #[inline(never)]
+    fn branch(&self, node: &Node, text: &[u8], spans: &[Span], is_exact: bool, found: &mut impl FnMut(u32, bool)) {
+        self.descend(node, text, spans, is_exact, found);
     }
 
     /// The first pattern that matches, of those from index `skip` on, with its captures.
@@ -133,9 +175,26 @@ impl Matcher {
         if !path.is_valid() {
             return None;
         }
-        let mut candidates = Candidates::new();
-        self.candidates(path, from, &mut candidates);
-        let mut matches = |index: u32| self.patterns[index as usize].find(path, from, captures).is_some();
-        candidates.iter().copied().find(|&index| index >= skip && matches(index))
+        let (mut certain, mut unsure, (text, spans)) = (u32::MAX, Candidates::new(), path.segments());
+        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], true, &mut |index, is_exact| match index {
+            _ if index < skip => {}
+            _ if is_exact && self.plain[index as usize].is_some() => certain = certain.min(index),
+            _ => unsure.push(index),
+        });
+        if !unsure.is_empty() {
+            unsure.sort_unstable();
+            let mut earlier = unsure.iter().copied().take_while(|&index| index < certain);
+            if let Some(index) =
+                earlier.find(|&index| self.patterns[index as usize].find(path, from, captures).is_some())
+            {
+                return Some(index);
+            }
+        }
+        captures.clear();
+        for &(name, segment) in self.plain.get(certain as usize)?.as_ref()? {
+            let (start, end) = path.span(from + segment as usize);
+            captures.push(Capture { name, start, end });
+        }
+        Some(certain)
     }
 }

@@ -12,7 +12,7 @@ const AMBIGUOUS: &AsciiSet = &CONTROLS.add(b'\\').add(b' ');
 /// The bytes that are looked at together.
 const BLOCK: usize = 16;
 
-type Span = (u32, u32);
+pub(crate) type Span = (u32, u32);
 
 /// For each byte a bit: whether it is a slash, and whether it ends the path or needs care.
 #[inline(always)]

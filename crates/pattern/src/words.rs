@@ -17,6 +17,17 @@ fn ends(text: &[u8]) -> (u64, u64) {
     }
 }
 
+/// All of a text of up to 16 bytes, in a form that is compared without a loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Short(usize, (u64, u64));
+
+impl Short {
+    #[inline(always)]
+    pub(crate) fn of(text: &[u8]) -> Option<Self> {
+        (text.len() <= 16).then(|| Self(text.len(), ends(text)))
+    }
+}
+
 #[inline(always)]
 pub(crate) fn equal(a: &[u8], b: &[u8]) -> bool {
     a.len() == b.len() && if a.len() <= 16 { ends(a) == ends(b) } else { a == b }

@@ -37,12 +37,14 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn the_tree_never_loses_a_match(texts in prop::collection::vec(r"(/(a|b|\*|\*\*|a\*)){1,4}", 1..12), path in "(/(a|b|ab|)){1,5}") {
+    fn the_tree_never_loses_a_match(texts in prop::collection::vec(r"(/(a|A|b|\*|\*\*|a\*|:x|a{17})){1,4}", 1..12), path in "(/(a|A|%61|b|ab|a{17}|)){1,5}") {
         let mut matcher = Matcher::default();
-        texts.iter().for_each(|text| matcher.push(pattern(text, Extent::Whole)));
+        texts.iter().for_each(|text| matcher.push(pattern(&text.replacen(":x", ":first", 1).replace(":x", "*"), Extent::Whole)));
         let path = Path::parse(&path);
-        let first = matcher.patterns().iter().position(|pattern| pattern.is_match(&path, 0));
-        prop_assert_eq!(matcher.find(&path, 0, 0, &mut Captures::new()), first.map(|index| index as u32));
+        let (mut expected, mut found) = (Captures::new(), Captures::new());
+        let first = matcher.patterns().iter().position(|pattern| pattern.find(&path, 0, &mut expected).is_some());
+        prop_assert_eq!(matcher.find(&path, 0, 0, &mut found), first.map(|index| index as u32));
+        prop_assert!(first.is_none() || found == expected);
     }
 
     #[test]

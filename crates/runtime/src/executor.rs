@@ -18,6 +18,9 @@ const TURN_BUDGET: Duration = Duration::from_millis(2);
 /// How many tasks run between two looks at the clock, unless one has called JS, which may take any time.
 const TASKS_PER_CLOCK: u32 = 16;
 
+/// How long a busy poll looks at the sockets alone, before the event loop gets to look at everything else.
+const SPIN_TIME: Duration = Duration::from_micros(20);
+
 thread_local! {
     // A leaked reference has no destructor, so a process that exits in mid-request drops no task.
     static CURRENT: Cell<Option<&'static Runtime>> = const { Cell::new(None) };
@@ -49,6 +52,11 @@ pub struct Runtime {
     pub(crate) tasks: RefCell<Slab<Waker>>,
     /// When the running turn must end; `None` between turns.
     deadline: Cell<Option<Instant>>,
+    /// When the running turn began, until something slow has run in it.
+    recent: Cell<Option<Instant>>,
+    /// How long to go on polling after the running turn, and until when that has been asked for so far.
+    busy_poll: Cell<Duration>,
+    busy_until: Cell<Option<Instant>>,
     /// Tasks since the clock was read.
     unclocked: Cell<u32>,
     holds: Cell<usize>,
@@ -74,6 +82,9 @@ impl Runtime {
             inbox: Arc::new(Mutex::new(Inbox { tasks: Vec::new(), wake: Some(wake) })),
             tasks: RefCell::default(),
             deadline: Cell::new(None),
+            recent: Cell::new(None),
+            busy_poll: Cell::default(),
+            busy_until: Cell::new(None),
             unclocked: Cell::new(0),
             holds: Cell::new(0),
             is_due: Cell::new(false),
@@ -105,14 +116,52 @@ impl Runtime {
 
     /// Runs woken tasks until there are none, or the budget is spent.
     pub fn turn(&self) {
-        self.run(|| self.ready.borrow_mut().extend(lock(&self.inbox).tasks.drain(..)));
+        self.run(|| {
+            self.ready.borrow_mut().extend(lock(&self.inbox).tasks.drain(..));
+            #[cfg(unix)]
+            if self.busy_until.get().is_some() {
+                self.spin();
+            }
+        });
+    }
+
+    /// Polls the sockets until one has woken a task, or for a moment.
+    #[cfg(unix)]
+    fn spin(&self) {
+        let (Some(reactor), until) = (&mut *self.reactor.borrow_mut(), self.now() + SPIN_TIME) else { return };
+        while !self.has_ready() && self.now() < until {
+            reactor.poll();
+            self.recent.set(Some(Instant::now()));
+        }
+    }
+
+    /// Keeps the event loop from sleeping for so long after this turn. Waking a thread takes longer than a request does.
+    pub fn poll_busily(&self, time: Duration) {
+        self.busy_poll.update(|asked| asked.max(time));
+    }
+
+    fn is_busy_polling(&self) -> bool {
+        let (asked, earlier) = (self.busy_poll.take(), self.busy_until.get());
+        if !asked.is_zero() || earlier.is_some() {
+            let now = Instant::now();
+            self.busy_until.set(earlier.max(Some(now + asked)).filter(|&until| now < until));
+        }
+        self.busy_until.get().is_some()
+    }
+
+    /// The time. The requests that a turn starts with had all arrived when it began, so they share one reading of the clock.
+    #[inline]
+    pub fn now(&self) -> Instant {
+        self.recent.get().unwrap_or_else(Instant::now)
     }
 
     fn run(&self, gather: impl FnOnce()) {
         if self.deadline.get().is_some() || self.stopped.get() {
             return;
         }
-        self.deadline.set(Some(Instant::now() + TURN_BUDGET));
+        let now = Instant::now();
+        self.recent.set(Some(now));
+        self.deadline.set(Some(now + TURN_BUDGET));
         gather();
         self.unclocked.set(0);
         while let Some(task) = self.next_task() {
@@ -125,8 +174,9 @@ impl Runtime {
             }
         }
         self.send_all();
+        self.recent.set(None);
         self.deadline.set(None);
-        if self.has_ready() {
+        if self.is_busy_polling() || self.has_ready() {
             self.request_turn();
         } else if self.is_due.replace(false) {
             self.release();
@@ -216,6 +266,7 @@ impl Runtime {
     /// Has the clock read after the running task, which is about to call code that may take any time.
     pub fn expect_slow_call(&self) {
         self.unclocked.set(TASKS_PER_CLOCK);
+        self.recent.set(None);
     }
 
     /// True once the event loop is going away, and must not be called.

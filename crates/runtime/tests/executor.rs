@@ -103,3 +103,18 @@ fn timers_and_background_work_wake_their_task() {
         assert_ne!(blocking(|| std::thread::current().id()).await, std::thread::current().id());
     });
 }
+
+#[test]
+fn a_busy_poll_asks_for_turns_until_its_time_is_up() {
+    let log = recorded();
+    spawn(async { current().poll_busily(Duration::from_secs(3600)) });
+    (0..3).for_each(|_| current().turn());
+    assert_eq!(*log.borrow(), ["ref", "turn", "turn", "turn", "turn"]);
+
+    let log = recorded();
+    spawn(async { current().poll_busily(Duration::from_millis(1)) });
+    current().turn();
+    std::thread::sleep(Duration::from_millis(2));
+    current().turn();
+    assert_eq!(*log.borrow(), ["ref", "turn", "turn", "unref"]);
+}

@@ -26,11 +26,14 @@ const ACCEPT_RETRY: Duration = Duration::from_millis(50);
 /// hyper can't hold more header fields than this.
 const MAX_HEADERS: u16 = 16384;
 
+const MAX_BUSY_POLL: u32 = 1_000_000;
+
 pub struct Listener {
     app: Rc<App>,
     config: Rc<ServerConfig>,
     tls: Option<TlsAcceptor>,
     trust_unix: bool,
+    busy_poll: Duration,
     registry: Rc<Registry>,
 }
 
@@ -38,6 +41,12 @@ fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), S
     if !(1..=MAX_HEADERS).contains(&options.limits.headers) {
         let headers = options.limits.headers;
         return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MAX_HEADERS}.")));
+    }
+    if options.busy_poll > MAX_BUSY_POLL {
+        let micros = options.busy_poll;
+        return Err(SetupError::option(format!(
+            "listen: \"busyPoll\" is {micros}. Use 0 to {MAX_BUSY_POLL} microseconds."
+        )));
     }
     if options.path.is_some() && (options.port.is_some() || options.host.is_some()) {
         return Err(SetupError::conflict("listen has both \"path\" and a \"port\" or \"host\". Keep one of them."));
@@ -103,6 +112,7 @@ impl Listener {
                 ..config
             }),
             tls,
+            busy_poll: Duration::from_micros(options.busy_poll.into()),
             trust_unix: options.trust_proxy.iter().any(|entry| entry == "unix"),
             app,
             registry: Rc::default(),
@@ -127,7 +137,7 @@ impl Listener {
         let trusted = ip.map_or(self.trust_unix, |ip| self.config.trusted.contains(ip.to_canonical()));
         let config = Rc::clone(&self.config);
         let connection = ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() };
-        let entry = self.registry.add(&self.app, connection, Watchdog::new(control));
+        let entry = self.registry.add(&self.app, connection, Watchdog::new(control, self.busy_poll));
         runtime::spawn(connection::serve(stream, self.tls.clone(), entry));
     }
 

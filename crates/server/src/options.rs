@@ -44,6 +44,11 @@ pub struct ListenOptions {
     /// In milliseconds. None of them cuts a running handler, or a quiet event stream.
     #[ts(as = "Option<_>", optional)]
     pub(crate) timeouts: Timeouts,
+    /// For how many microseconds after a reply the server keeps polling before it sleeps, up to a million. A request that
+    /// comes in that time is answered sooner, and the polling takes a whole core.
+    /// @default 0
+    #[ts(as = "Option<_>", optional)]
+    pub(crate) busy_poll: u32,
 }
 
 #[derive(Debug, Deserialize, TS)]

@@ -43,6 +43,8 @@ enum Phase {
 
 pub(crate) struct Watchdog {
     socket: Weak<dyn Control>,
+    /// How long to keep polling after each request.
+    busy_poll: Duration,
     resets_on_close: Cell<bool>,
     shutdown: Cell<Shutdown>,
     waker: RefCell<Option<Waker>>,
@@ -62,11 +64,12 @@ pub(crate) struct Watchdog {
 }
 
 impl Watchdog {
-    pub(crate) fn new(socket: Weak<dyn Control>) -> Self {
+    pub(crate) fn new(socket: Weak<dyn Control>, busy_poll: Duration) -> Self {
         let (resets_on_close, shutdown, waker, phase, busy, waited, write_blocked, progress, stalled, multiplexed) =
             Default::default();
         Self {
             socket,
+            busy_poll,
             resets_on_close,
             shutdown,
             waker,
@@ -235,5 +238,8 @@ impl Activity for Watchdog {
     fn end(&self) {
         self.busy.update(|busy| busy - 1);
         self.await_next_request();
+        if !self.busy_poll.is_zero() {
+            runtime::current().poll_busily(self.busy_poll);
+        }
     }
 }

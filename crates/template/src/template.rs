@@ -105,6 +105,24 @@ impl Template {
         self.ops.iter().map(|op| if let Op::Text(text) = op { text } else { placeholder }).collect()
     }
 
+    /// For a template that only joins text and values as they are: the texts, and between each two a variable's index.
+    /// An absent value adds nothing.
+    pub fn as_join(&self) -> Option<(Vec<&str>, Vec<usize>)> {
+        let (mut texts, mut indices) = (vec![""], Vec::new());
+        for op in &self.ops {
+            match op {
+                // `push` has joined the texts that follow each other.
+                Op::Text(text) => texts[indices.len()] = text,
+                Op::Variable(index) if self.absent.is_empty() => {
+                    indices.push(*index);
+                    texts.push("");
+                }
+                _ => return None,
+            }
+        }
+        Some((texts, indices))
+    }
+
     /// Appends the rendered text. It allocates nothing once `out` has grown.
     pub fn render(&self, source: &impl Source, out: &mut Vec<u8>) {
         if self.is_url {

@@ -19,6 +19,10 @@ pub const WORD: usize = 3;
 pub const IS_HTTPS: u8 = 1;
 /// The body's limit is from `maxBody`, and so counts for streams too.
 pub const HAS_MAX_BODY: u8 = 2;
+/// Without this, the tracked id and the caller's are 0, and need not be read.
+pub const HAS_STATE: u8 = 4;
+/// The body is in the head, and is ASCII with no NUL, so it reads the same as text.
+pub const HAS_ASCII_BODY: u8 = 8;
 
 /// Makes a struct, and a table of its layout, from one list of fields.
 macro_rules! layout {
@@ -77,8 +81,15 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
     let (exchange, base) = (request.exchange(), out.len());
     let max_body = if exchange.has_body { rackline_middleware::body_limit(request) } else { None };
     let state = exchange.extensions.get::<JsState>();
+    let flag = |flag: u8, is_set: bool| u64::from(flag) * u64::from(is_set);
     let numbers = Numbers {
-        flags: (if exchange.is_https() { IS_HTTPS } else { 0 } | max_body.map_or(0, |_| HAS_MAX_BODY)).into(),
+        flags: flag(IS_HTTPS, exchange.is_https())
+            | flag(HAS_MAX_BODY, max_body.is_some())
+            | flag(HAS_STATE, state.is_some())
+            | flag(
+                HAS_ASCII_BODY,
+                !body.is_empty() && body.iter().fold(true, |all, byte| all & (1..0x80).contains(byte)),
+            ),
         tracked_id: state.map_or(0, JsState::tracked_id),
         caller_id: state.map_or(0, |state| state.caller.get()),
         body_limit: max_body.unwrap_or(exchange.config().limits.body).min((1 << 48) - 1),

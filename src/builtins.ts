@@ -1,0 +1,4 @@
+// Node's own modules that take milliseconds to load, and that many servers never need. Each is loaded at its first use.
+
+export const nodeCrypto = (): typeof import('node:crypto') => process.getBuiltinModule('node:crypto')
+export const nodeHttp = (): typeof import('node:http') => process.getBuiltinModule('node:http')
