@@ -48,11 +48,14 @@ struct Node {
     open: Vec<u32>,
 }
 
+/// The name and the segment of each capture.
+type PlainCaptures = SmallVec<[(u32, u32); 3]>;
+
 #[derive(Debug)]
 pub struct Matcher {
     patterns: Vec<Pattern>,
-    /// For each pattern of only literals and plain captures: the name and the segment of each capture.
-    plain: Vec<Option<SmallVec<[(u32, u32); 3]>>>,
+    /// For each pattern of only literals and plain captures.
+    plain: Vec<Option<PlainCaptures>>,
     /// The root comes first.
     nodes: Vec<Node>,
 }
@@ -63,7 +66,7 @@ impl Default for Matcher {
     }
 }
 
-fn plain_captures(pattern: &Pattern) -> Option<SmallVec<[(u32, u32); 3]>> {
+fn plain_captures(pattern: &Pattern) -> Option<PlainCaptures> {
     let Kind::Segments(segments) = &pattern.kind else { return None };
     let mut captures = SmallVec::new();
     for (part, segment) in segments.parts.iter().zip(0..) {
