@@ -7,47 +7,7 @@ export interface AppSpec {
   scope: ScopeSpec
 }
 
-export interface ScopeSpec {
-  items: ReadonlyArray<ItemSpec>
-  run?: RunSpec
-}
-
-export interface RunSpec {
-  id: number
-  last: number
-  scriptName?: string
-  target: TargetSpec
-}
-
-export type TargetSpec = { handler: LayerSpec } | { app: AppSpec }
-
-export interface LayerSpec {
-  id: number
-  label: string
-  /** An index into the layers that the app is compiled with. */
-  layer: number
-  /** For a handler that hides an app with a guard, as on another thread. */
-  isGuarded?: boolean
-  /** A layer further out may skip it. */
-  isConditional?: boolean
-  /** The options of the mount around it, such as `sendfile`. */
-  settings?: Record<string, unknown>
-}
-
-export type KindSpec =
-  | { use: ReadonlyArray<EntrySpec> }
-  | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
-  | { location: { filters: string; scope: ScopeSpec } }
-
 export type EntrySpec = { layer: LayerSpec } | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
-
-export interface ItemSpec {
-  id: number
-  last: number
-  label: string
-  pattern: Pattern
-  kind: KindSpec
-}
 
 /** A request must have one value of each list. */
 export interface Filters {
@@ -64,6 +24,55 @@ export interface Filters {
   contentTypes?: ReadonlyArray<string>
   /** Types that the `Accept` header must allow. */
   accepts?: ReadonlyArray<string>
+}
+
+export interface ItemSpec {
+  id: number
+  last: number
+  label: string
+  pattern: Pattern
+  kind: KindSpec
+}
+
+export type KindSpec =
+  | { use: ReadonlyArray<EntrySpec> }
+  | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
+  | { location: { filters: string; scope: ScopeSpec } }
+
+export interface LayerSpec {
+  id: number
+  label: string
+  /** An index into the layers that the app is compiled with. */
+  layer: number
+  /** For a handler that hides an app with a guard, as on another thread. */
+  isGuarded?: boolean
+  /** A layer further out may skip it. */
+  isConditional?: boolean
+  /** The options of the mount around it, such as `sendfile`. */
+  settings?: Record<string, unknown>
+}
+
+export interface Limits {
+  /**
+   * Bytes of a request's head; past it, 431.
+   * @default 65536
+   */
+  head?: number
+  /**
+   * Header fields; past it, 431.
+   * @default 200
+   */
+  headers?: number
+  /**
+   * Bytes of the URL; past it, 414.
+   * @default 16384
+   */
+  url?: number
+  /**
+   * Bytes of a buffered body, after inflating; past it, 413.
+   * @default 10485760
+   */
+  body?: number
 }
 
 export interface ListenOptions {
@@ -108,10 +117,30 @@ export interface ListenOptions {
   busyPoll?: number
 }
 
+/** A length of time, written in milliseconds. */
+export type Millis = number
+
 export interface Pem {
   cert: string | Uint8Array
   key: string | Uint8Array
 }
+
+export interface RunSpec {
+  id: number
+  last: number
+  scriptName?: string
+  target: TargetSpec
+}
+
+export interface ScopeSpec {
+  items: ReadonlyArray<ItemSpec>
+  run?: RunSpec
+}
+
+/** Whether `X-Sendfile` is acted on, or under which folder. */
+export type SendfileOption = boolean | { root: string }
+
+export type TargetSpec = { handler: LayerSpec } | { app: AppSpec }
 
 export interface Timeouts {
   /**
@@ -130,32 +159,3 @@ export interface Timeouts {
    */
   idle?: Millis
 }
-
-/** A length of time, written in milliseconds. */
-export type Millis = number
-
-export interface Limits {
-  /**
-   * Bytes of a request's head; past it, 431.
-   * @default 65536
-   */
-  head?: number
-  /**
-   * Header fields; past it, 431.
-   * @default 200
-   */
-  headers?: number
-  /**
-   * Bytes of the URL; past it, 414.
-   * @default 16384
-   */
-  url?: number
-  /**
-   * Bytes of a buffered body, after inflating; past it, 413.
-   * @default 10485760
-   */
-  body?: number
-}
-
-/** Whether `X-Sendfile` is acted on, or under which folder. */
-export type SendfileOption = boolean | { root: string }

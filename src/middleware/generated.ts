@@ -4,6 +4,33 @@ import type { Logger, LogLevel } from '../log/logger.ts'
 import type { Store } from '../store/redis.ts'
 import type { Awaitable, Pattern, RacklineRequest } from '../types.ts'
 
+/** What each built-in layer is made from. */
+export interface BuiltinOptions {
+  accessLog: AccessLogOptions
+  bearerAuth: BearerAuthOptions
+  cache: CacheOptions
+  compress: CompressOptions
+  contentType: string
+  cors: CorsOptions
+  csrf: CsrfOptions
+  etag: null
+  ipFilter: IpFilterOptions
+  logRequests: LogRequestsOptions
+  maxBody: number
+  rateLimit: RateLimitOptions
+  redirect: RedirectArguments
+  redirectToHttps: RedirectToHttpsOptions
+  requestHeaders: HeaderChanges
+  requestId: RequestIdOptions
+  respond: EncodedReply
+  responseHeaders: HeaderChanges
+  rewrite: string
+  securityHeaders: { [key in string]: string | null }
+  serveStatic: ServeStaticArguments
+  timeout: Millis
+  timing: TimingOptions
+}
+
 export interface AccessLogOptions {
   /**
    * A preset, or text with variables such as `$status`.
@@ -25,8 +52,6 @@ export interface AccessLogOptions {
   logger?: Logger
 }
 
-export type LogEscape = 'default' | 'json'
-
 export interface BearerAuthOptions {
   /** The tokens that are let in. They are compared in constant time. */
   tokens?: OneOrMany<string>
@@ -43,8 +68,6 @@ export interface BearerAuthOptions {
   realm?: string
 }
 
-export type OneOrMany<T> = T | ReadonlyArray<T>
-
 export interface CacheOptions {
   /** The longest that a reply is kept. Its own `Cache-Control` may shorten that. */
   seconds: Seconds
@@ -59,8 +82,7 @@ export interface CacheOptions {
   store?: Store
 }
 
-/** A length of time, written in seconds, which may have a fraction. */
-export type Seconds = number
+export type Coding = 'zstd' | 'br' | 'gzip' | 'deflate'
 
 export interface CompressOptions {
   /**
@@ -76,8 +98,6 @@ export interface CompressOptions {
   /** Media types such as `text/*` or `*+json`. By default text, JSON, XML, JavaScript, WebAssembly and plain fonts. */
   types?: ReadonlyArray<string>
 }
-
-export type Coding = 'zstd' | 'br' | 'gzip' | 'deflate'
 
 export interface CorsOptions {
   /**
@@ -107,9 +127,30 @@ export interface CsrfOptions {
   skipPaths?: ReadonlyArray<Pattern>
 }
 
+/** A reply that the builder has checked and encoded. */
+export interface EncodedReply {
+  status: number
+  fields: string
+  text?: string
+  bytes: ReadonlyArray<number>
+}
+
+export interface HeaderChanges {
+  /** Templates, which replace the header. A `set-cookie` is added instead. */
+  set?: { [key in string]: OneOrMany<string> }
+  remove?: ReadonlyArray<string>
+}
+
 export interface IpFilterOptions {
   allow?: ReadonlyArray<string>
   deny?: ReadonlyArray<string>
+}
+
+export type LogEscape = 'default' | 'json'
+
+export interface LogLineOptions {
+  level?: LogLevel
+  format?: string
 }
 
 export interface LogRequestsOptions {
@@ -130,10 +171,10 @@ export interface LogRequestsOptions {
   logger?: Logger
 }
 
-export interface LogLineOptions {
-  level?: LogLevel
-  format?: string
-}
+/** A length of time, written in milliseconds. */
+export type Millis = number
+
+export type OneOrMany<T> = T | ReadonlyArray<T>
 
 export interface RateLimitOptions {
   /** How many one key may make in a window. */
@@ -157,32 +198,21 @@ export interface RedirectOptions {
   type?: RedirectType
 }
 
-/** 308, 307, 301 and 302. The first two keep the method and the body. */
-export type RedirectType = 'permanent' | 'temporary' | 'moved_permanently' | 'found'
-
 export interface RedirectToHttpsOptions {
   port?: number | string
   type?: RedirectType
 }
 
-export interface HeaderChanges {
-  /** Templates, which replace the header. A `set-cookie` is added instead. */
-  set?: { [key in string]: OneOrMany<string> }
-  remove?: ReadonlyArray<string>
-}
+/** 308, 307, 301 and 302. The first two keep the method and the body. */
+export type RedirectType = 'permanent' | 'temporary' | 'moved_permanently' | 'found'
 
 export interface RequestIdOptions {
   /** @default 'X-Request-Id' */
   header?: string
 }
 
-/** A reply that the builder has checked and encoded. */
-export interface EncodedReply {
-  status: number
-  fields: string
-  text?: string
-  bytes: ReadonlyArray<number>
-}
+/** A length of time, written in seconds, which may have a fraction. */
+export type Seconds = number
 
 export interface ServeStaticArguments {
   root: string
@@ -211,9 +241,6 @@ export interface ServeStaticOptions {
   precompressed?: boolean
 }
 
-/** A length of time, written in milliseconds. */
-export type Millis = number
-
 export interface TimingOptions {
   /** From so many milliseconds on, a request is warned of. By default 1000 with a `logger`, and never without. */
   slowMs?: number
@@ -224,31 +251,4 @@ export interface TimingOptions {
    * @default false
    */
   memory?: boolean
-}
-
-/** What each built-in layer is made from. */
-export interface BuiltinOptions {
-  accessLog: AccessLogOptions
-  bearerAuth: BearerAuthOptions
-  cache: CacheOptions
-  compress: CompressOptions
-  contentType: string
-  cors: CorsOptions
-  csrf: CsrfOptions
-  etag: null
-  ipFilter: IpFilterOptions
-  logRequests: LogRequestsOptions
-  maxBody: number
-  rateLimit: RateLimitOptions
-  redirect: RedirectArguments
-  redirectToHttps: RedirectToHttpsOptions
-  requestHeaders: HeaderChanges
-  requestId: RequestIdOptions
-  respond: EncodedReply
-  responseHeaders: HeaderChanges
-  rewrite: string
-  securityHeaders: { [key in string]: string | null }
-  serveStatic: ServeStaticArguments
-  timeout: Millis
-  timing: TimingOptions
 }

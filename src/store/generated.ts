@@ -1,5 +1,8 @@
 // Generated from the Rust source by `npm run generate`. Edit that source, and not this file.
 
+/** A length of time, written in milliseconds. */
+export type Millis = number
+
 export interface RedisStoreOptions {
   /** Such as `redis://:password@host:6379/0`, or `rediss://` for TLS. */
   url: string
@@ -16,6 +19,3 @@ export interface RedisStoreOptions {
    */
   timeout?: Millis
 }
-
-/** A length of time, written in milliseconds. */
-export type Millis = number

@@ -1,6 +1,7 @@
 //! Collects the TypeScript declarations of the options that Rust reads, so that each shape is written only once.
 
 use std::any::TypeId;
+use std::collections::BTreeMap;
 
 use ts_rs::{Config, TS, TypeVisitor};
 
@@ -11,6 +12,8 @@ pub struct Declarations {
     known: Vec<String>,
     seen: Vec<TypeId>,
     text: String,
+    /// By name, since ts-rs visits types in an order that changes from one build to the next.
+    types: BTreeMap<String, String>,
 }
 
 impl Declarations {
@@ -22,6 +25,7 @@ impl Declarations {
             config: Config::new().with_large_int("number"),
             known: imports.iter().flat_map(|(names, _)| names.iter().map(ToString::to_string)).collect(),
             seen: Vec::new(),
+            types: BTreeMap::new(),
             text: imports.iter().map(import).collect(),
         }
     }
@@ -37,7 +41,8 @@ impl Declarations {
     }
 
     /// Rust never changes a list that it is given, so constant ones must pass.
-    pub fn into_text(self) -> String {
+    pub fn into_text(mut self) -> String {
+        std::mem::take(&mut self.types).into_values().for_each(|declaration| self.push(declaration));
         self.text.replace("Array<", "ReadonlyArray<")
     }
 }
@@ -56,7 +61,7 @@ impl TypeVisitor for Declarations {
                 Some(fields) => format!("interface {name} {{{fields} }}"),
                 None => declaration,
             };
-            self.push(format_args!("{}export {declaration}", T::docs().unwrap_or_default()));
+            self.types.insert(name.clone(), format!("{}export {declaration}", T::docs().unwrap_or_default()));
             self.known.push(name);
         }
         T::visit_dependencies(self);
