@@ -2,3 +2,4 @@
 
 export const nodeCrypto = (): typeof import('node:crypto') => process.getBuiltinModule('node:crypto')
 export const nodeHttp = (): typeof import('node:http') => process.getBuiltinModule('node:http')
+export const nodeZlib = (): typeof import('node:zlib') => process.getBuiltinModule('node:zlib')

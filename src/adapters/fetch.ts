@@ -1,3 +1,4 @@
+import { withTraits } from '../app/layer.ts'
 import { check, is } from '../options.ts'
 import type { Awaitable, Handler } from '../types.ts'
 import { lazyHandler } from './lazy.ts'
@@ -9,10 +10,9 @@ import { lazyHandler } from './lazy.ts'
  */
 export function fromFetch(fetch: (request: Request) => Awaitable<Response>): Handler<unknown> {
   check('fromFetch: the handler', fetch, ["a function of a Request, such as a Hono app's fetch", is.function[1]])
-  const loading = import('./fetch-request.ts').then(
-    ({ fetchRequest }): Handler =>
-      (req) =>
-        fetch(fetchRequest(req)),
-  )
-  return lazyHandler(loading, { label: 'fromFetch()', sendfile: false })
+  const traits = { label: 'fromFetch()', sendfile: false }
+  return lazyHandler(traits, async () => {
+    const { fetchRequest } = await import('./fetch-request.ts')
+    return { handler: withTraits<Handler>((req) => fetch(fetchRequest(req)), traits) }
+  })
 }

@@ -1,11 +1,10 @@
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
-import type { App } from '../app/app.ts'
-import { withTraits } from '../app/layer.ts'
 import { codedError } from '../errors.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Handler } from '../types.ts'
+import { lazyHandler } from './lazy.ts'
 
 export interface FromFileOptions {
   /** How many worker threads run it, so that blocking code stalls nobody else. Without, it runs on the event loop. */
@@ -30,19 +29,11 @@ export function fromFile(path: string | URL, options: FromFileOptions = {}): Han
     throw codedError('RACKLINE_CONFLICT', 'fromFile has a "queue" and no "threads". Add those, or remove it.')
   }
   const file = String(path).startsWith('file:') ? fileURLToPath(path) : resolve(String(path))
-  let loading: Promise<void> | undefined
-  let loaded: Handler | App | undefined
-  let handler: Handler | undefined
-
-  async function load(): Promise<void> {
+  return lazyHandler({ label: `fromFile(${String(path)})` }, async () => {
     const target =
       threads === undefined
         ? await (await import('../app/load.ts')).loadApp(file)
         : await (await import('./pool.ts')).startPool(file, threads, queue ?? 256)
-    handler = await (await import('./app-handler.ts')).asHandler(target)
-    loaded = target
-  }
-  const deferred = { loaded: () => loaded, handler: () => handler!, load: () => (loading ??= load()) }
-  const run: Handler = (req) => (handler ? handler(req) : deferred.load().then(() => handler!(req)))
-  return withTraits(run as Handler<unknown>, { label: `fromFile(${String(path)})`, deferred })
+    return { target, handler: await (await import('./app-handler.ts')).asHandler(target) }
+  })
 }

@@ -158,6 +158,7 @@ export class NodeSocket extends SocketFacade {
     const isChunked = headers['transfer-encoding'] !== undefined
     const declared = hasBody ? Number(headers['content-length'] ?? Infinity) : 0
     delete headers['transfer-encoding']
+    // Unlike a reply that only may be relayed, this one loses it whatever the mount's options are.
     if (this.#isRelayed) delete headers['x-sendfile']
     if (rest || (this.#hasEnded && !isChunked && status !== 101 && this.#backlog.length === 0)) {
       reply[2] = rest ? joinChunks([this.#chunk ?? '', ...rest]) : this.#chunk

@@ -23,6 +23,7 @@ export function fromNode(
   check('fromNode: the listener', listener, [expected, is.function[1]])
   checkOptions('fromNode', options, { upgrade: is.function })
   const { upgrade } = options
-  const loading = import('./node-listener.ts').then(({ listenerHandler }) => listenerHandler(listener, upgrade))
-  return lazyHandler(loading, { label: 'fromNode()' })
+  return lazyHandler({ label: 'fromNode()' }, async () => ({
+    handler: (await import('./node-listener.ts')).listenerHandler(listener, upgrade),
+  }))
 }

@@ -10,7 +10,7 @@ import { Head } from '../request/head.ts'
 import type { IncomingBody } from '../stream/incoming.ts'
 import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
-import { isRelayed, withoutSendfile } from '../message/relay.ts'
+import { trustedHeaders } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
 import { RequestView, type Call } from '../request/request.ts'
 import type { Body, State } from '../types.ts'
@@ -48,8 +48,7 @@ async function answer({ id, head, names, at }: Message & { kind: 'request' }, ex
     exchange.captureScope()
     const reply = await checked(await result)
     content = reply[2]
-    const isForeign = traits.sendfile === undefined && isRelayed(reply[1], content)
-    const [fields, sent] = [writeFields(isForeign ? withoutSendfile(reply[1]) : reply[1]), link.send(content, end)]
+    const [fields, sent] = [writeFields(trustedHeaders(reply, traits.sendfile !== undefined)), link.send(content, end)]
     link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, isPrivate: exchange.isPrivate })
     if (typeof sent !== 'number') end()
   } catch (error) {

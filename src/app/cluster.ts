@@ -4,14 +4,7 @@ import { once } from 'node:events'
 import { chmodSync, lstatSync, rmSync } from 'node:fs'
 import { connect, createServer, type Server, type Socket } from 'node:net'
 
-interface Address {
-  port?: number
-  host?: string
-  path?: string
-  mode?: number
-  readableAll?: boolean
-  writableAll?: boolean
-}
+import type { ListenOptions } from './generated.ts'
 
 /** A server that was killed leaves its file behind. */
 async function removeIfStale(path: string): Promise<void> {
@@ -29,7 +22,10 @@ async function removeIfStale(path: string): Promise<void> {
 }
 
 /** Listens as a `net.Server` does. `adopt` gets each connection's descriptor, and must copy it. */
-export async function listenInCluster(address: Address, adopt: (descriptor: number) => void): Promise<Server> {
+export async function listenInCluster(
+  address: ListenOptions & { port?: number; mode?: number },
+  adopt: (descriptor: number) => void,
+): Promise<Server> {
   const { port = 3000, host = '127.0.0.1', path, mode, readableAll, writableAll } = address
   const server = createServer({ pauseOnConnect: true }, (socket) => {
     adopt((socket as Socket & { _handle: { fd: number } })._handle.fd)

@@ -24,7 +24,7 @@ const cache = new WeakMap<App, Compiled>()
 export async function compile(app: App): Promise<Compiled> {
   let compiled = cache.get(app)
   while (compiled?.revision !== revision) {
-    const { json, builtins, layers, scopes, unloaded, loading, unshared } = new Description(app)
+    const { json, builtins, layers, scopes, unloaded, unshared } = new Description(app)
     if (unloaded.length > 0) {
       await Promise.all(unloaded.map((deferred) => deferred.load()))
       continue
@@ -35,7 +35,6 @@ export async function compile(app: App): Promise<Compiled> {
     const names = handle.captureNames().map(asKey)
     compiled = { handle, layers, names, scopes, unshared: [...unshared], serving, json, revision }
     cache.set(app, compiled)
-    if (loading.length > 0) await Promise.all(loading)
   }
   return compiled
 }

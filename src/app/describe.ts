@@ -42,7 +42,6 @@ export class Description {
   readonly scopes = new Set<Written>()
   readonly unshared = new Set<string>()
   readonly unloaded: Deferred[] = []
-  readonly loading: Promise<void>[] = []
   /** The option of the innermost `run` that has it. */
   #sendfile: RunOptions['sendfile']
   /** How many functions of `when` are around the layer at hand. */
@@ -135,7 +134,6 @@ export class Description {
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
     const { builtin, hook, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
-    if (traits.ready) this.loading.push(traits.ready)
     if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
     const own = { kind, run: layer, hasSendfileOption: sendfile !== undefined } as JsLayer

@@ -33,8 +33,6 @@ export interface Traits {
   sendfile?: boolean
   /** Its options have a template. */
   hasTemplate?: boolean
-  /** Settles once its code has loaded. */
-  ready?: Promise<void>
   /** Stands for something that must be loaded first. */
   deferred?: Deferred
   /** Stands for `stack`, where the condition holds. */

@@ -3,6 +3,7 @@
 import { constants } from 'node:buffer'
 import { promisify } from 'node:util'
 
+import { nodeZlib } from '../builtins.ts'
 import { HttpError, messageOf } from '../errors.ts'
 import { tooLarge } from './limits.ts'
 
@@ -14,8 +15,8 @@ type Inflate = (
   done: (error: Error | null, result: Buffer) => void,
 ) => void
 
-async function inflaterFor(coding: string, bytes: Buffer): Promise<Inflate | undefined> {
-  const zlib = await import('node:zlib')
+function inflaterFor(coding: string, bytes: Buffer): Inflate | undefined {
+  const zlib = nodeZlib()
   if (coding === 'gzip' || coding === 'x-gzip') return zlib.gunzip
   if (coding === 'br') return zlib.brotliDecompress
   // From Node 22.15 on.
@@ -32,7 +33,7 @@ export async function inflate(sent: Buffer, header: string, limit: number): Prom
     .filter((coding) => coding !== '' && coding !== 'identity')
   let bytes = sent
   for (const coding of codings.toReversed()) {
-    const inflater = codings.length <= MAX_CODINGS && (await inflaterFor(coding, bytes))
+    const inflater = codings.length <= MAX_CODINGS && inflaterFor(coding, bytes)
     if (!inflater) {
       const message = `The Content-Encoding ${JSON.stringify(header.slice(0, 40))} is not supported. Use gzip, deflate or br`
       throw new HttpError(415, message, { headers: { 'accept-encoding': 'gzip, deflate, br' } })

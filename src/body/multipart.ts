@@ -3,6 +3,8 @@
 import { isUtf8 } from 'node:buffer'
 import type { Readable, Writable } from 'node:stream'
 
+import busboy from '@fastify/busboy'
+
 import { charsetNamed, decodeAs, decodeText } from './charset.ts'
 import { type Fields, percentDecoded } from './form.ts'
 import { MAX_FIELDS, tooManyFields } from './limits.ts'
@@ -19,8 +21,9 @@ interface Part {
   chunks: Buffer[]
 }
 
-async function split(bytes: Buffer, boundary: string): Promise<Part[]> {
-  const { Dicer } = (await import('@fastify/busboy')).default as unknown as { Dicer: new (options: object) => Writable }
+const { Dicer } = busboy as unknown as { Dicer: new (options: object) => Writable }
+
+function split(bytes: Buffer, boundary: string): Promise<Part[]> {
   const parts: Part[] = []
   return new Promise((resolve, reject) => {
     const dicer = new Dicer({ boundary })

@@ -1,5 +1,7 @@
 // XML as plain data. saxes knows only XML's five entities and has no way to read a file, so a DTD does nothing.
 
+import { SaxesParser } from 'saxes'
+
 import { addValue } from '../message/headers.ts'
 import { MAX_DEPTH, tooDeep } from './limits.ts'
 
@@ -10,8 +12,8 @@ interface Open {
 }
 
 /** An element with only text is that string. Any other is a record: `@name` for attributes, and `#text`. */
-export async function parseXml(source: string): Promise<unknown> {
-  const parser = new (await import('saxes')).SaxesParser()
+export function parseXml(source: string): unknown {
+  const parser = new SaxesParser()
   const open: Open[] = [{ members: {}, text: '', isBare: false }]
   const addText = (text: string): void => void (open.at(-1)!.text += text)
   parser.on('text', addText)

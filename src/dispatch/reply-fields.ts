@@ -1,7 +1,7 @@
 // The headers that a call's reply goes back to Rust with.
 
 import { writeFields } from '../message/field-lines.ts'
-import { isRelayed, withoutSendfile } from '../message/relay.ts'
+import { trustedHeaders } from '../message/relay.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
 
 /** What built-in layers have added to the reply that stood in for an error, such as CORS headers. */
@@ -11,12 +11,8 @@ export function addedHeaders(standIn: ReplyHeaders, now: ReplyHeaders): ReplyHea
 }
 
 /** `added` belongs on whatever reply replaces that stand-in. */
-export function replyFields(
-  [, given, body]: Reply,
-  hasSendfileOption: boolean,
-  added: ReplyHeaders | undefined,
-): string {
-  const headers = !hasSendfileOption && isRelayed(given, body) ? withoutSendfile(given) : given
+export function replyFields(reply: Reply, hasSendfileOption: boolean, added: ReplyHeaders | undefined): string {
+  const headers = trustedHeaders(reply, hasSendfileOption)
   if (added === undefined) return writeFields(headers)
   // These two add up, so the reply's own must not replace them.
   const { vary, 'set-cookie': cookies, ...others } = added

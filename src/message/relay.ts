@@ -2,6 +2,7 @@
 
 import { isUtf8 } from 'node:buffer'
 
+import { nodeZlib } from '../builtins.ts'
 import { ignore, warnOnce } from '../errors.ts'
 import type { Chunk, Reply, ReplyHeaders } from '../types.ts'
 import { asBytes, isBuffered, isWebStream, openChunks, readAhead, resumed, type Streamed } from './body.ts'
@@ -30,12 +31,12 @@ export function isUpstreamBody(body: unknown): boolean {
   return typeof statusCode === 'number' || sentHeaders !== undefined || typeof dump === 'function'
 }
 
-export function isRelayed(headers: WithReason, body: unknown): boolean {
+function isRelayed(headers: WithReason, body: unknown): boolean {
   return headers[RELAYED] === true || isUpstreamBody(body)
 }
 
 /** Another server must not be able to name one of this machine's files. */
-export function withoutSendfile(headers: ReplyHeaders): ReplyHeaders {
+function withoutSendfile(headers: ReplyHeaders): ReplyHeaders {
   const copy = lowerCased(headers)
   if (copy['x-sendfile'] === undefined) return headers
   warnOnce(
@@ -45,6 +46,11 @@ export function withoutSendfile(headers: ReplyHeaders): ReplyHeaders {
   )
   delete copy['x-sendfile']
   return copy
+}
+
+/** The headers to act on. `X-Sendfile` counts on a relayed reply only where a mount has the `sendfile` option. */
+export function trustedHeaders([, headers, body]: Reply, hasSendfileOption: boolean): ReplyHeaders {
+  return !hasSendfileOption && isRelayed(headers, body) ? withoutSendfile(headers) : headers
 }
 
 /** Removes what belongs to the connection that `fetch()` made. */
@@ -63,12 +69,12 @@ function asInflated([status, given, body]: Reply): Reply {
 }
 
 /** Brotli and deflate have no magic number, so what isn't plainly text is inflated on trial. */
-async function looksEncoded(coding: string, start: Uint8Array): Promise<boolean> {
+function looksEncoded(coding: string, start: Uint8Array): boolean {
   const magic = MAGIC_NUMBERS[coding]
   if (magic) return magic.every((byte, at) => byte === (start[at] ?? byte))
   // oxlint-disable-next-line no-control-regex -- Text is told by its lack of them.
   if (start.length > 1 && isUtf8(start) && !/[\0-\x08\x0e-\x1f]/.test(Buffer.from(start).toString())) return false
-  const { brotliDecompressSync, inflateSync, inflateRawSync, constants } = await import('node:zlib')
+  const { brotliDecompressSync, inflateSync, inflateRawSync, constants } = nodeZlib()
   const finishFlush = coding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH
   return (coding === 'br' ? [brotliDecompressSync] : [inflateSync, inflateRawSync]).some((inflate) => {
     try {
@@ -111,7 +117,7 @@ async function sampled(body: Streamed): Promise<[start: Buffer, body: Streamed]>
 async function judged([status, headers, given]: Reply, coding: string): Promise<Reply> {
   const mayBeFetched = !isBuffered(given) && isByteStream(given)
   const [start, body] = isBuffered(given) ? [asBytes(given!).subarray(0, TRIAL_BYTES), given] : await sampled(given)
-  const isEncoded = start.length === 0 ? !mayBeFetched : await looksEncoded(coding, start)
+  const isEncoded = start.length === 0 ? !mayBeFetched : looksEncoded(coding, start)
   return isEncoded ? [status, headers, body] : asInflated([status, headers, body])
 }
 

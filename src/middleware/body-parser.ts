@@ -7,6 +7,7 @@ import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.
 import { bodyBytes, FORM_PARSERS, parseFailure, plainText, typeOf } from '../request/read-body.ts'
 import { isError, isHttpError } from '../errors.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
+import { memoized } from '../memoized.ts'
 import { addValue, defineOwn } from '../message/headers.ts'
 import { RequestView } from '../request/request.ts'
 import { check, checkOptions, is } from '../options.ts'
@@ -55,9 +56,8 @@ function asRecord(fields: Fields): Record<string, unknown> {
 }
 
 const JSON_PARSER: Chosen = { parse: (bytes, type) => parseJson(decodeText(bytes, type)) }
-const XML_PARSER: Chosen = {
-  parse: async (bytes, type) => (await import('../body/xml.ts')).parseXml(decodeText(bytes, type)),
-}
+const xml = memoized(() => import('../body/xml.ts'))
+const XML_PARSER: Chosen = { parse: async (bytes, type) => (await xml()).parseXml(decodeText(bytes, type)) }
 const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), asRecord) }
 const TEXT_PARSER: Chosen = { parse: decodeText }
 

@@ -19,8 +19,8 @@ export function session(options: SessionOptions): Middleware {
   const stored = options.store && new StoredSessions(options.store)
 
   /** The first of the request's cookies that has a session. */
-  async function load(req: RacklineRequest): Promise<(Opened & { data: Session }) | undefined> {
-    for (const opened of cookie.read(req)) {
+  async function load(sent: string[]): Promise<(Opened & { data: Session }) | undefined> {
+    for (const opened of cookie.open(sent)) {
       const { id, data: own } = opened.ticket
       // A cookie that holds its data also opens after a store has been added.
       const data = id === undefined ? own : await stored?.load(id)
@@ -50,14 +50,15 @@ export function session(options: SessionOptions): Middleware {
     const outer = exchange.session
     let reply: Reply | undefined
     try {
-      const { ticket, isOld, data } = (cookie.isIn(req) ? await load(req) : undefined) ?? {}
+      const sent = cookie.valuesIn(req)
+      const { ticket, isOld, data } = (sent.length > 0 ? await load(sent) : undefined) ?? {}
       const slot = (exchange.session = new SessionSlot(data ?? {}))
       const before = JSON.stringify(slot.data)
       reply = await next()
       const after = JSON.stringify(slot.data)
       const saved =
         after !== before || slot.isRenewed ? await save(slot, after, data && ticket?.id) : isOld && data && ticket
-      if (saved || (saved === null && (slot.isRenewed || cookie.isIn(req))))
+      if (saved || (saved === null && (slot.isRenewed || sent.length > 0)))
         addValue(reply[1], 'set-cookie', cookie.write(req, saved ?? undefined))
       return reply
     } catch (error) {

@@ -1,4 +1,5 @@
 import { withTraits } from '../app/layer.ts'
+import { nodeCrypto } from '../builtins.ts'
 import { decodeText } from '../body/charset.ts'
 import { type Parameterised, parseParameters, typeTest } from '../body/media-type.ts'
 import { bufferBody } from '../message/body.ts'
@@ -67,7 +68,7 @@ export function transform(
     if (after === before) return reply
     const hadTag = headers.etag !== undefined
     forgetBytes(headers)
-    if (hadTag) headers.etag = `W/"${(await import('node:crypto')).hash('sha256', after, 'base64url').slice(0, 22)}"`
+    if (hadTag) headers.etag = `W/"${nodeCrypto().hash('sha256', after, 'base64url').slice(0, 22)}"`
     if (!wasString && type.parameters.has('charset')) headers['content-type'] = `${type.value}; charset=utf-8`
     return [status, headers, after]
   }

@@ -3,17 +3,19 @@
 import { andThen } from '../awaitable.ts'
 import { HttpError, isHttpError, messageOf } from '../errors.ts'
 import { tooLarge } from '../body/limits.ts'
+import { memoized } from '../memoized.ts'
 import type { Call } from './request.ts'
 import type { Awaitable } from '../types.ts'
 import { decodeText, readsAsciiAsIs } from '../body/charset.ts'
 import { type Fields, parseForm } from '../body/form.ts'
+import { inflate } from '../body/inflate.ts'
 import { parseJson } from '../body/json.ts'
 import { type Parameterised, parseParameters } from '../body/media-type.ts'
 
 type FormParser = (bytes: Buffer, type: Parameterised) => Awaitable<Fields>
 
-const parseMultipart: FormParser = async (bytes, type) =>
-  (await import('../body/multipart.ts')).parseMultipart(bytes, type)
+const multipart = memoized(() => import('../body/multipart.ts'))
+const parseMultipart: FormParser = async (bytes, type) => (await multipart()).parseMultipart(bytes, type)
 
 export const FORM_PARSERS: ReadonlyMap<string, FormParser> = new Map([
   ['application/x-www-form-urlencoded', parseForm],
@@ -43,7 +45,6 @@ export function bodyBytes(call: Call, ownLimit?: number): Awaitable<Buffer> {
   const coding = head.header('content-encoding')
   if (coding === undefined) return sent
   return andThen(sent, async (bytes) => {
-    const { inflate } = await import('../body/inflate.ts')
     const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit))
     if (whole.length > limit) throw tooLarge(limit)
     return whole

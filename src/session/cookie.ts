@@ -119,13 +119,16 @@ export class SessionCookie {
     this.#attributes = `; Path=${path}${domain ? `; Domain=${domain}` : ''}${httpOnly ? '; HttpOnly' : ''}; SameSite=${site}`
   }
 
-  /** The request's tickets that are genuine and current, in the order in which they were sent. */
-  *read(req: RacklineRequest): Generator<Opened> {
-    const values = new Set<string>()
-    eachCookie(req.header('cookie') ?? '', (name, value) => {
-      if (name === this.#name && values.size < MAX_CANDIDATES && looksSealed(value)) values.add(value)
-    })
-    for (const value of values) {
+  /** The values of the request's cookies of this name. */
+  valuesIn(req: RacklineRequest): string[] {
+    const values: string[] = []
+    eachCookie(req.header('cookie') ?? '', (name, value) => void (name === this.#name && values.push(value)))
+    return values
+  }
+
+  /** The tickets that are genuine and current, in the order in which they were sent. */
+  *open(values: string[]): Generator<Opened> {
+    for (const value of [...new Set(values.filter(looksSealed))].slice(0, MAX_CANDIDATES)) {
       for (const [index, secret] of this.#secrets.entries()) {
         const text = unseal(value, secret, this.#name)
         if (text === undefined) continue
@@ -134,10 +137,6 @@ export class SessionCookie {
         break
       }
     }
-  }
-
-  isIn(req: RacklineRequest): boolean {
-    return Object.hasOwn(req.cookies, this.#name)
   }
 
   /**
