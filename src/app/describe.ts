@@ -133,11 +133,11 @@ export class Description {
     const { label, deferred } = traitsOf(layer)
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
-    const { builtin, hook, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
+    const { builtin, hook, before, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
     if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
     const own = { kind, run: layer, hasSendfileOption: sendfile !== undefined } as JsLayer
-    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : own)
+    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : before ? { kind: 'before', run: before } : own)
     return {
       id,
       label,

@@ -1,7 +1,8 @@
 // What the builder knows of a middleware or handler beyond its being a function.
 
 import type { NativeLayer } from '#native'
-import type { Hook } from '../dispatch/program.ts'
+import type { Before, Hook } from '../dispatch/program.ts'
+import { andThen } from '../awaitable.ts'
 import { codedError } from '../errors.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
 import type { App } from './app.ts'
@@ -23,6 +24,8 @@ export interface Traits {
   role?: 'middleware'
   /** Runs in its place, in Rust. */
   builtin?: NativeLayer
+  /** Runs in its place, in JS. */
+  before?: Before
   /** What `builtin` asks, for its options that are functions. */
   hook?: Hook
   /** It keeps state that each worker would have by itself. */
@@ -57,4 +60,10 @@ export function routedOnly(traits: Traits): Middleware {
     throw codedError('RACKLINE_BUILTIN_CALLED', `${traits.label} can't be called as a function. ${advice}`)
   }
   return withTraits(refuse, { ...traits, role: 'middleware' })
+}
+
+/** Middleware that never looks at the reply, and so costs no promise and no copy of it. */
+export function beforeOnly(label: string, before: Before): Middleware {
+  const middleware: Middleware = (req, next) => andThen(before(req), (reply) => reply || next())
+  return withTraits(middleware, { label, role: 'middleware', before })
 }

@@ -2,15 +2,19 @@
 
 import type { Served } from '../request/head.ts'
 import type { RequestView } from '../request/request.ts'
-import type { Awaitable, Handler, Middleware } from '../types.ts'
+import type { Awaitable, Handler, Middleware, RacklineRequest, Reply } from '../types.ts'
 
 /** A function that runs as a layer. */
 export type JsLayer =
   | { kind: 'handler'; run: Handler; hasSendfileOption: boolean }
   | { kind: 'middleware'; run: Middleware }
+  | { kind: 'before'; run: Before }
   /** Unless it holds, the layers up to the id `last` are skipped. */
   | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
   | { kind: 'hook'; run: Hook }
+
+/** Middleware that only looks at the request: it gives a reply, or nothing to pass the request on. */
+export type Before = (req: RacklineRequest) => Awaitable<Reply | Response | void>
 
 /** Answers the question of a layer that runs in Rust, for an option that is a function. */
 export type Hook = (req: RequestView, question: string) => Awaitable<string | void>

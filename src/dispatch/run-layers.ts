@@ -41,7 +41,12 @@ export function runLayer(call: RunningCall, at: number, req: RequestView): unkno
   }
   if (layer.kind === 'hook') return andThen(layer.run(req, call.question!), (answer) => [200, {}, answer])
   if (layer.kind === 'condition') {
-    return andThen(layer.run(req), (holds) => runAfter(call, at, holds ? id : layer.last, req))
+    return andThen(layer.run(req), (holds) => runAfter(call, at, holds ? id : layer.last, req, runForMiddleware))
+  }
+  if (layer.kind === 'before') {
+    const refusal = layer.run(req)
+    if (refusal === undefined) return runAfter(call, at, id, req, runLayer)
+    return andThen(refusal, (reply) => reply || runAfter(call, at, id, req, runForMiddleware))
   }
   return layer.run(req, nextFor(call, at, id, req))
 }
@@ -51,29 +56,39 @@ function nextFor(call: RunningCall, at: number, id: number, req: RequestView): N
   return (change) => {
     if (called) throw codedError('RACKLINE_NEXT_TWICE', 'next() was called twice. Keep its reply, and use that again.')
     called = true
-    if (change?.headers === undefined) return runAfter(call, at, id, req)
+    if (change?.headers === undefined) return runAfter(call, at, id, req, runForMiddleware)
     const changes = writeChanges(change.headers)
     return call.continueInRust(() => native.next(call.id, id, changes))
   }
 }
 
 /** Runs the first layer whose id is past `after`: here if it is part of this call, else through Rust. */
-function runAfter(call: RunningCall, from: number, after: number, view: RequestView): Promise<Reply> {
-  const { head, exchange } = call
+function runAfter<T>(
+  call: RunningCall,
+  from: number,
+  after: number,
+  view: RequestView,
+  run: (call: RunningCall, at: number, req: RequestView) => T,
+): T | Promise<Reply> {
+  const { head } = call
   let req = view
   for (let at = head.nextLayer(from); head.isLayer(at); at = head.nextLayer(at)) {
     if (head.hasView(at)) req = new RequestView(call, at)
-    if (head.layerId(at) <= after) continue
-    const { scope } = exchange
-    try {
-      return forMiddleware(call, runLayer(call, at, req))
-    } catch (error) {
-      return forMiddleware(call, Promise.reject(error))
-    } finally {
-      keepContext(exchange, scope)
-    }
+    if (head.layerId(at) > after) return run(call, at, req)
   }
   return call.continueInRust(() => native.next(call.id, after, ''))
+}
+
+function runForMiddleware(call: RunningCall, at: number, req: RequestView): Promise<Reply> {
+  const { exchange } = call
+  const { scope } = exchange
+  try {
+    return forMiddleware(call, runLayer(call, at, req))
+  } catch (error) {
+    return forMiddleware(call, Promise.reject(error))
+  } finally {
+    keepContext(exchange, scope)
+  }
 }
 
 /** What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error. */

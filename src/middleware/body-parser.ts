@@ -1,4 +1,4 @@
-import { withTraits } from '../app/layer.ts'
+import { beforeOnly } from '../app/layer.ts'
 import { andThen, attempt } from '../awaitable.ts'
 import { decodeText } from '../body/charset.ts'
 import type { Fields } from '../body/form.ts'
@@ -114,17 +114,17 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     return reply
   }
 
-  const middleware: Middleware = (req, next) => {
+  return beforeOnly('bodyParser()', (req) => {
     const call = RequestView.call(req)
-    if (!call.exchange.hasBody) return next()
+    if (!call.exchange.hasBody) return
     const type = typeOf(call)
     const parser = parsers.find(({ takes }) => takes(type.value)) ?? (defaults ? defaultFor(type.value) : undefined)
-    if (parser === undefined) return next()
+    if (parser === undefined) return
     const keep = (value: unknown): void => {
       req.parsedBody = value
       if (parser.key !== undefined) defineOwn(req.state, parser.key, value)
     }
-    const refusal = attempt<Reply | Response | void>(
+    return attempt<Reply | Response | void>(
       () => {
         const text = parser === JSON_PARSER ? plainText(call, type, limit) : undefined
         if (text !== undefined) return keep(parseJson(text))
@@ -134,7 +134,5 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
       },
       (error) => refuse(error, parser, type.value, req),
     )
-    return andThen(refusal, (reply) => reply || next())
-  }
-  return withTraits(middleware, { label: 'bodyParser()', role: 'middleware' })
+  })
 }
