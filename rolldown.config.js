@@ -1,29 +1,65 @@
 // Bundles the TypeScript, since Node takes about half a millisecond to load each file. What is imported with `import()`
 // stays a file of its own, and is loaded when it is used.
+//
+// The code is CommonJS, which Jest needs, and there is one copy of it: the ES modules only pass its exports on.
 
-const shared = { platform: 'node', external: /^[\w@#]/ }
+import { readdirSync, readFileSync } from 'node:fs'
+
+import { entryFiles } from './scripts/entry-files.js'
+
+const IN_NATIVE = { '#native': '../native/binding.cjs', '#wasm': '../native/wasm.cjs' }
+
+const shared = {
+  // Packages, and not a path such as C:\src.
+  external: /^[\w@][^\\]*$/,
+  plugins: [{ name: 'native', resolveId: (id) => (id in IN_NATIVE ? { id: IN_NATIVE[id], external: true } : null) }],
+  makeAbsoluteExternalsRelative: false,
+  transform: {
+    define: {
+      PACKAGE_VERSION: JSON.stringify(JSON.parse(readFileSync('package.json', 'utf8')).version),
+      PACKAGE_PLATFORMS: JSON.stringify(readdirSync('npm')),
+    },
+  },
+}
 
 export default [
   {
     ...shared,
+    platform: 'node',
     input: {
       index: './index.ts',
+      engines: './engines.ts',
       cli: './src/cli/main.ts',
       worker: './src/cli/worker.ts',
       thread: './src/adapters/thread.ts',
+      addon: './src/bridge/native.ts',
     },
+    plugins: [...shared.plugins, entryFiles()],
     preserveEntrySignatures: 'strict',
     output: {
       dir: 'dist',
+      format: 'cjs',
+      strict: true,
+      dynamicImportInCjs: false,
       cleanDir: true,
-      chunkFileNames: 'chunk-[name].js',
+      entryFileNames: '[name].cjs',
+      chunkFileNames: 'chunk-[name].cjs',
       comments: false,
       minifyInternalExports: false,
-      codeSplitting: { groups: [{ name: 'core', test: isCore }] },
+      codeSplitting: {
+        groups: [
+          { name: 'engines', test: /src[\\/](standalone[\\/]index|bridge[\\/]addon)\.ts$/, priority: 1 },
+          { name: 'core', test: isCore },
+        ],
+      },
     },
   },
-  // The addon's loader on its own, for tests of the addon.
-  { ...shared, input: './src/bridge/native.ts', output: { file: 'dist/src/bridge/native.js' } },
+  {
+    ...shared,
+    platform: 'neutral',
+    input: './engines.browser.ts',
+    output: { file: 'dist/engines.browser.js', comments: false },
+  },
 ]
 
 /** These are in one file with all that they import, and not split up by who else uses them. */

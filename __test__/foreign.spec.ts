@@ -51,7 +51,7 @@ test('a Response, its headers and its body are known by their shape', async (t) 
 })
 
 test("so are a RegExp of another realm, a Request of another class, and another copy's HttpError", async (t) => {
-  const { HttpError } = await import('../src/errors.ts')
+  const { HttpError } = await import('../src/http-error.ts')
   t.not(HttpError, r.HttpError)
   const app = r.rackline().post(runInNewContext('/^\\/a$/'), async (req) => {
     throw new HttpError(418, await req.text())

@@ -86,10 +86,7 @@ export interface CompiledTemplate {
 /** `escape` is JSON. With `tokens`, each `$e{name}` must be one of them. */
 export declare function compileLogFormat(format: string, escape: string, fromWire: boolean, tokens?: Array<string> | undefined | null): CompiledTemplate
 
-/**
- * A match fills `found`, from index 1 on, with its count of captures, whether they are encoded and lie in
- * `resolvePath(path)`, and each one's name, start and end.
- */
+/** `found` is laid out as `Finder::find` in crates/engines says. */
 export declare function compileMatcher(patterns: string, caseSensitive: boolean, found: Uint32Array): CompiledMatcher
 
 export declare function compileTemplate(source: string): CompiledTemplate

@@ -1,48 +1,34 @@
 // Builds the addon with profile-guided optimisation: instruments it, trains it, and builds it again with the profile.
 // Further arguments go to `napi build`. The target must be one that this machine can run.
 
-import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs'
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 
+import { npm, ROOT, run } from './lib/run.js'
 import { checkPortable, checkProfileMatched } from './release/checks.js'
 import { findProfdata } from './release/profdata.js'
 
-const root = fileURLToPath(new URL('..', import.meta.url))
-const work = join(root, 'target', 'pgo')
+const work = join(ROOT, 'target', 'pgo')
 const raw = join(work, 'raw')
 const ownFlags = process.env.CARGO_ENCODED_RUSTFLAGS?.split('\x1f') ?? process.env.RUSTFLAGS?.match(/\S+/g) ?? []
-
-function run(command, args, options) {
-  const { status, error, stdout, stderr } = spawnSync(command, args, {
-    cwd: root,
-    stdio: 'inherit',
-    encoding: 'utf8',
-    maxBuffer: 2 ** 28,
-    ...options,
-  })
-  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed. ${error?.message ?? stderr ?? ''}`)
-  return { stdout, stderr }
-}
 
 /** Both builds go through `build:addon`, since any difference in Cargo's settings would change the symbols' names. */
 function buildAddon(name, flags, options) {
   const args = ['run', 'build:addon', '--', '--target-dir', join(work, name), ...process.argv.slice(2)]
-  const env = { ...process.env, CARGO_ENCODED_RUSTFLAGS: [...ownFlags, ...flags].join('\x1f') }
-  return run(process.execPath, [process.env.npm_execpath, ...args], { env, ...options })
+  const env = { CARGO_ENCODED_RUSTFLAGS: [...ownFlags, ...flags].join('\x1f') }
+  return npm(args, { env, ...options })
 }
 
 function removeAddon() {
-  for (const name of readdirSync(join(root, 'native'))) if (name.endsWith('.node')) rmSync(join(root, 'native', name))
+  for (const name of readdirSync(join(ROOT, 'native'))) if (name.endsWith('.node')) rmSync(join(ROOT, 'native', name))
 }
 
 function train(profdata) {
   rmSync(raw, { recursive: true, force: true })
   mkdirSync(raw, { recursive: true })
   run(process.execPath, ['scripts/training/run.js'], {
-    env: { ...process.env, LLVM_PROFILE_FILE: join(raw, '%p.profraw') },
+    env: { LLVM_PROFILE_FILE: join(raw, '%p.profraw') },
   })
   const merged = join(raw, 'merged')
   run(profdata, ['merge', '--output', merged, ...readdirSync(raw).map((name) => join(raw, name))])
@@ -53,7 +39,6 @@ function train(profdata) {
 }
 
 try {
-  if (!existsSync(process.env.npm_execpath ?? '')) throw new Error('Run this as: npm run build:release')
   checkPortable(ownFlags)
   const profdata = findProfdata(join(work, 'llvm'))
   try {

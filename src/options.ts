@@ -1,9 +1,8 @@
 // Checks the options that are used in JS, and encodes those that Rust checks.
 
-import { types } from 'node:util'
-
-import { native } from './bridge/native.ts'
+import { currentEngine } from './engine/current.ts'
 import { codedError, show, warnOnce } from './errors.ts'
+import { isRegExp } from './realms.ts'
 
 /** What an option must be: in words, and as a test. */
 export type Rule = readonly [expected: string, test: (value: unknown) => boolean]
@@ -20,7 +19,7 @@ export const is = {
   positive: ['a whole number, 1 or more', (value) => Number.isSafeInteger(value) && (value as number) > 0],
   list: ['a list', Array.isArray],
   object: ['an object', isObject],
-  pattern: ['a string or a RegExp', (value) => typeof value === 'string' || types.isRegExp(value)],
+  pattern: ['a string or a RegExp', (value) => typeof value === 'string' || isRegExp(value)],
 } as const satisfies Record<string, Rule>
 
 export function either(...rules: Rule[]): Rule {
@@ -37,7 +36,7 @@ export function checkOptions<T extends object>(owner: string, options: T, rules:
   check(`${owner}: the options`, options, is.object)
   for (const [name, value] of Object.entries(options)) {
     if (!Object.hasOwn(rules, name)) {
-      const advice = native.didYouMean(name, Object.keys(rules))
+      const advice = currentEngine().didYouMean(name, Object.keys(rules))
       throw codedError('RACKLINE_UNKNOWN_OPTION', `${owner} has no option "${name}". ${advice}`)
     }
     if (value !== undefined) check(`${owner}: "${name}"`, value, rules[name as keyof T])
@@ -52,14 +51,14 @@ export function asPort<T>(port: T): T | number {
 /** Refuses what is no pattern, and warns of one that another router would read otherwise. */
 export function checkPattern(subject: string, pattern: unknown): void {
   check(subject, pattern, is.pattern)
-  const warning = typeof pattern === 'string' ? native.patternAmbiguity(pattern) : null
+  const warning = typeof pattern === 'string' ? currentEngine().patternAmbiguity(pattern) : null
   if (warning) warnOnce('RACKLINE_AMBIGUOUS_PATTERN', warning, warning)
 }
 
 /** JSON in which nothing goes missing, so that Rust can refuse a function or `NaN` where it wants something else. */
 export function encodeOptions(options: unknown): string {
   const json = JSON.stringify(options, (_, value: unknown) => {
-    if (types.isRegExp(value)) return { source: value.source, flags: value.flags }
+    if (isRegExp(value)) return { source: value.source, flags: value.flags }
     if (typeof value === 'function') return { function: true }
     if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value))) return String(value)
     return value

@@ -1,7 +1,6 @@
 // Reads PEM as people save it: with byte-order marks, in UTF-16, indented, or on one line in an environment variable.
 
-import { types } from 'node:util'
-
+import { isBytes } from './realms.ts'
 import { codedError } from './errors.ts'
 
 function asText(pem: string | Uint8Array): string {
@@ -26,7 +25,7 @@ function blocksOf(text: string, fail: (problem: string) => Error): Block[] {
 
 /** The blocks of one kind, as strict PEM. A value of another type stays as it is, for Rust to refuse. */
 export function readPem<T>(option: string, kind: 'certificate' | 'private key', pem: T): T | string {
-  if (typeof pem !== 'string' && !types.isUint8Array(pem)) return pem
+  if (typeof pem !== 'string' && !isBytes(pem)) return pem
   const fail = (problem: string): Error => codedError('RACKLINE_BAD_CERTIFICATE', `${option} ${problem}.`)
   const blocks = blocksOf(asText(pem), fail)
   const wanted = blocks.filter(({ label }) => label.endsWith(kind.toUpperCase()))

@@ -73,16 +73,9 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-node@v4
         with: { node-version: 24, registry-url: 'https://registry.npmjs.org' }
-      - name: The tag is the package's version
-        run: test "$GITHUB_REF_NAME" = "v$(node -p 'require("./package.json").version')"
-      - run: npm ci --ignore-scripts && npm run build:js
+      - run: npm ci --ignore-scripts && npm run build:wasm && npm run build:js
       - uses: actions/download-artifact@v4
-        with: { path: artifacts }
-      - name: Publish the platform packages, and then the root package with no binary and no scripts
+        with: { path: artifacts, merge-multiple: true }
+      - run: node scripts/publish.js --registry https://registry.npmjs.org --binaries artifacts --tag "$GITHUB_REF_NAME"
         env:
           NODE_AUTH_TOKEN: ${{ secrets.NPM_TOKEN }}
-        run: |
-          for folder in npm/*; do cp "artifacts/${folder#npm/}"/*.node LICENSE "$folder"; done
-          npx napi pre-publish --tag-style npm --no-gh-release
-          npm pkg delete scripts
-          npm publish

@@ -15,6 +15,7 @@ import { format } from 'node:util'
 
 import { json } from 'rackline'
 
+export { freePort } from '../../scripts/lib/free-port.js'
 export { sleep }
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
@@ -98,14 +99,6 @@ export async function serve(t, app, options = {}) {
       return socket.ended
     },
   })
-}
-
-export async function freePort() {
-  const probe = net.createServer().listen(0, '127.0.0.1')
-  await once(probe, 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
-  return port
 }
 
 /** Serves a listener on node:http until the test ends, and gives its URL. */

@@ -9,7 +9,8 @@ import morgan from 'morgan'
 import { match } from 'path-to-regexp'
 import { addRoute, createRouter, findRoute } from 'rou3'
 
-import { LogFormat, PathMatcher, Template } from '../../dist/index.js'
+import * as wasm from '../../dist/engines.browser.js'
+import * as native from '../../dist/index.js'
 import { API_ROUTES, apiPath } from '../lib/api-routes.js'
 import { race } from '../lib/calls.js'
 import { BROWSER_HEADERS } from '../lib/load.js'
@@ -28,7 +29,7 @@ function paths(size, pathOf) {
 /** Hono's router is one RegExp, whose time grows with the table, and it refuses a literal beside a capture. */
 function routers(patterns, withHono = patterns.length <= 200) {
   const [ours, elysia, fastify, rou3, hono] = [
-    new PathMatcher(patterns),
+    new native.PathMatcher(patterns),
     new Memoirist(),
     findMyWay(),
     createRouter(),
@@ -40,9 +41,11 @@ function routers(patterns, withHono = patterns.length <= 200) {
     addRoute(rou3, 'GET', pattern, index + 1)
     if (withHono) hono.add('GET', pattern, index)
   })
+  const inWasm = new wasm.PathMatcher(patterns)
   const regExps = patterns.map((pattern) => match(pattern))
   return {
     PathMatcher: (path) => ours.match(path)?.params,
+    'PathMatcher, WebAssembly': (path) => inWasm.match(path)?.params,
     memoirist: (path) => elysia.find('GET', path)?.params,
     'find-my-way': (path) => fastify.find('GET', path)?.params,
     rou3: (path) => findRoute(rou3, 'GET', path)?.params,
@@ -79,9 +82,13 @@ function matchingApi() {
 
 function testing() {
   const patterns = Array.from({ length: 200 }, (_, n) => (n % 2 ? `/api/res${n}/*/public` : `/api/res${n}/*`))
-  const ours = new PathMatcher(patterns)
+  const [ours, inWasm] = [native, wasm].map(({ PathMatcher }) => new PathMatcher(patterns))
   const regExps = patterns.map((pattern) => new RegExp(`^${pattern.replace(/\*$/, '.+').replace('*', '[^/]+')}$`))
-  const calls = { ours: (path) => ours.test(path), loop: (path) => regExps.some((regExp) => regExp.test(path)) }
+  const calls = {
+    ours: (path) => ours.test(path),
+    wasm: (path) => inWasm.test(path),
+    loop: (path) => regExps.some((regExp) => regExp.test(path)),
+  }
   return checked(
     calls,
     paths(200, (route, n) => `/api/res${route}/${n}/public`),
@@ -89,7 +96,8 @@ function testing() {
 }
 
 function formatting() {
-  const [ours, theirs] = [new LogFormat('combined'), morgan.compile(morgan.combined)]
+  const [ours, inWasm] = [native, wasm].map(({ LogFormat }) => new LogFormat('combined'))
+  const theirs = morgan.compile(morgan.combined)
   const res = { statusCode: 200, headersSent: true, getHeader: () => 512 }
   const requests = paths(200, (_, n) => `/users/${n}?tab=posts`).map((url) => {
     return {
@@ -105,6 +113,8 @@ function formatting() {
   const calls = {
     ours: ({ method, url, httpVersion, headers, ip }) =>
       ours.format({ method, url, httpVersion, headers, remoteAddr: ip, status: 200, bodyBytes: 512 }),
+    wasm: ({ method, url, httpVersion, headers, ip }) =>
+      inWasm.format({ method, url, httpVersion, headers, remoteAddr: ip, status: 200, bodyBytes: 512 }),
     morgan: (req) => theirs(morgan, req, res),
   }
   return checked(calls, requests, (line) => line.replace(/\[.*?\]/, ''))
@@ -112,9 +122,11 @@ function formatting() {
 
 function rendering(modifier = '') {
   const source = 'https://{host}/users/{id}/{tab}?from={from}'
-  const [ours, parts] = [new Template(source.replace('{tab}', `{tab${modifier}}`)), source.split(/[{}]/)]
+  const [ours, inWasm] = [native, wasm].map(({ Template }) => new Template(source.replace('{tab}', `{tab${modifier}}`)))
+  const parts = source.split(/[{}]/)
   const calls = {
     ours: (values) => ours.render(values),
+    wasm: (values) => inWasm.render(values),
     plain: (values) => parts.reduce((text, part, index) => text + (index % 2 ? (values[part] ?? '') : part), ''),
   }
   return checked(
@@ -130,7 +142,13 @@ export default function engines() {
     formatting(),
     rendering(),
   ]
-  const row = (label, result, peer) => [label, result.of('ours'), result.of(peer), result.speed('ours', peer)]
+  const row = (label, result, peer) => [
+    label,
+    result.of('ours'),
+    result.of('wasm'),
+    result.of(peer),
+    result.speed('ours', peer),
+  ]
   const labels = Object.keys(routers(['/']))
   return [
     table(
@@ -148,7 +166,7 @@ export default function engines() {
       ],
     ),
     table(
-      ['ns per call', 'Rackline', 'JS', 'speed against JS'],
+      ['ns per call', 'native', 'WebAssembly', 'JS', 'speed of native against JS'],
       [
         row('`test` on 200 wildcard patterns; a loop over RegExps', tests, 'loop'),
         row('`LogFormat`, combined; morgan', lines, 'morgan'),

@@ -1,15 +1,14 @@
 // Finds an llvm-profdata of the same LLVM as rustc's, and installs one if there is none.
 
-import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 
-const output = (command, ...args) => spawnSync(command, args, { encoding: 'utf8' }).stdout?.trim() ?? ''
+import { output } from '../lib/run.js'
 
 /** One from conda-forge is put in `folder`. */
 export function findProfdata(folder) {
-  const major = /LLVM version: (\d+)/.exec(output('rustc', '-vV'))?.[1]
+  const major = /LLVM version: (\d+)/.exec(output('rustc', ['-vV']))?.[1]
   const candidates = [
-    join(output('rustc', '--print', 'target-libdir'), '..', 'bin', 'llvm-profdata'),
+    join(output('rustc', ['--print', 'target-libdir']), '..', 'bin', 'llvm-profdata'),
     `llvm-profdata-${major}`,
     'llvm-profdata',
     join(folder, 'bin', 'llvm-profdata'),
@@ -19,7 +18,7 @@ export function findProfdata(folder) {
     ['micromamba', 'create', '-qy', '-p', folder, '-c', 'conda-forge', `llvm-tools=${major}`],
   ]
   for (;;) {
-    const found = candidates.find((path) => output(path, 'merge', '--version').includes(`version ${major}.`))
+    const found = candidates.find((path) => output(path, ['merge', '--version'])?.includes(`version ${major}.`))
     if (found) return found
     const installer = installers.shift()
     if (!installer) {
@@ -27,6 +26,6 @@ export function findProfdata(folder) {
         `There is no llvm-profdata of LLVM ${major}. Install rustup's llvm-tools, or Debian's llvm-${major}.`,
       )
     }
-    spawnSync(installer[0], installer.slice(1), { stdio: 'ignore', timeout: 300_000 })
+    output(installer[0], installer.slice(1))
   }
 }

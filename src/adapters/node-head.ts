@@ -2,7 +2,8 @@
 
 import { eachField } from '../message/field-lines.ts'
 import { codedError, show } from '../errors.ts'
-import { addValue, REASON, trimField, type WithReason } from '../message/headers.ts'
+import { REASON, trimField, type WithReason } from '../message/headers.ts'
+import { addValue } from '../records.ts'
 import { reasonPhrase } from '../status.ts'
 import type { Reply } from '../types.ts'
 

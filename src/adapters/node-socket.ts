@@ -3,7 +3,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
 import type { Exchange } from '../request/exchange.ts'
-import { HttpError } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 import { copied, joinChunks } from '../message/body.ts'
 import { RELAYED, type WithReason } from '../message/headers.ts'
 import { isUpstreamBody } from '../message/relay.ts'

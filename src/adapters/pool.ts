@@ -5,6 +5,7 @@
 import { Worker } from 'node:worker_threads'
 
 import { withTraits } from '../app/layer.ts'
+import { ownFile } from '../app/own-file.ts'
 import { readReplyFields } from '../message/field-lines.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { codedError, messageOf, report } from '../errors.ts'
@@ -40,7 +41,7 @@ class Thread {
   #streams = 0
 
   constructor(file: string, onFree: () => void, onExit: (error: Error, hadStarted: boolean) => void) {
-    const worker = (this.#worker = new Worker(new URL('./thread.js', import.meta.url), {
+    const worker = (this.#worker = new Worker(ownFile('thread.cjs', 'fromFile with threads'), {
       workerData: file,
       execArgv: execArgv(),
     }))

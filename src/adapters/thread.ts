@@ -13,12 +13,10 @@ import { closeBody } from '../message/body.ts'
 import { trustedHeaders } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
 import { RequestView, type Call } from '../request/request.ts'
-import type { Body, State } from '../types.ts'
+import type { Body, Handler, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
 import { Link, type Message, toFailure } from './link.ts'
 
-const handler = await asHandler(await loadApp(workerData as string))
-const traits = traitsOf(handler)
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
@@ -35,7 +33,8 @@ const standIn: Omit<Call, 'head' | 'exchange'> = {
   },
 }
 
-async function answer({ id, head, names, at }: Message & { kind: 'request' }, exchange: Exchange): Promise<void> {
+async function answer(handler: Handler, message: Message & { kind: 'request' }, exchange: Exchange): Promise<void> {
+  const { id, head, names, at } = message
   running.set(id, exchange)
   const end = (failure?: { error: unknown }): void => {
     if (failure) standIn.report(failure.error)
@@ -48,7 +47,10 @@ async function answer({ id, head, names, at }: Message & { kind: 'request' }, ex
     exchange.captureScope()
     const reply = await checked(await result)
     content = reply[2]
-    const [fields, sent] = [writeFields(trustedHeaders(reply, traits.sendfile !== undefined)), link.send(content, end)]
+    const [fields, sent] = [
+      writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined)),
+      link.send(content, end),
+    ]
     link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, isPrivate: exchange.isPrivate })
     if (typeof sent !== 'number') end()
   } catch (error) {
@@ -58,13 +60,26 @@ async function answer({ id, head, names, at }: Message & { kind: 'request' }, ex
   }
 }
 
-parentPort!.on('message', (message: Message) => {
+function receive(handler: Handler, message: Message): void {
   if (message.kind === 'abort') return running.get(message.id)?.abort()
   if (message.kind !== 'request') return link.handle(message)
   const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
   const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
   Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody })
-  void exchange.runInScope(() => answer(message, exchange))
+  void exchange.runInScope(() => answer(handler, message, exchange))
   setImmediate(link.post, { kind: 'free' })
-})
-link.post({ kind: 'free', traits: { sendfile: traits.sendfile, isGuarded: traits.isGuarded } })
+}
+
+async function start(): Promise<void> {
+  const handler = await asHandler(await loadApp(workerData as string))
+  const { sendfile, isGuarded } = traitsOf(handler)
+  parentPort!.on('message', (message: Message) => receive(handler, message))
+  link.post({ kind: 'free', traits: { sendfile, isGuarded } })
+}
+
+// The pool hears of a throw, whatever `--unhandled-rejections` says.
+start().catch((error: unknown) =>
+  process.nextTick(() => {
+    throw error
+  }),
+)

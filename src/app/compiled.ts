@@ -3,7 +3,7 @@
 import type { NativeApp } from '#native'
 import type { Program } from '../dispatch/program.ts'
 import { native } from '../bridge/native.ts'
-import { asKey } from '../message/headers.ts'
+import { asKey } from '../records.ts'
 import type { App } from './app.ts'
 import { Description } from './describe.ts'
 import { revision, type Written } from './scope.ts'

@@ -1,14 +1,19 @@
 // Loads a user's module, which may be TypeScript on any version of Node.
 
 import { existsSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 
 import { codedError, show } from '../errors.ts'
 import type { Handler } from '../types.ts'
 import { App } from './app.ts'
+import { ownFile } from './own-file.ts'
 import { asHandler } from './scope.ts'
 
 type Exports = Record<string, unknown>
+
+/** The build turns each `import()` into a `require`, and then this into a real one. */
+declare function importUrl(url: string): Promise<unknown>
 
 /** An ES module's syntax error doesn't say where it is, but `node --check` does. */
 async function located(error: unknown, file: string): Promise<never> {
@@ -23,10 +28,13 @@ async function located(error: unknown, file: string): Promise<never> {
 export async function loadModule(file: string): Promise<Exports> {
   if (!existsSync(file)) throw codedError('RACKLINE_NO_FILE', `there is no file ${file}.`)
   if (!/\.[cm]?tsx?$/i.test(file))
-    return (await import(pathToFileURL(file).href).catch((error: unknown) => located(error, file))) as Exports
-  const [{ createJiti }, rackline] = await Promise.all([import('jiti'), import('../../index.ts')])
+    return (await importUrl(pathToFileURL(file).href).catch((error: unknown) => located(error, file))) as Exports
+  // Not an `import`, which would put a compiler into each app's bundle.
+  const from = ownFile('thread.cjs', 'loading TypeScript')
+  const { createJiti } = createRequire(from)('jiti') as typeof import('jiti')
+  const rackline = await import('../../index.ts')
   // The module must get this very copy of the package, whose layers the builder knows.
-  return createJiti(import.meta.url, {
+  return createJiti(from, {
     virtualModules: { rackline },
     interopDefault: false,
     sourceMaps: true,

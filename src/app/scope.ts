@@ -1,7 +1,6 @@
 // The builder: records what is written, in order, and refuses what can't be meant.
 
-import { types } from 'node:util'
-
+import { isRegExp } from '../realms.ts'
 import { isThenable } from '../awaitable.ts'
 import { codedError, ignore, show } from '../errors.ts'
 import { check, checkOptions, checkPattern, either, is, isObject } from '../options.ts'
@@ -119,7 +118,7 @@ export class Scope<Outer = unknown> {
     where: P | (Filters & { path?: P }),
     build: (scope: Scope<ParamsOf<P, Outer>>) => unknown,
   ): this {
-    const { path = '/', ...filters } = isObject(where) && !types.isRegExp(where) ? where : { path: where ?? null }
+    const { path = '/', ...filters } = isObject(where) && !isRegExp(where) ? where : { path: where ?? null }
     checkPattern('location: the path', path)
     check(`location(${show(path)}): the second argument`, build, is.function)
     const scope = new Scope<ParamsOf<P, Outer>>()

@@ -2,7 +2,7 @@
 
 import { isAscii, isUtf8 } from 'node:buffer'
 
-import { HttpError } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 import { isXml, type Parameterised } from './media-type.ts'
 
 /** Spellings that clients use and the Encoding Standard doesn't, without their punctuation. ASCII is read strictly. */

@@ -4,7 +4,8 @@ import { constants } from 'node:buffer'
 import { promisify } from 'node:util'
 
 import { nodeZlib } from '../builtins.ts'
-import { HttpError, messageOf } from '../errors.ts'
+import { messageOf } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 import { tooLarge } from './limits.ts'
 
 const MAX_CODINGS = 3

@@ -1,6 +1,6 @@
 // The limits of the parsers, besides a body's size.
 
-import { HttpError } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 
 export const MAX_FIELDS = 10_000
 export const MAX_DEPTH = 256

@@ -2,7 +2,7 @@
 //
 // The package content-type drops the backslashes of a Windows file name, and a parameter whose quote is never closed.
 
-import { types } from 'node:util'
+import { isRegExp } from '../realms.ts'
 
 export interface Parameterised {
   /** In lower case. */
@@ -38,7 +38,7 @@ export function isJson(type: string): boolean {
 
 /** A test for lower-case media types. In a string, `*` is any text. */
 export function typeTest(type: string | RegExp): (type: string) => boolean {
-  if (types.isRegExp(type)) return (found) => found.search(type) !== -1
+  if (isRegExp(type)) return (found) => found.search(type) !== -1
   const parts = parseParameters(type).value.split('*')
   const pattern = new RegExp(`^${parts.map((part) => part.replace(/\W/g, '\\$&')).join('.*')}$`)
   return (found) => pattern.test(found)

@@ -2,7 +2,7 @@
 
 import { SaxesParser } from 'saxes'
 
-import { addValue } from '../message/headers.ts'
+import { addValue } from '../records.ts'
 import { MAX_DEPTH, tooDeep } from './limits.ts'
 
 interface Open {

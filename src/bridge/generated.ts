@@ -155,6 +155,3 @@ export const CLIENT_LEFT = 499
 
 /** In place of a chunk, after the last one. */
 export const BODY_END = 0
-
-/** In a template's values, the length follows in two halves. */
-export const LONG_VALUE = 255

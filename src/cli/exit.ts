@@ -1,10 +1,8 @@
 // Ends the command, with its output written.
 
-import { fileURLToPath } from 'node:url'
-
-import { isError, messageOf } from '../errors.ts'
-
-const OWN_CODE = new URL('.', import.meta.url)
+import { messageOf } from '../errors.ts'
+import { isError } from '../realms.ts'
+import { isOwnCode } from '../package.ts'
 
 export function exit(code: number, output = ''): void {
   // A pipe is written in the background on some platforms.
@@ -16,9 +14,7 @@ export function describeFailure(error: unknown): string {
   const message = messageOf(error)
   if (!isError(error)) return message
   const isOthers = (line: string): boolean =>
-    /node_modules|node:|<anonymous>\)|\(index \d/.test(line) ||
-    line.includes(OWN_CODE.href) ||
-    line.includes(fileURLToPath(OWN_CODE))
+    /node_modules|node:|<anonymous>\)|\(index \d/.test(line) || isOwnCode(line)
   const frame = error.stack
     ?.replace(message, '')
     .split('\n')

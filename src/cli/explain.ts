@@ -5,7 +5,7 @@ import { compile } from '../app/compiled.ts'
 import type { ListenOptions } from '../app/generated.ts'
 import { asSent } from '../app/local-request.ts'
 import { writeFields } from '../message/field-lines.ts'
-import { addValue } from '../message/headers.ts'
+import { addValue } from '../records.ts'
 import type { ReplyHeaders } from '../types.ts'
 import { type Explain, usage } from './arguments.ts'
 

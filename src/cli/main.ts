@@ -3,4 +3,4 @@
 import { listenForStop } from './stop.ts'
 
 listenForStop()
-await import('./run.ts')
+void import('./run.ts')

@@ -2,9 +2,10 @@
 
 import { existsSync, realpathSync } from 'node:fs'
 import { dirname, isAbsolute, join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 
-const WORKER = fileURLToPath(new URL('./worker.js', import.meta.url))
+import { OWN_FOLDER } from '../package.ts'
+
+const WORKER = join(OWN_FOLDER!, 'worker.js')
 const INSTALLED_WORKER = 'node_modules/rackline/dist/worker.js'
 
 /** The working directory under the name that the shell gave it, with its symlinks. */

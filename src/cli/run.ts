@@ -1,10 +1,9 @@
 // Does what the command line asks.
 
-import { createRequire } from 'node:module'
-
 import { compile } from '../app/compiled.ts'
 import { encodeListen } from '../app/listen.ts'
 import { surviveClosedOutput } from '../output.ts'
+import { VERSION } from '../package.ts'
 import { HELP, parseCommand } from './arguments.ts'
 import { loadConfig } from './config.ts'
 import { explain } from './explain.ts'
@@ -17,8 +16,7 @@ import { onStop } from './stop.ts'
 async function run(): Promise<string | void> {
   const command = parseCommand(process.argv.slice(2))
   if (command.name === 'help') return HELP
-  if (command.name === 'version')
-    return `${(createRequire(import.meta.url)('rackline/package.json') as { version: string }).version}\n`
+  if (command.name === 'version') return `${VERSION}\n`
   const { job } = command
   if (command.name === 'serve') {
     if (command.workers === undefined && !command.watch) return void (await serve(job))

@@ -55,7 +55,8 @@ listenForStop()
 surviveClosedOutput()
 // SIGHUP would end a process that is still loading.
 process.on('SIGHUP', ignore)
-const report = await work(JSON.parse(process.argv[2]!) as Assignment).catch((error: unknown) => ({
-  failure: describeFailure(error),
-}))
-if (report) process.send!({ rackline: report }, () => 'url' in report || process.exit('failure' in report ? 1 : 0))
+void work(JSON.parse(process.argv[2]!) as Assignment)
+  .catch((error: unknown) => ({ failure: describeFailure(error) }))
+  .then((report) => {
+    if (report) process.send!({ rackline: report }, () => 'url' in report || process.exit('failure' in report ? 1 : 0))
+  })

@@ -3,12 +3,13 @@
 import { setImmediate } from 'node:timers'
 
 import { Event, type EventArgs } from '../bridge/generated.ts'
-import { codedError, report, show, warnOnce } from '../errors.ts'
+import { report, warnOnce } from '../errors.ts'
 import { JsCall, waiting } from './js-call.ts'
 import { Exchange } from '../request/exchange.ts'
 import { native } from '../bridge/native.ts'
 import { fromRust } from '../stream/incoming.ts'
 import { toRust } from '../stream/outgoing.ts'
+import { usesLibuv } from './io-mode.ts'
 import type { Program } from './program.ts'
 
 type LocalReplyEvent = Extract<EventArgs, [typeof Event.localReply, ...unknown[]]>
@@ -72,11 +73,7 @@ export function isInRequest(): boolean {
 
 /** The function through which Rust reaches one app. */
 export function dispatcher(program: Program): Dispatch {
-  const mode = process.env.RACKLINE_IO?.toLowerCase() || 'uv'
-  if (mode !== 'uv' && mode !== 'tokio') {
-    throw codedError('RACKLINE_BAD_OPTION', `RACKLINE_IO is ${show(mode)}. Set it to "uv" or "tokio", or unset it.`)
-  }
-  native.start(mode === 'uv', scheduleTurn)
+  native.start(usesLibuv(), scheduleTurn)
   // `process.exit()` skips the addon's own cleanup.
   if (!process.listeners('exit').includes(native.flush)) process.on('exit', native.flush)
   return (...event: unknown[]): void => {

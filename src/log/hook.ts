@@ -5,18 +5,10 @@ import type { Hook } from '../dispatch/program.ts'
 import { ignore, report } from '../errors.ts'
 import type { Awaitable, RacklineRequest } from '../types.ts'
 import { type Level, lineWriter, type Logger } from './logger.ts'
+import { logText } from './text.ts'
 
 export type Tokens<R> = Record<string, (req: R) => unknown>
 type Asked = ([kind: string, name: string] | null)[]
-
-/** A value as a log shows it; `undefined` where it is absent. */
-export function logText(value: unknown): string | undefined {
-  if (value === undefined || value === null || typeof value === 'string') return value ?? undefined
-  if (Array.isArray(value)) return value.join(', ')
-  if (value instanceof Date) return value.toJSON()
-  const text = typeof value === 'object' && (value.toString ?? Object.prototype.toString) === Object.prototype.toString
-  return text ? JSON.stringify(value) : String(value)
-}
 
 /** Gives a reader of values for a log, which turns a failure into an absent value, and reports it once for each name. */
 export function valueReader(): (name: string, read: () => unknown) => Awaitable<string | undefined> {

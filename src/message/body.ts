@@ -5,6 +5,7 @@ import type { UnderlyingSource } from 'node:stream/web'
 import { types } from 'node:util'
 
 import { codedError, ignore, show } from '../errors.ts'
+import { isBytes } from '../realms.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
 
 export type Streamed = Exclude<Body, Chunk | null>
@@ -14,11 +15,6 @@ export interface Chunks {
   read(): Promise<Chunk | undefined>
   /** Never throws, and doesn't wait for a read that is running. */
   close(): void
-}
-
-/** `instanceof` alone would miss the bytes of another realm, such as a test runner's sandbox. */
-export function isBytes(value: unknown): value is Uint8Array {
-  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && types.isUint8Array(value))
 }
 
 export function isBuffered(body: unknown): body is Chunk | null | undefined {

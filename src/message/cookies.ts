@@ -5,7 +5,8 @@
 import { isUtf8 } from 'node:buffer'
 
 import { decode } from './decode.ts'
-import { defineOwn, trimField } from './headers.ts'
+import { trimField } from './headers.ts'
+import { defineOwn } from '../records.ts'
 
 /** Each cookie is decoded by itself, so that none can change how another reads. */
 export function eachCookie(header: string, visit: (name: string, value: string) => void): void {

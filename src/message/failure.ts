@@ -1,6 +1,7 @@
 // What becomes of an error that no middleware catches.
 
-import { isError, isHttpError } from '../errors.ts'
+import { isError } from '../realms.ts'
+import { isHttpError } from '../http-error.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
 import { text } from './reply.ts'
 import { reasonPhrase } from '../status.ts'

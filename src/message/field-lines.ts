@@ -1,7 +1,8 @@
 // Header fields as they cross the bridge: one `name:value` line each.
 
 import { codedError, show } from '../errors.ts'
-import { addValue, defineOwn, fieldName, lowerCased, REASON, type WithReason } from './headers.ts'
+import { fieldName, lowerCased, REASON, type WithReason } from './headers.ts'
+import { addValue, defineOwn } from '../records.ts'
 import type { ReplyHeaders, RequestHeaders } from '../types.ts'
 
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/

@@ -2,6 +2,7 @@
 
 import { codedError, show } from '../errors.ts'
 import { isObject } from '../options.ts'
+import { defineOwn } from '../records.ts'
 import type { ReplyHeaders } from '../types.ts'
 
 /** The status line's own words, which a mounted node:http app may choose. As a symbol, middleware never trips on it. */
@@ -25,19 +26,6 @@ export function fieldName(name: string): string {
     if (knownNames.size < MAX_KNOWN_NAMES) knownNames.set(name, lower)
   }
   return lower
-}
-
-/** Sets a key that a client may have chosen, so that `__proto__` is plain data. */
-export function defineOwn<T>(record: Record<string, T>, key: string, value: NoInfer<T>): void {
-  if (key !== '__proto__') record[key] = value
-  else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true })
-}
-
-/** Sets a key, or makes a list of one that is there already. */
-export function addValue<T>(record: Record<string, T | T[]>, key: string, value: T): void {
-  const known = Object.hasOwn(record, key) ? record[key] : undefined
-  if (Array.isArray(known)) known.push(value)
-  else defineOwn(record, key, known === undefined ? value : [known, value])
 }
 
 /** A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`, which adds up. */
@@ -88,9 +76,4 @@ export function trimField(latin1: string): string {
   while (isBlank(start)) start++
   while (end > start && isBlank(end - 1)) end--
   return latin1.slice(start, end)
-}
-
-/** The same text as V8 keeps it for a key, which saves looking that up at each use. */
-export function asKey(name: string): string {
-  return Object.keys({ [name]: 0 })[0]!
 }

@@ -1,7 +1,8 @@
 import { inspect } from 'node:util'
 
 import { withTraits } from '../app/layer.ts'
-import { isHttpError, messageOf } from '../errors.ts'
+import { messageOf } from '../errors.ts'
+import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { isReportable } from '../message/failure.ts'
 import { html, json } from '../message/reply.ts'

@@ -3,7 +3,9 @@
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
 
-import { isError, messageOf } from '../errors.ts'
+import { messageOf } from '../errors.ts'
+import { isOwnCode } from '../package.ts'
+import { isError } from '../realms.ts'
 import type { RacklineRequest } from '../types.ts'
 
 export const PAGE_HEADERS = {
@@ -15,7 +17,6 @@ const MAX_CAUSES = 5
 const LINES_AROUND = 4
 const MAX_LINE_LENGTH = 300
 const FRAME = /^\s+at (?:async )?(?:[^(]*\()?((?:file:|\/|[A-Za-z]:\\).*\.[cm]?[jt]sx?)(?:\?.*)?:(\d+):\d+\)?$/
-const OWN_CODE = fileURLToPath(new URL('.', import.meta.url))
 
 const STYLE = `
   :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif }
@@ -36,7 +37,7 @@ function escapeHtml(text: string): string {
 async function source(frame: string): Promise<string> {
   const [, place = '', line] = FRAME.exec(frame) ?? []
   const file = place.startsWith('file:') ? fileURLToPath(place) : place
-  if (file === '' || file.startsWith(OWN_CODE) || file.includes('node_modules')) return ''
+  if (file === '' || isOwnCode(file) || file.includes('node_modules')) return ''
   const first = Math.max(Number(line) - LINES_AROUND, 1)
   const lines = (await readFile(file, 'utf8')).split(/\r?\n/).slice(first - 1, Number(line) + LINES_AROUND)
   const rows = lines.map((text, index) => {

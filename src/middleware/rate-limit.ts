@@ -1,5 +1,5 @@
 import { andThen } from '../awaitable.ts'
-import { logText } from '../log/hook.ts'
+import { logText } from '../log/text.ts'
 import { check, is } from '../options.ts'
 import type { Middleware, RacklineRequest } from '../types.ts'
 import { builtin } from './builtin.ts'

@@ -1,5 +1,6 @@
 import { writeFields } from '../message/field-lines.ts'
-import { isBuffered, isBytes } from '../message/body.ts'
+import { isBuffered } from '../message/body.ts'
+import { isBytes } from '../realms.ts'
 import { checked } from '../message/reply.ts'
 import { check } from '../options.ts'
 import type { Chunk, Handler, Reply, ReplyHeaders } from '../types.ts'

@@ -3,7 +3,8 @@
 import { andThen, attempt } from '../awaitable.ts'
 import { tooLarge } from '../body/limits.ts'
 import { IncomingBody } from '../stream/incoming.ts'
-import { codedError, HttpError, ignore } from '../errors.ts'
+import { codedError, ignore } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 import type { Awaitable } from '../types.ts'
 
 /** So much of a body that no one has asked for is kept after the reply, in case someone does. */

@@ -1,7 +1,8 @@
 // The buffered readers of a request's body.
 
 import { andThen } from '../awaitable.ts'
-import { HttpError, isHttpError, messageOf } from '../errors.ts'
+import { messageOf } from '../errors.ts'
+import { HttpError, isHttpError } from '../http-error.ts'
 import { tooLarge } from '../body/limits.ts'
 import { memoized } from '../memoized.ts'
 import type { Call } from './request.ts'

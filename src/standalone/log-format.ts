@@ -1,7 +1,7 @@
 import type { CompiledTemplate } from '#native'
-import { native } from '../bridge/native.ts'
-import { logText } from '../log/hook.ts'
-import { asKey } from '../message/headers.ts'
+import { currentEngine } from '../engine/current.ts'
+import { logText } from '../log/text.ts'
+import { asKey } from '../records.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
 import { packed } from './values.ts'
 
@@ -90,7 +90,7 @@ export class EntryFormat {
 
   constructor(format: string, escape: string = 'default', fromWire = false, tokens?: string[]) {
     check('the format', format, is.string)
-    this.#template = native.compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
+    this.#template = currentEngine().compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
     this.variables = this.#template.variables
     this.#readers = this.variables.map(([kind, name]) => [READERS[kind]!, asKey(name)])
   }

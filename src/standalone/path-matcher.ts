@@ -1,6 +1,6 @@
-import { native } from '../bridge/native.ts'
+import { currentEngine } from '../engine/current.ts'
 import { decode } from '../message/decode.ts'
-import { defineOwn } from '../message/headers.ts'
+import { defineOwn } from '../records.ts'
 import { check, checkOptions, checkPattern, encodeOptions, is } from '../options.ts'
 import type { Params, Pattern } from '../types.ts'
 import { generate } from './generate.ts'
@@ -14,7 +14,7 @@ export interface PathMatch {
 
 const MAX_CAPTURES = 255
 
-/** Shared with Rust, and laid out as `compileMatcher` says. */
+/** Shared with Rust, and laid out as `Finder::find` in crates/engines says. */
 const found = new Uint32Array(3 + MAX_CAPTURES * 3)
 
 /** What the patterns with the same captures share. */
@@ -43,7 +43,11 @@ export class PathMatcher {
   /** `caseSensitive` is true by default. */
   constructor(patterns: readonly Pattern[], options: { caseSensitive?: boolean } = {}) {
     checkOptions('PathMatcher', options, { caseSensitive: is.boolean })
-    const { find, names } = native.compileMatcher(encodeOptions(patterns), options.caseSensitive ?? true, found)
+    const { find, names } = currentEngine().compileMatcher(
+      encodeOptions(patterns),
+      options.caseSensitive ?? true,
+      found,
+    )
     for (const pattern of patterns) checkPattern('PathMatcher: a pattern', pattern)
     this.#find = find
     const shapes = new Map<string, Shape>()
@@ -63,7 +67,7 @@ export class PathMatcher {
     const { names, make } = this.#shapes[index]!
     if (make && found[1] === names.length && found[2] === 0) return { index, params: make(path, found) }
     const params: Params = {}
-    const resolved = found[2] === 0 ? undefined : native.resolvePath(path)
+    const resolved = found[2] === 0 ? undefined : currentEngine().resolvePath(path)
     for (let at = 3, end = 3 + found[1]! * 3; at < end; at += 3) {
       const value = (resolved ?? path).slice(found[at + 1], found[at + 2])
       defineOwn(params, names[found[at]!]!, resolved === undefined ? value : decode(value))

@@ -1,6 +1,6 @@
 import type { CompiledTemplate, Join } from '#native'
-import { native } from '../bridge/native.ts'
-import { asKey } from '../message/headers.ts'
+import { currentEngine } from '../engine/current.ts'
+import { asKey } from '../records.ts'
 import { check, is } from '../options.ts'
 import { generate } from './generate.ts'
 import { packed } from './values.ts'
@@ -49,7 +49,7 @@ export class Template {
 
   constructor(source: string) {
     check('Template: the source', source, is.string)
-    const template = native.compileTemplate(source)
+    const template = currentEngine().compileTemplate(source)
     const [{ join }, names] = [template, template.variables.map(([, name]) => asKey(name))]
     this.#render = (join && join.variables.length <= MAX_JOINED && joiner(join, names)) || inRust(template, names)
   }

@@ -1,6 +1,6 @@
-// The values of a template's variables, in the one string that Rust reads (crates/binding/src/template.rs).
+// The values of a template's variables, in the one string that Rust reads (crates/engines/src/values.rs).
 
-import { LONG_VALUE } from '../bridge/generated.ts'
+import { LONG_VALUE } from './generated.ts'
 
 export function packed(value: string | undefined): string {
   if (value === undefined) return '\0'

@@ -1,7 +1,8 @@
 // A body that is held elsewhere, by Rust or by another thread, and read one chunk at a time.
 
 import { BODY_END } from '../bridge/generated.ts'
-import { HttpError, ignore } from '../errors.ts'
+import { ignore } from '../errors.ts'
+import { HttpError } from '../http-error.ts'
 import { native } from '../bridge/native.ts'
 import { collectGarbage } from './collect-garbage.ts'
 

@@ -66,19 +66,19 @@ unsafe extern "C" fn on_wake(env: sys::napi_env, schedule: sys::napi_value, _: *
     }
 }
 
-unsafe extern "C" fn on_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *mut c_void) {
-    let done = move || {
-        // SAFETY: the handle is Node's, and is given back once.
-        unsafe { sys::napi_remove_async_cleanup_hook(hook) };
-    };
-    // libuv must stop watching the reactor's descriptor before that is closed.
-    #[cfg(unix)]
-    uv::close(Box::new(done));
+unsafe extern "C" fn on_cleanup(_: *mut c_void) {
     let _ = catch_unwind(|| Runtime::installed().map(Runtime::shut_down));
     let _ = catch_unwind(rackline_middleware::log::flush_all);
     allocator::release_blocks();
-    #[cfg(not(unix))]
-    done();
+}
+
+/// libuv must stop watching the reactor's descriptor before that is closed, and lets go of its handles only later.
+#[cfg(unix)]
+unsafe extern "C" fn on_uv_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *mut c_void) {
+    uv::close(Box::new(move || {
+        // SAFETY: the handle is Node's, and is given back once.
+        unsafe { sys::napi_remove_async_cleanup_hook(hook) };
+    }));
 }
 
 /// Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't.
@@ -106,13 +106,17 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
             &mut waker.0
         ))?;
         check_status!(sys::napi_unref_threadsafe_function(raw, waker.0))?;
-        check_status!(sys::napi_add_async_cleanup_hook(raw, Some(on_cleanup), null, ptr::null_mut()))?;
+        check_status!(sys::napi_add_env_cleanup_hook(raw, Some(on_cleanup), null))?;
     }
     allocator::keep_blocks();
     let runtime = Runtime::install(Box::new(NodeDriver { env: raw, waker }), Box::new(move || waker.wake()));
     #[cfg(unix)]
     if let (true, Some(uv), Ok(event_loop)) = (use_libuv, uv::Uv::find(), env.get_uv_event_loop()) {
-        // SAFETY: it is this environment's loop, and the cleanup hook closes the handles before the descriptor.
+        // Deno frees the handle of an async hook twice, so only libuv's users have one.
+        // SAFETY: as above.
+        check_status!(unsafe { sys::napi_add_async_cleanup_hook(raw, Some(on_uv_cleanup), null, ptr::null_mut()) })?;
+        // SAFETY: it is this environment's loop. The hook that was added last runs first, so the handles are closed
+        // before the descriptor.
         runtime.watch_sockets(|descriptor| unsafe { uv.watch(event_loop.cast(), descriptor) });
     }
     #[cfg(not(unix))]

@@ -1,4 +1,4 @@
-//! The Node-API addon: the only crate that knows Node, and the only one with `unsafe`.
+//! The Node-API addon: the only crate that knows Node.
 //!
 //! It joins the runtime to Node's event loop, exports the other crates to JS, and has the protocol by which JS layers run.
 

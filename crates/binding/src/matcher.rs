@@ -1,37 +1,14 @@
-//! The path matcher on its own. It gives numbers, from which JS builds its objects.
+//! The path matcher on its own.
 
 use napi::Env;
 use napi::bindgen_prelude::Uint32Array;
 use napi_derive::napi;
-use rackline_core::options::{PatternSpec, parse_options};
-use rackline_pattern::{Captures, Case, Extent, Matcher, Path};
+use rackline_engines::Finder;
+use rackline_pattern::Path;
 
 use crate::error::{Result, thrown};
 use crate::function::{Bare, Call};
-use crate::value::{Utf16, narrow};
-
-struct Finder {
-    matcher: Matcher,
-    found: Uint32Array,
-    text: Vec<u8>,
-}
-
-impl Finder {
-    #[inline]
-    fn find(&mut self, path: &[u16]) -> Option<u32> {
-        let text = narrow(path, false, &mut self.text);
-        // SAFETY: `narrow` writes UTF-8. No JS runs while the array is borrowed, and JS never gives its buffer away.
-        let (path, found) = unsafe { (Path::parse(str::from_utf8_unchecked(text)), self.found.as_mut()) };
-        let mut captures = Captures::new();
-        let index = self.matcher.find(&path, 0, found[0], &mut captures)?;
-        found[1] = captures.len() as u32;
-        found[2] = u32::from(!path.is_plain());
-        for (slot, capture) in found[3..].chunks_exact_mut(3).zip(&captures) {
-            slot.copy_from_slice(&[capture.name, capture.start, capture.end]);
-        }
-        Some(index)
-    }
-}
+use crate::value::Utf16;
 
 #[napi(object, object_from_js = false)]
 pub struct CompiledMatcher {
@@ -42,30 +19,19 @@ pub struct CompiledMatcher {
     pub names: Vec<Vec<String>>,
 }
 
-/// A match fills `found`, from index 1 on, with its count of captures, whether they are encoded and lie in
-/// `resolvePath(path)`, and each one's name, start and end.
+/// `found` is laid out as `Finder::find` in crates/engines says.
 #[napi(catch_unwind)]
 pub fn compile_matcher(
     env: Env,
     patterns: String,
     case_sensitive: bool,
-    found: Uint32Array,
+    mut found: Uint32Array,
 ) -> Result<CompiledMatcher> {
-    let case = if case_sensitive { Case::Sensitive } else { Case::Insensitive };
-    let mut matcher = Matcher::default();
-    for pattern in parse_options::<Vec<PatternSpec>>("PathMatcher", &patterns).map_err(thrown)? {
-        let pattern = pattern.compile(Extent::Whole, case).map_err(thrown)?;
-        let most = found.len() / 3 - 1;
-        if pattern.names().len() > most {
-            return Err(napi::Error::new("RACKLINE_BAD_PATTERN", format!("a pattern has more than {most} captures.")));
-        }
-        matcher.push(pattern);
-    }
-    let names =
-        matcher.patterns().iter().map(|pattern| pattern.names().iter().map(ToString::to_string).collect()).collect();
-    let mut finder = Finder { matcher, found, text: Vec::new() };
+    let mut finder = Finder::new(&patterns, case_sensitive, found.len()).map_err(thrown)?;
+    let names = finder.names();
     let find = Bare::new(&env, move |call: Call<1>| {
-        call.arg::<Utf16>(0)?.with(|path| finder.find(path)).map_or(Some(-1), |index| index.try_into().ok())
+        // SAFETY: no JS runs while the array is borrowed, and JS never gives its buffer away.
+        Some(call.arg::<Utf16>(0)?.with(|path| finder.find(path, unsafe { found.as_mut() })))
     })?;
     Ok(CompiledMatcher { find, names })
 }

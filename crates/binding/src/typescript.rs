@@ -74,7 +74,6 @@ fn protocol() -> Declarations {
         ("THROWN", bridge::THROWN as usize, "Added to the status of a reply that stands in for a thrown error."),
         ("CLIENT_LEFT", rackline_core::CLIENT_LEFT.into(), "The status of a request whose client left first."),
         ("BODY_END", bridge::BODY_END as usize, "In place of a chunk, after the last one."),
-        ("LONG_VALUE", crate::template::LONG.into(), "In a template's values, the length follows in two halves."),
     ];
     for (name, value, comment) in constants {
         out.push(format!("/** {comment} */\nexport const {name} = {value}"));
@@ -100,8 +99,19 @@ fn generate() {
     let mut store = Declarations::new(&[]);
     store.add::<RedisOptions>();
 
+    let mut standalone = Declarations::new(&[]);
+    let comment = "In a template's values, the length follows in two halves.";
+    standalone.push(format!("/** {comment} */\nexport const LONG_VALUE = {}", rackline_engines::LONG));
+
     let folder = std::path::PathBuf::from(std::env::var_os("GENERATED_DIR").expect("a folder to write to"));
-    for (name, types) in [("bridge", protocol()), ("app", app), ("middleware", middleware), ("store", store)] {
+    let files = [
+        ("bridge", protocol()),
+        ("app", app),
+        ("middleware", middleware),
+        ("standalone", standalone),
+        ("store", store),
+    ];
+    for (name, types) in files {
         std::fs::write(folder.join(name), types.into_text()).unwrap();
     }
 }

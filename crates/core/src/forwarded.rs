@@ -5,8 +5,8 @@ use std::net::IpAddr;
 use http::HeaderMap;
 use ipnet::IpNet;
 
-use crate::error::SetupError;
 use crate::fields::{Authority, list};
+use rackline_setup::SetupError;
 
 /// A list of addresses and CIDR ranges.
 #[derive(Debug, Default)]

@@ -7,8 +7,6 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use rackline_core::options::header_value;
 use rackline_core::{Outcome, Place, Request, SetupError};
 use rackline_template::{Escape, Names, Source, Template, Variable};
-use serde::Deserialize;
-use ts_rs::TS;
 
 use crate::state::{AdoptedId, ErrorMessage, User};
 
@@ -31,24 +29,6 @@ pub fn without_credentials<T>(compile: impl FnOnce() -> T) -> T {
     let _reset = Reset;
     HIDES_CREDENTIALS.set(true);
     compile()
-}
-
-#[derive(Clone, Copy, Default, Deserialize, TS)]
-#[serde(rename_all = "lowercase")]
-#[ts(rename = "LogEscape")]
-pub enum EscapeSpec {
-    #[default]
-    Default,
-    Json,
-}
-
-impl From<EscapeSpec> for Escape {
-    fn from(spec: EscapeSpec) -> Self {
-        match spec {
-            EscapeSpec::Default => Self::Hex,
-            EscapeSpec::Json => Self::Json,
-        }
-    }
 }
 
 /// A compiled template, with its header names parsed once.

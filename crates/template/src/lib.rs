@@ -4,6 +4,7 @@
 
 mod clock;
 mod escape;
+mod host;
 mod log_syntax;
 mod modifier;
 mod rewrite_syntax;
@@ -14,6 +15,7 @@ mod variable;
 
 pub use clock::write_seconds;
 pub use escape::Escape;
+pub use host::Host;
 pub use rewrite_syntax::Names;
 pub use suggest::did_you_mean;
 pub use template::Template;

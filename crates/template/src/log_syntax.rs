@@ -5,7 +5,7 @@ use jiff::tz::TimeZone;
 use crate::clock::Clock;
 use crate::modifier::Modifier;
 use crate::template::{Moment, Op};
-use crate::{Escape, Template, TemplateError, Variable, did_you_mean};
+use crate::{Escape, Host, Template, TemplateError, Variable, did_you_mean};
 
 const PRESETS: [&str; 5] = ["common", "combined", "nginx", "rack", "json"];
 const COMMON: &str = r#"$remote_addr - $remote_user [$time_local] "$request" $status"#;
@@ -23,17 +23,21 @@ const WITH_ARGUMENT: [&str; 6] = ["request_time", "time_local", "time_utc", "tim
 impl Template {
     /// Compiles a preset's name, or text with variables.
     pub fn parse_log(format: &str, escape: Escape) -> Result<Self, TemplateError> {
+        Self::parse_log_on(Host::System, format, escape)
+    }
+
+    pub fn parse_log_on(host: Host, format: &str, escape: Escape) -> Result<Self, TemplateError> {
         match &*format.trim().to_ascii_lowercase() {
-            "common" => Self::parse_variables(&format!("{COMMON} $response_length"), escape),
-            "combined" => Self::parse_variables(&format!("{COMMON} $response_length {VISITOR}"), escape),
-            "nginx" => Self::parse_variables(&format!("{COMMON} $body_bytes_sent {VISITOR}"), escape),
-            "rack" => Self::parse_variables(RACK, escape),
+            "common" => Self::parse_variables(host, &format!("{COMMON} $response_length"), escape),
+            "combined" => Self::parse_variables(host, &format!("{COMMON} $response_length {VISITOR}"), escape),
+            "nginx" => Self::parse_variables(host, &format!("{COMMON} $body_bytes_sent {VISITOR}"), escape),
+            "rack" => Self::parse_variables(host, RACK, escape),
             "json" => Ok(Self::json()),
-            _ => Self::parse_variables(format.trim_end_matches(['\r', '\n']), escape),
+            _ => Self::parse_variables(host, format.trim_end_matches(['\r', '\n']), escape),
         }
     }
 
-    fn parse_variables(source: &str, escape: Escape) -> Result<Self, TemplateError> {
+    fn parse_variables(host: Host, source: &str, escape: Escape) -> Result<Self, TemplateError> {
         let mut template = Self::with_absent("-");
         let (mut at, mut has_variable) = (0, false);
         while let Some(dollar) = source[at..].find('$').map(|offset| at + offset) {
@@ -43,7 +47,7 @@ impl Template {
                 continue;
             };
             template.push(Op::text(&source[at..dollar]));
-            let value = template.resolve(&name.to_ascii_lowercase(), name, argument, escape);
+            let value = template.resolve(host, &name.to_ascii_lowercase(), name, argument, escape);
             template.push(value.map_err(|problem| TemplateError::new(dollar, problem))?);
             (at, has_variable) = (dollar + 1 + length, true);
         }
@@ -59,13 +63,20 @@ impl Template {
         self.variable(Variable::RequestHeader(name.replace('_', "-").into()))
     }
 
-    fn resolve(&mut self, name: &str, written: &str, argument: Option<&str>, escape: Escape) -> Result<Op, String> {
+    fn resolve(
+        &mut self,
+        host: Host,
+        name: &str,
+        written: &str,
+        argument: Option<&str>,
+        escape: Escape,
+    ) -> Result<Op, String> {
         let clock = |format: &str, zone| match Clock::new(format, zone) {
             Ok(clock) => Ok(Op::Clock(Moment::End, Box::new(clock))),
             Err(reason) => Err(format!("the time can't be written so: {reason}. Write a format like %Y-%m-%d.")),
         };
         Ok(match name {
-            "pid" => Op::Text(std::process::id().to_string()),
+            "pid" => Op::Text(host.pid().map_or_else(|| "-".into(), |pid| pid.to_string())),
             "status" => self.variable(Variable::Status),
             "body_bytes_sent" => self.variable(Variable::BodyBytes),
             "response_length" => self.variable(Variable::BodyBytes).with(Modifier::NonZero),
@@ -76,9 +87,9 @@ impl Template {
                     decimals: digit(decimals, 6, "the decimals")?,
                 }
             }
-            "time_local" => clock(argument.unwrap_or(TIME), TimeZone::system())?,
+            "time_local" => clock(argument.unwrap_or(TIME), host.time_zone())?,
             "time_utc" => clock(argument.unwrap_or(TIME), TimeZone::UTC)?,
-            "time_iso8601" => clock("%Y-%m-%dT%H:%M:%S%:z", TimeZone::system())?,
+            "time_iso8601" => clock("%Y-%m-%dT%H:%M:%S%:z", host.time_zone())?,
             "msec" => Op::Epoch { decimals: 3 },
             "usec" => Op::Epoch { decimals: 6 },
             "time" => Op::Epoch { decimals: digit(argument.unwrap_or("0"), 6, "the decimals")? },

@@ -8,9 +8,9 @@ use http::HeaderMap;
 use serde::de::DeserializeOwned;
 
 use super::Request;
-use crate::error::SetupError;
 use crate::exchange::Outcome;
 use crate::response::Response;
+use rackline_setup::SetupError;
 
 /// Where a layer is used.
 pub struct Place<'a> {

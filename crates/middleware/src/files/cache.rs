@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use rackline_runtime as runtime;
 
+use super::names::is_alias;
 use super::open::WELL_KNOWN;
 use super::{Found, Opened, Reach, find};
 use crate::coding::Coding;
@@ -50,10 +51,8 @@ pub(crate) struct FileCache {
 fn relative(path: &str) -> Option<PathBuf> {
     let parsed = rackline_pattern::Path::parse(path);
     let has_more = parsed.depth() > 1 || path.ends_with('/');
-    // Windows ignores a final dot or space, and has streams after `:` and short names with `~`.
-    let is_alias = |name: &str| cfg!(windows) && (name.contains([':', '~']) || name.ends_with(['.', ' ']));
     let is_hidden = |at: usize, name: &str| name.starts_with('.') && !(at == 0 && name == WELL_KNOWN && has_more);
-    let is_plain = |at: usize, name: &str| !is_hidden(at, name) && !name.contains(['/', '\\', '\0']) && !is_alias(name);
+    let is_plain = |at: usize, name: &str| !is_hidden(at, name) && !is_alias(name);
     (0..parsed.depth())
         .map(|at| Some(parsed.segment(at)).filter(|name| is_plain(at, name)))
         .collect::<Option<_>>()

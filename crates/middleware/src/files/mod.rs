@@ -2,6 +2,7 @@
 
 mod cache;
 mod media_type;
+mod names;
 mod open;
 mod send;
 mod sendfile;

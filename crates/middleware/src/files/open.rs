@@ -10,6 +10,7 @@ use bytes::Bytes;
 use http::HeaderValue;
 
 use super::media_type::media_type;
+use super::names::{differs_in_case, is_unsafe};
 use super::validators;
 
 /// A file up to this size is read whole.
@@ -73,11 +74,15 @@ fn is_reachable(inside: &Path, reach: Reach) -> bool {
 /// An error is the server's own trouble, such as a lack of descriptors; a file that may not be read is just not found.
 pub(crate) fn find(root: &Path, path: &Path, reach: Reach) -> io::Result<Found> {
     use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound, PermissionDenied};
+    if is_unsafe(root, path) {
+        return Ok(Found::Nothing);
+    }
     // A loop of symlinks, which has no stable kind, also ends here.
     let (Ok(real_root), Ok(real)) = (fs::canonicalize(root), fs::canonicalize(root.join(path))) else {
         return Ok(Found::Nothing);
     };
-    if !real.strip_prefix(real_root).is_ok_and(|inside| is_reachable(inside, reach)) {
+    let is_meant = |inside: &Path| reach != Reach::Site || !differs_in_case(path, inside);
+    if !real.strip_prefix(real_root).is_ok_and(|inside| is_reachable(inside, reach) && is_meant(inside)) {
         return Ok(Found::Nothing);
     }
     open(&real, media_type(path)).or_else(|error| match error.kind() {

@@ -6,14 +6,15 @@ use std::rc::Rc;
 
 use rackline_core::options::PatternSpec;
 use rackline_core::{Middleware, Outcome, Request, Response, SetupError};
-use rackline_template::{Escape, Variable, did_you_mean};
+use rackline_setup::{EscapeSpec, check_tokens};
+use rackline_template::{Escape, Variable};
 use serde::Deserialize;
 use ts_rs::TS;
 
 use crate::hooks::{Hook, hooks};
 use crate::log::Sink;
 use crate::prefixes::Prefixes;
-use crate::template::{Context, EscapeSpec, RequestTemplate};
+use crate::template::{Context, RequestTemplate};
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -46,17 +47,6 @@ pub(super) struct AccessLog {
     keeps_headers: bool,
     /// Asks JS for the variables that only it has.
     question: Option<Rc<str>>,
-}
-
-/// Refuses a `$e{name}` that has no token.
-pub fn check_tokens(variables: &[Variable], tokens: &[String]) -> Result<(), SetupError> {
-    variables.iter().try_for_each(|variable| match variable {
-        Variable::Token(name) if !tokens.iter().any(|token| **token == **name) => {
-            let advice = if tokens.is_empty() { "Add it to \"tokens\".".into() } else { did_you_mean(name, tokens) };
-            Err(SetupError::new("RACKLINE_BAD_FORMAT", format!("there is no token for $e{{{name}}}. {advice}")))
-        }
-        _ => Ok(()),
-    })
 }
 
 impl Middleware for AccessLog {

@@ -28,7 +28,6 @@ use rackline_core::options::parse_options;
 use rackline_core::typescript::Declarations;
 use rackline_core::{Layer, Middleware, SetupError};
 
-pub use access_log::check_tokens;
 pub use max_body::body_limit;
 
 macro_rules! builtins {

@@ -49,9 +49,7 @@ impl SetupError {
         let line = source.replace(char::is_control, " ");
         Self::new(code, format!("at position {column}, {problem}\n  {line}\n  {:column$}^", ""))
     }
-}
 
-impl SetupError {
     pub fn template(source: &str, error: &TemplateError) -> Self {
         Self::located("RACKLINE_BAD_TEMPLATE", source, error.position, &error.problem)
     }

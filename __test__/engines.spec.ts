@@ -1,14 +1,21 @@
-import { once } from 'node:events'
-import { readFileSync, renameSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 
 import test from 'ava'
-import compression from 'compression'
-import express from 'express'
 import fc from 'fast-check'
-import { escapeLog, LogFormat, nodeAccessLog, PathMatcher, Template } from 'rackline'
+import * as rackline from 'rackline'
+import * as native from 'rackline/engines'
 
-import { folder, isLinux, onNode, script, send, until } from './helpers/index.ts'
+import { isLinux, node, ROOT, script } from './helpers/index.ts'
+
+const hasWasm = existsSync(join(ROOT, 'native/wasm.cjs'))
+const wasm = hasWasm && (await import('../dist/engines.browser.js'))
+const withWasm = (title, body) => (hasWasm ? test : test.skip)(`${title} (needs "npm run build:wasm")`, body)
+
+function onBoth(title, body) {
+  test(title, (t) => body(t, native))
+  withWasm(`WebAssembly: ${title}`, (t) => body(t, wasm))
+}
 
 // Many of the generated patterns would mean something else in Express.
 process.removeAllListeners('warning')
@@ -16,7 +23,7 @@ process.removeAllListeners('warning')
 const SEEDED = { seed: 20_261_221, numRuns: 500 }
 const anyText = fc.string({ unit: 'binary', maxLength: 300, size: 'max' })
 
-test('PathMatcher tests, matches and lists', (t) => {
+onBoth('PathMatcher tests, matches and lists', (t, { PathMatcher }) => {
   const paths = new PathMatcher(['/a/*/b/c', '/f/*', '/u/:id', /^\/u\/(?<n>\d+)$/, '/café/:x'])
   t.true(paths.test('/a/x/b/c?q=1#top'))
   t.false(paths.test('/f'))
@@ -49,7 +56,7 @@ function naive([part, ...parts], segments) {
   return rest && (part[0] === ':' ? { [part.slice(1)]: segment, ...rest } : rest)
 }
 
-test('PathMatcher agrees with a naive matcher', (t) => {
+onBoth('PathMatcher agrees with a naive matcher', (t, { PathMatcher }) => {
   const named = (parts) => parts.map((part, at) => (part === ':' ? `:p${at}` : part))
   const pattern = fc.array(fc.constantFrom('a', 'b', 'é', '*', '*.png', ':', '**'), { maxLength: 4 }).map(named)
   const single = pattern.filter((parts) => parts.filter((part) => part === '**').length < 2)
@@ -67,7 +74,7 @@ test('PathMatcher agrees with a naive matcher', (t) => {
   t.true(matches > 100)
 })
 
-test('a template that JS joins renders as one that Rust renders', (t) => {
+onBoth('a template that JS joins renders as one that Rust renders', (t, { Template }) => {
   const value = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('\ud800', null, undefined, false, 0, 1n, '{a}'))
   const names = ['a', 'b-c', '__proto__', 'toString']
   const piece = fc.constantFrom(...names.map((name) => `{${name}}`), '"', '${', '\\{a}', '\n', 'é')
@@ -82,14 +89,14 @@ test('a template that JS joins renders as one that Rust renders', (t) => {
   fc.assert(property, { seed: 1 })
 })
 
-test('Template renders any names, and never scans a value', (t) => {
+onBoth('Template renders any names, and never scans a value', (t, { Template }) => {
   const template = new Template('{a} {b|upper} [{absent}] {constructor|default:none} {"json": {n}} \\{a} {path}')
   t.is(template.render({ a: '{b}', b: 'é', n: 0, path: '😀' }), '{b} É [] none {"json": 0} {a} 😀')
   t.is(new Template('<{a}>').render({ a: 'x'.repeat(70_000) }).length, 70_002)
   t.throws(() => new Template('{a|uper}'), { code: 'RACKLINE_BAD_TEMPLATE', message: /Did you mean "upper"/ })
 })
 
-test('escaping leaves nothing unsafe, and can be undone', (t) => {
+onBoth('escaping leaves nothing unsafe, and can be undone', (t, { escapeLog }) => {
   const undo = (text) =>
     Buffer.from(
       text.replace(/\\x(..)/g, (_, hex) => String.fromCharCode(parseInt(hex, 16))),
@@ -112,7 +119,7 @@ test('escaping leaves nothing unsafe, and can be undone', (t) => {
   fc.assert(undone, SEEDED)
 })
 
-test('a json line always parses, to the text that went in', (t) => {
+onBoth('a json line always parses, to the text that went in', (t, { LogFormat }) => {
   const format = new LogFormat('json')
   const parses = fc.property(anyText, anyText, (agent, method) => {
     const line = format.format({ method, url: agent, status: agent, headers: { 'user-agent': agent } })
@@ -122,7 +129,7 @@ test('a json line always parses, to the text that went in', (t) => {
   fc.assert(parses, SEEDED)
 })
 
-test('LogFormat gives the line of an entry', (t) => {
+onBoth('LogFormat gives the line of an entry', (t, { LogFormat }) => {
   const entry = {
     method: 'GET',
     url: '/a?b=1',
@@ -142,29 +149,112 @@ test('LogFormat gives the line of an entry', (t) => {
   t.is(new LogFormat('$status $request_time $remote_user').format({}), '- - -')
 })
 
-test('nodeAccessLog logs an Express app: the bytes really sent, tokens, skips and rotation', async (t) => {
-  const path = join(folder(t), 'a.log')
-  const format = '$request $status $body_bytes_sent $e{route} $env{who}'
-  const log = nodeAccessLog({ format, path, skipPaths: ['/health'], tokens: { route: (req) => req.route?.path } })
-  const router = express.Router().get('/:id', (_, res) => ((res.locals.who = 'ada'), res.send('x'.repeat(5000))))
-  const url = await onNode(t, express().use(log, compression()).use('/users', router))
-  await send(url, '/health')
-  const { bytes } = await send(url, '/users/7', { headers: { 'accept-encoding': 'gzip' } })
-  await until(() => readFileSync(path, 'utf8'))
-  renameSync(path, `${path}.1`)
-  log.reopen()
-  await send(url, '/users/7', { method: 'HEAD' })
-  t.is(readFileSync(`${path}.1`, 'utf8'), `GET /users/7 HTTP/1.1 200 ${bytes.length} /:id ada\n`)
-  t.is(await until(() => readFileSync(path, 'utf8')), 'HEAD /users/7 HTTP/1.1 200 0 /:id ada\n')
+/** What it gives, or the error that it throws. */
+function outcome(action) {
+  try {
+    return action()
+  } catch ({ code, message }) {
+    return { code, message }
+  }
+}
+
+const ODD = ['é', '😀', '\ud800', '\ufeff', '\0', '\n', '"', '\\', '%', '%2F', '%C3%A9', ' ']
+const made = (...pieces) =>
+  fc
+    .array(fc.oneof({ arbitrary: fc.constantFrom(...pieces), weight: 9 }, fc.constantFrom(...ODD)), { maxLength: 8 })
+    .map((list) => list.join(''))
+const paths = made('/a', '/B', '/7', '/x.png', '/..', '/', '?q=1&b')
+const value = fc.oneof(paths, anyText, fc.constant('long'.repeat(3000)), fc.integer(), fc.constant(undefined))
+
+for (const [name, inputs, use] of [
+  [
+    'match',
+    [
+      fc.array(made('/a', '/b', '/:p', '/:q?', '/*', '/**', '/:n(\\d+)', '/*.png', '('), { maxLength: 2 }),
+      fc.boolean(),
+      paths,
+    ],
+    (engine, patterns, caseSensitive, path) =>
+      new engine.PathMatcher([...patterns, /^\/(?<r>\w)/i], { caseSensitive }).matchAll(path),
+  ],
+  [
+    'render',
+    [made('{a}', '{b|upper}', '{a|encode}', '{b|default:x}', '{a|replace:a,é|lower}', '{a|no}', 'text'), value, value],
+    (engine, source, a, b) => new engine.Template(source).render({ a, b }),
+  ],
+  [
+    'format',
+    [
+      fc.oneof(
+        fc.constantFrom('combined', 'json', 'rack'),
+        made(
+          '$request ',
+          '$pid ',
+          '$time_local{%c %Z}',
+          '$request_time{3,2}',
+          '$arg_q ',
+          '$env{a}',
+          '$usec ',
+          '$nope ',
+        ),
+      ),
+      fc.constantFrom('default', 'json'),
+      fc.record({
+        url: paths,
+        user: value,
+        status: value,
+        state: fc.record({ a: value }),
+        durationMs: fc.double(),
+        time: fc.nat().map((n) => n * 999),
+      }),
+    ],
+    (engine, format, escape, entry) => new engine.LogFormat(format, { escape }).format(entry),
+  ],
+  ['escape', [fc.oneof(anyText, paths, fc.uint8Array(), fc.integer())], (engine, text) => engine.escapeLog(text)],
+]) {
+  withWasm(`the two engines ${name} alike`, (t) => {
+    let successes = 0
+    const alike = fc.property(...inputs, (...args) => {
+      const [ours, theirs] = [native, wasm].map((engine) => outcome(() => use(engine, ...args)))
+      t.deepEqual(theirs, ours)
+      if (ours.length > 0) successes++
+    })
+    fc.assert(alike, SEEDED)
+    t.true(successes > 50)
+  })
+}
+
+const NO_ADDON = { NAPI_RS_NATIVE_LIBRARY_PATH: join(ROOT, 'no-such.node') }
+
+for (const [TZ, local] of [
+  ['America/New_York', '2026-06-30T20:00:00-04:00'],
+  ['<+0330>-3:30', '2026-07-01T03:30:00+03:30'],
+  [':Asia/Tokyo', '2026-07-01T09:00:00+09:00'],
+]) {
+  withWasm(`each engine has the process's id, and the time zone ${TZ}`, async (t) => {
+    const source = `
+      const { engine, LogFormat } = require('rackline/engines')
+      console.log(engine, new LogFormat('$pid $time_iso8601').format({ time: Date.UTC(2026, 6) }))`
+    for (const [engine, env] of Object.entries({ native: {}, wasm: NO_ADDON })) {
+      const child = node(t, ['--input-type=commonjs', '-e', source], { env: { TZ, ...env } })
+      t.is((await child.ended).out, `${engine} ${child.pid} ${local}\n`)
+    }
+  })
+}
+
+test('import and require give the same classes, in both entries', async (t) => {
+  const required = (await import('node:module')).createRequire(import.meta.url)
+  t.deepEqual({ ...required('rackline') }, { ...rackline })
+  t.deepEqual(Object.keys(native).sort(), ['LogFormat', 'PathMatcher', 'Template', 'engine', 'escapeLog'])
+  t.is(required('rackline/engines').PathMatcher, rackline.PathMatcher)
 })
 
-test('nodeAccessLog gives 499 for a client that left', async (t) => {
-  const lines = []
-  const log = nodeAccessLog({ format: '$status $remote_addr', logger: (line) => lines.push(line) })
-  const leave = new AbortController()
-  const url = await onNode(t, (req, res) => log(req, res, () => leave.abort()))
-  await Promise.allSettled([send(url, '/', { signal: leave.signal }), once(leave.signal, 'abort')])
-  t.is(await until(() => lines[0]), '499 127.0.0.1')
+test("the engines load none of the server's code", async (t) => {
+  const source = `
+    require('rackline/engines')
+    const code = Object.keys(require.cache).filter((path) => /dist..*cjs$/.test(path)).map((path) => fs.readFileSync(path)).join()
+    console.log(['class', 'HttpError', 'RequestView', 'accessLog'].map((name) => code.includes(name)).join())`
+  t.is((await node(t, ['--input-type=commonjs', '-e', source]).ended).out, 'true,false,false,false\n')
 })
 
 const onLinux = isLinux ? test : test.skip

@@ -1,5 +1,5 @@
-import { native } from '../bridge/native.ts'
-import { isBytes } from '../message/body.ts'
+import { currentEngine } from '../engine/current.ts'
+import { isBytes } from '../realms.ts'
 import { check } from '../options.ts'
 
 /**
@@ -8,5 +8,5 @@ import { check } from '../options.ts'
  */
 export function escapeLog(value: string | Uint8Array): string {
   if (typeof value !== 'string') check('escapeLog: the value', value, ['a string or bytes', isBytes])
-  return native.escapeLog(value)
+  return currentEngine().escapeLog(value)
 }
