@@ -1,6 +1,6 @@
 // `rackline/engines` for a browser.
 
-import base64 from '#wasm'
+import base64 from './native/wasm.cjs'
 import { useEngine } from './src/engine/current.ts'
 import { wasmEngine } from './src/engine/wasm.ts'
 

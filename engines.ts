@@ -13,7 +13,7 @@ function choose(): 'native' | 'wasm' {
     return 'native'
   } catch (noAddon) {
     try {
-      useEngine(wasmEngine(require('#wasm') as string))
+      useEngine(wasmEngine(require('./native/wasm.cjs') as string))
       return 'wasm'
     } catch (cause) {
       const reason = messageOf(cause).split('\n')[0]

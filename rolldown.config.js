@@ -7,12 +7,16 @@ import { readdirSync, readFileSync } from 'node:fs'
 
 import { entryFiles } from './scripts/entry-files.js'
 
-const IN_NATIVE = { '#native': '../native/binding.cjs', '#wasm': '../native/wasm.cjs' }
+/** The files of native/ stay where they are, which is one folder up from the build. */
+function resolveId(id) {
+  const [path] = /native\/\w+\.cjs$/.exec(id) ?? []
+  return path && { id: `../${path}`, external: true }
+}
 
 const shared = {
   // Packages, and not a path such as C:\src.
   external: /^[\w@][^\\]*$/,
-  plugins: [{ name: 'native', resolveId: (id) => (id in IN_NATIVE ? { id: IN_NATIVE[id], external: true } : null) }],
+  plugins: [{ name: 'native', resolveId }],
   makeAbsoluteExternalsRelative: false,
   transform: {
     define: {

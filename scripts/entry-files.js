@@ -1,5 +1,7 @@
 // A rolldown plugin that writes what stands around the CommonJS build: its ES modules, and the set-up of its types.
 
+import { readFileSync } from 'node:fs'
+
 /** Importing CommonJS would make Node parse it for its exports first, which takes longer than loading it. */
 const forNode = (path, names) => `import { createRequire } from 'node:module'
 
@@ -29,6 +31,7 @@ export function entryFiles() {
         // For tests of the addon.
         'src/bridge/native.js': forNode('../../addon.cjs', ['native']),
         'types/package.json': '{ "type": "commonjs" }\n',
+        'types/native/binding.d.cts': readFileSync('native/binding.d.cts'),
       }
       for (const name of ['index', 'engines']) {
         const { exports } = bundle[`${name}.cjs`]

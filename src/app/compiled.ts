@@ -1,6 +1,6 @@
 // An app, compiled and ready to serve.
 
-import type { NativeApp } from '#native'
+import type { NativeApp } from '../../native/binding.cjs'
 import type { Program } from '../dispatch/program.ts'
 import { native } from '../bridge/native.ts'
 import { asKey } from '../records.ts'

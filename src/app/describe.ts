@@ -1,6 +1,6 @@
 // Turns what the builder recorded into the plain description that Rust compiles.
 
-import type { NativeLayer } from '#native'
+import type { NativeLayer } from '../../native/binding.cjs'
 import type { JsLayer } from '../dispatch/program.ts'
 import { codedError } from '../errors.ts'
 import { asPort, encodeOptions } from '../options.ts'

@@ -1,6 +1,6 @@
 // What the builder knows of a middleware or handler beyond its being a function.
 
-import type { NativeLayer } from '#native'
+import type { NativeLayer } from '../../native/binding.cjs'
 import type { Before, Hook } from '../dispatch/program.ts'
 import { andThen } from '../awaitable.ts'
 import { codedError } from '../errors.ts'

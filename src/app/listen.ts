@@ -2,7 +2,7 @@
 
 import type { AddressInfo } from 'node:net'
 
-import type { NativeListener } from '#native'
+import type { NativeListener } from '../../native/binding.cjs'
 import { dispatcher } from '../dispatch/events.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
 import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'

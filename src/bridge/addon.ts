@@ -1,6 +1,6 @@
 // Finds the addon, or says which package to install.
 
-import type * as Binding from '#native'
+import type * as Binding from '../../native/binding.cjs'
 import { codedError } from '../errors.ts'
 import { PLATFORMS, VERSION } from '../package.ts'
 
@@ -34,7 +34,7 @@ export function loadAddon(): typeof Binding {
   const before = process.env.NAPI_RS_ENFORCE_VERSION_CHECK
   process.env.NAPI_RS_ENFORCE_VERSION_CHECK = '1'
   try {
-    return require('#native') as typeof Binding
+    return require('../../native/binding.cjs') as typeof Binding
   } catch (error) {
     throw noBinary(error)
   } finally {

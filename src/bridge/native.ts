@@ -1,6 +1,6 @@
 // The addon, without which the server can't run.
 
-import type * as Binding from '#native'
+import type * as Binding from '../../native/binding.cjs'
 import { useEngine } from '../engine/current.ts'
 import { loadAddon } from './addon.ts'
 

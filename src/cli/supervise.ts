@@ -5,7 +5,7 @@ import { once } from 'node:events'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-import type { NativeSocket } from '#native'
+import type { NativeSocket } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
 import { ignore, messageOf } from '../errors.ts'
 import { usage } from './arguments.ts'

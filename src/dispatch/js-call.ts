@@ -2,7 +2,7 @@
 
 import type { AsyncResource } from 'node:async_hooks'
 
-import type { NativeLayer } from '#native'
+import type { NativeLayer } from '../../native/binding.cjs'
 import { CLIENT_LEFT, Field, FIRST_LAYER, THROWN } from '../bridge/generated.ts'
 import { native } from '../bridge/native.ts'
 import { codedError, ignore, messageOf, report } from '../errors.ts'

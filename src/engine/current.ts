@@ -1,6 +1,6 @@
 // Which build of the Rust runs patterns and templates: the addon, or WebAssembly. Each entry of the package sets it.
 
-import type * as Binding from '#native'
+import type * as Binding from '../../native/binding.cjs'
 
 export type Engine = Pick<
   typeof Binding,

@@ -1,6 +1,6 @@
 // The addon's engine functions, on the WebAssembly module of crates/wasm.
 
-import type { CompiledTemplate, Join } from '#native'
+import type { CompiledTemplate, Join } from '../../native/binding.cjs'
 import { nodeProcess } from '../builtins.ts'
 import { codedError } from '../errors.ts'
 import type { Engine } from './current.ts'

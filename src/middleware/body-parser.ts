@@ -12,7 +12,7 @@ import { memoized } from '../memoized.ts'
 import { addValue, defineOwn } from '../records.ts'
 import { RequestView } from '../request/request.ts'
 import { check, checkOptions, is } from '../options.ts'
-import { escapeLog } from '../standalone/escape.ts'
+import { escapeLog } from '../log/escape.ts'
 import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
 
 /** Answers a request whose body didn't parse. With nothing, the next handler in line does. */

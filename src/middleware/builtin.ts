@@ -1,6 +1,6 @@
 // Makes the layers that run in Rust. Their options are checked there.
 
-import type { NativeLayer } from '#native'
+import type { NativeLayer } from '../../native/binding.cjs'
 import { type Traits, routedOnly, withTraits } from '../app/layer.ts'
 import { native } from '../bridge/native.ts'
 import { isInRequest } from '../dispatch/events.ts'

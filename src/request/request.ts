@@ -2,7 +2,7 @@
 
 import { inspect } from 'node:util'
 
-import type { NativeLayer } from '#native'
+import type { NativeLayer } from '../../native/binding.cjs'
 import { Field } from '../bridge/generated.ts'
 import { readBytes, readFormData, readJson, readText } from './read-body.ts'
 import type { Exchange } from './exchange.ts'

@@ -1,6 +1,6 @@
 // Sessions in a store. A value is JSON: `{ "v": 1, "data": … }`.
 
-import type { NativeStore } from '#native'
+import type { NativeStore } from '../../native/binding.cjs'
 import { codedError } from '../errors.ts'
 import { isObject } from '../options.ts'
 import { Store } from '../store/redis.ts'

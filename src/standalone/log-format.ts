@@ -1,4 +1,4 @@
-import type { CompiledTemplate } from '#native'
+import type { CompiledTemplate } from '../../native/binding.cjs'
 import { currentEngine } from '../engine/current.ts'
 import { logText } from '../log/text.ts'
 import { asKey } from '../records.ts'

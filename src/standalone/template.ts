@@ -1,4 +1,4 @@
-import type { CompiledTemplate, Join } from '#native'
+import type { CompiledTemplate, Join } from '../../native/binding.cjs'
 import { currentEngine } from '../engine/current.ts'
 import { asKey } from '../records.ts'
 import { check, is } from '../options.ts'

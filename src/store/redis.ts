@@ -1,4 +1,4 @@
-import type { NativeStore } from '#native'
+import type { NativeStore } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
 import { check, encodeOptions, is } from '../options.ts'
 import { readPem } from '../pem.ts'
