@@ -49,6 +49,7 @@ export type {
   CsrfOptions,
   HeaderChanges,
   LogRequestsOptions,
+  MetricsOptions,
   RateLimitOptions,
   RedirectType,
   ServeStaticOptions,
@@ -78,6 +79,11 @@ export { redisStore, type Store } from './src/store/redis.ts'
 export type { Logger, LogLevel } from './src/log/logger.ts'
 export * from './src/standalone/index.ts'
 export { nodeAccessLog, type NodeAccessLog } from './src/standalone/node-access-log.ts'
+
+export { metrics, serveMetrics } from './src/metrics/metrics.ts'
+
+export { createServer } from './src/node/create-server.ts'
+export type { ServerOptions } from './src/node/server-options.ts'
 
 export { fromFetch } from './src/adapters/fetch.ts'
 export { fromFile, type FromFileOptions } from './src/adapters/file.ts'

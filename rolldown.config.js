@@ -8,7 +8,9 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { entryFiles } from './scripts/entry-files.js'
 
 /** The files of native/ stay where they are, which is one folder up from the build. */
-function resolveId(id) {
+function resolveId(id, _, { kind }) {
+  // An entry of its own, since what is loaded with `require` would else be part of the file that asks for it.
+  if (id === './server.ts' && kind === 'require-call') return { id: './server.cjs', external: true }
   const [path] = /native\/\w+\.cjs$/.exec(id) ?? []
   return path && { id: `../${path}`, external: true }
 }
@@ -33,6 +35,7 @@ export default [
     input: {
       index: './index.ts',
       engines: './engines.ts',
+      server: './src/node/server.ts',
       cli: './src/cli/main.ts',
       worker: './src/cli/worker.ts',
       thread: './src/adapters/thread.ts',

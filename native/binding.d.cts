@@ -13,8 +13,11 @@ type StoreAnswer = (isUp: number, value?: string) => void
 export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-wasip1'
 
 export declare class NativeApp {
-  /** In the description, layer 0 is any JS function, and the `builtins` follow it. */
-  constructor(description: string, builtins: Array<NativeLayer>)
+  /**
+   * In the description, layer 0 is any JS function, and the `builtins` follow it. `keeps_wire` is for an app with a
+   * node:http listener in it.
+   */
+  constructor(description: string, builtins: Array<NativeLayer>, keepsWire: boolean)
   get isGuarded(): boolean
   captureNames(): Array<string>
   listen(dispatch: Dispatch, options: string, descriptor?: number): NativeListener
@@ -27,6 +30,15 @@ export declare class NativeApp {
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string): number
 }
 
+export declare class NativeConnection {
+  /** For a stream: the mailbox of what is sent to the peer. */
+  readonly output: number
+  /** Closes it once its running requests have ended. */
+  end(): void
+  abort(): void
+  get isIdle(): boolean
+}
+
 /** A file or stdout, written from the caller's thread. */
 export declare class NativeDestination {
   constructor(path?: string | undefined | null)
@@ -37,12 +49,21 @@ export declare class NativeDestination {
 export declare class NativeLayer {
   /** With `is_untrusted`, its templates can't read a request's credentials. */
   constructor(name: string, options: string, isUntrusted: boolean)
+  /** The handler that gives the app's own 404 or 405. */
+  static fallback(): NativeLayer
+  /** For `metrics`: its figures as JSON. */
+  snapshot(): string | null
 }
 
 export declare class NativeListener {
   get port(): number
-  /** Serves a copy of a connected socket's descriptor. The caller closes its own. */
-  adopt(descriptor: number): void
+  /**
+   * Serves a copy of a connected socket's descriptor. The caller closes its own. Unless `id` is 0, JS is told of the
+   * connection's end. It gives nothing for a peer that has left already, or for lack of descriptors.
+   */
+  adopt(descriptor: number, id: number): NativeConnection | null
+  /** Like `adopt`, for a stream of JS. It writes what the peer sends to the mailbox `input`. */
+  adoptStream(input: number, ip: string, port: number, id: number): NativeConnection
   close(timeoutMs: number, graceMs: number, done: () => void): void
 }
 
@@ -138,13 +159,24 @@ export declare function reopenLogs(): void
 /** Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0. */
 export declare function reply(call: number, status: number, fields: string, body: Payload): number
 
+/** The field lines, once the request's body has ended. */
+export declare function requestTrailers(id: number): string
+
 /** The path with its dot segments resolved, and in ASCII. */
 export declare function resolvePath(path: string): string
+
+/** `names` has one on each line. */
+export declare function setHeaderCase(id: number, names: string): void
+
+export declare function setTrailers(id: number, fields: string): void
 
 /** Lets a test stand in for the months of traffic that would use up so many ids. */
 export declare function skipIds(count: number): void
 
 /** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
 export declare function start(useLibuv: boolean, schedule: () => void): void
+
+/** Has the end of a call's request announced, and gives the id that it is tracked under. */
+export declare function track(call: number): number
 
 export declare function turn(): void

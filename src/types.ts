@@ -58,6 +58,8 @@ export interface RacklineRequest<P = Params> {
   readonly query: URLSearchParams
   /** The captures of the route and of its locations, decoded once. */
   readonly params: P
+  /** The pattern that has matched, after those of its locations, such as `/shop/items/:id`. */
+  readonly route: string | undefined
   /** The part of the path that the innermost location around the reader has taken. */
   readonly scriptName: string
   /** The rest of the path. */

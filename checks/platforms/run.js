@@ -4,6 +4,7 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
 
 import { installNode } from '../../scripts/lib/node.js'
 import { run } from '../../scripts/lib/run.js'
@@ -55,4 +56,8 @@ const unknown = names.find((name) => !(name in CHECKS))
 if (unknown) throw new Error(`There is no check "${unknown}". Choose from: ${Object.keys(CHECKS).join(', ')}.`)
 
 installDebian('redis-server', 'binutils')
-for (const name of names) await test(name, CHECKS[name])
+for (const name of names) {
+  await test(name, CHECKS[name])
+  // The next check blocks this thread, so the result is printed first.
+  await sleep(100)
+}

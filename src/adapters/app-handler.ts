@@ -10,7 +10,7 @@ import { IncomingBody } from '../stream/incoming.ts'
 import { escapeBytes } from '../message/decode.ts'
 import { RequestView } from '../request/request.ts'
 import type { Handler, ReplyHeaders } from '../types.ts'
-import { search } from './mounted.ts'
+import { search } from '../request/mounted.ts'
 
 /** Rejects with the app's set-up errors. */
 export async function asHandler(target: Handler | App): Promise<Handler> {
@@ -24,15 +24,18 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .filter(Boolean).length
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
     const { exchange, head, id } = RequestView.call(req)
-    const [status, fields, body, isPrivate] = await sendLocally(await compile(mounted[depth]), {
-      method: req.method,
-      // The host goes in its header, which takes more than a URL does.
-      url: `${req.protocol}://localhost:${req.port}${asSent(escapeBytes(req.path + search(req)))}`,
-      headers: { ...req.headers, host: head.field(Field.authority) } as ReplyHeaders,
-      body: exchange.hasBody ? req.body : undefined,
-      ip: req.ip,
-      signal: req.signal,
-    })
+    const [status, fields, body, isPrivate] = await sendLocally(
+      { ...(await compile(mounted[depth])), isInner: true },
+      {
+        method: req.method,
+        // The host goes in its header, which takes more than a URL does.
+        url: `${req.protocol}://localhost:${req.port}${asSent(escapeBytes(req.path + search(req)))}`,
+        headers: { ...req.headers, host: head.field(Field.authority) } as ReplyHeaders,
+        body: exchange.hasBody ? req.body : undefined,
+        ip: req.ip,
+        signal: req.signal,
+      },
+    )
     if (isPrivate) exchange.markPrivate(id)
     return [status, readReplyFields(fields), typeof body === 'number' ? new IncomingBody(body) : body]
   }

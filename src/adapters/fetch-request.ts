@@ -4,7 +4,7 @@ import { webStream } from '../message/body.ts'
 import { escapeBytes } from '../message/decode.ts'
 import { RequestView } from '../request/request.ts'
 import type { RacklineRequest } from '../types.ts'
-import { origin, relativeUrl } from './mounted.ts'
+import { origin, relativeUrl } from '../request/mounted.ts'
 
 /** What a URL parser leaves as it is. */
 const PLAIN_TARGET = /^\/[\w!$&(-/:;=?@~%]*$/

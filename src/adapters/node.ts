@@ -23,7 +23,7 @@ export function fromNode(
   check('fromNode: the listener', listener, [expected, is.function[1]])
   checkOptions('fromNode', options, { upgrade: is.function })
   const { upgrade } = options
-  return lazyHandler({ label: 'fromNode()' }, async () => ({
-    handler: (await import('./node-listener.ts')).listenerHandler(listener, upgrade),
+  return lazyHandler({ label: 'fromNode()', keepsWire: true }, async () => ({
+    handler: (await import('../node/listener.ts')).listenerHandler(listener, upgrade),
   }))
 }

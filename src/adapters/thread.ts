@@ -23,6 +23,7 @@ const running = new Map<number, Exchange>()
 const standIn: Omit<Call, 'head' | 'exchange'> = {
   id: 0,
   servingSince: 0,
+  builtins: [],
   note: ignore,
   report: (error) => report('a request on a thread failed', error),
   delegate() {

@@ -4,8 +4,10 @@ import type { NativeApp } from '../../native/binding.cjs'
 import type { Program } from '../dispatch/program.ts'
 import { native } from '../bridge/native.ts'
 import { asKey } from '../records.ts'
+import { andThen } from '../awaitable.ts'
+import type { Awaitable } from '../types.ts'
 import type { App } from './app.ts'
-import { Description } from './describe.ts'
+import { Description, type Otherwise } from './describe.ts'
 import { revision, type Written } from './scope.ts'
 
 export interface Compiled extends Program {
@@ -20,21 +22,25 @@ export interface Compiled extends Program {
 
 const cache = new WeakMap<App, Compiled>()
 
+/** It throws, or gives a promise if something has to be loaded first. */
+export function compileWith(app: App, otherwise?: Otherwise): Awaitable<Compiled> {
+  const { json, builtins, layers, scopes, unloaded, unshared, keepsWire } = new Description(app, otherwise)
+  if (unloaded.length > 0)
+    return Promise.all(unloaded.map((deferred) => deferred.load())).then(() => compileWith(app, otherwise))
+  const handle = new native.NativeApp(json, builtins, keepsWire)
+  const names = handle.captureNames().map(asKey)
+  return { handle, layers, builtins, names, scopes, unshared: [...unshared], serving: { since: 0 }, json, revision }
+}
+
 /** Rejects with the app's first set-up error. */
 export async function compile(app: App): Promise<Compiled> {
-  let compiled = cache.get(app)
-  while (compiled?.revision !== revision) {
-    const { json, builtins, layers, scopes, unloaded, unshared } = new Description(app)
-    if (unloaded.length > 0) {
-      await Promise.all(unloaded.map((deferred) => deferred.load()))
-      continue
-    }
-    const handle = new native.NativeApp(json, builtins)
+  const known = cache.get(app)
+  if (known?.revision === revision) return known
+  return andThen(compileWith(app), (compiled) => {
     // A change to any other app also leads here.
-    const serving = compiled?.json === json ? compiled.serving : { since: 0 }
-    const names = handle.captureNames().map(asKey)
-    compiled = { handle, layers, names, scopes, unshared: [...unshared], serving, json, revision }
+    const before = cache.get(app)
+    if (before?.json === compiled.json) compiled.serving = before.serving
     cache.set(app, compiled)
-  }
-  return compiled
+    return compiled
+  })
 }

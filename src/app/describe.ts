@@ -27,6 +27,17 @@ function joined(prefix: string, pattern: Pattern): string {
   return typeof pattern === 'string' ? prefix.replace(/\/\*?$/, '') + pattern : `${prefix} ${String(pattern)}`.trim()
 }
 
+/** What `req.route` is for a pattern under `prefix`. */
+function routeOf(prefix: string, pattern: Pattern = '/'): string {
+  return pattern === '/' ? prefix || '/' : joined(prefix, pattern)
+}
+
+/** The handler of the requests that no route or mount takes. */
+export interface Otherwise {
+  handler: Layer
+  takesMalformed: boolean
+}
+
 /** An app from a file is mounted like any other. */
 export function runTarget({ target }: NonNullable<Written['run']>): Layer | App {
   const loaded = typeof target === 'function' ? traitsOf(target).deferred?.loaded() : undefined
@@ -42,14 +53,17 @@ export class Description {
   readonly scopes = new Set<Written>()
   readonly unshared = new Set<string>()
   readonly unloaded: Deferred[] = []
+  keepsWire = false
   /** The option of the innermost `run` that has it. */
   #sendfile: RunOptions['sendfile']
   /** How many functions of `when` are around the layer at hand. */
   #conditions = 0
   readonly #open = new Set<App>()
 
-  constructor(app: App) {
-    this.json = encodeOptions(this.#app(app, ''))
+  constructor(app: App, otherwise?: Otherwise) {
+    const spec = this.#app(app, '')
+    spec.otherwise = otherwise && { ...otherwise, handler: this.#layer(otherwise.handler, 'handler') }
+    this.json = encodeOptions(spec)
   }
 
   get #lastId(): number {
@@ -83,7 +97,9 @@ export class Description {
     const outer = this.#sendfile
     this.#sendfile = options.sendfile ?? outer
     const described =
-      typeof target === 'function' ? { handler: this.#layer(target, 'handler') } : { app: this.#app(target, prefix) }
+      typeof target === 'function'
+        ? { handler: { ...this.#layer(target, 'handler'), route: routeOf(prefix) } }
+        : { app: this.#app(target, prefix) }
     this.#sendfile = outer
     return { items, run: { scriptName: options.scriptName, id, last: this.#lastId, target: described } }
   }
@@ -98,14 +114,13 @@ export class Description {
       kind = {
         location: {
           filters: encodeOptions({ ...item.filters, ports: Array.isArray(ports) ? ports.map(asPort) : ports }),
-          scope: this.#scope(item.scope, joined(prefix, item.pattern)),
+          scope: this.#scope(item.scope, routeOf(prefix, item.pattern)),
         },
       }
     } else {
       const middleware = item.stack.slice(0, -1).flatMap((layer) => this.#entries(layer))
-      kind = {
-        route: { method: item.method, stack: [...middleware, { layer: this.#layer(item.stack.at(-1)!, 'handler') }] },
-      }
+      const layer = { ...this.#layer(item.stack.at(-1)!, 'handler'), route: routeOf(prefix, item.pattern) }
+      kind = { route: { method: item.method, stack: [...middleware, { layer }] } }
     }
     return {
       id,
@@ -130,13 +145,19 @@ export class Description {
   }
 
   #layer(layer: Layer, kind: 'handler' | 'middleware'): LayerSpec {
-    const { label, deferred } = traitsOf(layer)
+    const { label, deferred, keepsWire = false } = traitsOf(layer)
+    this.keepsWire ||= keepsWire
     const loaded = deferred?.loaded()
     if (deferred && !loaded) this.unloaded.push(deferred)
     const { builtin, hook, before, ...traits } = traitsOf(loaded ? deferred!.handler() : layer)
     if (traits.isUnshared) this.unshared.add(label)
     const sendfile = this.#sendfile ?? traits.sendfile
-    const own = { kind, run: layer, hasSendfileOption: sendfile !== undefined } as JsLayer
+    const own = {
+      kind,
+      run: layer,
+      hasSendfileOption: sendfile !== undefined,
+      startsTrace: traits.startsTrace === true,
+    } as JsLayer
     const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : before ? { kind: 'before', run: before } : own)
     return {
       id,

@@ -5,6 +5,8 @@ import type { Pattern } from '../types.ts'
 export interface AppSpec {
   caseSensitive: boolean
   scope: ScopeSpec
+  /** Only on the outermost app. */
+  otherwise?: OtherwiseSpec
 }
 
 export type EntrySpec = { layer: LayerSpec } | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
@@ -42,6 +44,7 @@ export type KindSpec =
 export interface LayerSpec {
   id: number
   label: string
+  route?: string
   /** An index into the layers that the app is compiled with. */
   layer: number
   /** For a handler that hides an app with a guard, as on another thread. */
@@ -119,6 +122,13 @@ export interface ListenOptions {
 
 /** A length of time, written in milliseconds. */
 export type Millis = number
+
+/** The handler of the requests that no route or mount takes. */
+export interface OtherwiseSpec {
+  handler: LayerSpec
+  /** It also gets those with a bad escape or `Host`, which is safe where no guard could misread them. */
+  takesMalformed: boolean
+}
 
 export interface Pem {
   cert: string | Uint8Array

@@ -6,6 +6,7 @@ import { andThen } from '../awaitable.ts'
 import { codedError } from '../errors.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
 import type { App } from './app.ts'
+import type { SendfileOption } from './generated.ts'
 
 /** Any handler or middleware, whatever its params. */
 export type Layer = (req: never, next: never) => unknown
@@ -33,7 +34,11 @@ export interface Traits {
   /** For a handler: it hides an app that has a built-in guard. */
   isGuarded?: boolean
   /** For a handler: its default, where the mount has no say. */
-  sendfile?: boolean
+  sendfile?: SendfileOption
+  /** It needs header names as they were written, and trailers. */
+  keepsWire?: boolean
+  /** For a handler: it shows its requests to tracing agents by itself. */
+  startsTrace?: boolean
   /** Its options have a template. */
   hasTemplate?: boolean
   /** Stands for something that must be loaded first. */

@@ -36,6 +36,11 @@ async function addressOf(host: string): Promise<string> {
   return (await (await import('node:dns/promises')).lookup(host, { verbatim: false })).address
 }
 
+export function withReadPem(tls: ListenOptions['tls']): ListenOptions['tls'] {
+  if (!isObject(tls)) return tls
+  return { ...tls, cert: readPem('tls.cert', 'certificate', tls.cert), key: readPem('tls.key', 'private key', tls.key) }
+}
+
 /** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
 async function resolve(options: ListenOptions): Promise<Resolved> {
   check('listen: the argument', options, ['an object, such as { port: 3000 }', isObject])
@@ -47,10 +52,7 @@ async function resolve(options: ListenOptions): Promise<Resolved> {
     // An empty one comes from an unset variable.
     resolved.host = host ? await addressOf(host) : undefined
   }
-  if (isObject(tls)) {
-    const [cert, key] = [readPem('tls.cert', 'certificate', tls.cert), readPem('tls.key', 'private key', tls.key)]
-    resolved.tls = { ...tls, cert, key }
-  }
+  resolved.tls = withReadPem(tls)
   return resolved
 }
 
@@ -81,7 +83,7 @@ export async function listen(
   if (descriptor === undefined && !options.reusePort && (await isClusterWorker())) {
     handle.check(encoded)
     const { listenInCluster } = await import('./cluster.ts')
-    const shared = await listenInCluster(resolved, (connection) => listener?.adopt(connection))
+    const shared = await listenInCluster(resolved, (connection) => listener?.adopt(connection, 0))
     listener = handle.listenWithoutSocket(dispatch, encoded, (shared.address() as AddressInfo).port ?? 0)
     stopAccepting = () => void (shared.listening && shared.close())
     // The primary closes it to have this worker stop.

@@ -134,11 +134,8 @@ export class Scope<Outer = unknown> {
 
   /** The scope's last resort, wherever it is written: a handler, or another app. */
   run(app: Handler<ParamsOf<string, Outer>> | App, options: RunOptions = {}): this {
-    checkOptions('run', options, { scriptName: is.string, sendfile: either(is.boolean, is.object) })
-    if (isObject(options.sendfile)) {
-      checkOptions('run: sendfile', options.sendfile, { root: is.string })
-      check('run: "sendfile.root"', options.sendfile.root, is.string)
-    }
+    checkOptions('run', options, { scriptName: is.string, sendfile: SENDFILE })
+    checkSendfile('run', options.sendfile)
     if (this.written.run) {
       throw codedError('RACKLINE_CONFLICT', 'a scope has two calls of run(). Keep one, or mount() each under a path.')
     }
@@ -164,6 +161,16 @@ export class Scope<Outer = unknown> {
     for (const [where, app] of orderMounts(mounts)) this.mount(where, app as Handler<unknown> | App)
     return this
   }
+}
+
+const SENDFILE = either(is.boolean, is.object)
+
+/** @internal */
+export function checkSendfile(owner: string, sendfile: SendfileOption | undefined): void {
+  if (sendfile !== undefined) check(`${owner}: "sendfile"`, sendfile, SENDFILE)
+  if (!isObject(sendfile)) return
+  checkOptions(`${owner}: sendfile`, sendfile, { root: is.string })
+  check(`${owner}: "sendfile.root"`, sendfile.root, is.string)
 }
 
 /** @internal */

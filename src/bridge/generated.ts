@@ -13,6 +13,7 @@ export const Event = {
   want: 9,
   cancel: 10,
   warn: 11,
+  closed: 12,
 } as const
 
 /** The arguments that Rust calls JS with. */
@@ -50,7 +51,7 @@ export type EventArgs =
   /** Rust no longer waits for a call's reply. */
   | [event: typeof Event.abandon, call: number]
   /** A tracked request has ended. If it is retained, `forget` will follow. */
-  | [event: typeof Event.finish, tracked: number, isComplete: 0 | 1, isRetained: 0 | 1]
+  | [event: typeof Event.finish, tracked: number, isComplete: 0 | 1, isRetained: 0 | 1, status: number]
   /** No more hooks will be called for a retained request. */
   | [event: typeof Event.forget, tracked: number]
   /** Answers a pull from a body that JS reads. */
@@ -61,6 +62,8 @@ export type EventArgs =
   | [event: typeof Event.cancel, mailbox: number]
   /** Warns the app's author, once for each code. */
   | [event: typeof Event.warn, code: string, message: string]
+  /** A connection that JS passed to a listener is gone. */
+  | [event: typeof Event.closed, connection: number]
 
 const joined = (low: number, high: number): number => (high === 0 ? low : low + high * 2 ** 24)
 
@@ -109,6 +112,10 @@ export function readCallId(text: string): number {
   )
 }
 
+export function readConnectionId(text: string): number {
+  return joined(text.charCodeAt(32) | (text.charCodeAt(33) << 8) | (text.charCodeAt(34) << 16), text.charCodeAt(35))
+}
+
 /** The texts of a head, in order. */
 export const Field = {
   url: 0,
@@ -119,21 +126,23 @@ export const Field = {
   ip: 5,
   authority: 6,
   adoptedId: 7,
-  body: 8,
-  headers: 9,
+  route: 8,
+  sentHead: 9,
+  body: 10,
+  headers: 11,
 } as const
 
 /** The size of every length, offset and layer id in a head. */
 export const WORD = 3
 
 /** Where a head has the request's id, which ends at `OFFSETS_AT`. */
-export const REQUEST_ID_AT = 32
+export const REQUEST_ID_AT = 36
 
 /** Where it has the offset of each `Field`. */
-export const OFFSETS_AT = 48
+export const OFFSETS_AT = 52
 
 /** Where its layers start. */
-export const FIRST_LAYER = 78
+export const FIRST_LAYER = 88
 
 /** A flag of a head. */
 export const IS_HTTPS = 1
@@ -146,6 +155,12 @@ export const HAS_STATE = 4
 
 /** A flag of a head: it has a body of ASCII with no NUL. */
 export const HAS_ASCII_BODY = 8
+
+/** A flag of a head: a layer has changed its URL or its headers. */
+export const IS_CHANGED = 16
+
+/** A flag of a head: its peer is a trusted proxy. */
+export const IS_FORWARDED = 32
 
 /** Added to the status of a reply that stands in for a thrown error. */
 export const THROWN = 1000

@@ -13,6 +13,7 @@ import type { Job } from './config.ts'
 import { logicalCwd, workerLocator } from './release.ts'
 import { isStopping, onStop, type StopSignal } from './stop.ts'
 import { watchSources } from './watch.ts'
+import { MetricsTotal } from './worker-metrics.ts'
 import type { Assignment, Instruction, Probed, Report } from './worker.ts'
 
 /** How long a worker that is being replaced keeps its idle connections, so that no client's next request is cut off. */
@@ -35,6 +36,7 @@ class Supervisor {
   readonly #children = new Set<ChildProcess>()
   readonly #serving = new Set<ChildProcess>()
   readonly #retired = new WeakSet<ChildProcess>()
+  readonly #metrics = new MetricsTotal()
   #socket: NativeSocket | undefined
   /** Reloads and replacements take turns. */
   #turn: Promise<unknown> = Promise.resolve()
@@ -50,10 +52,16 @@ class Supervisor {
   #spawn<R extends Report>(isProbe: boolean): Promise<[ChildProcess, R]> {
     const shared = (!isProbe && this.#socket?.descriptor) || undefined
     const stdio: StdioOptions = ['ignore', 'inherit', 'inherit', 'ipc', ...(shared ? [shared] : [])]
-    const assignment: Assignment = { job: this.#job, isProbe, descriptor: shared && stdio.length - 1 }
+    const assignment: Assignment = {
+      job: this.#job,
+      isProbe,
+      descriptor: shared && stdio.length - 1,
+      sumsMetrics: true,
+    }
     const child = fork(this.#locateWorker(), [JSON.stringify(assignment)], { stdio, cwd: this.#cwd })
     const limit = setTimeout(() => child.kill('SIGKILL'), START_MS)
     this.#children.add(child)
+    this.#metrics.watch(child)
     return new Promise<[ChildProcess, R]>((resolve, reject) => {
       child.on('message', (message) => {
         const report = (message as { rackline?: Report } | null)?.rackline

@@ -8,12 +8,15 @@ import { type Job, loadConfig } from './config.ts'
 import { describeFailure } from './exit.ts'
 import { start } from './serve.ts'
 import { listenForStop, stopAsIf, type StopSignal } from './stop.ts'
+import { reportMetrics } from './worker-metrics.ts'
 
 export interface Assignment {
   job: Job
   isProbe: boolean
   /** Of the shared socket. */
   descriptor?: number
+  /** A supervisor of an older release doesn't. */
+  sumsMetrics?: boolean
 }
 
 export interface Probed {
@@ -28,7 +31,7 @@ export type Report = { failure: string } | { url: string } | Probed
 /** What the supervisor tells a worker: to make way for its successor, to stop, or to end at once. */
 export type Instruction = { graceMs: number } | { signal: StopSignal } | { isAborted: true }
 
-async function work({ job, isProbe, descriptor }: Assignment): Promise<Report | undefined> {
+async function work({ job, isProbe, descriptor, sumsMetrics }: Assignment): Promise<Report | undefined> {
   if (isProbe) {
     const { app, listen } = await loadConfig(job)
     const [{ handle, unshared }, options] = [await compile(app), await encodeListen(listen)]
@@ -36,6 +39,7 @@ async function work({ job, isProbe, descriptor }: Assignment): Promise<Report | 
     return { options, unshared }
   }
   const serving = await start(job, descriptor)
+  if (sumsMetrics) reportMetrics()
   process.on('message', (message: { rackline?: Instruction } | null) => {
     const instruction = message?.rackline
     if (!instruction) return

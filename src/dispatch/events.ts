@@ -9,6 +9,7 @@ import { Exchange } from '../request/exchange.ts'
 import { native } from '../bridge/native.ts'
 import { fromRust } from '../stream/incoming.ts'
 import { toRust } from '../stream/outgoing.ts'
+import { lookForAgents } from '../tracing/agents.ts'
 import { usesLibuv } from './io-mode.ts'
 import type { Program } from './program.ts'
 
@@ -48,7 +49,7 @@ function handle(program: Program, event: EventArgs): void {
     case Event.abandon:
       return waiting.get(event[1])?.abandon()
     case Event.finish:
-      return Exchange.finish(event[1], event[2] === 1, event[3] === 1)
+      return Exchange.finish(event[1], event[2] === 1, event[3] === 1, event[4])
     case Event.forget:
       return Exchange.forget(event[1])
     case Event.chunk:
@@ -59,6 +60,8 @@ function handle(program: Program, event: EventArgs): void {
       return toRust.withdraw(event[1])
     case Event.warn:
       return warnOnce(event[1] as `RACKLINE_${string}`, event[2])
+    case Event.closed:
+      return program.onClosed?.(event[1])
     default:
       return event satisfies never
   }
@@ -74,6 +77,7 @@ export function isInRequest(): boolean {
 /** The function through which Rust reaches one app. */
 export function dispatcher(program: Program): Dispatch {
   native.start(usesLibuv(), scheduleTurn)
+  lookForAgents()
   // `process.exit()` skips the addon's own cleanup.
   if (!process.listeners('exit').includes(native.flush)) process.on('exit', native.flush)
   return (...event: unknown[]): void => {

@@ -15,6 +15,8 @@ import { Head } from '../request/head.ts'
 import { RequestView } from '../request/request.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { toRust } from '../stream/outgoing.ts'
+import { hasAgent } from '../tracing/agents.ts'
+import { traceOnStandIn } from '../tracing/trace.ts'
 import type { Awaitable, Reply, ReplyHeaders } from '../types.ts'
 import { HeldBodies, type Phase } from './held-bodies.ts'
 import type { Program } from './program.ts'
@@ -45,6 +47,7 @@ export class JsCall implements RunningCall {
   readonly head: Head
   readonly exchange: Exchange
   readonly #parent: JsCall | undefined
+  readonly #isAside: boolean
   readonly question: string | undefined
   phase: Phase = 'running'
   #pending: Pending | undefined
@@ -63,6 +66,7 @@ export class JsCall implements RunningCall {
   /** One that `isAside` has no say in the reply, so its caller doesn't wait for it. */
   constructor(program: Program, text: string, body?: Uint8Array | number, question?: string, isAside = false) {
     this.question = question
+    this.#isAside = isAside
     this.program = program
     this.head = new Head(text, program)
     this.id = this.head.callId
@@ -76,6 +80,10 @@ export class JsCall implements RunningCall {
     )
   }
 
+  get builtins(): readonly NativeLayer[] {
+    return this.program.builtins
+  }
+
   get servingSince(): number {
     return this.program.serving.since
   }
@@ -83,12 +91,28 @@ export class JsCall implements RunningCall {
   /** Runs the layers in the request's async context. Without one, `enterWith` would leak into the next request. */
   enter(): void {
     const { exchange } = this
+    if (exchange.scope) exchange.reenter(this.head)
     const scope = (this.#parent && this.#parent.#pending?.scope) ?? exchange.scope ?? exchange.captureScope()
     exchange.scope = scope
     scope.runInAsyncScope(this.#start, this)
   }
 
   #start(): void {
+    if (hasAgent() && this.#needsTrace()) traceOnStandIn(this, () => this.#run())
+    else this.#run()
+  }
+
+  #needsTrace(): boolean {
+    const first = this.program.layers[this.head.layerId(FIRST_LAYER)]!
+    return !(
+      this.exchange.trace ||
+      this.#isAside ||
+      this.program.isInner ||
+      (first.kind === 'handler' && first.startsTrace)
+    )
+  }
+
+  #run(): void {
     if (this.#parent) this.#parent.#child = this
     const { exchange, head } = this
     const { scope } = exchange
@@ -190,8 +214,9 @@ export class JsCall implements RunningCall {
     }
   }
 
-  /** Has the logs name an error. */
+  /** Has the logs and the trace name an error. */
   note(error: unknown): void {
+    this.exchange.trace?.fail(error)
     native.noteError(this.id, messageOf(error).slice(0, MAX_NOTE_LENGTH))
   }
 

@@ -1,12 +1,13 @@
 // What JS keeps of a compiled app: the functions that Rust calls by id.
 
+import type { NativeLayer } from '../../native/binding.cjs'
 import type { Served } from '../request/head.ts'
 import type { RequestView } from '../request/request.ts'
 import type { Awaitable, Handler, Middleware, RacklineRequest, Reply } from '../types.ts'
 
 /** A function that runs as a layer. */
 export type JsLayer =
-  | { kind: 'handler'; run: Handler; hasSendfileOption: boolean }
+  | { kind: 'handler'; run: Handler; hasSendfileOption: boolean; startsTrace: boolean }
   | { kind: 'middleware'; run: Middleware }
   | { kind: 'before'; run: Before }
   /** Unless it holds, the layers up to the id `last` are skipped. */
@@ -24,4 +25,9 @@ export interface Program extends Served {
   layers: (JsLayer | undefined)[]
   /** The ids from this one on were made after the app's first request had come. It is 0 until then. */
   serving: { since: number }
+  builtins: NativeLayer[]
+  /** Its requests stand for those of another app, and so get no span of their own. */
+  isInner?: boolean
+  /** Hears that a connection which JS has accepted is gone. */
+  onClosed?(id: number): void
 }

@@ -1,7 +1,7 @@
 // Header fields as they cross the bridge: one `name:value` line each.
 
 import { codedError, show } from '../errors.ts'
-import { fieldName, lowerCased, REASON, type WithReason } from './headers.ts'
+import { fieldName, lowerCased, REASON, trimField, type WithReason } from './headers.ts'
 import { addValue, defineOwn } from '../records.ts'
 import type { ReplyHeaders, RequestHeaders } from '../types.ts'
 
@@ -68,6 +68,17 @@ export function eachField(text: string, start: number, visit: (name: string, val
     visit(text.slice(at, colon), text.slice(colon + 1, end))
     at = end + 1
   }
+}
+
+/** Names and values in turn, from lines as they are on the wire, up to the empty one. */
+export function readRawFields(text: string, start: number): string[] {
+  const lines: string[] = []
+  for (let at = start, colon; (colon = text.indexOf(':', at)) !== -1;) {
+    const next = text.indexOf('\n', colon) + 1 || text.length + 1
+    lines.push(text.slice(at, colon), trimField(text, colon + 1, next - 1))
+    at = next
+  }
+  return lines
 }
 
 export function readReplyFields(text: string): ReplyHeaders {

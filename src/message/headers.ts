@@ -70,10 +70,10 @@ export function asRecord(headers: unknown): ReplyHeaders {
 }
 
 /** Without spaces and tabs at its ends. `trim` would also take the byte A0, which ends some UTF-8 characters. */
-export function trimField(latin1: string): string {
-  const isBlank = (at: number): boolean => latin1[at] === ' ' || latin1[at] === '\t' || latin1[at] === '\r'
-  let [start, end] = [0, latin1.length]
-  while (isBlank(start)) start++
-  while (end > start && isBlank(end - 1)) end--
+export function trimField(latin1: string, start = 0, end: number = latin1.length): string {
+  while (start < end && isBlank(latin1.charCodeAt(start))) start++
+  while (end > start && isBlank(latin1.charCodeAt(end - 1))) end--
   return latin1.slice(start, end)
 }
+
+const isBlank = (code: number): boolean => code === 0x20 || code === 0x09 || code === 0x0d

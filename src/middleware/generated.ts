@@ -17,6 +17,7 @@ export interface BuiltinOptions {
   ipFilter: IpFilterOptions
   logRequests: LogRequestsOptions
   maxBody: number
+  metrics: MetricsOptions
   rateLimit: RateLimitOptions
   redirect: RedirectArguments
   redirectToHttps: RedirectToHttpsOptions
@@ -169,6 +170,31 @@ export interface LogRequestsOptions {
   path?: string
   /** Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain. */
   logger?: Logger
+}
+
+export interface MetricsLabels {
+  method: string
+  route: string | null
+  status: number
+}
+
+export interface MetricsOptions {
+  /** The upper bounds of the histogram's buckets, in seconds and rising. By default there are 14, from 0.005 to 10. */
+  buckets?: ReadonlyArray<number>
+}
+
+export interface MetricsSeries {
+  labels: MetricsLabels
+  bounds: ReadonlyArray<number>
+  /** For each bound, and then for all beyond the last. Each request counts in one of them. */
+  counts: ReadonlyArray<number>
+  seconds: number
+}
+
+/** The figures at one moment. */
+export interface MetricsSnapshot {
+  active: number
+  series: ReadonlyArray<MetricsSeries>
 }
 
 /** A length of time, written in milliseconds. */

@@ -3,6 +3,7 @@
 import { AsyncResource } from 'node:async_hooks'
 
 import { RequestBody } from './body.ts'
+import type { Head } from './head.ts'
 import type { SessionSlot } from './session-slot.ts'
 import type { State } from '../types.ts'
 import { native } from '../bridge/native.ts'
@@ -11,7 +12,18 @@ import type { IncomingBody } from '../stream/incoming.ts'
 /** The requests whose end Rust will announce, by tracking id. */
 const tracked = new Map<number, Exchange>()
 
+/** A request's span, with whichever agents are loaded. */
+export interface Trace {
+  setRoute(route: string | undefined): void
+  fail(error: unknown): void
+  /** Absent where the span ends by itself. */
+  end?: ((status: number, isComplete: boolean) => void) | undefined
+}
+
 export class Exchange {
+  trace: Trace | undefined
+  /** The head of the latest call after the first, whose route a rewrite may have changed. */
+  latestHead: Head | undefined
   state: State | undefined
   parsedBody: unknown
   session: SessionSlot | undefined
@@ -43,20 +55,32 @@ export class Exchange {
   }
 
   /** With `isRetained`, a log still has to call back, and `forget` will follow. */
-  static finish(trackedId: number, complete: boolean, isRetained: boolean): void {
+  static finish(trackedId: number, complete: boolean, isRetained: boolean, status: number): void {
     const exchange = tracked.get(trackedId)
     if (exchange === undefined) return
     if (!isRetained) Exchange.forget(trackedId)
     if (!complete) exchange.abort()
     exchange.#body?.replySent()
+    exchange.trace?.end?.(status, complete)
   }
 
   static forget(trackedId: number): void {
     tracked.delete(trackedId)
   }
 
+  /** 0 unless Rust will announce its end. */
+  get trackedId(): number {
+    return this.#trackedId
+  }
+
   track(trackedId: number): void {
     if (trackedId !== 0) tracked.set((this.#trackedId = trackedId), this)
+  }
+
+  /** For each call after the request's first. */
+  reenter(head: Head): void {
+    this.latestHead = head
+    this.trace?.setRoute(head.route)
   }
 
   /** Makes the current async context the request's. */

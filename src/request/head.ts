@@ -6,11 +6,14 @@ import {
   HAS_ASCII_BODY,
   HAS_MAX_BODY,
   HAS_STATE,
+  IS_CHANGED,
+  IS_FORWARDED,
   IS_HTTPS,
   OFFSETS_AT,
   readBodyLimit,
   readCallerId,
   readCallId,
+  readConnectionId,
   readFlags,
   readPeerPort,
   readPort,
@@ -22,7 +25,7 @@ import {
 import { parseCookies } from '../message/cookies.ts'
 import { decode, escapeBytes } from '../message/decode.ts'
 import type { Params, RequestHeaders } from '../types.ts'
-import { eachField, readRequestFields } from '../message/field-lines.ts'
+import { eachField, readRawFields, readRequestFields } from '../message/field-lines.ts'
 
 /** A layer's id, and the length of its view. */
 const LAYER_SIZE = 2 * WORD
@@ -96,6 +99,19 @@ export class Head {
     return readPeerPort(this.#text)
   }
 
+  get connectionId(): number {
+    return readConnectionId(this.#text)
+  }
+
+  get isForwarded(): boolean {
+    return this.#has(IS_FORWARDED)
+  }
+
+  get route(): string | undefined {
+    const bytes = this.field(Field.route)
+    return /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes || undefined
+  }
+
   get listenerAddress(): string {
     return this.#served.address ?? '127.0.0.1'
   }
@@ -121,10 +137,22 @@ export class Head {
     return (this.#headers ??= readRequestFields(this.#text, this.#offset(Field.headers) + 1))
   }
 
-  /** Names and values in turn. */
+  /** The target byte for byte, where the head was kept. */
+  get sentUrl(): string {
+    const start = this.#text.indexOf(' ', this.#offset(Field.sentHead)) + 1
+    if (start === 0 || start > this.#offset(Field.sentHead + 1)) return this.field(Field.url)
+    return this.#text.slice(start, this.#text.indexOf(' ', start))
+  }
+
+  /** Names and values in turn: as they were sent, or where they have changed since, with at least their letter case. */
   rawHeaders(): string[] {
+    const head = this.field(Field.sentHead)
+    const sent = readRawFields(head, head.indexOf('\n') + 1)
+    // A target with a host replaces `Host`.
+    if (head !== '' && !this.#has(IS_CHANGED) && this.#text[this.#offset(Field.url)] === '/') return sent
+    const names = new Map(sent.filter((_, at) => at % 2 === 0).map((name) => [name.toLowerCase(), name]))
     const lines: string[] = []
-    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) => lines.push(name, value))
+    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) => lines.push(names.get(name) ?? name, value))
     return lines
   }
 

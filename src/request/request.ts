@@ -18,6 +18,8 @@ export interface Call {
   readonly exchange: Exchange
   /** The first id that was made after the app's first request had come. */
   readonly servingSince: number
+  /** The built-in layers of its app. */
+  readonly builtins: readonly NativeLayer[]
   delegate(at: number, handler: NativeLayer): Promise<Reply>
   note(error: unknown): void
   report(error: unknown): void
@@ -84,6 +86,10 @@ export class RequestView implements RacklineRequest {
 
   get params(): Params {
     return (this.#params ??= this.#call.head.params(this.#at))
+  }
+
+  get route(): string | undefined {
+    return (this.#call.exchange.latestHead ?? this.#call.head).route
   }
 
   get scriptName(): string {

@@ -29,6 +29,7 @@ export interface LogEntry {
   requestId?: string
   /** For `$request_length`. */
   requestBytes?: number
+  route?: string
   /** For `$scheme`. */
   protocol?: string
   /** For `$server_port`. */
@@ -58,6 +59,7 @@ const READERS: Record<string, Read> = {
   Url: (entry) => entry.url,
   PathInfo: (entry) => entry.url?.split('?', 1)[0],
   ScriptName: () => '',
+  Route: (entry) => entry.route,
   HttpVersion: (entry) => entry.httpVersion,
   Protocol: (entry) => entry.protocol,
   Host: (entry) => logText(header(entry.headers, 'host'))?.replace(/:\d*$/, '').toLowerCase(),

@@ -21,7 +21,14 @@ export interface NodeAccessLog<R = IncomingMessage> {
 }
 
 /** What Express and its middleware add. */
-type Extended = IncomingMessage & { originalUrl?: string; ip?: string; id?: unknown; state?: LogEntry['state'] }
+type Extended = IncomingMessage & {
+  originalUrl?: string
+  ip?: string
+  id?: unknown
+  baseUrl?: string
+  route?: { path?: unknown }
+  state?: LogEntry['state']
+}
 
 /** Counts what is written from here on, which is after the compression of any middleware that comes later. */
 function countBytes(res: ServerResponse): () => number {
@@ -93,6 +100,7 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
         status: res.headersSent ? res.statusCode : 499,
         responseHeaders: usedHeaders.length > 0 ? res.getHeaders() : undefined,
         bodyBytes: method !== 'HEAD' && mayHaveBody(res.statusCode) ? sent() : 0,
+        route: req.route && `${req.baseUrl ?? ''}${String(req.route.path)}`,
         requestBytes: Number(headers['content-length'] ?? 0),
         requestId: typeof req.id === 'string' ? req.id : (headers['x-request-id'] as string | undefined),
         durationMs: performance.now() - started,

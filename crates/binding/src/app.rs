@@ -1,18 +1,18 @@
 //! Apps, their built-in layers and their listeners, as objects that JS holds.
 
+use std::any::Any;
 use std::rc::Rc;
-use std::time::Duration;
 
 use napi_derive::napi;
 use rackline_core::options::parse_options;
-use rackline_core::{App, Layer, SetupError, field_lines};
-use rackline_middleware::without_credentials;
-use rackline_runtime as runtime;
-use rackline_server::{ListenOptions, Listener};
+use rackline_core::{App, Layer, ServerConfig, SetupError, field_lines};
+use rackline_middleware::{Metrics, without_credentials};
+use rackline_server::{KeepsWire, ListenOptions, Listener};
 
 use crate::bridge::{self, JsLayer, LocalBody};
 use crate::callback::Callback;
 use crate::error::{Result, thrown};
+use crate::listener::NativeListener;
 use crate::value::{Latin1, Payload};
 
 #[napi]
@@ -28,21 +28,45 @@ impl NativeLayer {
         let build = || rackline_middleware::build(&name, &options);
         Ok(Self { layer: if is_untrusted { without_credentials(build) } else { build() }.map_err(thrown)? })
     }
+
+    /// The handler that gives the app's own 404 or 405.
+    #[napi(factory)]
+    pub fn fallback() -> Self {
+        Self { layer: Rc::new(rackline_router::Fallback) }
+    }
+
+    /// For `metrics`: its figures as JSON.
+    #[napi(catch_unwind)]
+    pub fn snapshot(&self) -> Option<String> {
+        (&*self.layer as &dyn Any).downcast_ref().map(Metrics::snapshot)
+    }
 }
 
 #[napi]
 pub struct NativeApp {
     app: Rc<App>,
+    keeps_wire: bool,
+}
+
+impl NativeApp {
+    fn config(&self, dispatch: Callback) -> ServerConfig {
+        let config = bridge::server_config(dispatch);
+        if self.keeps_wire {
+            config.extensions.get_or_insert_with(|| KeepsWire);
+        }
+        config
+    }
 }
 
 #[napi]
 impl NativeApp {
-    /// In the description, layer 0 is any JS function, and the `builtins` follow it.
+    /// In the description, layer 0 is any JS function, and the `builtins` follow it. `keeps_wire` is for an app with a
+    /// node:http listener in it.
     #[napi(constructor, catch_unwind)]
-    pub fn new(description: String, builtins: Vec<&NativeLayer>) -> Result<Self> {
+    pub fn new(description: String, builtins: Vec<&NativeLayer>, keeps_wire: bool) -> Result<Self> {
         let mut layers: Vec<Rc<dyn Layer>> = vec![Rc::new(JsLayer)];
         layers.extend(builtins.iter().map(|builtin| Rc::clone(&builtin.layer)));
-        Ok(Self { app: Rc::new(rackline_router::compile(&description, &layers).map_err(thrown)?) })
+        Ok(Self { app: Rc::new(rackline_router::compile(&description, &layers).map_err(thrown)?), keeps_wire })
     }
 
     #[napi(getter)]
@@ -58,7 +82,7 @@ impl NativeApp {
     #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, descriptor?: number")]
     pub fn listen(&self, dispatch: Callback, options: String, descriptor: Option<u32>) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        let listener = Listener::start(Rc::clone(&self.app), bridge::server_config(dispatch), &options, || {
+        let listener = Listener::start(Rc::clone(&self.app), self.config(dispatch), &options, || {
             descriptor.map_or_else(|| rackline_server::bind(&options), crate::socket::inherited)
         })
         .map_err(thrown)?;
@@ -70,7 +94,7 @@ impl NativeApp {
     pub fn listen_without_socket(&self, dispatch: Callback, options: String, port: u16) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
         Ok(NativeListener {
-            listener: Listener::without_socket(Rc::clone(&self.app), bridge::server_config(dispatch), &options, port)
+            listener: Listener::without_socket(Rc::clone(&self.app), self.config(dispatch), &options, port)
                 .map_err(thrown)?,
         })
     }
@@ -124,34 +148,4 @@ fn head(method: &str, url: &str, fields: &[u8]) -> Result<http::request::Parts> 
         http::Request::builder().method(method).uri(url).body(()).map_err(|error| invalid(&error))?.into_parts().0;
     field_lines::read_fields(fields, &mut head.headers).ok_or_else(|| invalid(&"a header is not valid"))?;
     Ok(head)
-}
-
-#[napi]
-pub struct NativeListener {
-    listener: Rc<Listener>,
-}
-
-#[napi]
-impl NativeListener {
-    #[napi(getter)]
-    pub fn port(&self) -> u16 {
-        self.listener.port()
-    }
-
-    /// Serves a copy of a connected socket's descriptor. The caller closes its own.
-    #[napi(catch_unwind)]
-    pub fn adopt(&self, descriptor: u32) {
-        // It fails for a peer that has left already, or for lack of descriptors, and the connection just closes.
-        let _ = crate::socket::duplicate(descriptor).and_then(|socket| self.listener.adopt(socket));
-    }
-
-    #[napi(catch_unwind, ts_args_type = "timeoutMs: number, graceMs: number, done: () => void")]
-    pub fn close(&self, timeout_ms: u32, grace_ms: u32, done: Callback) {
-        let listener = Rc::clone(&self.listener);
-        runtime::spawn(async move {
-            listener.close(Duration::from_millis(timeout_ms.into()), Duration::from_millis(grace_ms.into())).await;
-            rackline_middleware::log::flushed().await;
-            done.invoke([]);
-        });
-    }
 }

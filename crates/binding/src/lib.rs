@@ -14,6 +14,7 @@ mod callback;
 mod error;
 mod event_loop;
 mod function;
+mod listener;
 mod logs;
 mod matcher;
 mod messages;
@@ -28,6 +29,7 @@ mod typescript;
 #[cfg(unix)]
 mod uv;
 mod value;
+mod wire;
 
 #[global_allocator]
 static ALLOCATOR: allocator::Allocator = allocator::Allocator;

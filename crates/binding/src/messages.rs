@@ -68,6 +68,12 @@ pub fn mark_private(id: i64) {
     bridge::exchange_of(id.cast_unsigned()).inspect(|exchange| Private::mark(exchange));
 }
 
+/// Has the end of a call's request announced, and gives the id that it is tracked under.
+#[napi(catch_unwind)]
+pub fn track(call: i64) -> i64 {
+    bridge::exchange_of(call.cast_unsigned()).map_or(0, |exchange| bridge::track(&exchange)).cast_signed()
+}
+
 /// An id that is greater than all before it.
 #[napi]
 pub fn fresh_id() -> i64 {

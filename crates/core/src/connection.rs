@@ -15,6 +15,8 @@ pub struct ConnectionInfo {
     /// The peer is a trusted proxy.
     pub trusted: bool,
     pub https: bool,
+    /// What its owner calls a connection that was passed to the listener; else 0.
+    pub id: u32,
 }
 
 impl ConnectionInfo {
@@ -26,7 +28,7 @@ impl ConnectionInfo {
             head.headers.entry(http::header::HOST).or_insert(host);
         }
         head.uri = head.uri.path_and_query().cloned().map(Into::into).unwrap_or_default();
-        Rc::new(Self { config: Rc::new(config), peer, peer_port: 0, trusted: false, https })
+        Rc::new(Self { config: Rc::new(config), peer, peer_port: 0, trusted: false, https, id: 0 })
     }
 }
 

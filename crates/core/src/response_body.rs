@@ -28,7 +28,7 @@ const END_LIMIT: Duration = Duration::from_secs(30);
 
 /// Announces the end of a request when it is dropped.
 pub(crate) struct Finish {
-    exchange: Rc<Exchange>,
+    pub(crate) exchange: Rc<Exchange>,
     outcome: Outcome,
     _busy: Option<Busy>,
 }

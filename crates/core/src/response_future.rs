@@ -37,6 +37,11 @@ impl ResponseFuture {
         let layers = catch_unwind(AssertUnwindSafe(|| Request::new(app, exchange, head.headers, checked).start()));
         Self { layers: layers.ok(), finish }
     }
+
+    /// Until the reply's head is there. No layer runs before the first poll.
+    pub fn exchange(&self) -> Option<&Exchange> {
+        self.finish.as_ref().map(|finish| &*finish.exchange)
+    }
 }
 
 impl Future for ResponseFuture {

@@ -19,6 +19,6 @@ mod template;
 
 pub use files::{Sendfile, SendfileSpec};
 pub use hooks::Hooks;
-pub use layers::{body_limit, build, declare_types};
+pub use layers::{Metrics, body_limit, build, declare_types};
 pub use prefixes::Prefixes;
 pub use template::without_credentials;

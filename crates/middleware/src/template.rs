@@ -164,6 +164,7 @@ impl Bound<'_> {
             Variable::Query => put(if as_sent { exchange.query() } else { request.query() }?),
             Variable::ScriptName => request.write_script_name(out),
             Variable::PathInfo => put(request.path_info()),
+            Variable::Route => put(request.route()?),
             Variable::HttpVersion => put(exchange.http_version()),
             Variable::Protocol => put(exchange.protocol()),
             Variable::Host => {

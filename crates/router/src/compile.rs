@@ -29,20 +29,25 @@ pub fn compile(description: &str, layers: &[Rc<dyn Layer>]) -> Result<App, Setup
     let (slots, names, outer_names, filters) = Default::default();
     let mut compiler = Compiler { fallback: Rc::new(Fallback), layers, slots, names, outer_names, filters };
     let root = compiler.app(&spec)?;
+    let otherwise = spec.otherwise.as_ref().map(|spec| (compiler.layer(&spec.handler), spec.takes_malformed));
     // Ids start at 1.
     let fallback = compiler.slots.len().max(1) as u32;
     compiler.slot(fallback, "fallback");
     reachability::check(&root, &compiler.slots)?;
     cache_order::check(&root, &compiler.slots)?;
-    Ok(App::new(compiler.slots, compiler.names, Box::new(Tree { root, filters: compiler.filters, fallback })))
+    Ok(App::new(
+        compiler.slots,
+        compiler.names,
+        Box::new(Tree { root, filters: compiler.filters, fallback, otherwise }),
+    ))
 }
 
 impl Compiler<'_> {
     /// A route or location has a slot too, for its label.
     fn slot(&mut self, id: u32, label: &str) -> &mut Slot {
         while self.slots.len() <= id as usize {
-            let (label, role, is_conditional, settings) = Default::default();
-            self.slots.push(Slot { layer: Rc::clone(&self.fallback), label, role, is_conditional, settings });
+            let (label, route, role, is_conditional, settings) = Default::default();
+            self.slots.push(Slot { layer: Rc::clone(&self.fallback), label, route, role, is_conditional, settings });
         }
         let slot = &mut self.slots[id as usize];
         slot.label = label.into();
@@ -135,6 +140,7 @@ impl Compiler<'_> {
         let slot = self.slot(spec.id, &spec.label);
         slot.role = if spec.is_guarded { Role::Guard } else { layer.role() };
         (slot.layer, slot.is_conditional, slot.settings) = (layer, spec.is_conditional, spec.settings.clone());
+        slot.route = spec.route.as_deref().map(Rc::from);
         spec.id
     }
 

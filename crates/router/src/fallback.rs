@@ -4,7 +4,7 @@ use http::header::ALLOW;
 use http::{Method, StatusCode};
 use rackline_core::{Methods, Middleware, Request, Response, SetupError};
 
-pub(crate) struct Fallback;
+pub struct Fallback;
 
 impl Middleware for Fallback {
     type Options = ();

@@ -16,6 +16,7 @@ mod tree;
 
 pub use compile::compile;
 pub use explain::explain;
+pub use fallback::Fallback;
 
 /// Declares the app's description and a location's filters.
 pub fn declare_types(types: &mut rackline_core::typescript::Declarations) {

@@ -9,6 +9,18 @@ use ts_rs::TS;
 pub(crate) struct AppSpec {
     pub(crate) case_sensitive: bool,
     pub(crate) scope: ScopeSpec,
+    /// Only on the outermost app.
+    #[ts(optional)]
+    pub(crate) otherwise: Option<OtherwiseSpec>,
+}
+
+/// The handler of the requests that no route or mount takes.
+#[derive(Deserialize, TS)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct OtherwiseSpec {
+    pub(crate) handler: LayerSpec,
+    /// It also gets those with a bad escape or `Host`, which is safe where no guard could misread them.
+    pub(crate) takes_malformed: bool,
 }
 
 #[derive(Deserialize, TS)]
@@ -56,6 +68,8 @@ pub(crate) enum EntrySpec {
 pub(crate) struct LayerSpec {
     pub(crate) id: u32,
     pub(crate) label: String,
+    #[ts(optional)]
+    pub(crate) route: Option<String>,
     /// An index into the layers that the app is compiled with.
     pub(crate) layer: usize,
     /// For a handler that hides an app with a guard, as on another thread.

@@ -13,6 +13,8 @@ pub(crate) struct Tree {
     pub(crate) filters: Vec<&'static str>,
     /// The id of the layer that answers when nothing else does.
     pub(crate) fallback: u32,
+    /// The id of a handler that comes before that, and whether it takes malformed requests.
+    pub(crate) otherwise: Option<(u32, bool)>,
 }
 
 pub(crate) struct Scope {

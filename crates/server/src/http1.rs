@@ -5,7 +5,7 @@ use std::convert::Infallible;
 use std::io;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -20,11 +20,14 @@ use hyper_util::rt::TokioIo;
 use rackline_core::{Body, BodyError, Busy, ResponseBody, ResponseFuture};
 use tokio::io::AsyncWriteExt;
 
+use crate::header_case::HeaderCase;
 use crate::registry::Entry;
 use crate::request_body::{RequestBody, Source};
 use crate::request_lines::RequestLines;
 use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
+use crate::trailers::Trailers;
 use crate::watchdog::{Shutdown, Watchdog};
+use crate::wire::Wire;
 
 const TIMED_OUT: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
@@ -34,15 +37,16 @@ const HANGUP_GRACE: Duration = Duration::from_millis(250);
 pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<()> {
     let (watchdog, limits) = (&entry.watchdog, &entry.connection.config.limits);
     let head = limits.head.get() as usize;
-    let lines = Rc::<RefCell<RequestLines>>::default();
-    (io.lines, io.close_mode) = (Some(Rc::clone(&lines)), CloseMode::Deferred);
+    let keeps_wire = Wire::is_kept(&entry.connection.config);
+    let (lines, trailers) = (Rc::new(RefCell::new(RequestLines::new(keeps_wire))), keeps_wire.then(Rc::default));
+    (io.lines, io.trailers, io.close_mode) = (Some(Rc::clone(&lines)), trailers.clone(), CloseMode::Deferred);
     let mut connection = http1::Builder::new()
         .max_headers(limits.headers.into())
         .max_header_size(head)
         .max_buf_size(BUFFER_BYTES.max(head))
         // The watchdog has its own, since hyper's also runs between requests.
         .header_read_timeout(None)
-        .serve_connection(TokioIo::new(io), Service { entry: Rc::clone(entry), lines });
+        .serve_connection(TokioIo::new(io), Service { entry: Rc::clone(entry), lines, trailers });
     let mut was_idle = false;
     let result = {
         let served = pin!(async {
@@ -62,7 +66,7 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<
     };
     let parts = connection.into_parts();
     let mut io = parts.io.into_inner();
-    io.lines = None;
+    (io.lines, io.trailers) = (None, None);
     if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
         io.unread = [&parts.read_buf[..], &io.unread].concat()[..].into();
         return Box::pin(crate::tunnel::pump(io, *outgoing, watchdog)).await;
@@ -86,23 +90,30 @@ pub(crate) async fn end(mut io: TimedStream, watchdog: &Watchdog, was_idle: bool
     AsyncWriteExt::shutdown(&mut io).await
 }
 
-impl Source for Incoming {
+struct Upload(Incoming, Option<Rc<Wire>>);
+
+impl Source for Upload {
     fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
-        // Trailers are dropped. hyper sends `100 Continue` at the first read.
-        Pin::new(self)
-            .poll_frame(cx)
-            .map_ok(|frame| frame.into_data().unwrap_or_default())
-            .map_err(|_| BodyError::Broken)
+        let keep_trailers = |frame: Frame<Bytes>| {
+            if let Some((wire, trailers)) = self.1.as_ref().zip(frame.into_trailers().ok()) {
+                wire.request_trailers.get_or_init(|| trailers);
+            }
+            Bytes::new()
+        };
+        // hyper sends `100 Continue` at the first read.
+        let frame = Pin::new(&mut self.0).poll_frame(cx);
+        frame.map_ok(|frame| frame.into_data().unwrap_or_else(keep_trailers)).map_err(|_| BodyError::Broken)
     }
 
     fn has_ended(&self) -> bool {
-        self.is_end_stream()
+        self.0.is_end_stream()
     }
 }
 
 struct Service {
     entry: Rc<Entry>,
     lines: Rc<RefCell<RequestLines>>,
+    trailers: Option<Rc<Trailers>>,
 }
 
 impl hyper::service::Service<http::Request<Incoming>> for Service {
@@ -117,14 +128,23 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
         if let Some(target) = self.lines.borrow_mut().parsed(length, may_upgrade) {
             head.extensions.insert(target);
         }
+        let wire = self.lines.borrow_mut().take_head().map(|head| Rc::new(Wire { head, ..Wire::default() }));
         let body = (!body.is_end_stream()).then(|| {
             let waits = head.headers.contains_key(EXPECT);
-            let inbound = RequestBody::new(body, Busy::new(watchdog), connection.config.timeouts.stall.0, waits);
+            let inbound = RequestBody::new(
+                Upload(body, wire.clone()),
+                Busy::new(watchdog),
+                connection.config.timeouts.stall.0,
+                waits,
+            );
             // A length lets the bridge read ahead, which must not happen before the client is told to send.
             Body::stream(inbound, length.filter(|_| !waits))
         });
+        let response = ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
+        Wire::attach(wire, response.exchange());
         Reply {
-            response: ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog))),
+            response,
+            trailers: self.trailers.clone(),
             entry: Rc::clone(&self.entry),
             held_input: may_upgrade.then(|| Rc::clone(&self.lines)),
         }
@@ -133,6 +153,7 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
 
 struct Reply {
     response: ResponseFuture,
+    trailers: Option<Rc<Trailers>>,
     entry: Rc<Entry>,
     /// For a request whose reply decides whether the input after it is HTTP.
     held_input: Option<Rc<RefCell<RequestLines>>>,
@@ -143,8 +164,13 @@ impl Future for Reply {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         Pin::new(&mut self.response).poll(cx).map(|mut response| {
+            let wire = self.trailers.as_ref().and_then(|_| Wire::of(response.body().exchange()));
+            if let Some(HeaderCase(case)) = wire.and_then(|wire| wire.reply_case.take()) {
+                let own = std::mem::replace(response.extensions_mut(), (*case).clone());
+                response.extensions_mut().extend(own);
+            }
             if response.status() == StatusCode::SWITCHING_PROTOCOLS {
-                return Ok(response.map(|body| Sent(self.entry.tunnel.replace(Some(Box::new(body))).and(None))));
+                return Ok(response.map(|body| Sent(self.entry.tunnel.replace(Some(Box::new(body))).and(None), None)));
             }
             if let Some(lines) = &self.held_input {
                 lines.borrow_mut().release();
@@ -153,24 +179,36 @@ impl Future for Reply {
             if self.entry.registry.closing.get() || response.status() == StatusCode::REQUEST_TIMEOUT {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
             }
+            let (is_streamed, version) = (response.body().remaining().is_none(), response.body().exchange().version);
             // With no length and no chunks, a plain close would say that the body is whole.
-            if response.body().remaining().is_none() && response.body().exchange().version == Version::HTTP_10 {
+            if is_streamed && version == Version::HTTP_10 {
                 self.entry.watchdog.reset_on_close(true);
             }
-            Ok(response.map(|body| Sent(Some(body))))
+            let trailers = self.trailers.take().filter(|_| is_streamed && version == Version::HTTP_11);
+            Ok(response.map(|body| Sent(Some(body), trailers)))
         })
     }
 }
 
 /// A reply's body as hyper sends it. After a `101` there is none, since the connection sends that by itself.
-struct Sent(Option<ResponseBody>);
+struct Sent(Option<ResponseBody>, Option<Rc<Trailers>>);
 
 impl http_body::Body for Sent {
     type Data = Bytes;
     type Error = BodyError;
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
-        self.get_mut().0.as_mut().map_or(Poll::Ready(None), |body| body.poll_chunk(cx).map_ok(Frame::data))
+        let Self(Some(body), trailers) = self.get_mut() else { return Poll::Ready(None) };
+        let Some(trailers) = trailers else { return body.poll_chunk(cx).map_ok(Frame::data) };
+        if !body.is_complete() {
+            if let Some(chunk) = ready!(body.poll_chunk(cx)) {
+                return Poll::Ready(Some(chunk.map(Frame::data)));
+            }
+            Wire::of(body.exchange())
+                .and_then(|wire| wire.reply_trailers.take())
+                .inspect(|fields| trailers.set(fields));
+        }
+        if trailers.is_waiting() { Poll::Pending } else { Poll::Ready(None) }
     }
 
     fn is_end_stream(&self) -> bool {

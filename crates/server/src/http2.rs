@@ -21,6 +21,7 @@ use crate::registry::Entry;
 use crate::request_body::{RequestBody, Source};
 use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
 use crate::watchdog::Shutdown;
+use crate::wire::Wire;
 
 const MAX_STREAMS: u32 = 200;
 
@@ -114,13 +115,15 @@ fn poll_requests(
 fn start(request: http::Request<RecvStream>, respond: SendResponse<Bytes>, entry: Rc<Entry>, budget: Rc<CancelBudget>) {
     let (Entry { app, watchdog, connection, .. }, respond) = (&*entry, Rc::new(RefCell::new(respond)));
     let ((head, stream), stall) = (request.into_parts(), connection.config.timeouts.stall.0);
+    let wire = Wire::is_kept(&connection.config).then(Rc::<Wire>::default);
     let body = (!stream.is_end_stream()).then(|| {
         let waits = fields::list(&head.headers, EXPECT).any(|expected| expected.eq_ignore_ascii_case("100-continue"));
-        let upload = Upload { stream, awaits_continue: waits.then(|| Rc::downgrade(&respond)) };
+        let upload = Upload { stream, wire: wire.clone(), awaits_continue: waits.then(|| Rc::downgrade(&respond)) };
         let length = fields::content_length(&head.headers).filter(|_| !waits);
         Body::stream(RequestBody::new(upload, Busy::new(watchdog), stall, waits), length)
     });
     let mut response = ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
+    Wire::attach(wire, response.exchange());
     runtime::spawn(async move {
         // A close waits for the entry, and so for this request's log line.
         let _entry = entry;
@@ -173,6 +176,11 @@ async fn send_body(stream: &mut SendStream<Bytes>, body: &mut ResponseBody, stal
             Poll::Pending => body.poll_chunk(cx),
         });
         let mut chunk = next.await.transpose().map_err(|_| Reason::INTERNAL_ERROR)?.unwrap_or_default();
+        let wire = Wire::of(body.exchange()).filter(|_| chunk.is_empty() && body.is_complete());
+        if let Some(mut trailers) = wire.and_then(|wire| wire.reply_trailers.take()) {
+            fields::remove_hop_by_hop(&mut trailers);
+            return stream.send_trailers(*trailers).map_err(|_| Reason::CANCEL);
+        }
         loop {
             stream.reserve_capacity(chunk.len().min(BUFFER_BYTES));
             if stream.capacity() == 0 && !chunk.is_empty() {
@@ -195,6 +203,7 @@ async fn send_body(stream: &mut SendStream<Bytes>, body: &mut ResponseBody, stal
 /// A request's body.
 struct Upload {
     stream: RecvStream,
+    wire: Option<Rc<Wire>>,
     /// Where to send `100 Continue` at the first read. It leads nowhere once the reply has begun.
     awaits_continue: Option<Weak<RefCell<SendResponse<Bytes>>>>,
 }
@@ -211,6 +220,11 @@ impl Source for Upload {
         let chunk = ready!(self.stream.poll_data(cx)).map(|chunk| chunk.map_err(|_| BodyError::Broken));
         if let Some(Ok(chunk)) = &chunk {
             let _ = self.stream.flow_control().release_capacity(chunk.len());
+        }
+        if let (None, Some(wire)) = (&chunk, &self.wire)
+            && let Ok(Some(trailers)) = ready!(self.stream.poll_trailers(cx))
+        {
+            wire.request_trailers.get_or_init(|| trailers);
         }
         Poll::Ready(chunk)
     }

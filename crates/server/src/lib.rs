@@ -3,8 +3,10 @@
 //! A [`Listener`] accepts connections, and turns each request on them into a [`rackline_core::ResponseFuture`]. It knows
 //! nothing of routes or of any middleware.
 
+mod adopted;
 mod bind;
 mod connection;
+mod header_case;
 mod http1;
 mod http2;
 mod listener;
@@ -15,9 +17,14 @@ mod request_lines;
 mod socket;
 mod timed_stream;
 mod tls;
+mod trailers;
 mod tunnel;
 mod watchdog;
+mod wire;
 
+pub use adopted::{Adoption, ConnectionHandle};
 pub use bind::{Bound, bind};
+pub use header_case::HeaderCase;
 pub use listener::Listener;
 pub use options::ListenOptions;
+pub use wire::{KeepsWire, Wire};

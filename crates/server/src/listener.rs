@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::io;
+use std::net::SocketAddr;
 use std::pin::pin;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -11,8 +12,10 @@ use rackline_core::{App, ConnectionInfo, Networks, Peer, ServerConfig, SetupErro
 use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, report};
 use socket2::Socket;
+use tokio::io::DuplexStream;
 use tokio_rustls::TlsAcceptor;
 
+use crate::adopted::{Adoption, ConnectionHandle};
 use crate::bind::Bound;
 use crate::options::ListenOptions;
 use crate::registry::Registry;
@@ -126,19 +129,41 @@ impl Listener {
     }
 
     /// Serves a connected socket. It fails if the peer has left already.
-    pub fn adopt(self: &Rc<Self>, socket: impl Into<Socket>) -> io::Result<()> {
+    pub fn adopt(self: &Rc<Self>, socket: impl Into<Socket>, adoption: Adoption) -> io::Result<ConnectionHandle> {
         let socket = socket.into();
         let peer = socket.peer_addr()?;
-        Accepted::new(socket, &peer).map(|accepted| self.serve(accepted))
+        Accepted::new(socket, &peer).map(|accepted| self.serve(accepted, adoption))
     }
 
-    fn serve(self: &Rc<Self>, Accepted { stream, control, peer }: Accepted) {
+    /// Serves a connection that has no socket of its own.
+    pub fn adopt_stream(
+        self: &Rc<Self>,
+        stream: DuplexStream,
+        peer: Option<SocketAddr>,
+        adoption: Adoption,
+    ) -> ConnectionHandle {
+        self.serve(Accepted::without_socket(stream, peer), adoption)
+    }
+
+    fn serve(
+        self: &Rc<Self>,
+        Accepted { stream, control, peer }: Accepted,
+        Adoption { id, on_close }: Adoption,
+    ) -> ConnectionHandle {
         let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
         let trusted = ip.map_or(self.trust_unix, |ip| self.config.trusted.contains(ip.to_canonical()));
         let config = Rc::clone(&self.config);
-        let connection = ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some() };
-        let entry = self.registry.add(&self.app, connection, Watchdog::new(control, self.busy_poll));
+        let connection =
+            ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some(), id };
+        let mut entry = self.registry.add(&self.app, connection, Watchdog::new(control, self.busy_poll));
+        entry.on_close = on_close;
+        let handle = ConnectionHandle(Rc::downgrade(&entry.watchdog));
         runtime::spawn(connection::serve(stream, self.tls.clone(), entry));
+        handle
+    }
+
+    pub fn config(&self) -> &Rc<ServerConfig> {
+        &self.config
     }
 
     pub fn port(&self) -> u16 {
@@ -150,7 +175,7 @@ impl Listener {
         loop {
             poll_fn(runtime::poll_budget).await;
             match poll_fn(|cx| acceptor.poll_accept(cx)).await {
-                Ok(accepted) => self.serve(accepted),
+                Ok(accepted) => drop(self.serve(accepted, Adoption::default())),
                 Err(error)
                     if matches!(error.kind(), io::ErrorKind::ConnectionAborted | io::ErrorKind::ConnectionReset) => {}
                 Err(error) => {

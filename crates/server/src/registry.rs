@@ -29,6 +29,7 @@ pub(crate) struct Entry {
     pub(crate) connection: Rc<ConnectionInfo>,
     /// The body of a `101`, until hyper has let go of the connection.
     pub(crate) tunnel: Cell<Option<Box<ResponseBody>>>,
+    pub(crate) on_close: Option<Box<dyn FnOnce()>>,
     key: usize,
 }
 
@@ -38,6 +39,7 @@ impl Drop for Entry {
         if self.registry.is_closed() {
             self.registry.changed.notify_waiters();
         }
+        self.on_close.take().into_iter().for_each(|on_close| on_close());
     }
 }
 
@@ -45,7 +47,15 @@ impl Registry {
     pub(crate) fn add(self: &Rc<Self>, app: &Rc<App>, connection: ConnectionInfo, watchdog: Watchdog) -> Entry {
         let (connection, watchdog) = (Rc::new(connection), Rc::new(watchdog));
         let key = self.connections.borrow_mut().insert(Rc::clone(&watchdog));
-        Entry { registry: Rc::clone(self), app: Rc::clone(app), watchdog, connection, tunnel: Cell::new(None), key }
+        Entry {
+            registry: Rc::clone(self),
+            app: Rc::clone(app),
+            watchdog,
+            connection,
+            tunnel: Cell::new(None),
+            on_close: None,
+            key,
+        }
     }
 
     pub(crate) fn begin_closing(&self) {

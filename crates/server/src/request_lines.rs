@@ -11,6 +11,8 @@ use rackline_core::SentTarget;
 /// A path that starts later in its line than this is left as it is.
 const MAX_PATH_OFFSET: usize = 512;
 
+const USUAL_HEAD_BYTES: usize = 2048;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum State {
     #[default]
@@ -45,6 +47,8 @@ pub(crate) struct RequestLines {
     is_masked: bool,
     /// What follows this request may be another protocol's, so it waits for the reply.
     is_held: bool,
+    /// The head so far as it was sent, if heads are kept.
+    head: Option<Vec<u8>>,
 }
 
 fn needs_mask(byte: u8) -> bool {
@@ -62,6 +66,16 @@ fn path_offset(line: &[u8]) -> Option<usize> {
 }
 
 impl RequestLines {
+    pub(crate) fn new(keeps_heads: bool) -> Self {
+        Self { head: keeps_heads.then(Vec::new), ..Self::default() }
+    }
+
+    /// The head that hyper has just parsed, if heads are kept.
+    #[inline]
+    pub(crate) fn take_head(&mut self) -> Option<Vec<u8>> {
+        self.head.as_mut().map(std::mem::take)
+    }
+
     /// Masks the next input in place, and gives how much of it hyper may have now. The rest must be offered again.
     #[inline]
     pub(crate) fn pass(&mut self, input: &mut [u8]) -> usize {
@@ -75,7 +89,13 @@ impl RequestLines {
                 State::Unparsed => break,
                 State::RequestLine if self.is_held => break,
                 State::RequestLine => self.request_line(rest),
-                State::Fields { is_blank, are_trailers } => self.fields(rest, is_blank, are_trailers),
+                State::Fields { is_blank, are_trailers } => {
+                    let length = self.fields(rest, is_blank, are_trailers);
+                    if let Some(head) = self.head.as_mut().filter(|_| !are_trailers) {
+                        head.extend_from_slice(&rest[..length]);
+                    }
+                    length
+                }
                 State::Data { left, is_chunk } => {
                     let count = left.min(rest.len() as u64);
                     self.state = match left - count {
@@ -110,6 +130,10 @@ impl RequestLines {
         }
         let end = memchr(b'\n', input).map(|end| end + 1);
         let length = end.unwrap_or(input.len());
+        if let Some(head) = &mut self.head {
+            head.reserve(input.len().min(USUAL_HEAD_BYTES));
+            head.extend_from_slice(&input[..length]);
+        }
         let piece = &mut input[..length];
         if end.is_none() || !self.line.is_empty() || piece.iter().fold(false, |found, &byte| found | needs_mask(byte)) {
             self.mask(piece);

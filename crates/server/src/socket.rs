@@ -123,6 +123,10 @@ impl Accepted {
         Ok(Self::on_tokio(tokio::net::TcpStream::from_std(socket.into())?, peer))
     }
 
+    pub(crate) fn without_socket(stream: impl Stream + 'static, peer: Option<SocketAddr>) -> Self {
+        Self { stream: Box::new(stream), control: Weak::<RefCell<tokio::net::TcpStream>>::new(), peer }
+    }
+
     fn on_tokio<T: Stream + 'static>(stream: T, peer: Option<SocketAddr>) -> Self
     where
         RefCell<T>: Control,

@@ -13,6 +13,7 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
 use crate::request_lines::RequestLines;
 use crate::socket::Stream;
+use crate::trailers::Trailers;
 use crate::watchdog::{LINGER_PAUSE, Watchdog};
 
 /// The most that is buffered for one connection in each direction, or for one HTTP/2 stream.
@@ -43,6 +44,8 @@ pub(crate) struct TimedStream {
     pub(crate) unread: BytesMut,
     /// While the input is HTTP/1.
     pub(crate) lines: Option<Rc<RefCell<RequestLines>>>,
+    /// While the output is HTTP/1, if its replies may have any.
+    pub(crate) trailers: Option<Rc<Trailers>>,
     pub(crate) close_mode: CloseMode,
     reads: u8,
     /// Since the input was first seen to end: how often that was put off with no progress, and the progress by then.
@@ -51,8 +54,8 @@ pub(crate) struct TimedStream {
 
 impl TimedStream {
     pub(crate) fn new(stream: Box<dyn Stream>, watchdog: Rc<Watchdog>) -> Self {
-        let (unread, lines, reads, eof_delays) = Default::default();
-        Self { stream, watchdog, unread, lines, close_mode: CloseMode::HalfClose, reads, eof_delays }
+        let (unread, lines, trailers, reads, eof_delays) = Default::default();
+        Self { stream, watchdog, unread, lines, trailers, close_mode: CloseMode::HalfClose, reads, eof_delays }
     }
 
     /// Closes a connection between requests. It lingers in the background, so that no server's close waits for that.
@@ -63,6 +66,19 @@ impl TimedStream {
             runtime::within(LINGER_PAUSE, std::future::poll_fn(|cx| poll_discard(&mut stream, cx, || ()))).await;
         });
         Ok(())
+    }
+
+    #[inline]
+    fn write_with(
+        &mut self,
+        cx: &mut Context<'_>,
+        write: impl FnOnce(&mut Box<dyn Stream>, &mut Context<'_>) -> Poll<io::Result<usize>>,
+    ) -> Poll<io::Result<usize>> {
+        let result = match &self.trailers {
+            Some(trailers) if trailers.is_due() => trailers.poll_write(&mut self.stream, cx),
+            _ => write(&mut self.stream, cx),
+        };
+        self.wrote(result, cx)
     }
 
     fn wrote<T>(&self, result: Poll<T>, cx: &Context<'_>) -> Poll<T> {
@@ -152,8 +168,7 @@ impl AsyncRead for TimedStream {
 
 impl AsyncWrite for TimedStream {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
-        let result = Pin::new(&mut self.stream).poll_write(cx, buf);
-        self.wrote(result, cx)
+        self.write_with(cx, |stream, cx| Pin::new(stream).poll_write(cx, buf))
     }
 
     fn poll_write_vectored(
@@ -161,8 +176,7 @@ impl AsyncWrite for TimedStream {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let result = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
-        self.wrote(result, cx)
+        self.write_with(cx, |stream, cx| Pin::new(stream).poll_write_vectored(cx, bufs))
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -173,6 +187,7 @@ impl AsyncWrite for TimedStream {
         let result = Pin::new(&mut self.stream).poll_flush(cx);
         self.did_output(result.is_pending(), cx);
         self.watchdog.did_flush(result.is_pending());
+        self.trailers.iter().for_each(|trailers| trailers.did_flush(cx));
         result
     }
 

@@ -15,7 +15,7 @@ const RACK: &str =
 const TIME: &str = "%d/%b/%Y:%H:%M:%S %z";
 
 const NAMES: &str = "http_* sent_http_* cookie_* arg_* content_length content_type request request_method request_uri \
-                     query_string server_protocol path_info script_name host scheme server_port request_id pid \
+                     query_string server_protocol path_info script_name route host scheme server_port request_id pid \
                      remote_addr peer_addr ip remote_user status body_bytes_sent response_length request_length \
                      request_time time_local time_utc time_iso8601 msec usec time env e";
 const WITH_ARGUMENT: [&str; 6] = ["request_time", "time_local", "time_utc", "time", "env", "e"];
@@ -114,6 +114,7 @@ impl Template {
             "server_protocol" => Op::All(vec![Op::text("HTTP/"), self.variable(Variable::HttpVersion)]),
             "path_info" => self.variable(Variable::PathInfo),
             "script_name" => self.variable(Variable::ScriptName),
+            "route" => self.variable(Variable::Route),
             "host" => self.variable(Variable::Host),
             "scheme" => self.variable(Variable::Protocol),
             "server_port" => self.variable(Variable::Port),

@@ -8,7 +8,7 @@ use crate::{Escape, Template, TemplateError, Variable, did_you_mean};
 /// Each modifier is one level of recursion in rendering.
 const MAX_MODIFIERS: usize = 64;
 
-const NAMES: &str = "method path path_and_query script_name path_info query protocol host port addr request_id \
+const NAMES: &str = "method path path_and_query script_name path_info route query protocol host port addr request_id \
                      request_id_full start_time status response_time body_bytes_sent";
 
 /// What a template's names refer to.
@@ -54,8 +54,10 @@ impl Template {
             at += name.len();
             let modifiers = modifiers(source, &mut at)?;
             let mut value = template.modified(value, kind, &modifiers);
-            // A capture whose name starts with a capital wins over the header of that name.
-            if names != Names::Any && name.starts_with(|c: char| c.is_ascii_uppercase()) && !name.contains('-') {
+            // A capture whose name starts with a capital wins over the header of that name, and so does `route`.
+            let may_be_capture =
+                name == "route" || name.starts_with(|c: char| c.is_ascii_uppercase()) && !name.contains('-');
+            if names != Names::Any && may_be_capture {
                 let [test, capture] = [(); 2].map(|()| template.variable(Variable::Named(name.into())));
                 value = Op::Either(Box::new([test, template.modified(capture, ValueKind::Capture, &modifiers), value]));
             }
@@ -90,6 +92,7 @@ impl Template {
             "path" => Variable::Path,
             "script_name" => Variable::ScriptName,
             "path_info" => Variable::PathInfo,
+            "route" => Variable::Route,
             "protocol" => Variable::Protocol,
             "host" => Variable::Host,
             "port" => Variable::Port,

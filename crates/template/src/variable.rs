@@ -12,6 +12,8 @@ pub enum Variable {
     Query,
     ScriptName,
     PathInfo,
+    /// The pattern that has matched.
+    Route,
     /// Such as `1.1`.
     HttpVersion,
     Protocol,

@@ -91,7 +91,7 @@ events! {
     /// Rust no longer waits for a call's reply.
     5: abandon(call: Id);
     /// A tracked request has ended. If it is retained, `forget` will follow.
-    6: finish(tracked: Id, is_complete: bool, is_retained: bool);
+    6: finish(tracked: Id, is_complete: bool, is_retained: bool, status: u32);
     /// No more hooks will be called for a retained request.
     7: forget(tracked: Id);
     /// Answers a pull from a body that JS reads.
@@ -102,4 +102,6 @@ events! {
     10: cancel(mailbox: Id);
     /// Warns the app's author, once for each code.
     11: warn(code: Utf8<'a>, message: Utf8<'a>);
+    /// A connection that JS passed to a listener is gone.
+    12: closed(connection: u32);
 }

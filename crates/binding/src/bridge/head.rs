@@ -9,6 +9,7 @@
 
 use rackline_core::{Request, field_lines};
 use rackline_middleware::state::AdoptedId;
+use rackline_server::Wire;
 
 use super::tracking::JsState;
 use crate::arg::Id;
@@ -23,6 +24,10 @@ pub const HAS_MAX_BODY: u8 = 2;
 pub const HAS_STATE: u8 = 4;
 /// The body is in the head, and is ASCII with no NUL, so it reads the same as text.
 pub const HAS_ASCII_BODY: u8 = 8;
+/// A layer has changed the URL or the headers.
+pub const IS_CHANGED: u8 = 16;
+/// The peer is a trusted proxy.
+pub const IS_FORWARDED: u8 = 32;
 
 /// Makes a struct, and a table of its layout, from one list of fields.
 macro_rules! layout {
@@ -58,8 +63,8 @@ macro_rules! layout {
 }
 
 layout! {
-    numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, }
-    texts { method, path, query, version, ip, authority, adopted_id, body, }
+    numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, connection_id: 4, }
+    texts { method, path, query, version, ip, authority, adopted_id, route, sent_head, body, }
 }
 
 pub const OFFSETS_AT: usize = REQUEST_ID_AT + size_of::<u128>();
@@ -85,6 +90,8 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
     let numbers = Numbers {
         flags: flag(IS_HTTPS, exchange.is_https())
             | flag(HAS_MAX_BODY, max_body.is_some())
+            | flag(IS_CHANGED, !request.chain().passed.is_empty())
+            | flag(IS_FORWARDED, exchange.forwarded.is_some())
             | flag(HAS_STATE, state.is_some())
             | flag(
                 HAS_ASCII_BODY,
@@ -96,6 +103,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
         port: exchange.port().into(),
         peer_port: exchange.connection.peer_port.into(),
         call_id: id,
+        connection_id: exchange.connection.id.into(),
     };
     numbers.write(out);
     out.extend_from_slice(&exchange.id.to_be_bytes());
@@ -118,6 +126,8 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
         ip: exchange.client().text.as_bytes(),
         authority: exchange.authority(request.headers()),
         adopted_id: AdoptedId::of(exchange).unwrap_or_default().as_bytes(),
+        route: request.route().map_or(&[], |route| route.as_bytes()),
+        sent_head: Wire::of(exchange).map_or(&[], |wire| &wire.head),
         body,
     };
     for text in texts.in_order() {

@@ -5,6 +5,7 @@
 
 mod batch;
 mod call;
+mod connection;
 pub mod event;
 pub mod head;
 mod hook;
@@ -15,11 +16,13 @@ mod stream;
 mod tracking;
 
 pub use call::{JsLayer, THROWN};
+pub use connection::{adoption, open_stream};
 pub use local::{LocalBody, request};
 pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
 #[cfg(test)]
 pub use stream::BODY_END;
 pub use stream::{open_tunnel, streamed_reply};
+pub use tracking::track;
 
 use rackline_core::ServerConfig;
 use rackline_middleware::Hooks;

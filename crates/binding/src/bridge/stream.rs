@@ -54,7 +54,7 @@ pub(super) fn offer(config: &Rc<ServerConfig>, body: Body) -> BodyForJs {
     }
 }
 
-fn offer_stream(config: &Rc<ServerConfig>, chunks: Chunks) -> Id {
+pub(super) fn offer_stream(config: &Rc<ServerConfig>, chunks: Chunks) -> Id {
     let mailbox = Mailbox::open(fresh_id(), None);
     let id = mailbox.id;
     runtime::spawn(serve(Rc::clone(config), mailbox, chunks));

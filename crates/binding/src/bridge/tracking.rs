@@ -43,7 +43,7 @@ impl JsState {
 }
 
 /// Starts to track a request, and gives the id that JS keeps it under.
-pub(super) fn track(exchange: &Rc<Exchange>) -> Id {
+pub fn track(exchange: &Rc<Exchange>) -> Id {
     let state = JsState::of(exchange);
     if state.tracked_id() == 0 && !exchange.has_ended() {
         // It lets JS name the request by that id.
@@ -64,7 +64,10 @@ fn finish(exchange: &Exchange, mailbox: Mailbox, outcome: &Outcome) {
         state.tracked_id.set(0);
     }
     state.is_announced.set(true);
-    emit(exchange.config(), event::finish(id, outcome.is_complete && !state.is_aborted.get(), is_retained));
+    emit(
+        exchange.config(),
+        event::finish(id, outcome.is_complete && !state.is_aborted.get(), is_retained, outcome.status.into()),
+    );
 }
 
 /// Has JS keep the state past the request's end, for a log that has yet to call it.

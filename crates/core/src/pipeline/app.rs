@@ -19,6 +19,8 @@ pub struct Slot {
     pub layer: Rc<dyn Layer>,
     /// How messages name it.
     pub label: Box<str>,
+    /// For a handler: its pattern, after those of its locations.
+    pub route: Option<Rc<str>>,
     pub role: Role,
     /// A layer further out may skip it, even though it is in the chain.
     pub is_conditional: bool,

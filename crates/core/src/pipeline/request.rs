@@ -157,6 +157,16 @@ impl Request {
         }
     }
 
+    /// The pattern that the request has matched, as far as that is known.
+    #[inline]
+    pub fn route(&self) -> Option<&Rc<str>> {
+        let handler = match self.exchange().extensions.get::<Rerouted>() {
+            Some(Rerouted(ids)) => *ids.borrow().last()?,
+            None => self.links().last()?.id,
+        };
+        self.app().slot(handler).route.as_ref()
+    }
+
     /// The layers after this one in its own chain.
     pub fn slots_ahead(&self) -> impl DoubleEndedIterator<Item = &Slot> {
         self.links()[1..].iter().map(|link| self.app().slot(link.id))

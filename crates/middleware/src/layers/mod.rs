@@ -12,6 +12,7 @@ mod headers;
 mod ip_filter;
 mod log_requests;
 mod max_body;
+mod metrics;
 mod rate_limit;
 mod redirect;
 mod request_id;
@@ -29,6 +30,7 @@ use rackline_core::typescript::Declarations;
 use rackline_core::{Layer, Middleware, SetupError};
 
 pub use max_body::body_limit;
+pub use metrics::Metrics;
 
 macro_rules! builtins {
     ($($name:literal => $layer:ty,)*) => {
@@ -42,6 +44,7 @@ macro_rules! builtins {
 
         /// Declares each layer's options, and `BuiltinOptions`, which has them all by name.
         pub fn declare_types(types: &mut Declarations) {
+            types.add::<metrics::Snapshot>();
             let fields = [$(format!("{}: {}\n", $name, types.add::<<$layer as Middleware>::Options>()),)*];
             types.push(format!("/** What each built-in layer is made from. */\nexport interface BuiltinOptions {{\n{}}}", fields.concat()));
         }
@@ -60,6 +63,7 @@ builtins! {
     "ipFilter" => ip_filter::IpFilter,
     "logRequests" => log_requests::LogRequests,
     "maxBody" => max_body::MaxBody,
+    "metrics" => metrics::Metrics,
     "rateLimit" => rate_limit::RateLimit,
     "redirect" => redirect::Redirect,
     "redirectToHttps" => redirect::RedirectToHttps,

@@ -5,6 +5,7 @@
 mod frames;
 mod notes;
 
+use http::StatusCode;
 use rackline_core::{Chain, Frame, Link, Methods, Resume, RouteInput, Router};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
@@ -50,11 +51,16 @@ impl Router for Tree {
         let (method, after) = (Methods::of(input.method.as_str()), resume.map_or(0, |resume| resume.after));
         let (trace, fallback) = (input.exchange.extensions.get(), self.fallback);
         let mut routing = Routing { input, trace, fallback, method, resume, after, chain, captures: Captures::new() };
-        if routing.scope(&self.root, Position { frame: 0, depth: 0, exact: true }).is_ok()
-            || routing.chain.bypassed.is_some()
-        {
-            routing.fall_back();
+        let root = Position { frame: 0, depth: 0, exact: true };
+        if routing.scope(&self.root, root).is_err() && routing.chain.bypassed.is_none() {
+            return;
         }
+        let takes = |&(_, takes_malformed): &(u32, bool)| match routing.chain.refusal {
+            Some(status) => takes_malformed && status == StatusCode::BAD_REQUEST,
+            None => routing.chain.bypassed.is_none(),
+        };
+        routing.fallback = self.otherwise.filter(takes).map_or(fallback, |(id, _)| id);
+        routing.fall_back();
     }
 }
 

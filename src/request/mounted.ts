@@ -1,7 +1,7 @@
 // The URL as a mounted app gets it. It is made from the resolved path, which is the one that the guards saw.
 
 import { Field } from '../bridge/generated.ts'
-import { RequestView } from '../request/request.ts'
+import { RequestView } from './request.ts'
 import type { RacklineRequest } from '../types.ts'
 
 /** Most requests have the origin of the one before, which then needs no parsing. */

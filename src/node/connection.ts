@@ -1,0 +1,53 @@
+// A connection of `createServer`, which Rust serves. It is the `socket` of its HTTP/1 requests.
+
+import type { Server } from 'node:net'
+
+import type { NativeConnection } from '../../native/binding.cjs'
+import type { Endpoints } from '../request/endpoints.ts'
+import { HttpSocket } from './http-socket.ts'
+import type { Done } from './reply-writer.ts'
+
+/** For a request that has no `ServerResponse`, so that a library doesn't take its connection for an idle one. */
+const OTHER_REPLY = { headersSent: true }
+
+export class Connection extends HttpSocket {
+  readonly handle: NativeConnection
+  /** Tells the server whether this keeps the process running. */
+  readonly #onRef: (isRef: boolean) => void
+  requests = 0
+  isUpgraded = false
+
+  constructor(handle: NativeConnection, endpoints: Endpoints, server: Server, onRef: (isRef: boolean) => void) {
+    super(endpoints, server)
+    this.handle = handle
+    this.#onRef = onRef
+  }
+
+  override get _httpMessage(): HttpSocket['_httpMessage'] {
+    return this.running?.res ?? (this.isUpgraded || this.handle.isIdle ? null : OTHER_REPLY)
+  }
+
+  override set _httpMessage(_) {}
+
+  override ref(): this {
+    this.#onRef(true)
+    return this
+  }
+
+  override unref(): this {
+    this.#onRef(false)
+    return this
+  }
+
+  override _final(done: Done): void {
+    super._final(done)
+    this.handle.end()
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    super._destroy(error, done)
+    this.handle.end()
+    // On node:http, a reply that has just ended is with the kernel by now. Here it takes one more turn.
+    setImmediate(setImmediate, () => this.handle.abort())
+  }
+}
