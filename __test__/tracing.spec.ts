@@ -7,7 +7,7 @@ import { connect, fixture, node, open, send, sleep, until } from './helpers/inde
 const PARENT = 'b7ad6b7169203331'
 
 async function traced(t, agent, server) {
-  const child = node(t, ['--require', fixture(`tracing/${agent}.cjs`), fixture('tracing/app.js'), server])
+  const child = node(t, ['--import', fixture(`tracing/${agent}.js`), fixture('tracing/app.js'), server])
   const url = await child.url()
   const lines = () => child.out.split('\n').slice(0, -1).map(JSON.parse)
   /** A trace of the caller's, whose `spans` waits for so many lines and a little longer. */

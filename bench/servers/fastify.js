@@ -8,6 +8,7 @@ const route = (app) => void app.get('/users/:id', (request, reply) => void reply
 
 const variants = {
   sync: route,
+  createServer: route,
   async: (app) => void app.get('/users/:id', async (request) => ({ id: request.params.id })),
   five(app) {
     app.decorateRequest('step', 0)
@@ -48,6 +49,11 @@ async function logging() {
   }
 }
 
-const app = fastify(process.argv[2] === 'stack' ? await logging() : {})
+async function onRackline() {
+  const { createServer } = await import('../../dist/index.js')
+  return { serverFactory: (listener) => createServer(listener) }
+}
+
+const app = fastify(await { stack: logging, createServer: onRackline }[process.argv[2]]?.())
 await variants[process.argv[2]](app)
 await app.listen({ port: Number(process.env.PORT), host: '127.0.0.1' })

@@ -10,6 +10,7 @@ function listener(req, res) {
 
 const variants = {
   sync: () => createServer(listener),
+  createServer: async () => (await import('../../dist/index.js')).createServer(listener),
   tls: async () => (await import('node:https')).createServer(TLS(), listener),
   http2: async () => (await import('node:http2')).createSecureServer(TLS(), listener),
 }

@@ -24,6 +24,7 @@ const variants = {
     route(app)
   },
   log: (app) => route(app.use(log())),
+  metrics: (app) => route(app.use(r.metrics())),
   stack: (app) => route(app.use(r.requestId(), log(), r.securityHeaders(), r.cors({ origins: [ORIGIN] }), limit(1e12))),
   five: (app) => route(app.use(...[1, 2, 3, 4, 5].map((n) => (req, next) => ((req.state.step = n), next())))),
   redirect: (app) => app.mount('/old', r.redirect('/new{path_info}{query}', { type: 'moved_permanently' })),

@@ -21,6 +21,7 @@ export default async function middleware() {
     {
       'the bare route': ['rackline', 'sync'],
       'with a combined log to a file': ['rackline', 'log'],
+      'with `metrics`': ['rackline', 'metrics'],
       'a cache hit': ['rackline', 'cache'],
       'a 429': ['rackline', 'refuse', { status: 429, expect: '' }],
       'uWebSockets.js, bare': ['uws', 'sync'],
@@ -44,6 +45,7 @@ export default async function middleware() {
     cpuTable('workload', result),
     ratios(
       against('with a combined log to a file', 'the bare route'),
+      against('with `metrics`', 'the bare route'),
       against('a cache hit', 'the bare route'),
       against('a 429', 'the bare route'),
       against('behind the production stack', 'uWebSockets.js, bare'),

@@ -25,7 +25,8 @@ const app = r
   .post('/size', size)
   .get('/stream', r.compress(), () => [200, { 'content-type': 'text/plain' }, counting()])
   .get('/port', () => r.json(secure.port))
-  .post('/close', () => (setTimeout(() => void (plain.close(), secure.close()), 50), r.text('closing')))
+  .get('/node-port', () => r.json(node.address().port))
+  .post('/close', () => (setTimeout(() => void (plain.close(), secure.close(), node.close()), 50), r.text('closing')))
   .mount('/files', r.rackline().use(r.serveStatic('public')))
   .mount('/sendfile', named, { sendfile: { root: '.' } })
   .mount(
@@ -38,5 +39,6 @@ const app = r
   )
   .mount('/thread', r.fromFile('thread.mjs', { threads: 1 }))
 
+const node = r.createServer((req, res) => req.pipe(res)).listen(0, '127.0.0.1')
 const secure = await app.listen({ port: 0, tls: { cert: readFileSync('cert.pem'), key: readFileSync('key.pem') } })
 const plain = await app.listen({ port: process.env.PORT })

@@ -53,6 +53,8 @@ export async function checkFeatures({ url, ended }, folder) {
   assert.equal(await post('/node/x', BIG), BIG)
   assert.equal(await text('/fetch'), '"GET"')
   assert.equal(await text('/thread'), 'from a thread')
+  const echoed = await fetch(`http://127.0.0.1:${await text('/node-port')}`, { method: 'POST', body: BIG })
+  assert.equal(await echoed.text(), BIG)
   await checkTls(await text('/port'))
   assert.equal(await post('/close'), 'closing')
   assert.equal(await ended, 0)

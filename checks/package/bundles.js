@@ -6,9 +6,8 @@ import { createServer } from 'node:http'
 import { test } from 'node:test'
 
 import { build } from 'esbuild'
-import { chromium } from 'playwright-core'
 
-import { output } from '../../scripts/lib/run.js'
+import { openPage } from '../lib/browser.js'
 import { AS_COMMONJS, EXAMPLE, Project } from './project.js'
 
 const project = Project.installed()
@@ -32,16 +31,17 @@ for (const [format, file, source] of [
     await (await bundle(source, file, { ...FOR_NODE, format })).serves(t, ['node', file])
   })
 
-  test(`a bundle in the format ${format} parses XML, and says why it can't start threads`, async () => {
+  test(`a bundle in the format ${format} parses XML, has createServer, and says why it can't start threads`, async () => {
     const source = `
       import * as r from 'rackline'
       r.rackline().post('/', r.bodyParser(), (req) => r.json(req.parsedBody.name))
         .request('/', { method: 'POST', headers: { 'content-type': 'text/xml' }, body: '<a/>' })
         .then((response) => console.log(response.status))
+        .then(() => console.log(r.createServer().listening))
         .then(() => r.rackline().run(r.fromFile('example.mjs', { threads: 1 })).listen({ port: 0 }))
         .catch((error) => console.log(error.code))`
     const target = await bundle(source, file, { ...FOR_NODE, format })
-    assert.equal(target.run(['node', file], { NO_COLOR: '1' }), '200\nRACKLINE_BUNDLED\n')
+    assert.equal(target.run(['node', file], { NO_COLOR: '1' }), '200\nfalse\nRACKLINE_BUNDLED\n')
   })
 }
 
@@ -51,11 +51,7 @@ test('the engines work in Chromium', async (t) => {
   const server = createServer((_, res) => res.end('<!doctype html>')).listen(0, '127.0.0.1')
   t.after(() => server.close())
   await once(server, 'listening')
-  const executablePath = process.env.CHROMIUM ?? output('which', ['chromium'])
-  assert.ok(executablePath, 'Install chromium, or set CHROMIUM to its path.')
-  const browser = await chromium.launch({ executablePath })
-  t.after(() => browser.close())
-  const page = await browser.newPage({ timezoneId: 'Asia/Kolkata' })
+  const page = await openPage(t, { timezoneId: 'Asia/Kolkata' })
   await page.goto(`http://127.0.0.1:${server.address().port}/`)
   await page.addScriptTag({ content: script })
   const results = await page.evaluate(() => {

@@ -32,16 +32,17 @@ function catalogue(scope) {
     .get('/export.csv', () => [200, { 'content-type': 'text/csv' }, rows()])
 }
 
+export const legacy = (req, res) => req.resume().on('end', () => res.setHeader('x-path', req.url).end('legacy'))
+
 export function library(folder) {
   writeFileSync(join(folder, 'index.html'), '<h1>Library</h1>'.repeat(90))
   writeFileSync(join(folder, 'site.js'), 'let open = true;'.repeat(900))
   const log = (format) => r.accessLog({ format, path: join(folder, '.log') })
   const limit = (requests) => r.rateLimit({ requests, seconds: 1 })
   const browser = [r.securityHeaders(), r.cors({ origins: ['https://library.test'] })]
-  const legacy = (req, res) => req.resume().on('end', () => res.setHeader('x-path', req.url).end('legacy'))
   return r
     .rackline()
-    .location('/api', (api) => catalogue(api.use(r.requestId(), log('combined'), ...browser, limit(1e9))))
+    .location('/api', (api) => catalogue(api.use(r.metrics(), r.requestId(), log('combined'), ...browser, limit(1e9))))
     .location('/staff', (staff) => catalogue(staff.use(log('json'), r.csrf(), r.bearerAuth({ tokens: ['staff'] }))))
     .location('/site', (site) => site.use(log('common'), r.serveStatic(folder)))
     .get('/all', r.compress(), r.etag(), () => r.json(BOOKS))

@@ -5,7 +5,7 @@ import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
 
-const [port, tlsPort] = process.argv.slice(2).map(Number)
+const [port, tlsPort, nodePort] = process.argv.slice(2).map(Number)
 const local = { host: '127.0.0.1', rejectUnauthorized: false }
 
 const CLIENTS = [
@@ -85,8 +85,8 @@ function overHttp2(port) {
   }
 }
 
-async function load(ask, connections, rounds) {
-  const queue = Array.from({ length: rounds }, (_, n) => round(n)).flat()
+async function load(ask, connections, rounds, requestsOf = round) {
+  const queue = Array.from({ length: rounds }, (_, n) => requestsOf(n)).flat()
   async function connection() {
     for (let request; (request = queue.pop());) {
       const status = await ask({
@@ -107,4 +107,8 @@ await load(overHttp1(https, tlsPort), 8, 250)
 await load(overHttp1(https, tlsPort, false), 2, 4)
 await load(overHttp2(tlsPort), 1, 80)
 await load(overHttp2(tlsPort), 24, 250)
+const orders = (n) => [get(`/orders/${n}?page=1`), get('/orders'), send('POST', '/orders', 200, 'text/plain', `${n}`)]
+await load(overHttp1(http, nodePort), 1, 2000, orders)
+await load(overHttp1(http, nodePort), 24, 3000, orders)
+await load(overHttp1(http, nodePort, false), 4, 100, orders)
 process.exit()

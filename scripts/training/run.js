@@ -7,7 +7,8 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
-import { library } from './app.js'
+import { createServer } from '../../dist/index.js'
+import { legacy, library } from './app.js'
 import { trainEngines } from './engines.js'
 
 const folder = mkdtempSync(join(tmpdir(), 'rackline-training-'))
@@ -20,8 +21,12 @@ const servers = [
   await app.listen({ port: 0, tls: { cert: pem('cert'), key: pem('key') } }),
 ]
 
-const args = [fileURLToPath(new URL('client.js', import.meta.url)), ...servers.map(({ port }) => String(port))]
+const adopted = createServer(legacy).listen(0, '127.0.0.1')
+await once(adopted, 'listening')
+
+const ports = [...servers, adopted.address()].map(({ port }) => String(port))
+const args = [fileURLToPath(new URL('client.js', import.meta.url)), ...ports]
 const [code] = await once(spawn(process.execPath, args, { stdio: 'inherit', timeout: 600_000 }), 'exit')
-await Promise.all(servers.map((server) => server.close()))
+await Promise.all([...servers, adopted].map((server) => server.close()))
 trainEngines()
 process.exitCode = code ?? 1

@@ -2,7 +2,7 @@
 
 import { channel } from 'node:diagnostics_channel'
 import { EventEmitter } from 'node:events'
-import type { Server } from 'node:http'
+import type { IncomingHttpHeaders, Server } from 'node:http'
 
 /** Sentry subscribes to this, and then wraps `emit` on the message's server. Other agents wrap it on the class. */
 export const requestStart: ReturnType<typeof channel> = channel('http.server.request.start')
@@ -18,7 +18,7 @@ interface OpenTelemetrySpan {
 }
 
 interface SentryScope {
-  getScopeData(): { span?: SentrySpan }
+  refs?: { span?: WeakRef<SentrySpan> }
   captureException(error: unknown, hint: object): void
 }
 
@@ -78,7 +78,7 @@ function sentrySpan(): AgentSpan | undefined {
   const strategy = globals.__SENTRY__?.[globals.__SENTRY__.version ?? '']?.acs
   if (!strategy) return undefined
   const scope = strategy.getCurrentScope()
-  const span = strategy.getActiveSpan?.() ?? scope.getScopeData().span
+  const span = strategy.getActiveSpan?.() ?? scope.refs?.span?.deref()
   return {
     setRoute(method, route) {
       span?.updateName(`${method} ${route}`)
@@ -90,6 +90,19 @@ function sentrySpan(): AgentSpan | undefined {
         mechanism: { type: 'auto.http.rackline', handled: false },
       }),
   }
+}
+
+const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32}-[\da-f]{16})-/
+
+/**
+ * Sentry continues a trace by its own header only, so it is shown one, which leaves the sampling to it. Gives the function
+ * that takes the header away again.
+ */
+export function lendSentryHeader(headers: IncomingHttpHeaders): (() => void) | undefined {
+  const ids = globals.__SENTRY__ && !headers['sentry-trace'] && TRACEPARENT.exec(String(headers['traceparent']))?.[1]
+  if (!ids) return undefined
+  headers['sentry-trace'] = ids
+  return () => void delete headers['sentry-trace']
 }
 
 /** Call it inside the agents' `emit`. */

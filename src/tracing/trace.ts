@@ -12,7 +12,7 @@ import { endpointsOf } from '../request/endpoints.ts'
 import type { Trace } from '../request/exchange.ts'
 import type { Call } from '../request/request.ts'
 import { reasonPhrase } from '../status.ts'
-import { activeSpans, agentsHttp, requestStart } from './agents.ts'
+import { activeSpans, agentsHttp, lendSentryHeader, requestStart } from './agents.ts'
 
 /** Tracing must never cost a request. */
 function safely(action: () => void): void {
@@ -46,11 +46,13 @@ function begin({ exchange, head }: Call, end?: Trace['end']): void {
 
 function emit(server: Server, request: IncomingMessage, response: ServerResponse, inside: () => void): void {
   requestStart.publish({ request, response, socket: request.socket, server })
-  server.prependOnceListener('request', inside)
+  const takeBack = lendSentryHeader(request.headers)
+  const first = (): void => (takeBack?.(), inside())
+  server.prependOnceListener('request', first)
   try {
     server.emit('request', request, response)
   } finally {
-    server.off('request', inside)
+    server.off('request', first)
   }
 }
 

@@ -1,0 +1,14 @@
+import assert from 'node:assert/strict'
+
+import { chromium } from 'playwright-core'
+
+import { output } from '../../scripts/lib/run.js'
+
+/** A page in Chromium, until the test ends. */
+export async function openPage(t, options) {
+  const executablePath = process.env.CHROMIUM ?? output('which', ['chromium'])
+  assert.ok(executablePath, 'Install chromium, or set CHROMIUM to its path.')
+  const browser = await chromium.launch({ executablePath })
+  t.after(() => browser.close())
+  return browser.newPage(options)
+}
