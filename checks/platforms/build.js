@@ -23,9 +23,10 @@ function environment(target) {
   // A shared library can't have musl linked in.
   if (target.includes('musl')) return { RUSTFLAGS: '-C target-feature=-crt-static' }
   if (!target.includes('windows')) return {}
-  // napi's build script asks for this file, though the addon looks Node's functions up when it is loaded.
+  // napi's build script asks for this library, though the addon looks Node's functions up when it is loaded.
   mkdirSync(BUILDS, { recursive: true })
   writeFileSync(join(BUILDS, 'libnode.dll'), '', { flag: 'a' })
+  writeFileSync(join(BUILDS, 'libnode.a'), '!<arch>\n')
   return { LIBNODE_PATH: BUILDS, CFLAGS: '-Wno-date-time' }
 }
 
