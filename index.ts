@@ -1,14 +1,24 @@
 /// <reference types="node" preserve="true" />
 
+import { markFactories } from './src/app/as-layer.ts'
+import { metrics, serveMetrics } from './src/metrics/metrics.ts'
+import * as middleware from './src/middleware/index.ts'
+
 export { type App, type AppOptions, rackline } from './src/app/app.ts'
 export type { Filters, ListenOptions } from './src/app/generated.ts'
 export type { Server } from './src/app/listen.ts'
+export type { OpenApiDocument, OpenApiInfo } from './src/app/openapi/types.ts'
 export type { ParamsOf } from './src/app/params.ts'
 export type { RunOptions, Scope } from './src/app/scope.ts'
 export { HttpError } from './src/http-error.ts'
 export { readBody } from './src/message/body.ts'
+export { file, type FileOptions } from './src/message/file.ts'
 export { redirectTo, type RedirectToOptions } from './src/message/redirect-to.ts'
 export { html, json, type ReplyOptions, text } from './src/message/reply.ts'
+export { clearCookie, type CookieOptions, setCookie } from './src/message/set-cookie.ts'
+export { type ServerSentEvent, sse, type SseOptions } from './src/message/sse.ts'
+export type { RouteOptions } from './src/schema/route-options.ts'
+export type { Schema } from './src/schema/standard.ts'
 export type {
   Awaitable,
   Body,
@@ -17,60 +27,20 @@ export type {
   Middleware,
   Next,
   Params,
+  Part,
   Pattern,
   RacklineRequest,
   Reply,
   ReplyHeaders,
+  ReplyHeadersInit,
+  ReplyInit,
   RequestHeaders,
   Session,
   State,
 } from './src/types.ts'
 
-export { accessLog, type AccessLogOptions, type SinkOptions } from './src/middleware/access-log.ts'
-export { bearerAuth } from './src/middleware/bearer-auth.ts'
-export {
-  bodyParser,
-  type BodyParserOptions,
-  type ParseErrorHandler,
-  type Parser,
-} from './src/middleware/body-parser.ts'
-export { cache } from './src/middleware/cache.ts'
-export { compress } from './src/middleware/compress.ts'
-export { contentType } from './src/middleware/content-type.ts'
-export { cors } from './src/middleware/cors.ts'
-export { csrf } from './src/middleware/csrf.ts'
-export { errorHandler, type ErrorHandlerOptions } from './src/middleware/error-handler.ts'
-export { etag } from './src/middleware/etag.ts'
-export type {
-  BearerAuthOptions,
-  CacheOptions,
-  CompressOptions,
-  CorsOptions,
-  CsrfOptions,
-  HeaderChanges,
-  LogRequestsOptions,
-  MetricsOptions,
-  RateLimitOptions,
-  RedirectType,
-  ServeStaticOptions,
-  TimingOptions,
-} from './src/middleware/generated.ts'
-export { requestHeaders, responseHeaders } from './src/middleware/headers.ts'
-export { ipFilter } from './src/middleware/ip-filter.ts'
-export { logRequests } from './src/middleware/log-requests.ts'
-export { maxBody } from './src/middleware/max-body.ts'
-export { rateLimit } from './src/middleware/rate-limit.ts'
-export { redirect, redirectToHttps } from './src/middleware/redirect.ts'
-export { requestId } from './src/middleware/request-id.ts'
-export { respond } from './src/middleware/respond.ts'
-export { rewrite } from './src/middleware/rewrite.ts'
-export { securityHeaders, type SecurityHeadersOptions } from './src/middleware/security-headers.ts'
-export { serveStatic } from './src/middleware/serve-static.ts'
-export { renewSession, session } from './src/middleware/session.ts'
-export { timeout } from './src/middleware/timeout.ts'
-export { timing } from './src/middleware/timing.ts'
-export { transform } from './src/middleware/transform.ts'
-export { when } from './src/middleware/when.ts'
+export * from './src/middleware/index.ts'
+export { renewSession } from './src/middleware/session.ts'
 
 export type { SessionOptions } from './src/session/cookie.ts'
 export type { RedisStoreOptions } from './src/store/generated.ts'
@@ -80,7 +50,7 @@ export type { Logger, LogLevel } from './src/log/logger.ts'
 export * from './src/standalone/index.ts'
 export { nodeAccessLog, type NodeAccessLog } from './src/standalone/node-access-log.ts'
 
-export { metrics, serveMetrics } from './src/metrics/metrics.ts'
+export { metrics, serveMetrics }
 
 export { createServer } from './src/node/create-server.ts'
 export type { ServerOptions } from './src/node/server-options.ts'
@@ -88,3 +58,5 @@ export type { ServerOptions } from './src/node/server-options.ts'
 export { fromFetch } from './src/adapters/fetch.ts'
 export { fromFile, type FromFileOptions } from './src/adapters/file.ts'
 export { fromNode, type FromNodeOptions } from './src/adapters/node.ts'
+
+markFactories({ ...middleware, metrics, serveMetrics })

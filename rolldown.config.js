@@ -4,13 +4,14 @@
 // The code is CommonJS, which Jest needs, and there is one copy of it: the ES modules only pass its exports on.
 
 import { readdirSync, readFileSync } from 'node:fs'
+import { basename } from 'node:path'
 
 import { entryFiles } from './scripts/entry-files.js'
 
 /** The files of native/ stay where they are, which is one folder up from the build. */
 function resolveId(id, _, { kind }) {
-  // An entry of its own, since what is loaded with `require` would else be part of the file that asks for it.
-  if (id === './server.ts' && kind === 'require-call') return { id: './server.cjs', external: true }
+  // Each is an entry of its own, since what is loaded with `require` would else be part of the file that asks for it.
+  if (kind === 'require-call' && id.endsWith('.ts')) return { id: `./${basename(id, '.ts')}.cjs`, external: true }
   const [path] = /native\/\w+\.cjs$/.exec(id) ?? []
   return path && { id: `../${path}`, external: true }
 }
@@ -36,6 +37,7 @@ export default [
       index: './index.ts',
       engines: './engines.ts',
       server: './src/node/server.ts',
+      document: './src/app/openapi/document.ts',
       cli: './src/cli/main.ts',
       worker: './src/cli/worker.ts',
       thread: './src/adapters/thread.ts',

@@ -29,23 +29,29 @@ test('the replacement for morgan logs a combined line', async (t) => {
 
 const served = (t, name, ...flags) => example(t, ['bin/rackline.js', `examples/${name}`, ...flags])
 
-test('the API has CORS, a limit, tokens, a cache, errors and a JSON log', async (t) => {
-  const api = await served(t, 'api.js')
+test('the API has CORS, a limit, tokens, problem replies and a JSON log', async (t) => {
+  const api = await served(t, 'api.ts')
   const origin = 'https://app.example.com'
-  const headers = { origin, authorization: 'Bearer letmein', 'content-type': 'application/json' }
-  t.like(await api('/notes/0', { headers: { origin } }), {
-    status: 401,
+  t.like(await api('/pets/1', { headers: { origin } }), {
+    json: { status: 401 },
     headers: { 'access-control-allow-origin': origin, 'ratelimit-remaining': '99' },
   })
-  t.is((await api('/notes', { headers, body: '{}' })).status, 422)
-  t.is((await api('/notes', { headers, body: '{"text":"hi"}' })).status, 201)
-  for (const mark of ['MISS', 'HIT'])
-    t.like(await api('/notes/0', { headers }), { json: { id: 0, text: 'hi' }, headers: { 'x-cache': mark } })
-  t.deepEqual((await api('/notes/1', { headers })).json, { error: 'No such note', status: 404 })
-  t.like(JSON.parse(await until(() => /^.*"status":404.*\n/m.exec(api.child.out)?.[0])), {
-    path: '/notes/1',
-    error: 'No such note',
+  t.like((await api('/pets/1', { headers: { authorization: 'Bearer letmein' } })).json, {
+    detail: 'No such pet',
+    id: 1,
   })
+  t.like(JSON.parse(await until(() => /^.*"status":404.*\n/m.exec(api.child.out)?.[0])), {
+    path: '/pets/1',
+    error: 'No such pet',
+  })
+  const printed = await node(t, ['bin/rackline.js', 'openapi', 'examples/api.ts']).ended
+  t.like(JSON.parse(printed.out), (await api('/openapi.json')).json)
+})
+
+test("the API's own tests pass", async (t) => {
+  const { code, out } = await node(t, ['--import=tsx', '--test-reporter=tap', 'examples/api.test.ts']).ended
+  t.is(code, 0, out)
+  t.regex(out, /# pass 3/)
 })
 
 test('the site redirects to HTTPS, serves files, and has a login that other sites cannot use', async (t) => {

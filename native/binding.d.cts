@@ -64,6 +64,8 @@ export declare class NativeListener {
   adopt(descriptor: number, id: number): NativeConnection | null
   /** Like `adopt`, for a stream of JS. It writes what the peer sends to the mailbox `input`. */
   adoptStream(input: number, ip: string, port: number, id: number): NativeConnection
+  /** Ends what Rackline ends as soon as a server starts to close, and leaves the rest to JS. */
+  announceClose(): void
   close(timeoutMs: number, graceMs: number, done: () => void): void
 }
 
@@ -117,6 +119,9 @@ export declare function delegate(call: number, at: number, handler: NativeLayer)
 
 export declare function didYouMean(name: string, known: Array<string>): string
 
+/** Has a call's event stream end as soon as the server starts to close. */
+export declare function endAtClose(call: number): void
+
 export declare function escapeLog(value: string | Uint8Array): string
 
 /** For a process that is ending: sends the replies that are ready, and blocks until the logs are written. */
@@ -146,6 +151,13 @@ export declare function noteError(call: number, message: string): void
 /** Gives the mailbox of what the peer will send after a `101`. */
 export declare function openTunnel(call: number): number
 
+/** Literal text, or else a capture or wildcard. */
+export interface PathPiece {
+  text?: string
+  name?: string
+  constraint?: string
+}
+
 /** What to tell the author of a pattern that another router would read otherwise. */
 export declare function patternAmbiguity(pattern: string): string | null
 
@@ -172,6 +184,8 @@ export declare function setTrailers(id: number, fields: string): void
 
 /** Lets a test stand in for the months of traffic that would use up so many ids. */
 export declare function skipIds(count: number): void
+
+export declare function spellings(pattern: string, isPrefix: boolean): Array<Array<PathPiece>>
 
 /** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
 export declare function start(useLibuv: boolean, schedule: () => void): void

@@ -13,3 +13,7 @@ export function isRegExp(value: unknown): value is RegExp {
 export function isBytes(value: unknown): value is Uint8Array {
   return value instanceof Uint8Array || (ArrayBuffer.isView(value) && tagOf(value) === '[object Uint8Array]')
 }
+
+export function isBlob(value: unknown): value is Blob {
+  return /^\[object (Blob|File)\]$/.test(tagOf(value))
+}

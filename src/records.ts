@@ -13,6 +13,13 @@ export function addValue<T>(record: Record<string, T | T[]>, key: string, value:
   else defineOwn(record, key, known === undefined ? value : [known, value])
 }
 
+/** A repeated key gives a list. */
+export function toRecord<T>(entries: Iterable<[string, T]>): Record<string, T | T[]> {
+  const record: Record<string, T | T[]> = {}
+  for (const [key, value] of entries) addValue(record, key, value)
+  return record
+}
+
 /** The same text as V8 keeps it for a key, which saves looking that up at each use. */
 export function asKey(name: string): string {
   return Object.keys({ [name]: 0 })[0]!

@@ -12,12 +12,18 @@ export type ReplyHeaders = Record<string, string | string[]>
 
 export type Reply = [status: number, headers: ReplyHeaders, body?: Body]
 
+/** Headers as a layer may give them. */
+export type ReplyHeadersInit = Record<string, string | number | readonly (string | number)[]>
+
+/** A reply as a layer may give it. The middleware further out gets it as a `Reply`. */
+export type ReplyInit = [status: number, headers: ReplyHeadersInit, body?: Body | Blob]
+
 export type Params = Record<string, string>
 
 /** A path pattern such as `/users/:id`, or a `RegExp` for the decoded path. */
 export type Pattern = string | RegExp
 
-export type Handler<P = Params> = (req: RacklineRequest<P>) => Awaitable<Reply | Response>
+export type Handler<P = Params, V = unknown> = (req: RacklineRequest<P, V>) => Awaitable<ReplyInit | Response>
 
 /**
  * Runs the layers further in, once. It gives their reply, with lower-case header names, or rejects with what they threw.
@@ -25,7 +31,7 @@ export type Handler<P = Params> = (req: RacklineRequest<P>) => Awaitable<Reply |
  */
 export type Next = (change?: { headers?: Record<string, string | string[] | null> }) => Promise<Reply>
 
-export type Middleware<P = Params> = (req: RacklineRequest<P>, next: Next) => Awaitable<Reply | Response>
+export type Middleware<P = Params> = (req: RacklineRequest<P>, next: Next) => Awaitable<ReplyInit | Response>
 
 /**
  * What layers share about one request. Add its keys by declaration merging.
@@ -46,8 +52,20 @@ export interface Session {
 /** A request's headers as node:http has them: lower-case names, and repeated fields joined. */
 export type RequestHeaders = Record<string, string | undefined> & { 'set-cookie'?: string[] }
 
+/** A field or file of a multipart body. It can be read once, and only until the next part is asked for. */
+export interface Part {
+  readonly name: string
+  /** Without its folders. It is `undefined` for a field. */
+  readonly filename: string | undefined
+  /** Its `Content-Type`, by default `text/plain`. */
+  readonly type: string
+  readonly body: AsyncIterable<Uint8Array>
+  /** The body, decoded. The limit of buffered bodies applies to it. */
+  text(): Promise<string>
+}
+
 /** A request. Each field is made when it is first read, and stays valid after the reply is sent. */
-export interface RacklineRequest<P = Params> {
+export interface RacklineRequest<P = Params, V = unknown> {
   readonly method: string
   /** The request target as it was sent, whatever was rewritten. */
   readonly url: string
@@ -85,6 +103,8 @@ export interface RacklineRequest<P = Params> {
   bytes(): Promise<Uint8Array>
   /** A URL-encoded or multipart body. */
   formData(): Promise<FormData>
+  /** A multipart body, part by part, in constant memory. */
+  parts(): AsyncIterable<Part>
   /** The body as it was sent. Once this has been read unbuffered, the other readers throw. */
   readonly body: AsyncIterable<Uint8Array>
   /** 32 hex digits, or the id that `requestId()` adopted. */
@@ -94,6 +114,8 @@ export interface RacklineRequest<P = Params> {
   readonly state: State
   /** Set by `bodyParser()`. */
   parsedBody: unknown
+  /** What the route's schemas have made of `params`, `query` and `body`. */
+  readonly valid: V
   /** Set by `session()`, and undefined without it. Setting `null` ends the session. */
   get session(): Session
   set session(data: Session | null)

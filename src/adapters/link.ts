@@ -9,13 +9,16 @@ import { OutgoingBodies } from '../stream/outgoing.ts'
 import { ignore, messageOf } from '../errors.ts'
 import { HttpError, isHttpError } from '../http-error.ts'
 import { isBuffered } from '../message/body.ts'
+import { FileBody, type FileSource } from '../message/file.ts'
 import type { Body, Chunk, ReplyHeaders } from '../types.ts'
 
-/** A body, or the mailbox to pull it from. */
-export type Sent = Chunk | number | null | undefined
+/** A body, the mailbox to pull it from, or the file that it is. */
+export type Sent = Chunk | number | FileSource | null | undefined
 
 /** What was thrown, in a form that can be cloned. */
-export type Failure = { error: unknown } | { status: number; message: string; headers: ReplyHeaders }
+export type Failure =
+  | { error: unknown }
+  | { status: number; message: string; headers: ReplyHeaders; details: HttpError['details'] }
 
 /** What the main thread's app must know of a thread's handler. */
 export type HandlerTraits = Pick<Traits, 'sendfile' | 'isGuarded'>
@@ -30,6 +33,7 @@ export type Message =
       body: Sent
       state: unknown
       parsedBody: unknown
+      valid: unknown
     }
   | { kind: 'abort'; id: number }
   | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean }
@@ -50,7 +54,7 @@ export function cloneable<T>(value: T, fallback?: T): T | undefined {
 
 export function toFailure(error: unknown): Failure {
   if (!isHttpError(error)) return { error: cloneable(error, messageOf(error)) }
-  return { status: error.status, message: error.message, headers: error.headers }
+  return { status: error.status, message: error.message, headers: error.headers, details: cloneable(error.details) }
 }
 
 export function fromFailure(failure: Failure): unknown {
@@ -88,11 +92,13 @@ export class Link {
   }
 
   send(body: Body | undefined, onEnd: Parameters<OutgoingBodies['offer']>[1] = ignore): Sent {
+    if (body instanceof FileBody) return body.source
     if (!isBuffered(body)) return this.#outgoing.offer(body, onEnd)
     return body && alone(body)
   }
 
-  receive(body: Sent): Chunk | IncomingBody | null | undefined {
+  receive(body: Sent): Chunk | IncomingBody | FileBody | null | undefined {
+    if (typeof body === 'object' && !isBuffered(body)) return new FileBody(body)
     return typeof body === 'number' ? new IncomingBody(body, this.#incoming) : body
   }
 

@@ -81,14 +81,19 @@ class Thread {
     this.running.set(id, job)
     this.#worker.ref()
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
-    const { state = {}, parsedBody } = exchange
+    const { state = {}, parsedBody, valid } = exchange
     const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body } as const
     try {
-      this.#link.post({ ...request, state, parsedBody })
+      this.#link.post({ ...request, state, parsedBody, valid })
     } catch {
       // Only now is each value cloned on trial, to leave out those that can't be.
       const entries = Object.entries(state).map(([key, value]) => [key, cloneable(value)])
-      this.#link.post({ ...request, state: Object.fromEntries(entries), parsedBody: cloneable(parsedBody) })
+      this.#link.post({
+        ...request,
+        state: Object.fromEntries(entries),
+        parsedBody: cloneable(parsedBody),
+        valid: cloneable(valid),
+      })
     }
     exchange.whenAborted(() => this.#link.post({ kind: 'abort', id }))
   }

@@ -1,11 +1,13 @@
 // An app: the outermost scope, which can be served.
 
 import { native } from '../bridge/native.ts'
+import { ignore } from '../errors.ts'
 import { checkOptions, is } from '../options.ts'
-import { compile } from './compiled.ts'
+import { compile, compileWith } from './compiled.ts'
 import type { ListenOptions } from './generated.ts'
 import { listen, type Server } from './listen.ts'
 import { request } from './local-request.ts'
+import type { OpenApiDocument, OpenApiInfo } from './openapi/types.ts'
 import { Scope } from './scope.ts'
 
 export interface AppOptions {
@@ -38,6 +40,16 @@ export class App extends Scope {
    */
   async request(url: string | URL | Request, init?: RequestInit): Promise<Response> {
     return request(await compile(this), url, init)
+  }
+
+  /**
+   * An OpenAPI 3.1 document of all routes, with those of locations and mounted Rackline apps.
+   * @example app.get('/openapi.json', () => json(app.openapi({ title: 'Pets', version: '1.0.0' })))
+   */
+  openapi(info: OpenApiInfo): OpenApiDocument {
+    // For the app's set-up errors. Those of a mount that has yet to load come with `listen`.
+    Promise.resolve(compileWith(this)).catch(ignore)
+    return (require('./openapi/document.ts') as typeof import('./openapi/document.ts')).openapi(this, info)
   }
 
   /** Has the logs open their files anew, after those were renamed. No line is lost or split. */

@@ -28,7 +28,7 @@ function joined(prefix: string, pattern: Pattern): string {
 }
 
 /** What `req.route` is for a pattern under `prefix`. */
-function routeOf(prefix: string, pattern: Pattern = '/'): string {
+export function routeOf(prefix: string, pattern: Pattern = '/'): string {
   return pattern === '/' ? prefix || '/' : joined(prefix, pattern)
 }
 

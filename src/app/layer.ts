@@ -18,6 +18,13 @@ export interface Deferred {
   load(): Promise<void>
 }
 
+export interface Refusal {
+  statuses: number[]
+  /** The name and the description of its security scheme. */
+  scheme?: [name: string, scheme: Record<string, string>]
+  skipPaths?: readonly Pattern[] | undefined
+}
+
 export interface Traits {
   /** How messages and `rackline routes` name it. */
   label: string
@@ -41,6 +48,10 @@ export interface Traits {
   startsTrace?: boolean
   /** Its options have a template. */
   hasTemplate?: boolean
+  /** For the OpenAPI document: how it may refuse a request. */
+  refusal?: Refusal
+  /** For the OpenAPI document: how it writes the errors of the layers further in. */
+  errorFormat?: 'json' | 'problem'
   /** Stands for something that must be loaded first. */
   deferred?: Deferred
   /** Stands for `stack`, where the condition holds. */

@@ -8,7 +8,7 @@ import { codedError, show } from '../errors.ts'
 import type { Handler } from '../types.ts'
 import { App } from './app.ts'
 import { ownFile } from './own-file.ts'
-import { asHandler } from './scope.ts'
+import { asHandler } from './as-layer.ts'
 
 type Exports = Record<string, unknown>
 

@@ -4,10 +4,14 @@ import { isRegExp } from '../realms.ts'
 import { isThenable } from '../awaitable.ts'
 import { codedError, ignore, show } from '../errors.ts'
 import { check, checkOptions, checkPattern, either, is, isObject } from '../options.ts'
+import { checkRouteOptions, type RouteOptions, type Valid } from '../schema/route-options.ts'
+import { isSchema, type Schema } from '../schema/standard.ts'
+import { validator } from '../schema/validate.ts'
 import type { Handler, Middleware, Pattern } from '../types.ts'
 import type { App } from './app.ts'
+import { asHandler, asMiddleware } from './as-layer.ts'
 import type { Filters, SendfileOption } from './generated.ts'
-import { type Layer, traitsOf } from './layer.ts'
+import { beforeOnly, type Layer } from './layer.ts'
 import type { ParamsOf } from './params.ts'
 import { orderMounts } from './url-map.ts'
 
@@ -24,7 +28,7 @@ export interface RunOptions {
 
 export type Item =
   | { kind: 'use'; layer: Layer }
-  | { kind: 'route'; method: string | undefined; pattern: Pattern; stack: Layer[] }
+  | { kind: 'route'; method: string | undefined; pattern: Pattern; stack: Layer[]; options: RouteOptions | undefined }
   | { kind: 'location'; pattern: Pattern; filters: Filters; scope: Scope<unknown> }
 
 export interface Written {
@@ -34,7 +38,8 @@ export interface Written {
   servers: number
 }
 
-type Stack<P> = [...middleware: Middleware<P>[], handler: Handler<P>]
+type Stack<P, V = unknown> = [...middleware: Middleware<P>[], handler: Handler<P, V>]
+type Maybe = Schema | undefined
 
 /** @internal Rises with every change to any app, which tells a compiled one that it may be stale. */
 export let revision = 0
@@ -61,51 +66,108 @@ export class Scope<Outer = unknown> {
     return this
   }
 
-  #route(method: string | undefined, pattern: Pattern, layers: Layer[]): this {
+  #route(method: string | undefined, pattern: Pattern, given: unknown[]): this {
     const call = `${method?.toLowerCase() ?? 'all'}(${show(pattern)})`
     checkPattern(`${call}: the pattern`, pattern)
-    const stack = [...layers.slice(0, -1).map((layer) => asMiddleware(call, layer)), asHandler(call, layers.at(-1))]
-    this.#edit().items.push({ kind: 'route', method, pattern, stack })
+    const hasOptions = given.length > 1 && isObject(given[0]) && !(given[0] instanceof Scope) && !isSchema(given[0])
+    const options = hasOptions ? (given.shift() as RouteOptions) : undefined
+    if (options) checkRouteOptions(call, options)
+    const stack = given.slice(0, -1).map((layer) => asMiddleware(call, layer))
+    const validate = options && validator(options)
+    if (validate) stack.push(beforeOnly('validation', validate))
+    stack.push(asHandler(call, given.at(-1)))
+    this.#edit().items.push({ kind: 'route', method, pattern, stack, options })
     return this
   }
 
-  /** A route for GET and HEAD. The whole remaining path must match. */
-  get<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  /**
+   * A route for GET and HEAD. The whole remaining path must match. Like every route, it may have schemas.
+   * @example app.get('/pets', { query: z.object({ limit: z.number() }) }, (req) => json(list(req.valid.query.limit)))
+   */
+  get<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  get<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  get(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('GET', pattern, stack)
   }
 
   /** A route for POST. */
-  post<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  post<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  post<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  post(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('POST', pattern, stack)
   }
 
   /** A route for PUT. */
-  put<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  put<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  put<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  put(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('PUT', pattern, stack)
   }
 
   /** A route for PATCH. */
-  patch<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  patch<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  patch<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  patch(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('PATCH', pattern, stack)
   }
 
   /** A route for DELETE. */
-  delete<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  delete<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  delete<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  delete(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('DELETE', pattern, stack)
   }
 
   /** A route for OPTIONS, in place of the 204 that lists the path's methods. */
-  options<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  options<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  options<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  options(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('OPTIONS', pattern, stack)
   }
 
   /** A route for HEAD. Write it above the path's `get`. */
-  head<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  head<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  head<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  head(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route('HEAD', pattern, stack)
   }
 
   /** A route for every method. */
-  all<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this {
+  all<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
+  all<const P extends Pattern, A extends Maybe, Q extends Maybe, B extends Maybe>(
+    pattern: P,
+    options: RouteOptions<A, Q, B>,
+    ...stack: Stack<ParamsOf<P, Outer>, Valid<A, Q, B>>
+  ): this
+  all(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route(undefined, pattern, stack)
   }
 
@@ -171,29 +233,4 @@ export function checkSendfile(owner: string, sendfile: SendfileOption | undefine
   if (!isObject(sendfile)) return
   checkOptions(`${owner}: sendfile`, sendfile, { root: is.string })
   check(`${owner}: "sendfile.root"`, sendfile.root, is.string)
-}
-
-/** @internal */
-export function asMiddleware(call: string, value: unknown): Layer {
-  let advice: string
-  if (value instanceof Scope) advice = 'To nest an app, use mount() or run().'
-  else if (typeof value === 'string') advice = 'To limit middleware to a path, use location() or when().'
-  else if (typeof value !== 'function')
-    advice = 'Give it a function; wrap an app of another framework in fromNode() or fromFetch().'
-  else if (value.length > 2)
-    advice = 'Its (req, res, next) are those of Express: put it in an Express app, and mount that with fromNode().'
-  else return value as Layer
-  throw codedError(
-    'RACKLINE_BAD_LAYER',
-    `${call} can't take ${value instanceof Scope ? 'an app' : show(value)}. ${advice}`,
-  )
-}
-
-/** @internal */
-export function asHandler(call: string, value: unknown): Layer {
-  const layer = asMiddleware(call, value)
-  const { role, label } = traitsOf(layer)
-  if (role !== 'middleware') return layer
-  const advice = `Put a handler after it, or write location('/path', (scope) => scope.use(${label})).`
-  throw codedError('RACKLINE_BAD_LAYER', `${call} needs a handler, and ${label} is middleware. ${advice}`)
 }

@@ -47,7 +47,7 @@ function byZeros(bytes: Buffer): string | undefined {
 }
 
 /** A byte-order mark wins, then the header, then an XML declaration. */
-export function charsetOf(bytes: Buffer, { value, parameters }: Parameterised): string {
+export function charsetOf(bytes: Buffer, { value, parameters, assumed }: Parameterised): string {
   const start = bytes.length >= 2 ? bytes.readUInt16BE() : undefined
   if (bytes.length >= 4 && [0xfffe_0000, 0x0000_feff].includes(bytes.readUInt32BE())) throw unsupported('UTF-32')
   if (start === 0xefbb && bytes[2] === 0xbf) return 'utf-8'
@@ -56,7 +56,8 @@ export function charsetOf(bytes: Buffer, { value, parameters }: Parameterised): 
   if (label) return /^\W*utf.?16\W*$/i.test(label) ? (byZeros(bytes) ?? 'utf-16le') : charsetNamed(label)
   const declared = isXml(value) ? XML_ENCODING.exec(bytes.toString('latin1', 0, 200))?.[1] : undefined
   // A declaration that could be read as ASCII is wrong if it says UTF-16, as .NET's often do.
-  return declared === undefined || /^utf-?16/i.test(declared) ? (byZeros(bytes) ?? 'utf-8') : charsetNamed(declared)
+  if (declared !== undefined && !/^utf-?16/i.test(declared)) return charsetNamed(declared)
+  return byZeros(bytes) ?? (assumed && !isUtf8(bytes) ? assumed : 'utf-8')
 }
 
 /** Whether `charsetOf` would give UTF-8 for ASCII that has no NUL. */

@@ -19,6 +19,7 @@ export function percentDecoded(latin1: string): Buffer {
 
 export function parseForm(sent: Buffer, type: Parameterised): Fields {
   let [bytes, charset] = [sent, charsetOf(sent, type)]
+  if (type.assumed && charset === 'utf-8') charset = charsetOf(percentDecoded(sent.toString('latin1')), type)
   if (charset.startsWith('utf-16')) [bytes, charset] = [Buffer.from(decodeAs(sent, charset)), 'utf-8']
   const decode = (written: string): string => {
     const text = written.replaceAll('+', ' ')

@@ -9,6 +9,8 @@ export interface Parameterised {
   value: string
   /** By their names in lower case. */
   parameters: ReadonlyMap<string, string>
+  /** The charset of text that names none, and isn't UTF-8. */
+  assumed?: string | undefined
 }
 
 const NONE = new Map<string, string>()

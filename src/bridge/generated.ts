@@ -162,6 +162,9 @@ export const IS_CHANGED = 16
 /** A flag of a head: its peer is a trusted proxy. */
 export const IS_FORWARDED = 32
 
+/** Added to the status of a refusal by a built-in layer. */
+export const REFUSED = 2000
+
 /** Added to the status of a reply that stands in for a thrown error. */
 export const THROWN = 1000
 

@@ -13,10 +13,12 @@ export const HELP = `Usage:
   rackline [file] [options]           serve the default export of a file: an app or a handler
   rackline static [dir] [options]     serve a folder, with no config
   rackline routes [file]              show the app as a tree
+  rackline openapi [file]             print the app's OpenAPI document
   rackline check [file]               look for set-up errors, without serving
   rackline explain GET /path [file]   show the way that a request would take, and its near misses
 
-The file is rackline.config.ts, .js or .mjs unless one is named. Its "listen" export gives more options.
+The file is rackline.config.ts, .js or .mjs unless one is named. Its "listen" export gives more options,
+and its "openapi" export the document's title and version, which are otherwise those of package.json.
 
 Options:
   -p, --port <port>      else PORT, the "listen" export, or 9292
@@ -31,7 +33,7 @@ Options:
   -v, --version
 `
 
-const COMMANDS = ['static', 'routes', 'check', 'explain']
+const COMMANDS = ['static', 'routes', 'openapi', 'check', 'explain']
 const CONFIGS = ['ts', 'js', 'mjs', 'mts'].map((extension) => `rackline.config.${extension}`)
 
 export interface Explain {
@@ -46,7 +48,7 @@ export type Command =
   | { name: 'help' }
   | { name: 'version' }
   | { name: 'serve'; job: Job; workers: number | undefined; watch: boolean }
-  | { name: 'routes' | 'check'; job: Job }
+  | { name: 'routes' | 'openapi' | 'check'; job: Job }
   | Explain
 
 export function usage(problem: string): Error {
@@ -111,7 +113,7 @@ export function parseCommand(args: string[]): Command {
     cert: values.cert,
     key: values.key,
   }
-  if (name === 'routes' || name === 'check') return { name, job }
+  if (name === 'routes' || name === 'openapi' || name === 'check') return { name, job }
   if (name !== 'explain')
     return { name: 'serve', job, workers: whole('--workers', values.workers, 1, 1024), watch: values.watch ?? false }
   const [url = '', method = 'GET'] = request.toReversed()

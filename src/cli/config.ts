@@ -1,10 +1,11 @@
 // Loads what the command serves.
 
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 
 import { App, rackline } from '../app/app.ts'
 import type { ListenOptions } from '../app/generated.ts'
 import { defaultApp, loadModule } from '../app/load.ts'
+import type { OpenApiInfo } from '../app/openapi/types.ts'
 import { codedError, messageOf } from '../errors.ts'
 import { accessLog } from '../middleware/access-log.ts'
 import { compress } from '../middleware/compress.ts'
@@ -47,7 +48,7 @@ function listenOptions({ port, fallbackPort, host, busyPoll, cert, key }: Job, e
   }
 }
 
-export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOptions }> {
+export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOptions; openapi?: OpenApiInfo }> {
   if (job.isFolder) {
     return {
       app: rackline().use(accessLog(), compress(), serveStatic(job.file, { precompressed: true })),
@@ -60,5 +61,13 @@ export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOp
   return {
     app: target instanceof App ? target : rackline().run(target),
     listen: listenOptions(job, exported as ListenOptions),
+    openapi: exports.openapi as OpenApiInfo | undefined,
   }
+}
+
+/** The title and version of the project in the working directory. */
+export function packageInfo(): OpenApiInfo {
+  const text = existsSync('package.json') ? readFileSync('package.json', 'utf8').trim() : '{}'
+  const { name = 'API', version = '0.0.0', description } = JSON.parse(text) as Record<string, string | undefined>
+  return { title: name, version, description }
 }

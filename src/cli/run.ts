@@ -5,7 +5,7 @@ import { encodeListen } from '../app/listen.ts'
 import { surviveClosedOutput } from '../output.ts'
 import { VERSION } from '../package.ts'
 import { HELP, parseCommand } from './arguments.ts'
-import { loadConfig } from './config.ts'
+import { loadConfig, packageInfo } from './config.ts'
 import { explain } from './explain.ts'
 import { exit, fail } from './exit.ts'
 import { routeTree } from './routes.ts'
@@ -24,9 +24,10 @@ async function run(): Promise<string | void> {
   }
   // A check that was cut short has not passed.
   onStop({ stop: () => process.exit(1) })
-  const { app, listen } = await loadConfig(job)
+  const { app, listen, openapi } = await loadConfig(job)
   const { handle } = await compile(app)
   if (command.name === 'routes') return routeTree(app)
+  if (command.name === 'openapi') return `${JSON.stringify(app.openapi(openapi ?? packageInfo()), null, 2)}\n`
   if (command.name === 'explain') return explain(app, listen, command)
   handle.check(await encodeListen(listen))
   return `${job.file} is fine.\n`

@@ -3,7 +3,7 @@
 import type { AsyncResource } from 'node:async_hooks'
 
 import type { NativeLayer } from '../../native/binding.cjs'
-import { CLIENT_LEFT, Field, FIRST_LAYER, THROWN } from '../bridge/generated.ts'
+import { CLIENT_LEFT, Field, FIRST_LAYER, REFUSED, THROWN } from '../bridge/generated.ts'
 import { native } from '../bridge/native.ts'
 import { codedError, ignore, messageOf, report } from '../errors.ts'
 import { closeBody, isBuffered, type Streamed } from '../message/body.ts'
@@ -18,6 +18,7 @@ import { toRust } from '../stream/outgoing.ts'
 import { hasAgent } from '../tracing/agents.ts'
 import { traceOnStandIn } from '../tracing/trace.ts'
 import type { Awaitable, Reply, ReplyHeaders } from '../types.ts'
+import { bindReply } from './bind-reply.ts'
 import { HeldBodies, type Phase } from './held-bodies.ts'
 import type { Program } from './program.ts'
 import { addedHeaders, replyFields } from './reply-fields.ts'
@@ -176,7 +177,9 @@ export class JsCall implements RunningCall {
     const content = typeof body === 'number' ? (this.#incoming = new IncomingBody(body)) : (body ?? null)
     this.hold(content)
     const thrown = this.#thrown
-    if (status < THROWN || thrown === undefined) return this.#settle([status % THROWN, headers, content])
+    if (status >= REFUSED) this.exchange.refusal = [status - REFUSED, { ...headers }, content]
+    if (status < THROWN || status >= REFUSED || thrown === undefined)
+      return this.#settle([status % THROWN, headers, content])
     this.#added = addedHeaders(thrown.headers, headers)
     this.#settle(guarded(Promise.reject(thrown.error)))
   }
@@ -205,7 +208,7 @@ export class JsCall implements RunningCall {
 
   #answer(value: unknown): void {
     try {
-      const reply = checked(value)
+      const reply = bindReply(this, checked(value))
       if (Array.isArray(reply)) return this.#send(reply, 0)
       waiting.set(this.id, this)
       reply.then((read) => this.#send(read, 0)).catch((error: unknown) => this.#fail(error))

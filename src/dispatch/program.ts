@@ -3,7 +3,7 @@
 import type { NativeLayer } from '../../native/binding.cjs'
 import type { Served } from '../request/head.ts'
 import type { RequestView } from '../request/request.ts'
-import type { Awaitable, Handler, Middleware, RacklineRequest, Reply } from '../types.ts'
+import type { Awaitable, Handler, Middleware, RacklineRequest, ReplyInit } from '../types.ts'
 
 /** A function that runs as a layer. */
 export type JsLayer =
@@ -15,7 +15,7 @@ export type JsLayer =
   | { kind: 'hook'; run: Hook }
 
 /** Middleware that only looks at the request: it gives a reply, or nothing to pass the request on. */
-export type Before = (req: RacklineRequest) => Awaitable<Reply | Response | void>
+export type Before = (req: RacklineRequest) => Awaitable<ReplyInit | Response | void>
 
 /** Answers the question of a layer that runs in Rust, for an option that is a function. */
 export type Hook = (req: RequestView, question: string) => Awaitable<string | void>

@@ -10,6 +10,7 @@ import { ownReply, snapshot } from '../message/reply.ts'
 import type { Exchange } from '../request/exchange.ts'
 import { type Call, RequestView } from '../request/request.ts'
 import type { Next, Reply } from '../types.ts'
+import { bindReply } from './bind-reply.ts'
 import type { Program } from './program.ts'
 
 /** What running layers need of their call. */
@@ -93,7 +94,9 @@ function runForMiddleware(call: RunningCall, at: number, req: RequestView): Prom
 
 /** What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error. */
 function forMiddleware(call: RunningCall, result: unknown): Promise<Reply> {
-  const promise = Array.isArray(result) ? Promise.resolve(snapshot(result)) : Promise.resolve(result).then(ownReply)
+  const promise = Array.isArray(result)
+    ? Promise.resolve(bindReply(call, snapshot(result)))
+    : Promise.resolve(result).then((value) => bindReply(call, ownReply(value)))
   promise.then(
     (reply) => call.hold(reply[2]),
     (error: unknown) => call.reportIfLate(error),

@@ -68,7 +68,8 @@ export function heedErrors(body: Streamed): void {
   ;(body as Partial<Readable>).on?.('error', ignore)
 }
 
-export function openChunks(body: Streamed): Chunks {
+/** `convert` makes a chunk of each value that the body gives. */
+export function openChunks(body: Streamed, convert: (value: unknown) => Chunk = asChunk): Chunks {
   const iterator = iterate(body)
   let isClosed = false
   heedErrors(body)
@@ -77,7 +78,7 @@ export function openChunks(body: Streamed): Chunks {
       const step = await iterator.next()
       // What was cut short must not pass for whole.
       if (isClosed) throw new DOMException('The body was closed before its end', 'AbortError')
-      return step.done ? undefined : asChunk(step.value)
+      return step.done ? undefined : convert(step.value)
     },
     close() {
       if (isClosed) return

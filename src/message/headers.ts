@@ -3,7 +3,7 @@
 import { codedError, show } from '../errors.ts'
 import { isObject } from '../options.ts'
 import { defineOwn } from '../records.ts'
-import type { ReplyHeaders } from '../types.ts'
+import type { ReplyHeaders, ReplyHeadersInit } from '../types.ts'
 
 /** The status line's own words, which a mounted node:http app may choose. As a symbol, middleware never trips on it. */
 export const REASON: unique symbol = Symbol('reason')
@@ -11,7 +11,8 @@ export const REASON: unique symbol = Symbol('reason')
 /** Marks the headers of a reply that `fetch()` got from another server. */
 export const RELAYED: unique symbol = Symbol('relayed')
 
-export type WithReason = ReplyHeaders & { [REASON]?: string; [RELAYED]?: true }
+type Marks = { [REASON]?: string; [RELAYED]?: true }
+export type WithReason = ReplyHeaders & Marks
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const MAX_KNOWN_NAMES = 512
@@ -28,15 +29,19 @@ export function fieldName(name: string): string {
   return lower
 }
 
+/** What is neither text nor a number is refused when it is written. */
+const asText = (value: unknown): string => (typeof value === 'number' ? String(value) : (value as string))
+
 /** A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`, which adds up. */
-export function lowerCased(headers: WithReason): WithReason {
+export function lowerCased(headers: ReplyHeadersInit & Marks): WithReason {
   const copy: WithReason = {}
   for (const written in headers) {
     const name = fieldName(written)
-    const value = headers[written]
-    if (value === undefined) continue
+    const given = headers[written]
+    if (given === undefined) continue
+    const value = Array.isArray(given) ? given.map(asText) : asText(given)
     if (name === 'set-cookie' && copy[name] !== undefined) copy[name] = [copy[name], value].flat()
-    else defineOwn(copy, name, Array.isArray(value) ? [...value] : value)
+    else defineOwn(copy, name, value)
   }
   if (headers[REASON] !== undefined) copy[REASON] = headers[REASON]
   if (headers[RELAYED]) copy[RELAYED] = true

@@ -1,13 +1,13 @@
 // A redirect to a URL that is literal text.
 
 import { check, checkOptions, is, type Rule } from '../options.ts'
-import type { Reply, ReplyHeaders } from '../types.ts'
+import type { Reply, ReplyHeadersInit } from '../types.ts'
 import { asRecord, lowerCased } from './headers.ts'
 
 export interface RedirectToOptions {
   /** @default 302 */
   status?: number
-  headers?: ReplyHeaders
+  headers?: ReplyHeadersInit
 }
 
 const isUrl: Rule = [

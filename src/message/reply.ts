@@ -2,9 +2,9 @@
 
 import { codedError, show } from '../errors.ts'
 import { isObject } from '../options.ts'
-import type { Reply, ReplyHeaders } from '../types.ts'
+import type { Reply, ReplyHeaders, ReplyHeadersInit } from '../types.ts'
 import { closeBody, isBuffered, isStreamed, isWebStream, joinChunks } from './body.ts'
-import { isBytes } from '../realms.ts'
+import { isBlob, isBytes } from '../realms.ts'
 import { fromResponse, isResponse } from './fetch.ts'
 import { asRecord, isFetchHeaders, lowerCased } from './headers.ts'
 import { withTrueEncoding } from './relay.ts'
@@ -13,7 +13,7 @@ export interface ReplyOptions {
   /** @default 200 */
   status?: number
   /** These win over the helper's own `content-type`. */
-  headers?: ReplyHeaders
+  headers?: ReplyHeadersInit
 }
 
 function typed(type: string, body: string, options: ReplyOptions | undefined): Reply {
@@ -50,6 +50,13 @@ function malformed(fault: string): Error {
   return codedError('RACKLINE_BAD_REPLY', fault)
 }
 
+function fromBlob(status: number, given: ReplyHeaders, blob: Blob): Reply {
+  const headers = lowerCased(given)
+  if (blob.type) headers['content-type'] ??= blob.type
+  headers['content-length'] = String(blob.size)
+  return [status, headers, blob.stream()]
+}
+
 /** What a layer returned, as a well-formed reply. A promise only for a Fetch reply whose body must be looked at. */
 export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
@@ -69,13 +76,14 @@ export function checked(value: unknown): Reply | Promise<Reply> {
     }
     const headers = asRecord(value[1])
     if (isBuffered(body) && headers === value[1]) return value as Reply
+    if (isBlob(body)) return fromBlob(status as number, headers, body)
     if (Array.isArray(body)) return [status as number, headers, joinChunks(body)]
     if (isBuffered(body) || isStreamed(body)) {
       const reply: Reply = [status as number, headers, body]
       return isFetchHeaders(value[1]) || isWebStream(body) ? withTrueEncoding(reply) : reply
     }
     throw malformed(
-      `the body is ${show(body)}. It must be a string, bytes, or an iterable of them. For JSON, use json().`,
+      `the body is ${show(body)}. It must be a string, bytes, an iterable of them, or a Blob. For JSON, use json().`,
     )
   } catch (error) {
     closeBody(body)

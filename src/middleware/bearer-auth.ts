@@ -1,4 +1,6 @@
+import type { Refusal } from '../app/layer.ts'
 import { andThen } from '../awaitable.ts'
+import type { Hook } from '../dispatch/program.ts'
 import { check, is, isObject } from '../options.ts'
 import type { Middleware } from '../types.ts'
 import { builtin } from './builtin.ts'
@@ -16,12 +18,15 @@ function nameOf(user: unknown): string {
  */
 export function bearerAuth(options: BearerAuthOptions): Middleware {
   check('bearerAuth: the options', options, is.object)
-  const { verify } = options
-  return builtin('bearerAuth', options, (req, token) =>
+  const { verify, header = 'authorization', skipPaths } = options
+  const scheme: Refusal['scheme'] = /^authorization$/i.test(header)
+    ? ['bearerAuth', { type: 'http', scheme: 'bearer' }]
+    : ['apiKey', { type: 'apiKey', in: 'header', name: header }]
+  const hook: Hook = (req, token) =>
     andThen(verify!(token, req), (user) => {
       if (!user) return ''
       ;(req.state as Record<string, unknown>).user = user
       return `+${nameOf(user)}`
-    }),
-  )
+    })
+  return builtin('bearerAuth', options, hook, { refusal: { statuses: [401], scheme, skipPaths } })
 }

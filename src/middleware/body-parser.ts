@@ -1,22 +1,26 @@
 import { beforeOnly } from '../app/layer.ts'
 import { andThen, attempt } from '../awaitable.ts'
-import { decodeText } from '../body/charset.ts'
-import type { Fields } from '../body/form.ts'
+import { charsetNamed, decodeText } from '../body/charset.ts'
+import { parseFailure } from '../body/failure.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
-import { bodyBytes, FORM_PARSERS, parseFailure, plainText, typeOf } from '../request/read-body.ts'
+import { bodyBytes, FORM_PARSERS, plainText, typeOf } from '../request/read-body.ts'
 import { isError } from '../realms.ts'
 import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { memoized } from '../memoized.ts'
-import { addValue, defineOwn } from '../records.ts'
+import { defineOwn, toRecord } from '../records.ts'
 import { RequestView } from '../request/request.ts'
-import { check, checkOptions, is } from '../options.ts'
+import { check, checkOptions, is, type Rule } from '../options.ts'
 import { escapeLog } from '../log/escape.ts'
-import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
+import type { Awaitable, Middleware, RacklineRequest, ReplyInit } from '../types.ts'
 
 /** Answers a request whose body didn't parse. With nothing, the next handler in line does. */
-export type ParseErrorHandler = (error: Error, type: string, req: RacklineRequest) => Awaitable<Reply | Response | void>
+export type ParseErrorHandler = (
+  error: Error,
+  type: string,
+  req: RacklineRequest,
+) => Awaitable<ReplyInit | Response | void>
 
 /** A parser of your own. It gets text, or with `raw` bytes. */
 export type Parser = {
@@ -44,22 +48,27 @@ export interface BodyParserOptions {
   logger?: Logger
   /** In bytes, after inflating. By default that of `maxBody` or `limits.body`. */
   limit?: number
+  /** The charset of a body that names none and isn't valid UTF-8. By default such a body gets 400. */
+  charset?: string
 }
 
 interface Chosen extends Pick<Parser, 'onError' | 'key'> {
   parse(bytes: Buffer, type: Parameterised, req: RacklineRequest): unknown
 }
 
-function asRecord(fields: Fields): Record<string, unknown> {
-  const record = {}
-  for (const [name, value] of fields) addValue(record, name, value)
-  return record
-}
+const isCharset: Rule = [
+  'the name of a charset, such as "windows-1252"',
+  (value) =>
+    attempt(
+      () => Boolean(charsetNamed(value as string)),
+      () => false,
+    ) as boolean,
+]
 
 const JSON_PARSER: Chosen = { parse: (bytes, type) => parseJson(decodeText(bytes, type)) }
 const xml = memoized(() => import('../body/xml.ts'))
 const XML_PARSER: Chosen = { parse: async (bytes, type) => (await xml()).parseXml(decodeText(bytes, type)) }
-const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), asRecord) }
+const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), toRecord) }
 const TEXT_PARSER: Chosen = { parse: decodeText }
 
 function defaultFor(type: string): Chosen | undefined {
@@ -99,12 +108,19 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     onError: is.function,
     logger: isLogger,
     limit: is.count,
+    charset: isCharset,
   })
   const { defaults = true, onError, logger, limit } = options
+  const charset = options.charset && charsetNamed(options.charset)
   const parsers = (options.parsers ?? []).map(custom)
   const warn = logger && lineWriter('bodyParser', logger)
 
-  async function refuse(error: unknown, parser: Chosen, type: string, req: RacklineRequest): Promise<Reply | Response> {
+  async function refuse(
+    error: unknown,
+    parser: Chosen,
+    type: string,
+    req: RacklineRequest,
+  ): Promise<ReplyInit | Response> {
     // A body that is too large, or never came, is not the parser's to answer for.
     if (isHttpError(error) && (error.status === 413 || error.status === 408)) throw error
     const failure = parseFailure(type, error)
@@ -118,6 +134,7 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
   return beforeOnly('bodyParser()', (req) => {
     const call = RequestView.call(req)
     if (!call.exchange.hasBody) return
+    if (charset) call.exchange.assumedCharset = charset
     const type = typeOf(call)
     const parser = parsers.find(({ takes }) => takes(type.value)) ?? (defaults ? defaultFor(type.value) : undefined)
     if (parser === undefined) return
@@ -125,7 +142,7 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
       req.parsedBody = value
       if (parser.key !== undefined) defineOwn(req.state, parser.key, value)
     }
-    return attempt<Reply | Response | void>(
+    return attempt<ReplyInit | Response | void>(
       () => {
         const text = parser === JSON_PARSER ? plainText(call, type, limit) : undefined
         if (text !== undefined) return keep(parseJson(text))

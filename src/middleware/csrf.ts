@@ -8,5 +8,5 @@ import type { CsrfOptions } from './generated.ts'
  * @example app.use(csrf())
  */
 export function csrf(options: CsrfOptions = {}): Middleware {
-  return builtin('csrf', options)
+  return builtin('csrf', options, undefined, { refusal: { statuses: [403], skipPaths: options?.skipPaths } })
 }

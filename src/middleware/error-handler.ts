@@ -5,11 +5,12 @@ import { messageOf } from '../errors.ts'
 import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { isReportable } from '../message/failure.ts'
+import { problem } from '../message/problem.ts'
 import { html, json } from '../message/reply.ts'
 import { RequestView } from '../request/request.ts'
 import { reasonPhrase } from '../status.ts'
 import { check, checkOptions, is, type Rule } from '../options.ts'
-import type { Awaitable, Middleware, RacklineRequest, Reply } from '../types.ts'
+import type { Awaitable, Middleware, RacklineRequest, Reply, ReplyHeaders, ReplyInit } from '../types.ts'
 
 type ErrorClass<E = unknown> = abstract new (...args: never[]) => E
 
@@ -18,8 +19,13 @@ export interface ErrorHandlerOptions<E extends readonly unknown[] = readonly Err
   statuses?: readonly (readonly [ErrorClass, number])[]
   /** The first class that the error is an instance of gives its reply. These come before `statuses`. */
   handlers?: {
-    [K in keyof E]: readonly [ErrorClass<E[K]>, (error: E[K], req: RacklineRequest) => Awaitable<Reply | Response>]
+    [K in keyof E]: readonly [ErrorClass<E[K]>, (error: E[K], req: RacklineRequest) => Awaitable<ReplyInit | Response>]
   }
+  /**
+   * With `problem`, every error from further in is sent as RFC 9457, also a 404, a 405 and a built-in layer's refusal.
+   * @default 'json'
+   */
+  format?: 'json' | 'problem'
   /** Is told of each 5xx, in place of stderr. */
   logger?: Logger
   /**
@@ -42,6 +48,14 @@ function checkPairs(name: string, pairs: readonly unknown[], [expected, test]: R
   )
 }
 
+/** A refusal by a built-in layer as a problem, unless middleware in between has made a reply of its own. */
+function asProblem(reply: Reply, req: RacklineRequest): Reply {
+  const { refusal } = RequestView.exchange(req)
+  const [status, headers, body] = reply
+  if (status !== refusal?.[0] || headers['content-type'] !== refusal[1]['content-type']) return reply
+  return typeof body === 'string' && body !== refusal[2] ? reply : problem(status, undefined, undefined, headers)
+}
+
 /**
  * Turns what the layers further in throw into `{ "error": message, "status": status }`. A 5xx's message is hidden.
  * @example app.use(errorHandler({ statuses: [[ValidationError, 422]] }))
@@ -50,22 +64,34 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
   checkOptions('errorHandler', options, {
     statuses: is.list,
     handlers: is.list,
+    format: ['"json" or "problem"', (value) => value === 'json' || value === 'problem'],
     logger: isLogger,
     showExceptions: is.boolean,
   })
-  const { statuses = [], handlers = [], logger, showExceptions } = options as ErrorHandlerOptions<readonly unknown[]>
+  const {
+    statuses = [],
+    handlers = [],
+    format = 'json',
+    logger,
+    showExceptions,
+  } = options as ErrorHandlerOptions<readonly unknown[]>
   checkPairs('statuses', statuses, isStatus)
   checkPairs('handlers', handlers, is.function)
   const log = logger && lineWriter('errorHandler', logger)
 
-  async function answer(error: unknown, req: RacklineRequest): Promise<Reply | Response> {
+  function write(status: number, message: string, headers: ReplyHeaders, details?: object): Reply {
+    if (format === 'problem') return problem(status, message, details, headers)
+    return json({ error: message, status }, { status, headers })
+  }
+
+  async function answer(error: unknown, req: RacklineRequest): Promise<ReplyInit | Response> {
     const call = RequestView.call(req)
     call.note(error)
     const handler = handlers.find(([kind]) => error instanceof kind)?.[1]
     if (handler) return handler(error, req)
-    const own = isHttpError(error) ? error : { status: 500, headers: {} }
+    const own = isHttpError(error) ? error : { status: 500, headers: {}, details: undefined }
     const status = statuses.find(([kind]) => error instanceof kind)?.[1] ?? own.status
-    if (status < 500) return json({ error: messageOf(error), status }, { status, headers: own.headers })
+    if (status < 500) return write(status, messageOf(error), own.headers, own.details)
     if (!log) call.report(error)
     // Indented, so that no text in the error can pass for a line of its own.
     else if (isReportable(error, call.exchange.aborted))
@@ -74,9 +100,12 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
       const { errorPage, PAGE_HEADERS } = await import('./error-page.ts')
       return html(await errorPage(error, req), { status, headers: { ...own.headers, ...PAGE_HEADERS } })
     }
-    return json({ error: reasonPhrase(status), status }, { status, headers: own.headers })
+    return write(status, reasonPhrase(status), own.headers)
   }
 
-  const middleware: Middleware = (req, next) => next().catch((error: unknown) => answer(error, req))
-  return withTraits(middleware, { label: 'errorHandler()', role: 'middleware' })
+  const middleware: Middleware = (req, next) =>
+    next().then(format === 'problem' ? (reply) => asProblem(reply, req) : undefined, (error: unknown) =>
+      answer(error, req),
+    )
+  return withTraits(middleware, { label: 'errorHandler()', role: 'middleware', errorFormat: format })
 }

@@ -14,6 +14,7 @@ export interface BuiltinOptions {
   cors: CorsOptions
   csrf: CsrfOptions
   etag: null
+  file: EncodedFile
   ipFilter: IpFilterOptions
   logRequests: LogRequestsOptions
   maxBody: number
@@ -126,6 +127,13 @@ export interface CsrfOptions {
   trustedOrigins?: ReadonlyArray<string>
   /** Prefixes that are not checked. */
   skipPaths?: ReadonlyArray<Pattern>
+}
+
+export interface EncodedFile {
+  status: number
+  fields: string
+  path: string
+  root?: string
 }
 
 /** A reply that the builder has checked and encoded. */

@@ -7,5 +7,5 @@ import type { IpFilterOptions } from './generated.ts'
  * @example app.location('/admin', (admin) => admin.use(ipFilter({ allow: ['10.0.0.0/8'] })))
  */
 export function ipFilter(options: IpFilterOptions): Middleware {
-  return builtin('ipFilter', options)
+  return builtin('ipFilter', options, undefined, { refusal: { statuses: [403] } })
 }

@@ -6,5 +6,5 @@ import { builtin } from './builtin.ts'
  * @example app.post('/videos', maxBody(2 ** 30), upload)
  */
 export function maxBody(bytes: number): Middleware {
-  return builtin('maxBody', bytes)
+  return builtin('maxBody', bytes, undefined, { refusal: { statuses: [413] } })
 }

@@ -13,5 +13,9 @@ export function rateLimit(options: RateLimitOptions): Middleware {
   check('rateLimit: the options', options, is.object)
   const { key, store } = options
   const hook = typeof key === 'function' ? (req: RacklineRequest) => andThen(key(req), logText) : undefined
-  return builtin('rateLimit', options, hook, { isUnshared: store === undefined, hasTemplate: typeof key === 'string' })
+  return builtin('rateLimit', options, hook, {
+    isUnshared: store === undefined,
+    hasTemplate: typeof key === 'string',
+    refusal: { statuses: [429] },
+  })
 }

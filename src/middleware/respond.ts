@@ -3,7 +3,7 @@ import { isBuffered } from '../message/body.ts'
 import { isBytes } from '../realms.ts'
 import { checked } from '../message/reply.ts'
 import { check } from '../options.ts'
-import type { Chunk, Handler, Reply, ReplyHeaders } from '../types.ts'
+import type { Chunk, Handler, Reply, ReplyHeadersInit } from '../types.ts'
 import { builtinHandler } from './builtin.ts'
 
 /**
@@ -12,7 +12,7 @@ import { builtinHandler } from './builtin.ts'
  */
 export function respond(
   status: number,
-  headers: ReplyHeaders = {},
+  headers: ReplyHeadersInit = {},
   body?: Chunk | readonly Chunk[] | null,
 ): Handler<unknown> {
   const reply = checked([status, headers, body]) as Reply

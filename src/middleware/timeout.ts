@@ -6,5 +6,5 @@ import { builtin } from './builtin.ts'
  * @example app.use(timeout(5000))
  */
 export function timeout(ms: number): Middleware {
-  return builtin('timeout', ms)
+  return builtin('timeout', ms, undefined, { refusal: { statuses: [503] } })
 }

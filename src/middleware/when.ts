@@ -1,5 +1,5 @@
 import { routedOnly } from '../app/layer.ts'
-import { asMiddleware } from '../app/scope.ts'
+import { asMiddleware } from '../app/as-layer.ts'
 import { check, checkPattern, either, is } from '../options.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'
 

@@ -160,6 +160,7 @@ export class RacklineServer extends Server {
 
   override close(callback?: (error?: Error) => void): this {
     super.close(callback)
+    for (const listener of this.#listeners) listener.announceClose()
     for (const connection of this.#connections.speakingHttp()) connection.handle.end()
     return this
   }

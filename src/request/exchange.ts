@@ -5,7 +5,7 @@ import { AsyncResource } from 'node:async_hooks'
 import { RequestBody } from './body.ts'
 import type { Head } from './head.ts'
 import type { SessionSlot } from './session-slot.ts'
-import type { State } from '../types.ts'
+import type { Reply, State } from '../types.ts'
 import { native } from '../bridge/native.ts'
 import type { IncomingBody } from '../stream/incoming.ts'
 
@@ -26,6 +26,11 @@ export class Exchange {
   latestHead: Head | undefined
   state: State | undefined
   parsedBody: unknown
+  valid: unknown
+  /** Set by `bodyParser`, for a body that names no charset and isn't UTF-8. */
+  assumedCharset: string | undefined
+  /** The latest refusal by a built-in layer, as it came from Rust. */
+  refusal: Reply | undefined
   session: SessionSlot | undefined
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined

@@ -1,13 +1,13 @@
 // The buffered readers of a request's body.
 
 import { andThen } from '../awaitable.ts'
-import { messageOf } from '../errors.ts'
-import { HttpError, isHttpError } from '../http-error.ts'
+import { HttpError } from '../http-error.ts'
 import { tooLarge } from '../body/limits.ts'
 import { memoized } from '../memoized.ts'
 import type { Call } from './request.ts'
-import type { Awaitable } from '../types.ts'
+import type { Awaitable, Part } from '../types.ts'
 import { decodeText, readsAsciiAsIs } from '../body/charset.ts'
+import { parseFailure } from '../body/failure.ts'
 import { type Fields, parseForm } from '../body/form.ts'
 import { inflate } from '../body/inflate.ts'
 import { parseJson } from '../body/json.ts'
@@ -23,8 +23,9 @@ export const FORM_PARSERS: ReadonlyMap<string, FormParser> = new Map([
   ['multipart/form-data', parseMultipart],
 ])
 
-export function typeOf({ head }: Call): Parameterised {
-  return parseParameters(head.header('content-type'))
+export function typeOf({ head, exchange }: Call): Parameterised {
+  const type = parseParameters(head.header('content-type'))
+  return exchange.assumedCharset === undefined ? type : { ...type, assumed: exchange.assumedCharset }
 }
 
 /** What one reader was allowed, the next may read again. */
@@ -52,12 +53,6 @@ export function bodyBytes(call: Call, ownLimit?: number): Awaitable<Buffer> {
   })
 }
 
-/** A parser's own error is a 400. */
-export function parseFailure(type: string, cause: unknown): HttpError {
-  const { status, headers } = isHttpError(cause) ? cause : { status: 400, headers: {} }
-  return new HttpError(status, `Failed to parse ${type}: ${messageOf(cause)}`, { cause, headers })
-}
-
 export async function readBytes(call: Call): Promise<Buffer> {
   return bodyBytes(call)
 }
@@ -67,26 +62,40 @@ export async function readText(call: Call): Promise<string> {
   return plainText(call, type) ?? andThen(bodyBytes(call), (bytes) => decodeText(bytes, type))
 }
 
-export async function readJson(call: Call): Promise<unknown> {
-  const type = typeOf(call)
-  return andThen<Buffer | string, unknown>(plainText(call, type) ?? bodyBytes(call), (body) => {
-    try {
-      return parseJson(typeof body === 'string' ? body : decodeText(body, type))
-    } catch (cause) {
-      throw parseFailure('application/json', cause)
-    }
-  })
+export function jsonValue(body: Buffer | string, type: Parameterised): unknown {
+  try {
+    return parseJson(typeof body === 'string' ? body : decodeText(body, type))
+  } catch (cause) {
+    throw parseFailure('application/json', cause)
+  }
 }
 
-export async function readFormData(call: Call): Promise<FormData> {
+export async function readJson(call: Call): Promise<unknown> {
   const type = typeOf(call)
-  const parse = FORM_PARSERS.get(type.value)
-  if (parse === undefined) throw new HttpError(415, `The body must be ${[...FORM_PARSERS.keys()].join(' or ')}`)
-  const [bytes, form] = [await bodyBytes(call), new FormData()]
+  return andThen<Buffer | string, unknown>(plainText(call, type) ?? bodyBytes(call), (body) => jsonValue(body, type))
+}
+
+/** The type must be one of `FORM_PARSERS`. */
+export async function formFields(bytes: Buffer, type: Parameterised): Promise<Fields> {
   try {
-    for (const [name, value] of await parse(bytes, type)) form.append(name, value)
+    return await FORM_PARSERS.get(type.value)!(bytes, type)
   } catch (cause) {
     throw parseFailure(type.value, cause)
   }
+}
+
+export async function readFormData(call: Call): Promise<FormData> {
+  const [type, form] = [typeOf(call), new FormData()]
+  if (!FORM_PARSERS.has(type.value))
+    throw new HttpError(415, `The body must be ${[...FORM_PARSERS.keys()].join(' or ')}`)
+  for (const [name, value] of await formFields(await bodyBytes(call), type)) form.append(name, value)
   return form
+}
+
+export async function* readParts(call: Call): AsyncGenerator<Part, void, undefined> {
+  const [{ head, exchange }, type] = [call, typeOf(call)]
+  if (type.value !== 'multipart/form-data') throw new HttpError(415, 'The body must be multipart/form-data')
+  const { streamParts } = await import('../body/parts.ts')
+  const isPlain = head.header('content-encoding') === undefined
+  yield* streamParts(isPlain ? exchange.body.stream(head.streamLimit) : [await bodyBytes(call)], type, limitOf(call))
 }

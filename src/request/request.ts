@@ -4,12 +4,12 @@ import { inspect } from 'node:util'
 
 import type { NativeLayer } from '../../native/binding.cjs'
 import { Field } from '../bridge/generated.ts'
-import { readBytes, readFormData, readJson, readText } from './read-body.ts'
+import { readBytes, readFormData, readJson, readParts, readText } from './read-body.ts'
 import type { Exchange } from './exchange.ts'
 import type { Head } from './head.ts'
 import { codedError } from '../errors.ts'
 import { SessionSlot } from './session-slot.ts'
-import type { Params, RacklineRequest, Reply, RequestHeaders, Session, State } from '../types.ts'
+import type { Params, Part, RacklineRequest, Reply, RequestHeaders, Session, State } from '../types.ts'
 
 /** The call from Rust, or from the main thread, that a request has come with. */
 export interface Call {
@@ -148,6 +148,10 @@ export class RequestView implements RacklineRequest {
     return readFormData(this.#call)
   }
 
+  parts(): AsyncIterable<Part> {
+    return readParts(this.#call)
+  }
+
   get body(): AsyncIterable<Uint8Array> {
     const { exchange, head } = this.#call
     return { [Symbol.asyncIterator]: () => exchange.body.stream(head.streamLimit) }
@@ -171,6 +175,10 @@ export class RequestView implements RacklineRequest {
 
   set parsedBody(value: unknown) {
     this.#call.exchange.parsedBody = value
+  }
+
+  get valid(): unknown {
+    return this.#call.exchange.valid
   }
 
   get session(): Session {

@@ -1,13 +1,20 @@
 // The session's cookie: its options, and the sealed ticket in it.
 
 import { codedError } from '../errors.ts'
+import {
+  ATTRIBUTE_RULES,
+  COOKIE_BYTES,
+  type CookieAttributes,
+  isCookieName,
+  writeAttributes,
+} from '../message/cookie-attributes.ts'
 import { eachCookie } from '../message/cookies.ts'
 import { checkOptions, is, type Rule } from '../options.ts'
 import { Store } from '../store/redis.ts'
 import type { RacklineRequest, Session } from '../types.ts'
 import { looksSealed, seal, unseal } from './seal.ts'
 
-export interface SessionOptions {
+export interface SessionOptions extends CookieAttributes {
   /** At least 32 random characters. Of a list, the first seals and all open. */
   secret: string | readonly string[]
   /** @default 'session' */
@@ -17,15 +24,8 @@ export interface SessionOptions {
    * @default 1209600, which is 14 days
    */
   maxAge?: number
-  /** @default 'lax' */
-  sameSite?: 'lax' | 'strict' | 'none' | 'Lax' | 'Strict' | 'None'
   /** By default, whenever the request is on HTTPS. */
   secure?: boolean
-  /** @default true */
-  httpOnly?: boolean
-  domain?: string
-  /** @default '/' */
-  path?: string
   /** Keeps the data, so that the cookie holds only an id, and ending a session revokes it. */
   store?: Store
 }
@@ -49,23 +49,11 @@ const MAX_CANDIDATES = 16
 
 const MIN_SECRET_LENGTH = 32
 
-/** Browsers drop a cookie whose name and value are longer. */
-const COOKIE_BYTES = 4096
-
-const matches = (expected: string, pattern: RegExp): Rule => [
-  expected,
-  (value) => typeof value === 'string' && pattern.test(value),
-]
-
 const RULES: Record<keyof SessionOptions, Rule> = {
   secret: ['anything', () => true],
-  name: matches('a cookie name, of letters, digits, dots and hyphens', /^[\w!#$%&'*+.^`|~-]+$/),
+  name: isCookieName,
   maxAge: ['1 to 2147483647 seconds', (value) => is.positive[1](value) && (value as number) < 2 ** 31],
-  sameSite: matches('"lax", "strict" or "none"', /^(lax|strict|none)$/i),
-  secure: is.boolean,
-  httpOnly: is.boolean,
-  domain: matches('a domain such as "example.com"', /^[\w.-]+$/),
-  path: matches('an encoded path such as "/app"', /^\/[!-:<-~]*$/),
+  ...ATTRIBUTE_RULES,
   store: ['what redisStore() gives', (value) => value instanceof Store],
 }
 
@@ -78,15 +66,7 @@ export class SessionCookie {
 
   constructor(options: SessionOptions) {
     checkOptions('session', options, RULES)
-    const {
-      secret,
-      name = 'session',
-      maxAge = 14 * 86_400,
-      sameSite = 'lax',
-      httpOnly = true,
-      domain,
-      path = '/',
-    } = options
+    const { secret, name = 'session', maxAge = 14 * 86_400 } = options
     this.#secrets = [secret].flat()
     // Never shown, so no `check`.
     if (
@@ -99,24 +79,9 @@ export class SessionCookie {
         `session: each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more. ${advice}`,
       )
     }
-    const site = sameSite[0]!.toUpperCase() + sameSite.slice(1).toLowerCase()
-    const needsSecure = site === 'None' || /^__(Host|Secure)-/i.test(name)
-    if (needsSecure && options.secure === false) {
-      throw codedError(
-        'RACKLINE_CONFLICT',
-        `session: browsers drop "${name}" with sameSite "${sameSite}" unless it is "secure". Remove secure: false.`,
-      )
-    }
-    if (/^__Host-/i.test(name) && (domain !== undefined || path !== '/')) {
-      throw codedError(
-        'RACKLINE_CONFLICT',
-        `session: browsers drop "${name}" if it has a "domain" or "path". Remove those.`,
-      )
-    }
     this.maxAge = maxAge
     this.#name = name
-    this.#secure = needsSecure || options.secure
-    this.#attributes = `; Path=${path}${domain ? `; Domain=${domain}` : ''}${httpOnly ? '; HttpOnly' : ''}; SameSite=${site}`
+    ;[this.#attributes, this.#secure] = writeAttributes('session', name, options)
   }
 
   /** The values of the request's cookies of this name. */

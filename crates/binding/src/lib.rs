@@ -21,6 +21,7 @@ mod messages;
 #[cfg(unix)]
 mod signals;
 mod socket;
+mod spellings;
 mod store;
 mod suggest;
 mod template;

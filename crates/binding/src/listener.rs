@@ -42,6 +42,12 @@ impl NativeListener {
         NativeConnection { handle, output: output.cast_signed() }
     }
 
+    /// Ends what Rackline ends as soon as a server starts to close, and leaves the rest to JS.
+    #[napi(catch_unwind)]
+    pub fn announce_close(&self) {
+        self.listener.config().closing.announce();
+    }
+
     #[napi(catch_unwind, ts_args_type = "timeoutMs: number, graceMs: number, done: () => void")]
     pub fn close(&self, timeout_ms: u32, grace_ms: u32, done: Callback) {
         let listener = Rc::clone(&self.listener);

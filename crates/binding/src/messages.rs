@@ -68,6 +68,14 @@ pub fn mark_private(id: i64) {
     bridge::exchange_of(id.cast_unsigned()).inspect(|exchange| Private::mark(exchange));
 }
 
+/// Has a call's event stream end as soon as the server starts to close.
+#[napi(catch_unwind)]
+pub fn end_at_close(call: i64) {
+    if let Some(exchange) = bridge::exchange_of(call.cast_unsigned()) {
+        exchange.extensions.get_or_default::<bridge::EndsAtOnce>();
+    }
+}
+
 /// Has the end of a call's request announced, and gives the id that it is tracked under.
 #[napi(catch_unwind)]
 pub fn track(call: i64) -> i64 {

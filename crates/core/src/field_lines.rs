@@ -2,6 +2,7 @@
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use rackline_setup::SetupError;
 
 use crate::response::Response;
 
@@ -72,6 +73,13 @@ pub fn read_response(status: u16, text: &[u8]) -> Option<Box<Response>> {
     }
     read_fields(text, &mut response.headers)?;
     Some(response)
+}
+
+/// The same from the options of the layer `owner`, where each character stands for a byte.
+pub fn read_head(owner: &str, status: u16, text: &str) -> Result<Response, SetupError> {
+    let head = read_response(status, &text.chars().map(|c| c as u8).collect::<Vec<_>>());
+    let fault = || SetupError::option(format!("{owner}: the headers can't be sent. Use fewer, or shorter names."));
+    head.map(|head| *head).ok_or_else(fault)
 }
 
 /// Changes to a request's headers: a name alone removes the field, and a name with a value adds a line.

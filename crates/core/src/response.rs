@@ -37,13 +37,15 @@ pub struct Response {
     pub reason: Option<Box<ReasonPhrase>>,
     /// This stands in for an error that a handler threw, which JS middleware further out will be given.
     pub thrown: bool,
+    /// Its body says no more than its status, so an error handler may write a better one.
+    pub is_refusal: bool,
 }
 
 impl Response {
     /// A reply with no headers and no body.
     pub fn new(status: StatusCode) -> Self {
         let headers = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
-        Self { status, headers, body: Body::default(), reason: None, thrown: false }
+        Self { status, headers, body: Body::default(), reason: None, thrown: false, is_refusal: false }
     }
 
     pub fn with_headers(status: StatusCode, headers: &HeaderMap) -> Self {
@@ -58,6 +60,7 @@ impl Response {
     pub fn plain(status: StatusCode) -> Self {
         let mut response = Self::new(status);
         response.headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+        response.is_refusal = true;
         response.body = Body::Text(Bytes::from_static(status.canonical_reason().unwrap_or_default().as_bytes()));
         response
     }

@@ -9,6 +9,8 @@ use crate::{Case, Extent, PatternError, js_regex};
 /// Each group doubles the ways to read a pattern.
 const MAX_GROUPS: usize = 6;
 
+const ANY_SEGMENTS: &str = "(?:/[^/]+)*?";
+
 #[derive(Clone)]
 enum Token {
     Text(String),
@@ -46,7 +48,7 @@ fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, Pat
         let token = match next {
             '/' if rest.starts_with("/**") && matches!(rest.as_bytes().get(3), None | Some(b'/')) => {
                 parser.at += 3;
-                Token::Value("(?:/[^/]+)*?".into(), None)
+                Token::Value(ANY_SEGMENTS.into(), None)
             }
             '/' => {
                 parser.at += rest.len() - rest.trim_start_matches('/').len();
@@ -132,7 +134,8 @@ fn shared_lead(readings: &[Vec<Token>]) -> Vec<Part> {
     segments.into_iter().map(|segment| Part::Literal(segment.into())).collect()
 }
 
-pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath, Vec<Box<str>>), PatternError> {
+/// The tokens of a whole pattern, and the parser that has its names.
+fn read(text: &str, extent: Extent, case: Case) -> Result<(Vec<Token>, Parser<'_>), PatternError> {
     let mut parser = Parser::new(text, case);
     parser.has_groups = has_groups(text);
     parser.check_start()?;
@@ -143,6 +146,46 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath
         parser.names.pop();
     }
     tokens.pop_if(|last| matches!(last, Token::Text(text) if text == "/"));
+    Ok((tokens, parser))
+}
+
+/// A piece of one way to read a pattern.
+pub enum Spelled {
+    Text(String),
+    /// A capture with its name, or a wildcard with none, and its constraint as it was written.
+    Value(Option<Box<str>>, Option<String>),
+}
+
+/// Each way to read a pattern, as a description of an API lists them.
+pub fn spellings(text: &str, extent: Extent) -> Result<Vec<Vec<Spelled>>, PatternError> {
+    let (tokens, parser) = read(if text == "*" { "/*" } else { text }, extent, Case::Sensitive)?;
+    let constraint = |wanted: &str| {
+        lexemes(text).find_map(|(_, lexeme)| match lexeme {
+            Lexeme::Capture { name, constraint } if name == wanted => Some(constraint?.1.to_owned()),
+            _ => None,
+        })
+    };
+    let spell = |token| match token {
+        Token::Text(text) => Spelled::Text(text),
+        Token::Value(_, Some(name)) => {
+            let name = &parser.names[name as usize];
+            Spelled::Value(Some(name.clone()), constraint(name))
+        }
+        Token::Value(_, None) => Spelled::Value(None, None),
+        Token::Group(..) => unreachable!("a reading has no groups"),
+    };
+    let opened = |token| match token {
+        Token::Value(regex, None) if regex == ANY_SEGMENTS => {
+            Token::Group(vec![Token::Text("/".into()), Token::Value(regex, None)], false)
+        }
+        token => token,
+    };
+    let tokens: Vec<_> = tokens.into_iter().map(opened).collect();
+    Ok(readings(&tokens).into_iter().map(|reading| reading.into_iter().map(spell).collect()).collect())
+}
+
+pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath, Vec<Box<str>>), PatternError> {
+    let (tokens, parser) = read(text, extent, case)?;
     let (mut alternatives, mut names) = (Vec::new(), Vec::new());
     let may_be_literal = parser.has_groups && !text.contains("{/");
     let literal = if may_be_literal { readings(&with_literal_braces(&tokens)) } else { Vec::new() };

@@ -17,6 +17,7 @@ mod pattern;
 mod words;
 
 pub use ambiguity::ambiguity;
+pub use groups::{Spelled, spellings};
 pub use matcher::{Candidates, Matcher};
 pub use outline::Outline;
 pub use path::Path;

@@ -19,6 +19,9 @@ use crate::arg::{Arg, Id};
 /// Added to the status of a reply that stands in for a thrown error.
 pub const THROWN: u32 = 1000;
 
+/// Added to the status of a refusal by a built-in layer.
+pub const REFUSED: u32 = 2000;
+
 /// Up to this size a body crosses in its head's string, and fits in Node's pool of small buffers.
 const INLINE_BYTES: usize = 4000;
 
@@ -144,6 +147,7 @@ fn resume(request: &Request, id: Id, response: Response) {
 pub(super) fn offer_reply(config: &Rc<ServerConfig>, response: Response) -> (u32, Vec<u8>, BodyForJs) {
     let mut fields = Vec::new();
     field_lines::write_response(&response, &mut fields);
-    let status = u32::from(response.status.as_u16()) + if response.thrown { THROWN } else { 0 };
+    let mark = if response.thrown { THROWN } else { u32::from(response.is_refusal) * REFUSED };
+    let status = u32::from(response.status.as_u16()) + mark;
     (status, fields, stream::offer(config, response.body))
 }

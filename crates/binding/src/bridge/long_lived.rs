@@ -16,6 +16,10 @@ use super::tracking::JsState;
 /// An event stream that is this quiet is waiting for news. One that is busy may be about to finish, and gets more time.
 const QUIET: Duration = Duration::from_secs(2);
 
+/// Marks a request whose event stream ends as soon as the server starts to close.
+#[derive(Default)]
+pub struct EndsAtOnce;
+
 /// For a streamed reply from JS.
 pub(super) fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response) {
     let headers = &response.headers;
@@ -30,6 +34,9 @@ pub(super) fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response) {
     let chunks = stream::unfold(state, move |(mut chunks, exchange)| async move {
         let next = {
             let due = pin!(async {
+                if exchange.extensions.get::<EndsAtOnce>().is_some() {
+                    return exchange.config().closing.announced().await;
+                }
                 let left = exchange.config().closing.deadline().await.saturating_duration_since(Instant::now());
                 if !left.is_zero() {
                     Box::pin(runtime::sleep(left.min(quiet))).await;

@@ -15,9 +15,12 @@ mod mailbox;
 mod stream;
 mod tracking;
 
+#[cfg(test)]
+pub use call::REFUSED;
 pub use call::{JsLayer, THROWN};
 pub use connection::{adoption, open_stream};
 pub use local::{LocalBody, request};
+pub use long_lived::EndsAtOnce;
 pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
 #[cfg(test)]
 pub use stream::BODY_END;

@@ -73,7 +73,6 @@ fn is_reachable(inside: &Path, reach: Reach) -> bool {
 ///
 /// An error is the server's own trouble, such as a lack of descriptors; a file that may not be read is just not found.
 pub(crate) fn find(root: &Path, path: &Path, reach: Reach) -> io::Result<Found> {
-    use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound, PermissionDenied};
     if is_unsafe(root, path) {
         return Ok(Found::Nothing);
     }
@@ -85,7 +84,20 @@ pub(crate) fn find(root: &Path, path: &Path, reach: Reach) -> io::Result<Found> 
     if !real.strip_prefix(real_root).is_ok_and(|inside| is_reachable(inside, reach) && is_meant(inside)) {
         return Ok(Found::Nothing);
     }
-    open(&real, media_type(path)).or_else(|error| match error.kind() {
+    or_nothing(open(&real, media_type(path)))
+}
+
+/// For a path that the app has chosen itself.
+pub(crate) fn find_anywhere(path: &Path) -> io::Result<Found> {
+    match (!is_unsafe(Path::new(""), path)).then(|| fs::canonicalize(path)) {
+        Some(Ok(real)) => or_nothing(open(&real, media_type(path))),
+        _ => Ok(Found::Nothing),
+    }
+}
+
+fn or_nothing(opened: io::Result<Found>) -> io::Result<Found> {
+    use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound, PermissionDenied};
+    opened.or_else(|error| match error.kind() {
         NotFound | PermissionDenied | NotADirectory | InvalidFilename | InvalidInput => Ok(Found::Nothing),
         _ => Err(error),
     })

@@ -1,7 +1,7 @@
 //! Answers with a file: whole, in part, or not at all if the client has it. Of several ranges the whole is sent.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use http_range_header::{RangeUnsatisfiableError, parse_range_header};
 use rackline_core::{Body, BodyError, Request, Response, fields};
 use rackline_runtime as runtime;
 
-use super::open::{Content, Opened};
+use super::open::{Content, Found, Opened};
 use crate::conditional::{allows_range, fails_precondition, is_fresh};
 
 const CHUNK_BYTES: u64 = 256 * 1024;
@@ -54,7 +54,7 @@ pub(crate) fn send(request: &Request, file: &Opened, mut response: Response) -> 
         if let Some(range) = range(asked, headers, file.length).filter(|_| request.method() == Method::GET) {
             let mut span = "*".to_owned();
             if range.is_empty() {
-                response.status = StatusCode::RANGE_NOT_SATISFIABLE;
+                (response.status, response.is_refusal) = (StatusCode::RANGE_NOT_SATISFIABLE, true);
                 // With the file's lifetime, a cache could give this refusal to those who ask for all of it.
                 [CONTENT_ENCODING, CACHE_CONTROL, EXPIRES].into_iter().for_each(|name| drop(headers.remove(name)));
             } else {
@@ -69,6 +69,15 @@ pub(crate) fn send(request: &Request, file: &Opened, mut response: Response) -> 
         Content::Disk(file) => stream(Arc::clone(file), part),
     };
     response
+}
+
+/// The same for a file that a reply has named, which may be missing.
+pub(crate) fn send_found(request: &Request, found: io::Result<Found>, response: Response) -> Response {
+    match found {
+        Ok(Found::File(file)) => send(request, &file, response),
+        Ok(_) => Response::plain(StatusCode::NOT_FOUND),
+        Err(error) => Response::failed(format_args!("could not read the file that a reply names: {error}")),
+    }
 }
 
 /// An open file serves one reply, so its position is that reply's own.

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use http::{HeaderName, StatusCode};
+use http::HeaderName;
 use percent_encoding::percent_decode;
 use rackline_core::{Request, Response};
 use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
-use super::{Found, Reach, find, send};
+use super::{Found, Reach, find, send_found};
 use crate::hooks::hooks;
 
 const HEADER: HeaderName = HeaderName::from_static("x-sendfile");
@@ -60,10 +60,6 @@ impl Sendfile {
                 found => Ok(found),
             }
         });
-        match found.await {
-            Ok(Found::File(file)) => send(request, &file, response),
-            Ok(_) => Response::plain(StatusCode::NOT_FOUND),
-            Err(error) => Response::failed(format_args!("could not read the file of an X-Sendfile: {error}")),
-        }
+        send_found(request, found.await, response)
     }
 }

@@ -8,6 +8,7 @@ mod content_type;
 mod cors;
 mod csrf;
 mod etag;
+mod file;
 mod headers;
 mod ip_filter;
 mod log_requests;
@@ -60,6 +61,7 @@ builtins! {
     "cors" => cors::Cors,
     "csrf" => csrf::Csrf,
     "etag" => etag::Etag,
+    "file" => file::File,
     "ipFilter" => ip_filter::IpFilter,
     "logRequests" => log_requests::LogRequests,
     "maxBody" => max_body::MaxBody,

@@ -29,9 +29,7 @@ impl Middleware for Respond {
     type Options = Options;
 
     fn new(options: Options) -> Result<Self, SetupError> {
-        let latin1: Vec<u8> = options.fields.chars().map(|c| c as u8).collect();
-        let head = field_lines::read_response(options.status, &latin1)
-            .ok_or_else(|| SetupError::option("respond: the headers can't be sent. Use fewer, or shorter names."))?;
+        let head = field_lines::read_head("respond", options.status, &options.fields)?;
         let is_text = options.text.is_some();
         let body = options.text.map_or(options.bytes, String::into_bytes).into();
         Ok(Self { status: head.status, headers: head.headers, body, is_text })

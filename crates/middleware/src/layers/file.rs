@@ -1,0 +1,45 @@
+//! Sends the file of one `file()` reply.
+
+use std::path::{Path, PathBuf};
+
+use http::{HeaderMap, StatusCode};
+use rackline_core::{Middleware, Request, Response, SetupError, field_lines};
+use rackline_runtime as runtime;
+use serde::Deserialize;
+use ts_rs::TS;
+
+use crate::files::{Reach, find, find_anywhere, send_found};
+
+#[derive(Deserialize, TS)]
+#[ts(rename = "EncodedFile", optional_fields)]
+pub(super) struct Options {
+    status: u16,
+    fields: String,
+    path: String,
+    root: Option<PathBuf>,
+}
+
+pub(super) struct File {
+    status: StatusCode,
+    headers: HeaderMap,
+    path: String,
+    root: Option<PathBuf>,
+}
+
+impl Middleware for File {
+    type Options = Options;
+
+    fn new(Options { status, fields, path, root }: Options) -> Result<Self, SetupError> {
+        let Response { status, headers, .. } = field_lines::read_head("file", status, &fields)?;
+        Ok(Self { status, headers, path, root })
+    }
+
+    async fn call(&self, request: Request) -> Response {
+        let (path, root) = (self.path.clone(), self.root.clone());
+        let found = runtime::blocking(move || match root {
+            Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
+            None => find_anywhere(Path::new(&path)),
+        });
+        send_found(&request, found.await, Response::with_headers(self.status, &self.headers))
+    }
+}

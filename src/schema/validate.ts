@@ -1,0 +1,125 @@
+// Checks a request against its route's schemas, and sets `req.valid`.
+
+import { andThen, attempt, isThenable } from '../awaitable.ts'
+import { isJson } from '../body/media-type.ts'
+import { HttpError, isHttpError } from '../http-error.ts'
+import { problem } from '../message/problem.ts'
+import { isObject } from '../options.ts'
+import { toRecord } from '../records.ts'
+import { bodyBytes, FORM_PARSERS, formFields, jsonValue, plainText, typeOf } from '../request/read-body.ts'
+import { type Call, RequestView } from '../request/request.ts'
+import type { Awaitable, RacklineRequest, Reply } from '../types.ts'
+import { Converter } from './convert.ts'
+import type { RouteOptions } from './route-options.ts'
+import type { Issue, Result, Schema } from './standard.ts'
+
+export const PLACES = ['params', 'query', 'body'] as const
+type Place = (typeof PLACES)[number]
+
+export const MAX_ERRORS = 20
+
+/** For a message or a key, which may repeat what the client sent. */
+const MAX_TEXT_LENGTH = 500
+
+interface Fault {
+  in: Place
+  path: (string | number)[]
+  message: string
+}
+
+const short = (text: unknown): string => String(text).slice(0, MAX_TEXT_LENGTH).toWellFormed()
+
+/** Nothing else is taken from an issue, which can hold other fields of the input. */
+function faultOf(place: Place, { path = [], message }: Issue): Fault {
+  const keys = Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment))
+  return { in: place, path: keys.map((key) => (typeof key === 'number' ? key : short(key))), message: short(message) }
+}
+
+class Checker {
+  readonly place: Place
+  readonly #schema: Schema
+  /** Made at the first request, since describing every schema would slow the start. */
+  #converter: Converter | undefined
+
+  constructor(place: Place, schema: Schema) {
+    this.place = place
+    this.#schema = schema
+  }
+
+  check(req: RacklineRequest, body: unknown): Awaitable<Result> {
+    if (this.place === 'params') return this.#checkTexts(req.params)
+    if (this.place === 'query') return this.#checkTexts(toRecord(req.query))
+    const isForm = isObject(body) && FORM_PARSERS.has(typeOf(RequestView.call(req)).value)
+    return isForm ? this.#checkTexts(body) : this.#schema['~standard'].validate(body)
+  }
+
+  #checkTexts(texts: Record<string, unknown>): Awaitable<Result> {
+    const converter = (this.#converter ??= new Converter(this.#schema))
+    return andThen(this.#schema['~standard'].validate(converter.convert(texts, this.place === 'body')), (result) => {
+      const blanks = result.issues ? [] : converter.blanksAsZero(texts, result.value)
+      if (blanks.length === 0) return result
+      return { issues: blanks.map((name) => ({ path: [name], message: 'Expected a number, received empty text' })) }
+    })
+  }
+}
+
+/** A request with no body gives `undefined`, which the schema may allow. */
+function bodyOf(call: Call): unknown {
+  const { parsedBody, hasBody } = call.exchange
+  if (parsedBody !== undefined || !hasBody) return parsedBody
+  const type = typeOf(call)
+  const text = isJson(type.value) ? plainText(call, type) : undefined
+  return andThen<Buffer | string, unknown>(text ?? bodyBytes(call), (body) => {
+    if (body.length === 0) return undefined
+    if (isJson(type.value)) return jsonValue(body, type)
+    if (FORM_PARSERS.has(type.value)) return formFields(body as Buffer, type).then(toRecord)
+    throw new HttpError(415, 'The body must be JSON or a form. Name its type in Content-Type')
+  })
+}
+
+function unreadable(error: unknown): Reply {
+  if (!isHttpError(error) || error.status >= 500) throw error
+  const errors = [faultOf('body', error)]
+  return problem(error.status, errors[0]!.message, { errors }, error.headers)
+}
+
+/** Gives the function that refuses a request or lets it pass, if the route has a schema for it. */
+export function validator(options: RouteOptions): ((req: RacklineRequest) => Awaitable<Reply | void>) | undefined {
+  const checkers = PLACES.flatMap((place) => (options[place] ? [new Checker(place, options[place])] : []))
+  if (checkers.length === 0) return undefined
+
+  function conclude(req: RacklineRequest, results: Result[]): Reply | void {
+    if (results.some(({ issues }) => issues)) {
+      const errors = results
+        .flatMap(({ issues = [] }, at) =>
+          Array.from({ length: Math.min(issues.length, MAX_ERRORS) }, (_, n) =>
+            faultOf(checkers[at]!.place, issues[n]!),
+          ),
+        )
+        .slice(0, MAX_ERRORS)
+      return problem(422, 'The request has invalid values', { errors })
+    }
+    const valid: Partial<Record<Place, unknown>> = {}
+    checkers.forEach(({ place }, at) => (valid[place] = results[at]!.value))
+    RequestView.exchange(req).valid = valid
+  }
+
+  function check(req: RacklineRequest, body: unknown): Awaitable<Reply | void> {
+    // As a rejection, since a throw would leave another schema's promise unheard.
+    const results = checkers.map((checker) => attempt(() => checker.check(req, body), reject))
+    if (results.some(isThenable)) return Promise.all(results).then((all) => conclude(req, all))
+    return conclude(req, results as Result[])
+  }
+
+  if (!options.body) return (req) => check(req, undefined)
+  return (req) => {
+    let refusal: Reply | undefined
+    const body = attempt(
+      () => bodyOf(RequestView.call(req)),
+      (error) => void (refusal = unreadable(error)),
+    )
+    return andThen(body, (value) => refusal ?? check(req, value))
+  }
+}
+
+const reject = (error: unknown): Promise<never> => Promise.reject(error)
