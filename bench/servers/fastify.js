@@ -35,6 +35,14 @@ const variants = {
     })
     route(app)
   },
+  async validated(app) {
+    const { Items } = await import('../lib/schemas.js')
+    app.setValidatorCompiler(({ schema }) => (value) => {
+      const { data, error } = schema.safeParse(value)
+      return error ? { error } : { value: data }
+    })
+    app.post('/echo', { schema: { body: Items } }, (request, reply) => void reply.send(request.body))
+  },
   echo: (app) => void app.post('/echo', (request, reply) => void reply.send(request.body)),
 }
 

@@ -8,9 +8,9 @@ const route = (app) => app.get('/users/:id', user)
 const log = () => r.accessLog({ format: 'combined', path: LOG_FILE })
 const limit = (requests) => r.rateLimit({ requests, seconds: 600 })
 
-async function count(req) {
+async function count(body) {
   let bytes = 0
-  for await (const chunk of req.body) bytes += chunk.length
+  for await (const chunk of body) bytes += chunk.length
   return r.json(bytes)
 }
 
@@ -30,6 +30,10 @@ const variants = {
   redirect: (app) => app.mount('/old', r.redirect('/new{path_info}{query}', { type: 'moved_permanently' })),
   static: (app) => app.use(r.serveStatic(PUBLIC)),
   echo: (app) => app.post('/echo', r.bodyParser(), (req) => r.json(req.parsedBody)),
+  async validated(app) {
+    const { Items } = await import('../lib/schemas.js')
+    app.post('/echo', { body: Items }, (req) => r.json(req.valid.body))
+  },
   cache: (app) => route(app.use(r.cache({ seconds: 600 }))),
   refuse: (app) => route(app.use(limit(1))),
   clients: (app) => route(app.use(limit(100))),
@@ -37,11 +41,14 @@ const variants = {
     app
       .use(r.serveStatic(PUBLIC))
       .get('/stream', () => [200, {}, createReadStream(BIG_FILE)])
-      .put('/upload', count),
+      .put('/upload', (req) => count(req.body))
+      .post('/parts', async (req) => {
+        for await (const part of req.parts()) return count(part.body)
+      }),
 }
 
 const [app, variant] = [r.rackline(), process.argv[2]]
-variants[variant](app)
+await variants[variant](app)
 await app.listen({
   port: Number(process.env.PORT),
   tls: variant === 'tls' ? TLS() : undefined,

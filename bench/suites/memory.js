@@ -61,6 +61,7 @@ export default async function memory() {
     ['a 1 GB download, by `serveStatic`, MB', await download('/big.bin')],
     ['the same from a Node stream, MB', await download('/stream')],
     ['a 1 GB streamed upload, MB', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`))],
+    ['the same through `req.parts()`, MB', await added('large', (url) => curl('-F', `a=@${BIG_FILE}`, `${url}/parts`))],
     ['a million distinct clients of `rateLimit`, MB', await added('clients', millionClients)],
     ['each of 10,000 idle connections, KB', ((await added('sync', idleConnections)) * 1024) / CONNECTIONS],
   ]

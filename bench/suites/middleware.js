@@ -13,7 +13,7 @@ const FILE = { path: '/site.css', expect: 'a{}'.repeat(1365) }
 const body = JSON.stringify(
   Array.from({ length: 16 }, (_, id) => ({ id, name: `Item number ${id}`, price: 12.5, tags: ['a', 'b'] })),
 )
-const ECHO = { path: '/echo', body, headers: { 'content-type': 'application/json' }, expect: body }
+export const ECHO = { path: '/echo', body, headers: { 'content-type': 'application/json' }, expect: body }
 
 export default async function middleware() {
   writeFileSync(join(PUBLIC, 'site.css'), FILE.expect)

@@ -8,12 +8,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 
 import { installNode } from '../../scripts/lib/node.js'
 import { run } from '../../scripts/lib/run.js'
+import { installDebian } from '../lib/debian.js'
 import { checkFeatures, featureFiles } from '../lib/features.js'
 import { writeFiles } from '../lib/files.js'
 import { startServer } from '../lib/serving.js'
 import { buildAddon, BUILDS, cargo } from './build.js'
 import { runSuite } from './suite.js'
-import { installDebian, installMuslNode } from './tools.js'
+import { installMuslNode } from './tools.js'
 import { checkUnderWine } from './wine.js'
 
 function buildForOldGlibc(cpu) {

@@ -3,25 +3,13 @@
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
-import { output, run, TOOLS } from '../../scripts/lib/run.js'
-
-export function installDebian(...names) {
-  const missing = names.filter((name) => output('dpkg-query', ['-Wf', '${db:Status-Status}', name]) !== 'installed')
-  if (missing.length === 0) return
-  const [command, ...apt] = process.getuid() === 0 ? ['apt-get'] : ['sudo', 'apt-get']
-  run(command, [...apt, 'update', '-q'])
-  run(command, [...apt, 'install', '-qy', '--no-install-recommends', ...missing])
-}
+import { run, TOOLS } from '../../scripts/lib/run.js'
+import { installDebian } from '../lib/debian.js'
+import { installPythonTool } from '../lib/python.js'
 
 /** Gives the folder that has cargo-zigbuild, zig's Python module, and pip. */
 export function installZig() {
-  const bin = join(TOOLS, 'python', 'bin')
-  if (!existsSync(join(bin, 'cargo-zigbuild'))) {
-    if (output('python3', ['-m', 'ensurepip', '--version']) === undefined) installDebian('python3-venv')
-    run('python3', ['-m', 'venv', join(bin, '..')])
-    run(join(bin, 'pip'), ['install', '-q', 'cargo-zigbuild==0.24.1'])
-  }
-  return bin
+  return installPythonTool('cargo-zigbuild', '0.24.1')
 }
 
 /** Debian 13's, since Node crashes on that of Debian 12. This apt has lists of its own, and installs nothing. */

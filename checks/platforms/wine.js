@@ -8,11 +8,12 @@ import { dirname, join } from 'node:path'
 
 import { installNode } from '../../scripts/lib/node.js'
 import { output, ROOT, run, TOOLS } from '../../scripts/lib/run.js'
+import { installDebian } from '../lib/debian.js'
 import { checkFeatures, featureFiles } from '../lib/features.js'
 import { writeFiles } from '../lib/files.js'
 import { startServer } from '../lib/serving.js'
 import { BUILDS } from './build.js'
-import { installDebian, installZig } from './tools.js'
+import { installZig } from './tools.js'
 
 const WINE = { WINEPREFIX: join(TOOLS, 'wine'), WINEDEBUG: '-all' }
 

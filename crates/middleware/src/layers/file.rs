@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, StatusCode};
-use rackline_core::{Middleware, Request, Response, SetupError, field_lines};
+use rackline_core::{Body, Middleware, Request, Response, SetupError, field_lines};
 use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
@@ -40,6 +41,11 @@ impl Middleware for File {
             Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
             None => find_anywhere(Path::new(&path)),
         });
-        send_found(&request, found.await, Response::with_headers(self.status, &self.headers))
+        let mut response = send_found(&request, found.await, Response::with_headers(self.status, &self.headers));
+        // A stream loses its length on its way through JS.
+        if let Body::Stream(_, Some(length)) = response.body {
+            response.headers.insert(CONTENT_LENGTH, length.into());
+        }
+        response
     }
 }
