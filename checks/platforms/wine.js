@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
-import { cpSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, cpSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { dirname, join } from 'node:path'
 
@@ -33,6 +33,10 @@ function install() {
     run(join(installZig(), 'python'), ['-m', 'ziglang', 'cc', ...args], { cwd })
   }
   run('wine', ['winecfg', '-v', 'win10'], { env: WINE, stdio: 'ignore' })
+  copyFileSync(
+    join(cwd, 'bcryptprimitives.dll'),
+    join(WINE.WINEPREFIX, 'drive_c/windows/system32/bcryptprimitives.dll'),
+  )
   return node
 }
 
