@@ -45,6 +45,8 @@ export class Connection extends HttpSocket {
   }
 
   override _destroy(error: Error | null, done: Done): void {
+    // At once, so that the head of a stand-in reply is never sent.
+    if (this.running?.writer.isAnswered === false) this.handle.abort()
     super._destroy(error, done)
     this.handle.end()
     // On node:http, a reply that has just ended is with the kernel by now. Here it takes one more turn.

@@ -9,6 +9,7 @@ import { SocketFacade } from './socket.ts'
 /** What a socket knows of the request that is running on it. */
 export interface Running {
   readonly res: ServerResponse
+  readonly writer: { readonly isAnswered: boolean }
   write(data: Chunk, encoding: BufferEncoding | undefined, done: Done): void
   /** Whether the app has heard of the timeout. */
   emitTimeout(): boolean

@@ -69,6 +69,10 @@ export class ReplyWriter {
     return new Promise((resolve) => (this.#resolve = resolve))
   }
 
+  get isAnswered(): boolean {
+    return this.#isAnswered
+  }
+
   /** Whether nothing waits to be taken. */
   get isDrained(): boolean {
     return this.#chunks.length === 0
