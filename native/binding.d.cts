@@ -51,6 +51,8 @@ export declare class NativeLayer {
   constructor(name: string, options: string, isUntrusted: boolean)
   /** The handler that gives the app's own 404 or 405. */
   static fallback(): NativeLayer
+  /** The handler that accepts the handshakes of a WebSocket route. */
+  static websocket(options: string): NativeLayer
   /** For `metrics`: its figures as JSON. */
   snapshot(): string | null
 }
@@ -88,6 +90,15 @@ export declare class NativeStore {
   /** The answer is absent if it had to exist, and did not. */
   set(id: string, value: string, seconds: number, mustExist: boolean, done: StoreAnswer): void
   delete(id: string, done: StoreAnswer): void
+}
+
+export declare class NativeTopics {
+  /** With a store, the runtime must have been started. */
+  constructor(store?: NativeStore | undefined | null)
+  subscribe(socket: number, topic: string): void
+  unsubscribe(socket: number, topic: string): void
+  /** The socket `sender` is skipped. */
+  publish(topic: string, data: string | Uint8Array, sender: number): void
 }
 
 export declare function cancel(mailbox: number): void
@@ -184,6 +195,13 @@ export declare function setTrailers(id: number, fields: string): void
 
 /** Lets a test stand in for the months of traffic that would use up so many ids. */
 export declare function skipIds(count: number): void
+
+export declare function socketClose(socket: number, code: number, reason: string): void
+
+export declare function socketQueued(socket: number): number
+
+/** Gives 0 for sent, 1 for queued, and 2 for closed. */
+export declare function socketSend(socket: number, data: string | Uint8Array): number
 
 export declare function spellings(pattern: string, isPrefix: boolean): Array<Array<PathPiece>>
 

@@ -3,6 +3,8 @@
 import { native } from '../bridge/native.ts'
 import { ignore } from '../errors.ts'
 import { checkOptions, is } from '../options.ts'
+import { isStore, type Store } from '../store/redis.ts'
+import { Topics, type WebSocketData } from '../websocket/topics.ts'
 import { compile, compileWith } from './compiled.ts'
 import type { ListenOptions } from './generated.ts'
 import { listen, type Server } from './listen.ts'
@@ -16,16 +18,23 @@ export interface AppOptions {
    * @default true
    */
   caseSensitive?: boolean
+  /** Carries what is published to the subscribers on every worker and machine. */
+  pubsub?: Store
 }
 
 /** What `rackline()` makes. */
 export class App extends Scope {
   /** @internal */
   readonly caseSensitive: boolean
+  /** @internal */
+  readonly topics: Topics
+  /** @internal Those of each app that this one has been compiled into. */
+  readonly servedTopics: Set<Topics> = new Set()
 
   constructor(options: AppOptions = {}) {
     super()
-    checkOptions('rackline', options, { caseSensitive: is.boolean })
+    checkOptions('rackline', options, { caseSensitive: is.boolean, pubsub: isStore })
+    this.topics = Topics.of(options.pubsub)
     this.caseSensitive = options.caseSensitive ?? true
   }
 
@@ -40,6 +49,14 @@ export class App extends Scope {
    */
   async request(url: string | URL | Request, init?: RequestInit): Promise<Response> {
     return request(await compile(this), url, init)
+  }
+
+  /**
+   * Sends a message to every WebSocket that has subscribed to the topic.
+   * @example app.publish('lobby', 'Hello, all')
+   */
+  publish(topic: string, data: WebSocketData): void {
+    for (const topics of this.servedTopics.size > 0 ? this.servedTopics : [this.topics]) topics.publish(topic, data)
   }
 
   /**

@@ -50,6 +50,7 @@ export class Description {
   readonly builtins: NativeLayer[] = []
   /** By id. */
   readonly layers: (JsLayer | undefined)[] = [undefined]
+  readonly apps = new Set<App>()
   readonly scopes = new Set<Written>()
   readonly unshared = new Set<string>()
   readonly unloaded: Deferred[] = []
@@ -82,6 +83,7 @@ export class Description {
       )
     }
     this.#open.add(app)
+    this.apps.add(app)
     const scope = this.#scope(app, prefix)
     this.#open.delete(app)
     return { caseSensitive: app.caseSensitive, scope }
@@ -120,7 +122,8 @@ export class Description {
     } else {
       const middleware = item.stack.slice(0, -1).flatMap((layer) => this.#entries(layer))
       const layer = { ...this.#layer(item.stack.at(-1)!, 'handler'), route: routeOf(prefix, item.pattern) }
-      kind = { route: { method: item.method, stack: [...middleware, { layer }] } }
+      const stack = [...middleware, { layer }]
+      kind = item.method === 'WS' ? { webSocket: stack } : { route: { method: item.method, stack } }
     }
     return {
       id,

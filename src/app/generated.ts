@@ -39,6 +39,7 @@ export interface ItemSpec {
 export type KindSpec =
   | { use: ReadonlyArray<EntrySpec> }
   | { route: { method?: string; stack: ReadonlyArray<EntrySpec> } }
+  | { webSocket: ReadonlyArray<EntrySpec> }
   | { location: { filters: string; scope: ScopeSpec } }
 
 export interface LayerSpec {
@@ -168,4 +169,29 @@ export interface Timeouts {
    * @default 75000
    */
   idle?: Millis
+}
+
+export interface WebSocketSettings {
+  /**
+   * Bytes of a message, after inflating. A longer one closes the socket with 1009.
+   * @default 1048576
+   */
+  maxMessage?: number
+  /**
+   * Bytes that may wait for a slow peer. Past that, the socket is closed with 1008.
+   * @default 4194304
+   */
+  maxQueued?: number
+  /**
+   * Milliseconds between pings. A peer that is silent from one to the next counts as gone. 0 turns them off.
+   * @default 30000
+   */
+  pingInterval?: number
+  /** The subprotocols that are spoken. Of those that the client offers, the first in this list is chosen. */
+  protocols?: ReadonlyArray<string>
+  /**
+   * Offers permessage-deflate.
+   * @default false
+   */
+  compress?: boolean
 }

@@ -14,6 +14,7 @@ import type { Filters, SendfileOption } from './generated.ts'
 import { beforeOnly, type Layer } from './layer.ts'
 import type { ParamsOf } from './params.ts'
 import { orderMounts } from './url-map.ts'
+import { websocketHandler, type WebSocketOptions } from './websocket.ts'
 
 export interface RunOptions {
   /** In place of the mount's own. If the path starts with it, `pathInfo` is the rest. */
@@ -28,6 +29,7 @@ export interface RunOptions {
 
 export type Item =
   | { kind: 'use'; layer: Layer }
+  /** The method of a WebSocket route is `WS`. */
   | { kind: 'route'; method: string | undefined; pattern: Pattern; stack: Layer[]; options: RouteOptions | undefined }
   | { kind: 'location'; pattern: Pattern; filters: Filters; scope: Scope<unknown> }
 
@@ -169,6 +171,19 @@ export class Scope<Outer = unknown> {
   ): this
   all(pattern: Pattern, ...stack: unknown[]): this {
     return this.#route(undefined, pattern, stack)
+  }
+
+  /**
+   * A route for WebSocket handshakes. Other requests for its path go on to later routes, or get 426.
+   * @example app.ws('/echo', { message: (socket, data) => socket.send(data) })
+   */
+  ws<const P extends Pattern>(
+    pattern: P,
+    ...stack: [...middleware: Middleware<ParamsOf<P, Outer>>[], options: WebSocketOptions<ParamsOf<P, Outer>>]
+  ): this {
+    const call = `ws(${show(pattern)})`
+    const middleware = stack.slice(0, -1).map((layer) => asMiddleware(call, layer))
+    return this.#route('WS', pattern, [...middleware, websocketHandler(call, stack.at(-1) as WebSocketOptions)])
   }
 
   /**

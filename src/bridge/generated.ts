@@ -2,6 +2,7 @@
 
 export const Event = {
   enterAll: 0,
+  messages: 13,
   enter: 1,
   notify: 2,
   resume: 3,
@@ -14,12 +15,17 @@ export const Event = {
   cancel: 10,
   warn: 11,
   closed: 12,
+  socketOpen: 14,
+  socketDrain: 15,
+  socketClose: 16,
 } as const
 
 /** The arguments that Rust calls JS with. */
 export type EventArgs =
   /** Starts a call for each head. */
   | [event: typeof Event.enterAll, ...heads: string[]]
+  /** Gives a socket and its message, then another, and so on. */
+  | [event: typeof Event.messages, ...pairs: (number | string | Uint8Array)[]]
   /** Starts a call of JS layers, or with a question a call of a hook. */
   | [
       event: typeof Event.enter,
@@ -64,6 +70,12 @@ export type EventArgs =
   | [event: typeof Event.warn, code: string, message: string]
   /** A connection that JS passed to a listener is gone. */
   | [event: typeof Event.closed, connection: number]
+  /** The connection of a tracked request has become a WebSocket. */
+  | [event: typeof Event.socketOpen, tracked: number, socket: number, protocol: string]
+  /** Its queue is empty again. */
+  | [event: typeof Event.socketDrain, socket: number]
+  /** It has closed. Nothing follows this. */
+  | [event: typeof Event.socketClose, socket: number, code: number, reason: string]
 
 const joined = (low: number, high: number): number => (high === 0 ? low : low + high * 2 ** 24)
 

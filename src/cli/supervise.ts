@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 
 import type { NativeSocket } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
-import { ignore, messageOf } from '../errors.ts'
+import { ignore, messageOf, warnOnce } from '../errors.ts'
 import { usage } from './arguments.ts'
 import type { Job } from './config.ts'
 import { logicalCwd, workerLocator } from './release.ts'
@@ -24,6 +24,9 @@ const START_MS = 60_000
 const STOP_MS = 30_000
 
 const MAX_PAUSE_MS = 30_000
+
+const LOCAL_PUBLISH =
+  "a message was published, but reached only its own worker's sockets. To reach all, use rackline({ pubsub: redisStore(…) })."
 
 const warn = (message: string): void => console.error(`rackline: ${message}`)
 
@@ -57,6 +60,7 @@ class Supervisor {
       isProbe,
       descriptor: shared && stdio.length - 1,
       sumsMetrics: true,
+      hasSiblings: this.#size > 1,
     }
     const child = fork(this.#locateWorker(), [JSON.stringify(assignment)], { stdio, cwd: this.#cwd })
     const limit = setTimeout(() => child.kill('SIGKILL'), START_MS)
@@ -64,6 +68,7 @@ class Supervisor {
     this.#metrics.watch(child)
     return new Promise<[ChildProcess, R]>((resolve, reject) => {
       child.on('message', (message) => {
+        if (Object(message).racklineLocalPublish) warnOnce('RACKLINE_LOCAL_PUBLISH', LOCAL_PUBLISH)
         const report = (message as { rackline?: Report } | null)?.rackline
         if (report && 'failure' in report) reject(report.failure)
         else if (report) resolve([child, report as R])

@@ -4,6 +4,7 @@ import { compile } from '../app/compiled.ts'
 import { encodeListen } from '../app/listen.ts'
 import { ignore } from '../errors.ts'
 import { surviveClosedOutput } from '../output.ts'
+import { siblings } from '../websocket/topics.ts'
 import { type Job, loadConfig } from './config.ts'
 import { describeFailure } from './exit.ts'
 import { start } from './serve.ts'
@@ -17,6 +18,7 @@ export interface Assignment {
   descriptor?: number
   /** A supervisor of an older release doesn't. */
   sumsMetrics?: boolean
+  hasSiblings?: boolean
 }
 
 export interface Probed {
@@ -31,13 +33,15 @@ export type Report = { failure: string } | { url: string } | Probed
 /** What the supervisor tells a worker: to make way for its successor, to stop, or to end at once. */
 export type Instruction = { graceMs: number } | { signal: StopSignal } | { isAborted: true }
 
-async function work({ job, isProbe, descriptor, sumsMetrics }: Assignment): Promise<Report | undefined> {
+async function work({ job, isProbe, descriptor, sumsMetrics, hasSiblings }: Assignment): Promise<Report | undefined> {
   if (isProbe) {
     const { app, listen } = await loadConfig(job)
     const [{ handle, unshared }, options] = [await compile(app), await encodeListen(listen)]
     handle.check(options)
     return { options, unshared }
   }
+  if (hasSiblings)
+    siblings.warn = () => void (process.connected && process.send!({ racklineLocalPublish: true }, ignore))
   const serving = await start(job, descriptor)
   if (sumsMetrics) reportMetrics()
   process.on('message', (message: { rackline?: Instruction } | null) => {

@@ -1,16 +1,15 @@
 // Takes each event that Rust sends to where it belongs.
 
-import { setImmediate } from 'node:timers'
-
 import { Event, type EventArgs } from '../bridge/generated.ts'
 import { report, warnOnce } from '../errors.ts'
 import { JsCall, waiting } from './js-call.ts'
 import { Exchange } from '../request/exchange.ts'
 import { native } from '../bridge/native.ts'
+import { startRuntime } from '../bridge/runtime.ts'
 import { fromRust } from '../stream/incoming.ts'
 import { toRust } from '../stream/outgoing.ts'
 import { lookForAgents } from '../tracing/agents.ts'
-import { usesLibuv } from './io-mode.ts'
+import { Socket } from '../websocket/socket.ts'
 import type { Program } from './program.ts'
 
 type LocalReplyEvent = Extract<EventArgs, [typeof Event.localReply, ...unknown[]]>
@@ -62,6 +61,16 @@ function handle(program: Program, event: EventArgs): void {
       return warnOnce(event[1] as `RACKLINE_${string}`, event[2])
     case Event.closed:
       return program.onClosed?.(event[1])
+    case Event.messages:
+      for (let at = 1; at < event.length; at += 2)
+        Socket.message(event[at] as number, event[at + 1] as string | Uint8Array)
+      return
+    case Event.socketOpen:
+      return Exchange.openSocket(event[1], event[2], event[3])
+    case Event.socketDrain:
+      return Socket.drain(event[1])
+    case Event.socketClose:
+      return Socket.closed(event[1], event[2], event[3])
     default:
       return event satisfies never
   }
@@ -76,7 +85,7 @@ export function isInRequest(): boolean {
 
 /** The function through which Rust reaches one app. */
 export function dispatcher(program: Program): Dispatch {
-  native.start(usesLibuv(), scheduleTurn)
+  startRuntime()
   lookForAgents()
   // `process.exit()` skips the addon's own cleanup.
   if (!process.listeners('exit').includes(native.flush)) process.on('exit', native.flush)
@@ -91,8 +100,4 @@ export function dispatcher(program: Program): Dispatch {
       runningEvents--
     }
   }
-}
-
-function scheduleTurn(): void {
-  setImmediate(native.turn)
 }

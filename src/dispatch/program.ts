@@ -4,6 +4,7 @@ import type { NativeLayer } from '../../native/binding.cjs'
 import type { Served } from '../request/head.ts'
 import type { RequestView } from '../request/request.ts'
 import type { Awaitable, Handler, Middleware, RacklineRequest, ReplyInit } from '../types.ts'
+import type { Topics } from '../websocket/topics.ts'
 
 /** A function that runs as a layer. */
 export type JsLayer =
@@ -26,6 +27,7 @@ export interface Program extends Served {
   /** The ids from this one on were made after the app's first request had come. It is 0 until then. */
   serving: { since: number }
   builtins: NativeLayer[]
+  topics: Topics
   /** Its requests stand for those of another app, and so get no span of their own. */
   isInner?: boolean
   /** Hears that a connection which JS has accepted is gone. */

@@ -31,6 +31,8 @@ export class Exchange {
   assumedCharset: string | undefined
   /** The latest refusal by a built-in layer, as it came from Rust. */
   refusal: Reply | undefined
+  /** Set by a WebSocket route, for when the connection has become one. */
+  onSocket: ((id: number, protocol: string) => void) | undefined
   session: SessionSlot | undefined
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined
@@ -67,6 +69,12 @@ export class Exchange {
     if (!complete) exchange.abort()
     exchange.#body?.replySent()
     exchange.trace?.end?.(status, complete)
+  }
+
+  static openSocket(trackedId: number, id: number, protocol: string): void {
+    const exchange = tracked.get(trackedId)!
+    exchange.onSocket!(id, protocol)
+    exchange.onSocket = undefined
   }
 
   static forget(trackedId: number): void {

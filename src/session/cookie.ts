@@ -10,7 +10,7 @@ import {
 } from '../message/cookie-attributes.ts'
 import { eachCookie } from '../message/cookies.ts'
 import { checkOptions, is, type Rule } from '../options.ts'
-import { Store } from '../store/redis.ts'
+import { isStore, type Store } from '../store/redis.ts'
 import type { RacklineRequest, Session } from '../types.ts'
 import { looksSealed, seal, unseal } from './seal.ts'
 
@@ -54,7 +54,7 @@ const RULES: Record<keyof SessionOptions, Rule> = {
   name: isCookieName,
   maxAge: ['1 to 2147483647 seconds', (value) => is.positive[1](value) && (value as number) < 2 ** 31],
   ...ATTRIBUTE_RULES,
-  store: ['what redisStore() gives', (value) => value instanceof Store],
+  store: isStore,
 }
 
 export class SessionCookie {

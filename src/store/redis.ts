@@ -1,6 +1,6 @@
 import type { NativeStore } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
-import { check, encodeOptions, is } from '../options.ts'
+import { check, encodeOptions, is, type Rule } from '../options.ts'
 import { readPem } from '../pem.ts'
 import type { RedisStoreOptions } from './generated.ts'
 
@@ -24,8 +24,10 @@ export class Store {
   }
 }
 
+export const isStore: Rule = ['what redisStore() gives', (value) => value instanceof Store]
+
 /**
- * A store that any number of workers and machines share, for `rateLimit`, `cache` and `session`. It connects when it is
+ * A store that any number of workers and machines share, for `rateLimit`, `cache`, `session` and `pubsub`. It connects when it is
  * first needed, reconnects by itself, and never keeps the process alive.
  * @example const store = redisStore({ url: 'redis://127.0.0.1:6379' })
  */

@@ -5,11 +5,11 @@ use std::rc::Rc;
 
 use napi_derive::napi;
 use rackline_core::options::parse_options;
-use rackline_core::{App, Layer, ServerConfig, SetupError, field_lines};
+use rackline_core::{App, Layer, Middleware, ServerConfig, SetupError, field_lines};
 use rackline_middleware::{Metrics, without_credentials};
 use rackline_server::{KeepsWire, ListenOptions, Listener};
 
-use crate::bridge::{self, JsLayer, LocalBody};
+use crate::bridge::{self, JsLayer, LocalBody, WebSocketLayer};
 use crate::callback::Callback;
 use crate::error::{Result, thrown};
 use crate::listener::NativeListener;
@@ -33,6 +33,12 @@ impl NativeLayer {
     #[napi(factory)]
     pub fn fallback() -> Self {
         Self { layer: Rc::new(rackline_router::Fallback) }
+    }
+
+    /// The handler that accepts the handshakes of a WebSocket route.
+    #[napi(factory, catch_unwind)]
+    pub fn websocket(options: String) -> Result<Self> {
+        Ok(Self { layer: Rc::new(parse_options("ws", &options).and_then(WebSocketLayer::new).map_err(thrown)?) })
     }
 
     /// For `metrics`: its figures as JSON.

@@ -30,6 +30,7 @@ mod typescript;
 #[cfg(unix)]
 mod uv;
 mod value;
+mod websocket;
 mod wire;
 
 #[global_allocator]

@@ -15,9 +15,7 @@ pub struct PathPiece {
 pub fn spellings(pattern: String, is_prefix: bool) -> napi::Result<Vec<Vec<PathPiece>>> {
     let piece = |spelled| match spelled {
         Spelled::Text(text) => PathPiece { text: Some(text), name: None, constraint: None },
-        Spelled::Value(name, constraint) => {
-            PathPiece { text: None, name: name.map(Into::into), constraint: constraint }
-        }
+        Spelled::Value(name, constraint) => PathPiece { text: None, name: name.map(Into::into), constraint },
     };
     let all = rackline_pattern::spellings(&pattern, if is_prefix { Extent::Prefix } else { Extent::Whole });
     let all = all.map_err(|error| napi::Error::from_reason(error.problem))?;

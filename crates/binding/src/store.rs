@@ -15,7 +15,7 @@ const KIND: &str = "session";
 
 #[napi]
 pub struct NativeStore {
-    redis: Rc<Redis>,
+    pub(crate) redis: Rc<Redis>,
 }
 
 /// Calls `done` with 1 and the answer, or with 0 if Redis is down.

@@ -16,9 +16,11 @@ fn camel_case(name: &str) -> String {
 }
 
 fn events(out: &mut Declarations) {
-    let mut numbers = format!("enterAll: {},\n", event::ENTER_ALL);
+    let mut numbers = format!("enterAll: {},\nmessages: {},\n", event::ENTER_ALL, event::MESSAGES);
     let mut tuples =
         "/** Starts a call for each head. */\n| [event: typeof Event.enterAll, ...heads: string[]]\n".to_owned();
+    tuples += "/** Gives a socket and its message, then another, and so on. */\n";
+    tuples += "| [event: typeof Event.messages, ...pairs: (number | string | Uint8Array)[]]\n";
     for (name, number, comment, args) in event::describe() {
         let args: Vec<_> = args.iter().map(|(name, kind)| format!("{}: {kind}", camel_case(name))).collect();
         writeln!(numbers, "{}: {number},", camel_case(name)).unwrap();
@@ -91,6 +93,7 @@ fn generate() {
     rackline_router::declare_types(&mut app);
     app.add::<ListenOptions>();
     app.add::<SendfileSpec>();
+    app.add::<rackline_websocket::Options>();
 
     let mut middleware = Declarations::new(&[
         (&["Logger", "LogLevel"], "../log/logger.ts"),

@@ -51,6 +51,8 @@ pub struct Chain {
     pub ends_in_fallback: bool,
     /// The methods of the routes that have the path.
     pub allowed: Methods,
+    /// A route for WebSockets has the path.
+    pub has_websocket: bool,
     pub refusal: Option<StatusCode>,
     /// A layer that a rewrite would have got around.
     pub bypassed: Option<u32>,

@@ -81,8 +81,10 @@ impl ResponseBody {
     pub(crate) fn send(mut response: Response, mut finish: Finish) -> http::Response<Self> {
         let mut is_tunnel = response.status == StatusCode::SWITCHING_PROTOCOLS;
         if is_tunnel && !upgrade::is_accepted(&finish.exchange) {
-            (response, is_tunnel) =
-                (Response::failed("a reply had the status 101, which only the upgrade of fromNode() can give"), false);
+            (response, is_tunnel) = (
+                Response::failed("a reply had the status 101, which only ws() or the upgrade of fromNode() can give"),
+                false,
+            );
         }
         let may_have_body = response.may_have_body();
         let Response { status, mut headers, mut body, reason, .. } = response;
@@ -123,6 +125,11 @@ impl ResponseBody {
 
     pub fn exchange(&self) -> &Exchange {
         &self.finish.exchange
+    }
+
+    /// Ends the request as one whose whole reply was sent.
+    pub fn complete(mut self) {
+        self.finish.outcome.is_complete = true;
     }
 
     pub fn remaining(&self) -> Option<u64> {

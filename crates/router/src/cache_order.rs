@@ -2,7 +2,7 @@
 
 use rackline_core::{Methods, Role, SetupError, Slot};
 
-use crate::tree::{Entry, ItemKind, Scope, Target};
+use crate::tree::{Entry, ItemKind, Route, Scope, Target};
 
 pub(crate) fn check(root: &Scope, slots: &[Slot]) -> Result<(), SetupError> {
     scope(slots, root, false).map(drop)
@@ -22,10 +22,10 @@ fn scope(slots: &[Slot], scope: &Scope, mut is_cached: bool) -> Result<bool, Set
                     *(if is_conditional { &mut is_partly_cached } else { &mut is_cached }) |= has_cache;
                 }
             }
-            ItemKind::Route { methods, stack: entries } if methods.contains(Methods::of("HEAD")) => {
+            ItemKind::Route(Route { methods, stack: entries, .. }) if methods.contains(Methods::of("HEAD")) => {
                 _ = stack(slots, entries, is_cached)?
             }
-            ItemKind::Route { .. } => {}
+            ItemKind::Route(_) => {}
             ItemKind::Location(location) => {
                 let inner = &location.scope;
                 let only_wraps =

@@ -8,7 +8,7 @@ use rackline_pattern::{Case, Extent, Matcher, Path};
 use crate::fallback::Fallback;
 use crate::filter::Filters;
 use crate::spec::{AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, RunSpec, ScopeSpec, TargetSpec};
-use crate::tree::{Entry, Item, ItemKind, Location, Run, Scope, Target, Tree};
+use crate::tree::{Entry, Item, ItemKind, Location, Route, Run, Scope, Target, Tree};
 use crate::{cache_order, reachability};
 
 struct Compiler<'a> {
@@ -89,7 +89,7 @@ impl Compiler<'_> {
     fn item(&mut self, spec: &ItemSpec, case: Case, scope: &mut Scope) -> Result<(), SetupError> {
         self.slot(spec.id, &spec.label);
         let pattern = match spec.kind {
-            KindSpec::Route { .. } => spec.pattern.compile(Extent::Whole, case)?,
+            KindSpec::Route { .. } | KindSpec::WebSocket(_) => spec.pattern.compile(Extent::Whole, case)?,
             _ => spec.pattern.compile(Extent::Prefix, Case::Insensitive)?,
         };
         let names: Box<[u32]> = pattern.names().iter().map(|name| self.name(name)).collect();
@@ -97,11 +97,8 @@ impl Compiler<'_> {
         self.outer_names.extend(&names);
         let kind = match &spec.kind {
             KindSpec::Use(stack) => ItemKind::Use(self.stack(stack)?),
-            KindSpec::Route { method, stack } => {
-                let stack = self.stack(stack)?;
-                stack.iter().try_for_each(|entry| self.check(entry, spec.id, &self.outer_names))?;
-                ItemKind::Route { methods: Methods::of_route(method.as_deref()), stack }
-            }
+            KindSpec::Route { method, stack } => self.route(spec.id, method.as_deref(), false, stack)?,
+            KindSpec::WebSocket(stack) => self.route(spec.id, Some("GET"), true, stack)?,
             KindSpec::Location { filters, scope } => ItemKind::Location(Box::new(Location {
                 exact: spec.pattern.compile(Extent::Prefix, case)?,
                 filters: Filters::parse(filters)?,
@@ -119,6 +116,18 @@ impl Compiler<'_> {
         scope.matcher.push(pattern);
         scope.items.push(Item { id: spec.id, last: spec.last, names, kind });
         Ok(())
+    }
+
+    fn route(
+        &mut self,
+        id: u32,
+        method: Option<&str>,
+        is_websocket: bool,
+        stack: &[EntrySpec],
+    ) -> Result<ItemKind, SetupError> {
+        let stack = self.stack(stack)?;
+        stack.iter().try_for_each(|entry| self.check(entry, id, &self.outer_names))?;
+        Ok(ItemKind::Route(Route { methods: Methods::of_route(method), is_websocket, stack }))
     }
 
     fn stack(&mut self, specs: &[EntrySpec]) -> Result<Vec<Entry>, SetupError> {

@@ -2,7 +2,7 @@
 
 use http::header::ALLOW;
 use http::{Method, StatusCode};
-use rackline_core::{Methods, Middleware, Request, Response, SetupError};
+use rackline_core::{Methods, Middleware, Request, Response, SetupError, upgrade};
 
 pub struct Fallback;
 
@@ -27,6 +27,9 @@ pub(crate) fn fallback_response(request: &Request) -> Response {
             request.path(),
             request.app().slot(id).label,
         ));
+    }
+    if chain.has_websocket && !chain.is_refused() && (request.is_get_or_head() || chain.allowed == Methods::default()) {
+        return upgrade::websocket_required();
     }
     if chain.refusal.is_some() || chain.allowed == Methods::default() {
         return Response::plain(chain.refusal.unwrap_or(StatusCode::NOT_FOUND));

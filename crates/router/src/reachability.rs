@@ -49,7 +49,7 @@ impl<'a> Check<'a> {
         let outline = prefix.join(pattern);
         let (code, methods) = match &item.kind {
             ItemKind::Use(_) => ("RACKLINE_UNREACHABLE_MIDDLEWARE", Methods::ALL),
-            ItemKind::Route { methods, .. } => ("RACKLINE_UNREACHABLE_ROUTE", *methods),
+            ItemKind::Route(route) => ("RACKLINE_UNREACHABLE_ROUTE", route.methods),
             ItemKind::Location(_) => ("RACKLINE_UNREACHABLE_LOCATION", Methods::ALL),
         };
         if let Some(taker) = self.hider(item.id, &outline, methods) {
@@ -62,7 +62,7 @@ impl<'a> Check<'a> {
         }
         let taker = Taker { id: item.id, methods, is_mount: false, hides_until };
         match &item.kind {
-            ItemKind::Route { .. } if pattern.is_plain() => self.add(&outline, pattern, taker),
+            ItemKind::Route(route) if pattern.is_plain() && !route.is_websocket => self.add(&outline, pattern, taker),
             ItemKind::Location(location) => {
                 let takes_all = pattern.is_plain() && location.filters.is_empty();
                 if outline.has_fixed_depth() {

@@ -49,6 +49,8 @@ pub(crate) enum KindSpec {
         method: Option<String>,
         stack: Vec<EntrySpec>,
     },
+    /// A route for WebSocket handshakes only.
+    WebSocket(Vec<EntrySpec>),
     /// The filters are JSON of their own, so that a mistake in them is reported as one in options.
     Location {
         filters: String,

@@ -35,8 +35,14 @@ pub(crate) struct Item {
 
 pub(crate) enum ItemKind {
     Use(Vec<Entry>),
-    Route { methods: Methods, stack: Vec<Entry> },
+    Route(Route),
     Location(Box<Location>),
+}
+
+pub(crate) struct Route {
+    pub(crate) methods: Methods,
+    pub(crate) is_websocket: bool,
+    pub(crate) stack: Vec<Entry>,
 }
 
 pub(crate) struct Location {

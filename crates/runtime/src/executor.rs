@@ -59,6 +59,8 @@ pub struct Runtime {
     busy_until: Cell<Option<Instant>>,
     /// Tasks since the clock was read.
     unclocked: Cell<u32>,
+    /// Whoever is running can't yield, so the turn's budget doesn't count.
+    is_unbudgeted: Cell<bool>,
     holds: Cell<usize>,
     /// Held while tasks are ready, so that the loop can't end before their turn.
     is_due: Cell<bool>,
@@ -86,6 +88,7 @@ impl Runtime {
             busy_poll: Cell::default(),
             busy_until: Cell::new(None),
             unclocked: Cell::new(0),
+            is_unbudgeted: Cell::new(false),
             holds: Cell::new(0),
             is_due: Cell::new(false),
             stopped: Cell::new(false),
@@ -233,7 +236,19 @@ impl Runtime {
     }
 
     pub(crate) fn is_spent(&self) -> bool {
-        self.deadline.get().is_some_and(|deadline| Instant::now() >= deadline)
+        !self.is_unbudgeted.get() && self.deadline.get().is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    #[inline]
+    pub(crate) fn write_now<T>(&self, write: impl FnOnce() -> T) -> T {
+        self.is_unbudgeted.set(true);
+        let result = write();
+        self.is_unbudgeted.set(false);
+        // Small writes go out at the end of a turn, so there must be one.
+        if self.deadline.get().is_none() && !self.is_due.get() && !self.stopped.get() {
+            self.request_turn();
+        }
+        result
     }
 
     fn schedule(&self, task: Runnable) {

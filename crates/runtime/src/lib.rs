@@ -24,5 +24,5 @@ pub use reactor::Shared as SharedSocket;
 pub use report::report;
 #[cfg(unix)]
 pub use socket::{Registered, has_reactor};
-pub use task::{has_ready, poll_budget, spawn, start};
+pub use task::{has_ready, poll_budget, spawn, start, write_now};
 pub use timer::{PeerTimer, before, sleep, within, within_peer_limit};

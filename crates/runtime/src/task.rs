@@ -51,3 +51,9 @@ pub fn poll_budget(cx: &mut Context<'_>) -> Poll<()> {
     }
     Poll::Ready(())
 }
+
+/// For writing to a socket from outside of its task, during a turn or between two.
+#[inline]
+pub fn write_now<T>(write: impl FnOnce() -> T) -> T {
+    current().write_now(write)
+}

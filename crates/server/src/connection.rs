@@ -1,10 +1,8 @@
 //! One connection: TLS, and the choice between HTTP/1 and HTTP/2.
 
-use std::future::poll_fn;
 use std::io;
 use std::pin::pin;
 use std::rc::Rc;
-use std::task::Poll;
 
 use tokio::io::AsyncReadExt;
 use tokio_rustls::TlsAcceptor;
@@ -19,11 +17,7 @@ const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n";
 
 pub(crate) async fn serve(stream: Box<dyn Stream>, tls: Option<TlsAcceptor>, entry: Entry) {
     let entry = Rc::new(entry);
-    poll_fn(|cx| {
-        entry.watchdog.wake_with(cx.waker());
-        Poll::Ready(())
-    })
-    .await;
+    entry.watchdog.wake_this_task().await;
     // A connection's errors are its peer's doing, and are not reported.
     entry.watchdog.unless(Shutdown::Abort, pin!(talk(stream, tls, &entry))).await;
 }

@@ -17,7 +17,7 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use rackline_core::{Body, BodyError, Busy, ResponseBody, ResponseFuture};
+use rackline_core::{Body, BodyError, Busy, ResponseBody, ResponseFuture, upgrade};
 use tokio::io::AsyncWriteExt;
 
 use crate::header_case::HeaderCase;
@@ -69,6 +69,11 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<
     (io.lines, io.trailers) = (None, None);
     if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
         io.unread = [&parts.read_buf[..], &io.unread].concat()[..].into();
+        if let Some(takeover) = upgrade::take_takeover(outgoing.exchange()) {
+            crate::upgraded::hand_over(io, Rc::clone(entry), takeover);
+            outgoing.complete();
+            return Ok(());
+        }
         return Box::pin(crate::tunnel::pump(io, *outgoing, watchdog)).await;
     }
     match result {

@@ -19,6 +19,7 @@ mod timed_stream;
 mod tls;
 mod trailers;
 mod tunnel;
+mod upgraded;
 mod watchdog;
 mod wire;
 

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::select;
-use rackline_core::{App, ConnectionInfo, Networks, Peer, ServerConfig, SetupError};
+use rackline_core::{App, ConnectionInfo, Networks, Peer, ServerConfig, SetupError, upgrade};
 use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, report};
 use socket2::Socket;
@@ -106,6 +106,7 @@ impl Listener {
         (tls, trusted): (Option<TlsAcceptor>, Networks),
         port: u16,
     ) -> Rc<Self> {
+        config.extensions.get_or_insert_with(|| upgrade::HasSockets);
         let listener = Rc::new(Self {
             config: Rc::new(ServerConfig {
                 port,

@@ -120,8 +120,15 @@ impl Watchdog {
         self.shutdown.get()
     }
 
-    pub(crate) fn wake_with(&self, waker: &Waker) {
-        *self.waker.borrow_mut() = Some(waker.clone());
+    /// Makes the running task the one that is woken for a shutdown.
+    pub(crate) async fn wake_this_task(&self) {
+        self.waker.replace(Some(poll_fn(|cx| Poll::Ready(cx.waker().clone())).await));
+    }
+
+    pub(crate) fn poll_busily(&self) {
+        if !self.busy_poll.is_zero() {
+            runtime::current().poll_busily(self.busy_poll);
+        }
     }
 
     pub(crate) fn shut_down(&self, shutdown: Shutdown) {
@@ -238,8 +245,6 @@ impl Activity for Watchdog {
     fn end(&self) {
         self.busy.update(|busy| busy - 1);
         self.await_next_request();
-        if !self.busy_poll.is_zero() {
-            runtime::current().poll_busily(self.busy_poll);
-        }
+        self.poll_busily();
     }
 }

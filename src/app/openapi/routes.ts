@@ -67,6 +67,7 @@ function reach({ traits, place, scope }: Met, own: Place[], method: string, path
 }
 
 function routesOfItem(item: Item & { kind: 'route' }, place: Place, earlier: Met[]): Route[] {
+  if (item.method === 'WS') return []
   const [label, own] = [labelOf(item, place.label), around(place)]
   const paths = pathsUnder(place.prefixes, item.pattern, false)
   if (!paths && item.options) {

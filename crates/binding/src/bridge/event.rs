@@ -57,8 +57,9 @@ impl<'a, T: EventArg<'a>> EventArg<'a> for Option<T> {
     }
 }
 
-/// The number of the one event that has any count of arguments: the heads of requests that enter JS together.
+/// The events that have any count of arguments: the heads of requests, and the sockets and data of messages.
 pub const ENTER_ALL: u32 = 0;
+pub const MESSAGES: u32 = 13;
 
 macro_rules! events {
     ($(#[doc = $doc:literal] $number:literal: $name:ident($($arg:ident: $type:ty),*);)*) => {
@@ -104,4 +105,10 @@ events! {
     11: warn(code: Utf8<'a>, message: Utf8<'a>);
     /// A connection that JS passed to a listener is gone.
     12: closed(connection: u32);
+    /// The connection of a tracked request has become a WebSocket.
+    14: socket_open(tracked: Id, socket: Id, protocol: Utf8<'a>);
+    /// Its queue is empty again.
+    15: socket_drain(socket: Id);
+    /// It has closed. Nothing follows this.
+    16: socket_close(socket: Id, code: u32, reason: Utf8<'a>);
 }

@@ -12,8 +12,10 @@ mod hook;
 mod local;
 mod long_lived;
 mod mailbox;
+mod messages;
 mod stream;
 mod tracking;
+mod websocket;
 
 #[cfg(test)]
 pub use call::REFUSED;
@@ -26,6 +28,7 @@ pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
 pub use stream::BODY_END;
 pub use stream::{open_tunnel, streamed_reply};
 pub use tracking::track;
+pub use websocket::{WebSocketLayer, with_socket};
 
 use rackline_core::ServerConfig;
 use rackline_middleware::Hooks;

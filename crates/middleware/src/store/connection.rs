@@ -27,8 +27,8 @@ const MAX_REFUSALS: usize = 32;
 type Attempt = Shared<LocalBoxFuture<'static, Result<MultiplexedConnection, String>>>;
 
 pub(super) struct Connection {
-    client: Client,
-    timeout: Duration,
+    pub(super) client: Client,
+    pub(super) timeout: Duration,
     /// None until it is first needed.
     attempt: RefCell<Option<Attempt>>,
     /// Rises with each attempt, so that the failures of an old connection can't end a new one.

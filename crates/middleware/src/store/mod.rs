@@ -3,9 +3,11 @@
 mod connection;
 mod counters;
 mod lru;
+mod pubsub;
 mod redis;
 
 pub(crate) use counters::{Count, Counters};
 pub(crate) use lru::SizedLru;
+pub use pubsub::PubSub;
 pub(crate) use redis::StoreRef;
 pub use redis::{Down, Options as RedisOptions, Redis};

@@ -55,7 +55,7 @@ pub struct Options {
 pub struct Redis {
     /// How options refer to it.
     pub id: usize,
-    connection: Rc<Connection>,
+    pub(super) connection: Rc<Connection>,
     prefix: String,
     count: Arc<Script>,
 }
@@ -100,7 +100,7 @@ impl Redis {
         self.connection.is_down()
     }
 
-    fn key(&self, kind: &str, name: &[u8]) -> String {
+    pub(super) fn key(&self, kind: &str, name: &[u8]) -> String {
         let mut key = format!("{}{kind}:", self.prefix);
         digest(&SHA256, name).as_ref().iter().for_each(|byte| _ = write!(key, "{byte:02x}"));
         key

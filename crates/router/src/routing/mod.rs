@@ -6,11 +6,11 @@ mod frames;
 mod notes;
 
 use http::StatusCode;
-use rackline_core::{Chain, Frame, Link, Methods, Resume, RouteInput, Router};
+use rackline_core::{Chain, Frame, Link, Methods, Resume, RouteInput, Router, upgrade};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
 use crate::trace::Trace;
-use crate::tree::{Entry, Item, ItemKind, Location, Run, Scope, Target, Tree};
+use crate::tree::{Entry, Item, ItemKind, Location, Route, Run, Scope, Target, Tree};
 
 /// Where routing stands.
 #[derive(Clone, Copy)]
@@ -108,7 +108,7 @@ impl Routing<'_> {
                     pattern.is_match(self.input.path, position.depth).then(|| "it is written below the answer".into())
                 }),
                 ItemKind::Use(stack) => stack.iter().for_each(|entry| self.entry(entry, position)),
-                ItemKind::Route { methods, stack } => result = self.route(item, pattern, *methods, stack, position),
+                ItemKind::Route(route) => result = self.route(item, pattern, route, position),
                 ItemKind::Location(location) => result = self.location(item, pattern, location, position),
             }
         }
@@ -146,14 +146,8 @@ impl Routing<'_> {
         }
     }
 
-    fn route(
-        &mut self,
-        item: &Item,
-        pattern: &Pattern,
-        methods: Methods,
-        stack: &[Entry],
-        position: Position,
-    ) -> Result<(), Stop> {
+    fn route(&mut self, item: &Item, pattern: &Pattern, route: &Route, position: Position) -> Result<(), Stop> {
+        let &Route { methods, is_websocket, ref stack } = route;
         let inside = self.is_inside(item.id, item.last);
         if !inside && (item.last < self.after || !position.exact) {
             self.note(item.id, position, "misses", || {
@@ -164,6 +158,11 @@ impl Routing<'_> {
             return Ok(());
         }
         let found = pattern.find(self.input.path, position.depth, &mut self.captures).is_some();
+        if is_websocket && found && !inside && !upgrade::asks_for_websocket(self.input.exchange, self.input.headers) {
+            self.chain.has_websocket = true;
+            self.note(item.id, position, "misses", || Some("it takes only WebSocket handshakes".into()));
+            return Ok(());
+        }
         if !(inside || found && methods.contains(self.method)) {
             if found {
                 self.chain.allowed = self.chain.allowed.with(methods);

@@ -1,0 +1,40 @@
+// The handler of a WebSocket route.
+
+import { native } from '../bridge/native.ts'
+import type { JsCall } from '../dispatch/js-call.ts'
+import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
+import { RequestView } from '../request/request.ts'
+import type { Handler, Params } from '../types.ts'
+import { Socket, type WebSocketHandlers } from '../websocket/socket.ts'
+import type { WebSocketSettings } from './generated.ts'
+import { withTraits } from './layer.ts'
+
+export interface WebSocketOptions<P = Params> extends WebSocketHandlers<P>, WebSocketSettings {}
+
+const RULES: Record<keyof WebSocketOptions, Rule> = {
+  open: is.function,
+  message: is.function,
+  drain: is.function,
+  close: is.function,
+  maxMessage: is.positive,
+  maxQueued: is.count,
+  pingInterval: is.count,
+  protocols: is.list,
+  compress: is.boolean,
+}
+
+export function websocketHandler(call: string, options: WebSocketOptions): Handler {
+  check(`${call}: the last argument`, options, ['an object such as { open, message, close }', is.object[1]])
+  checkOptions(call, options, RULES)
+  const { maxMessage, maxQueued, pingInterval, protocols, compress } = options
+  const layer = native.NativeLayer.websocket(
+    encodeOptions({ maxMessage, maxQueued, pingInterval, protocols, compress }),
+  )
+  const handler: Handler = (req) => {
+    const running = RequestView.call(req) as JsCall
+    const { exchange, program } = running
+    exchange.onSocket = (id, protocol) => Socket.open(id, protocol, req, options, program.topics)
+    return running.delegate(RequestView.offset(req), layer)
+  }
+  return withTraits(handler, { label: 'a WebSocket' })
+}

@@ -1,0 +1,140 @@
+// An open WebSocket as its handlers see it, and the events that Rust has for it.
+
+import type { AsyncResource } from 'node:async_hooks'
+
+import { isThenable } from '../awaitable.ts'
+import { native } from '../bridge/native.ts'
+import { report } from '../errors.ts'
+import { check, is, type Rule } from '../options.ts'
+import { RequestView } from '../request/request.ts'
+import type { Params, RacklineRequest } from '../types.ts'
+import { asMessage, asTopic, type Topics, type WebSocketData } from './topics.ts'
+
+const RESULTS = ['sent', 'queued', 'closed'] as const
+
+/** No method throws once the socket has closed. */
+export interface RacklineSocket<P = Params> {
+  /** The handshake. Its `state` is the place for your own data, and its `signal` aborts at the close. */
+  readonly req: RacklineRequest<P>
+  /** The chosen subprotocol, or empty. */
+  readonly protocol: string
+  /** Bytes that wait for the peer. */
+  readonly bufferedAmount: number
+  /** After `queued`, `drain` follows. After `closed`, the message may not arrive, and `close` follows if it hasn't yet. */
+  send(data: WebSocketData): (typeof RESULTS)[number]
+  /** Sends what is queued, and then closes, by default with 1000. The reason is cut at 123 bytes. */
+  close(code?: number, reason?: string): void
+  subscribe(topic: string): void
+  unsubscribe(topic: string): void
+  /** Sends to each of the topic's subscribers but this one. It also works after the close. */
+  publish(topic: string, data: WebSocketData): void
+}
+
+/** Each may be async, and is not waited for. A throw is reported, and closes the socket with 1011. */
+export interface WebSocketHandlers<P = Params> {
+  open?(socket: RacklineSocket<P>): unknown
+  /** `data` is a string for text, and stays valid. */
+  message?(socket: RacklineSocket<P>, data: string | Uint8Array): unknown
+  /** The socket's queue is empty again. */
+  drain?(socket: RacklineSocket<P>): unknown
+  /** Called exactly once. The code is 1005 if the peer gave none, and 1006 if the connection broke. */
+  close?(socket: RacklineSocket<P>, code: number, reason: string): unknown
+}
+
+const CLOSE_CODE: Rule = [
+  '1000 to 1003, 1007 to 1014, or 3000 to 4999',
+  (code) => typeof code === 'number' && /^(100[0-37-9]|101[0-4]|[34]\d{3})$/.test(String(code)),
+]
+
+const open = new Map<number, Socket>()
+
+export class Socket implements RacklineSocket {
+  readonly req: RacklineRequest
+  readonly protocol: string
+  readonly #id: number
+  readonly #handlers: WebSocketHandlers
+  readonly #topics: Topics
+  readonly #scope: AsyncResource
+  #isClosed = false
+
+  private constructor(id: number, protocol: string, req: RacklineRequest, handlers: WebSocketHandlers, topics: Topics) {
+    this.#id = id
+    this.protocol = protocol
+    this.req = req
+    this.#handlers = handlers
+    this.#topics = topics
+    this.#scope = RequestView.exchange(req).scope!
+  }
+
+  static open(id: number, protocol: string, req: RacklineRequest, handlers: WebSocketHandlers, topics: Topics): void {
+    const socket = new Socket(id, protocol, req, handlers, topics)
+    open.set(id, socket)
+    socket.#call(handlers.open)
+  }
+
+  static message(id: number, data: string | Uint8Array): void {
+    const socket = open.get(id)
+    // Those that came in the same batch are not wanted after a close either.
+    if (socket && !socket.#isClosed) socket.#call(socket.#handlers.message, data)
+  }
+
+  static drain(id: number): void {
+    const socket = open.get(id)
+    if (socket) socket.#call(socket.#handlers.drain)
+  }
+
+  static closed(id: number, code: number, reason: string): void {
+    const socket = open.get(id)
+    if (!socket) return
+    open.delete(id)
+    socket.#isClosed = true
+    RequestView.exchange(socket.req).abort()
+    socket.#call(socket.#handlers.close, code, reason)
+  }
+
+  #call<Args extends unknown[]>(
+    handler: ((socket: RacklineSocket, ...args: Args) => unknown) | undefined,
+    ...args: Args
+  ): void {
+    try {
+      const result = handler && this.#scope.runInAsyncScope(handler, this.#handlers, this, ...args)
+      if (isThenable(result)) result.then(undefined, (error: unknown) => this.#fail(error))
+    } catch (error) {
+      this.#fail(error)
+    }
+  }
+
+  #fail(error: unknown): void {
+    const isAbort = this.#isClosed && Object(error).name === 'AbortError'
+    if (!isAbort) report(`the WebSocket of ${this.req.path} failed`, error)
+    this.close(1011)
+  }
+
+  get bufferedAmount(): number {
+    return native.socketQueued(this.#id)
+  }
+
+  send(data: WebSocketData): (typeof RESULTS)[number] {
+    return this.#isClosed ? 'closed' : RESULTS[native.socketSend(this.#id, asMessage('send', data))]!
+  }
+
+  close(code = 1000, reason = ''): void {
+    if (this.#isClosed) return
+    check('close: the code', code, CLOSE_CODE)
+    check('close: the reason', reason, is.string)
+    this.#isClosed = true
+    native.socketClose(this.#id, code, reason)
+  }
+
+  subscribe(topic: string): void {
+    if (!this.#isClosed) this.#topics.handle.subscribe(this.#id, asTopic('subscribe', topic))
+  }
+
+  unsubscribe(topic: string): void {
+    if (!this.#isClosed) this.#topics.handle.unsubscribe(this.#id, asTopic('unsubscribe', topic))
+  }
+
+  publish(topic: string, data: WebSocketData): void {
+    this.#topics.publish(topic, data, this.#id)
+  }
+}
