@@ -14,7 +14,7 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 use crate::request_lines::RequestLines;
 use crate::socket::Stream;
 use crate::trailers::Trailers;
-use crate::watchdog::{LINGER_PAUSE, Watchdog};
+use crate::watchdog::{LINGER_PAUSE, Shutdown, Watchdog};
 
 /// The most that is buffered for one connection in each direction, or for one HTTP/2 stream.
 pub(crate) const BUFFER_BYTES: usize = 256 * 1024;
@@ -74,6 +74,10 @@ impl TimedStream {
         cx: &mut Context<'_>,
         write: impl FnOnce(&mut Box<dyn Stream>, &mut Context<'_>) -> Poll<io::Result<usize>>,
     ) -> Poll<io::Result<usize>> {
+        // The app may have broken the connection off while its task was running.
+        if self.watchdog.shutdown() == Shutdown::Abort {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
+        }
         let result = match &self.trailers {
             Some(trailers) if trailers.is_due() => trailers.poll_write(&mut self.stream, cx),
             _ => write(&mut self.stream, cx),
