@@ -55,7 +55,7 @@ export { nodeAccessLog, type NodeAccessLog } from './src/standalone/node-access-
 
 export { metrics, serveMetrics }
 
-export { createServer } from './src/node/create-server.ts'
+export { createServer, type NodeServer } from './src/node/create-server.ts'
 export type { ServerOptions } from './src/node/server-options.ts'
 
 export { fromFetch } from './src/adapters/fetch.ts'

@@ -66,6 +66,7 @@ export declare class NativeListener {
   adopt(descriptor: number, id: number): NativeConnection | null
   /** Like `adopt`, for a stream of JS. It writes what the peer sends to the mailbox `input`. */
   adoptStream(input: number, ip: string, port: number, id: number): NativeConnection
+  setTls(pems: string): void
   /** Ends what Rackline ends as soon as a server starts to close, and leaves the rest to JS. */
   announceClose(): void
   close(timeoutMs: number, graceMs: number, done: () => void): void

@@ -23,12 +23,18 @@ function blocksOf(text: string, fail: (problem: string) => Error): Block[] {
   })
 }
 
+const LABELS = {
+  certificate: /CERTIFICATE$/,
+  'private key': /PRIVATE KEY$/,
+  'key or certificate': /(KEY|CERTIFICATE)$/,
+}
+
 /** The blocks of one kind, as strict PEM. A value of another type stays as it is, for Rust to refuse. */
-export function readPem<T>(option: string, kind: 'certificate' | 'private key', pem: T): T | string {
+export function readPem<T>(option: string, kind: keyof typeof LABELS, pem: T): T | string {
   if (typeof pem !== 'string' && !isBytes(pem)) return pem
   const fail = (problem: string): Error => codedError('RACKLINE_BAD_CERTIFICATE', `${option} ${problem}.`)
   const blocks = blocksOf(asText(pem), fail)
-  const wanted = blocks.filter(({ label }) => label.endsWith(kind.toUpperCase()))
+  const wanted = blocks.filter(({ label }) => LABELS[kind].test(label))
   if (wanted.length === 0) {
     let advice = 'Give the text of a PEM file, not its name'
     if (blocks.length > 0) advice = `It has only: ${blocks.map(({ label }) => label).join(', ')}`
@@ -39,6 +45,6 @@ export function readPem<T>(option: string, kind: 'certificate' | 'private key', 
   if (wanted.some(({ label, body }) => /ENCRYPTED/.test(label) || /Proc-Type:.*ENCRYPTED/.test(body)))
     throw fail('has a passphrase. Remove that with: openssl pkey -in key.pem -out plain.pem')
   const strict = ({ label, body }: Block): string =>
-    `-----BEGIN ${label}-----\n${body.replace(/\s/g, '')}\n-----END ${label}-----\n`
+    `-----BEGIN ${label}-----\n${body.replace(/\s/g, '').replace(/.{64}(?!$)/g, '$&\n')}\n-----END ${label}-----\n`
   return wanted.map(strict).join('')
 }

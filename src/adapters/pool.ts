@@ -81,7 +81,7 @@ class Thread {
     this.running.set(id, job)
     this.#worker.ref()
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
-    const { state = {}, parsedBody, valid } = exchange
+    const { state, parsedBody, valid } = exchange
     const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body } as const
     try {
       this.#link.post({ ...request, state, parsedBody, valid })

@@ -98,8 +98,8 @@ export interface ListenOptions {
   readableAll?: boolean
   /** Lets every user connect to the Unix socket, as on node:http. */
   writableAll?: boolean
-  /** PEM, as text or bytes. `cert` may hold a chain. */
-  tls?: Pem
+  /** PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is the default. */
+  tls?: OneOrMany<Pem>
   /**
    * Lets other processes listen on the same port.
    * @default false
@@ -123,6 +123,8 @@ export interface ListenOptions {
 
 /** A length of time, written in milliseconds. */
 export type Millis = number
+
+export type OneOrMany<T> = T | ReadonlyArray<T>
 
 /** The handler of the requests that no route or mount takes. */
 export interface OtherwiseSpec {

@@ -18,6 +18,8 @@ export interface Server extends AsyncDisposable {
   readonly url: string
   /** Stops accepting, gives running requests `timeout` milliseconds (10,000) to end, and flushes the logs. */
   close(options?: { timeout?: number }): Promise<void>
+  /** Replaces the certificates for new connections. A bad one throws, and the old ones stay. */
+  setTls(tls: Tls): void
 }
 
 const CLOSE_TIMEOUT_MS = 10_000
@@ -36,9 +38,20 @@ async function addressOf(host: string): Promise<string> {
   return (await (await import('node:dns/promises')).lookup(host, { verbatim: false })).address
 }
 
+export type Tls = NonNullable<ListenOptions['tls']>
+
+/** As the list that Rust reads. */
 export function withReadPem(tls: ListenOptions['tls']): ListenOptions['tls'] {
-  if (!isObject(tls)) return tls
-  return { ...tls, cert: readPem('tls.cert', 'certificate', tls.cert), key: readPem('tls.key', 'private key', tls.key) }
+  if (!isObject(tls) && !Array.isArray(tls)) return tls
+  return [tls].flat().map((pem, at) => {
+    const option = Array.isArray(tls) ? `tls[${at}]` : 'tls'
+    if (!isObject(pem as unknown)) return pem
+    return {
+      ...pem,
+      cert: readPem(`${option}.cert`, 'certificate', pem.cert),
+      key: readPem(`${option}.key`, 'private key', pem.key),
+    }
+  })
 }
 
 /** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
@@ -107,8 +120,9 @@ export async function listen(
     checkOptions('close', closing, { timeout: is.count })
     await retire(0, closing.timeout)
   }
+  const setTls = (tls: Tls): void => listener?.setTls(encodeOptions(withReadPem(tls)))
   return {
-    server: { port, url: urlOf(options, port), close, [Symbol.asyncDispose]: () => close() },
+    server: { port, url: urlOf(options, port), close, setTls, [Symbol.asyncDispose]: () => close() },
     retire,
   }
 }

@@ -18,6 +18,7 @@ export const Event = {
   socketOpen: 14,
   socketDrain: 15,
   socketClose: 16,
+  wantBody: 17,
 } as const
 
 /** The arguments that Rust calls JS with. */
@@ -44,6 +45,7 @@ export type EventArgs =
       body: string | Uint8Array | number | undefined,
       adoptedId: string | undefined,
       tracked: number,
+      user: string | undefined,
     ]
   /** Gives the reply to a request that JS made itself. */
   | [
@@ -76,6 +78,8 @@ export type EventArgs =
   | [event: typeof Event.socketDrain, socket: number]
   /** It has closed. Nothing follows this. */
   | [event: typeof Event.socketClose, socket: number, code: number, reason: string]
+  /** A built-in layer needs the request's body, which JS holds for that caller or tracked request. */
+  | [event: typeof Event.wantBody, call: number, caller: number, tracked: number]
 
 const joined = (low: number, high: number): number => (high === 0 ? low : low + high * 2 ** 24)
 
@@ -138,10 +142,11 @@ export const Field = {
   ip: 5,
   authority: 6,
   adoptedId: 7,
-  route: 8,
-  sentHead: 9,
-  body: 10,
-  headers: 11,
+  user: 8,
+  route: 9,
+  sentHead: 10,
+  body: 11,
+  headers: 12,
 } as const
 
 /** The size of every length, offset and layer id in a head. */
@@ -154,7 +159,7 @@ export const REQUEST_ID_AT = 36
 export const OFFSETS_AT = 52
 
 /** Where its layers start. */
-export const FIRST_LAYER = 88
+export const FIRST_LAYER = 91
 
 /** A flag of a head. */
 export const IS_HTTPS = 1
@@ -173,6 +178,9 @@ export const IS_CHANGED = 16
 
 /** A flag of a head: its peer is a trusted proxy. */
 export const IS_FORWARDED = 32
+
+/** A flag of a head: a guard has a value for `req.state.user`. */
+export const HAS_USER = 64
 
 /** Added to the status of a refusal by a built-in layer. */
 export const REFUSED = 2000

@@ -35,10 +35,14 @@ function pem(flag: string, file: string): Buffer {
   }
 }
 
+export function tlsOf({ cert, key }: Job): ListenOptions['tls'] {
+  return cert === undefined || key === undefined ? undefined : { cert: pem('--cert', cert), key: pem('--key', key) }
+}
+
 /** Flags win over PORT, and that over the config. */
-function listenOptions({ port, fallbackPort, host, busyPoll, cert, key }: Job, exported: ListenOptions): ListenOptions {
-  const options = { ...exported, busyPoll: busyPoll ?? exported.busyPoll }
-  if (cert !== undefined && key !== undefined) options.tls = { cert: pem('--cert', cert), key: pem('--key', key) }
+function listenOptions(job: Job, exported: ListenOptions): ListenOptions {
+  const { port, fallbackPort, host, busyPoll } = job
+  const options = { ...exported, busyPoll: busyPoll ?? exported.busyPoll, tls: tlsOf(job) ?? exported.tls }
   if (options.path !== undefined && port === undefined && host === undefined) return options
   return {
     ...options,

@@ -2,6 +2,7 @@
 
 import { Event, type EventArgs } from '../bridge/generated.ts'
 import { report, warnOnce } from '../errors.ts'
+import { giveBackBody } from './give-back.ts'
 import { JsCall, waiting } from './js-call.ts'
 import { Exchange } from '../request/exchange.ts'
 import { native } from '../bridge/native.ts'
@@ -71,6 +72,8 @@ function handle(program: Program, event: EventArgs): void {
       return Socket.drain(event[1])
     case Event.socketClose:
       return Socket.closed(event[1], event[2], event[3])
+    case Event.wantBody:
+      return giveBackBody(event[1], waiting.get(event[2])?.exchange ?? Exchange.find(event[3]))
     default:
       return event satisfies never
   }

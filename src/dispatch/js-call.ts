@@ -79,6 +79,7 @@ export class JsCall implements RunningCall {
       caller?.exchange,
       typeof body === 'number' ? new IncomingBody(body) : (body ?? this.head.inlineBody()),
     )
+    if (this.head.hasUser) this.exchange.offerUser(this.head.field(Field.user))
   }
 
   get builtins(): readonly NativeLayer[] {
@@ -170,7 +171,9 @@ export class JsCall implements RunningCall {
     body: string | Uint8Array | number | undefined,
     adoptedId: string | undefined,
     trackedId: number,
+    user: string | undefined,
   ): void {
+    if (user !== undefined) this.exchange.offerUser(user)
     this.exchange.track(trackedId)
     this.exchange.adoptedId ??= adoptedId
     const headers = readReplyFields(fields)

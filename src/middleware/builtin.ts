@@ -39,7 +39,7 @@ export function builtin<Name extends keyof BuiltinOptions>(
 export function builtinHandler<Name extends keyof BuiltinOptions>(
   name: Name,
   options: BuiltinOptions[Name],
-  { hasTemplate = false } = {},
+  { hasTemplate = false, label = `${name}()` }: Partial<Traits> = {},
 ): Handler<unknown> {
   const [json, madeAt] = [encodeOptions(options), native.freshId()]
   let isUntrusted = hasTemplate && isInRequest()
@@ -51,5 +51,5 @@ export function builtinHandler<Name extends keyof BuiltinOptions>(
       layer = compileLayer(name, json, (isUntrusted = true))
     return call.delegate(RequestView.offset(req), layer)
   }
-  return withTraits(run as Handler<unknown>, { label: `${name}()`, builtin: layer })
+  return withTraits(run as Handler<unknown>, { label, builtin: layer })
 }

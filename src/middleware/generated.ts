@@ -7,6 +7,7 @@ import type { Awaitable, Pattern, RacklineRequest } from '../types.ts'
 /** What each built-in layer is made from. */
 export interface BuiltinOptions {
   accessLog: AccessLogOptions
+  basicAuth: BasicAuthOptions
   bearerAuth: BearerAuthOptions
   cache: CacheOptions
   compress: CompressOptions
@@ -16,9 +17,11 @@ export interface BuiltinOptions {
   etag: null
   file: EncodedFile
   ipFilter: IpFilterOptions
+  jwtAuth: JwtAuthOptions
   logRequests: LogRequestsOptions
   maxBody: number
   metrics: MetricsOptions
+  proxy: ProxySettings
   rateLimit: RateLimitOptions
   redirect: RedirectArguments
   redirectToHttps: RedirectToHttpsOptions
@@ -52,6 +55,19 @@ export interface AccessLogOptions {
   path?: string
   /** Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain. */
   logger?: Logger
+}
+
+export type Balance = 'round-robin' | 'least-busy'
+
+export interface BasicAuthOptions {
+  /** Each name's bcrypt or Argon2 hash, such as `htpasswd -nB` writes. */
+  users?: { [key in string]: string }
+  /** In place of `users`. A falsy result refuses. */
+  verify?: (name: string, password: string, req: RacklineRequest) => unknown
+  /** @default 'api' */
+  realm?: string
+  /** Prefixes that need no password. */
+  skipPaths?: ReadonlyArray<Pattern>
 }
 
 export interface BearerAuthOptions {
@@ -155,6 +171,44 @@ export interface IpFilterOptions {
   deny?: ReadonlyArray<string>
 }
 
+export type JwtAlgorithm =
+  | 'HS256'
+  | 'HS384'
+  | 'HS512'
+  | 'RS256'
+  | 'RS384'
+  | 'RS512'
+  | 'PS256'
+  | 'PS384'
+  | 'PS512'
+  | 'ES256'
+  | 'ES384'
+  | 'EdDSA'
+
+export interface JwtAuthOptions {
+  /** For HS256, at least 32 bytes; for HS384, 48; for HS512, 64. */
+  secret?: string | Uint8Array
+  /** Public keys or certificates as PEM, or JWKs. */
+  keys?: readonly (string | Uint8Array | object)[]
+  /** Where the keys are published. It needs `issuer` and `audience`. */
+  jwksUrl?: string | URL
+  /** Narrows what the keys allow. */
+  algorithms?: ReadonlyArray<JwtAlgorithm>
+  /** A token's `iss` must be one of these. */
+  issuer?: OneOrMany<string>
+  /** A token's `aud` must have one of these. */
+  audience?: OneOrMany<string>
+  /**
+   * Seconds by which clocks may differ.
+   * @default 0
+   */
+  leeway?: number
+  /** The name of a cookie that has the token, for a request with none in `Authorization`. */
+  cookie?: string
+  /** Prefixes that need no token. */
+  skipPaths?: ReadonlyArray<Pattern>
+}
+
 export type LogEscape = 'default' | 'json'
 
 export interface LogLineOptions {
@@ -209,6 +263,39 @@ export interface MetricsSnapshot {
 export type Millis = number
 
 export type OneOrMany<T> = T | ReadonlyArray<T>
+
+export interface ProxySettings {
+  upstreams: ReadonlyArray<string>
+  /**
+   * How an upstream is chosen.
+   * @default 'round-robin'
+   */
+  balance?: Balance
+  /**
+   * Sends the client's `Host`, and not the upstream's own.
+   * @default true
+   */
+  preserveHost?: boolean
+  /** In milliseconds. Past either, the reply is 504. */
+  timeouts?: ProxyTimeouts
+  /** How often a request may be tried again. By default it may try each upstream once. */
+  retries?: number
+  /** PEM certificates to trust in place of the system's. */
+  ca?: string | Uint8Array
+}
+
+export interface ProxyTimeouts {
+  /**
+   * For looking up the name, connecting, and the TLS handshake.
+   * @default 5000
+   */
+  connect?: Millis
+  /**
+   * For an upstream that neither reads the request nor sends the reply's head.
+   * @default 60000
+   */
+  head?: Millis
+}
 
 export interface RateLimitOptions {
   /** How many one key may make in a window. */

@@ -1,6 +1,7 @@
 // The public factories of middleware and handlers.
 
 export { accessLog, type AccessLogOptions, type SinkOptions } from './access-log.ts'
+export { basicAuth } from './basic-auth.ts'
 export { bearerAuth } from './bearer-auth.ts'
 export { bodyParser, type BodyParserOptions, type ParseErrorHandler, type Parser } from './body-parser.ts'
 export { cache } from './cache.ts'
@@ -11,12 +12,14 @@ export { csrf } from './csrf.ts'
 export { errorHandler, type ErrorHandlerOptions } from './error-handler.ts'
 export { etag } from './etag.ts'
 export type {
+  BasicAuthOptions,
   BearerAuthOptions,
   CacheOptions,
   CompressOptions,
   CorsOptions,
   CsrfOptions,
   HeaderChanges,
+  JwtAuthOptions,
   LogRequestsOptions,
   MetricsOptions,
   RateLimitOptions,
@@ -26,8 +29,10 @@ export type {
 } from './generated.ts'
 export { requestHeaders, responseHeaders } from './headers.ts'
 export { ipFilter } from './ip-filter.ts'
+export { jwtAuth } from './jwt-auth.ts'
 export { logRequests } from './log-requests.ts'
 export { maxBody } from './max-body.ts'
+export { proxy, type ProxyOptions } from './proxy.ts'
 export { rateLimit } from './rate-limit.ts'
 export { redirect, redirectToHttps } from './redirect.ts'
 export { requestId } from './request-id.ts'

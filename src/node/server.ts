@@ -9,9 +9,12 @@ import type { NativeListener } from '../../native/binding.cjs'
 import { rackline } from '../app/app.ts'
 import { type Compiled, compileWith } from '../app/compiled.ts'
 import { withTraits } from '../app/layer.ts'
+import { type Tls, withReadPem } from '../app/listen.ts'
 import { andThen } from '../awaitable.ts'
 import { dispatcher } from '../dispatch/events.ts'
+import { codedError } from '../errors.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
+import { encodeOptions } from '../options.ts'
 import type { Awaitable } from '../types.ts'
 import { Connection } from './connection.ts'
 import { type Accepted, Connections, type Counting } from './connections.ts'
@@ -30,7 +33,7 @@ type Accepting = Counting & {
 const HAS_DESCRIPTORS = process.platform !== 'win32' && !process.versions.bun && !process.versions.deno
 
 export class RacklineServer extends Server {
-  readonly #options: ServerOptions
+  #options: ServerOptions
   readonly #connections: Connections
   #compiled: Awaitable<Compiled> | undefined
   /** One for each of the settings that connections were accepted under. The last is in use. */
@@ -125,6 +128,15 @@ export class RacklineServer extends Server {
       for (const scope of (compiled as Compiled).scopes) scope.servers--
     }
     for (const listener of listeners) await new Promise<void>((done) => listener.close(0, 0, done))
+  }
+
+  setTls(tls: Tls): void {
+    if (!this.#options.tls)
+      throw codedError('RACKLINE_CONFLICT', 'setTls can\'t turn TLS on. Give createServer a "tls".')
+    const [options, pems] = [{ ...this.#options, tls }, encodeOptions(withReadPem(tls))]
+    ;(compileWith(rackline()) as Compiled).handle.check(encodeSettings(this, options))
+    for (const listener of this.#listeners) listener.setTls(pems)
+    this.#options = options
   }
 
   override listen(...args: never[]): this {

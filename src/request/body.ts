@@ -98,6 +98,17 @@ export class RequestBody {
     }
   }
 
+  /** For a layer in Rust: the whole body, or the mailbox of one that no one has begun to read. */
+  giveBack(): Awaitable<Buffer | number> {
+    if (this.#streamed) throw usedUp()
+    const whole = this.#whole ?? this.#buffering
+    if (whole) return whole
+    this.#streamed = true
+    const mailbox = this.#source!.release()
+    this.#source = undefined
+    return mailbox
+  }
+
   /** The connection can't go on to its next request until this body has been read or given up. */
   replySent(): void {
     const source = this.#source

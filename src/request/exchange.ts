@@ -24,7 +24,6 @@ export class Exchange {
   trace: Trace | undefined
   /** The head of the latest call after the first, whose route a rewrite may have changed. */
   latestHead: Head | undefined
-  state: State | undefined
   parsedBody: unknown
   valid: unknown
   /** Set by `bodyParser`, for a body that names no charset and isn't UTF-8. */
@@ -39,6 +38,10 @@ export class Exchange {
   hasBody = false
   /** The async context of the innermost layer so far. Whatever is called for this request later runs in it. */
   scope: AsyncResource | undefined
+  #state: State | undefined
+  /** What a guard in Rust has for `state.user`, as JSON in UTF-8 bytes. It is parsed only if the state is read. */
+  #user = ''
+  #isUserDue = false
   #trackedId = 0
   #isPrivate = false
   #onAbort: (() => unknown)[] | undefined
@@ -77,8 +80,29 @@ export class Exchange {
     exchange.onSocket = undefined
   }
 
+  static find(trackedId: number): Exchange | undefined {
+    return tracked.get(trackedId)
+  }
+
   static forget(trackedId: number): void {
     tracked.delete(trackedId)
+  }
+
+  get state(): State {
+    const state = (this.#state ??= {})
+    if (this.#isUserDue) state['user'] = JSON.parse(Buffer.from(this.#user, 'latin1').toString())
+    this.#isUserDue = false
+    return state
+  }
+
+  set state(state: State) {
+    this.#state = state
+  }
+
+  /** Each call from Rust brings it again, which must not undo what a layer has made of it. */
+  offerUser(json: string): void {
+    this.#isUserDue ||= json !== this.#user
+    this.#user = json
   }
 
   /** 0 unless Rust will announce its end. */

@@ -6,6 +6,7 @@ import {
   HAS_ASCII_BODY,
   HAS_MAX_BODY,
   HAS_STATE,
+  HAS_USER,
   IS_CHANGED,
   IS_FORWARDED,
   IS_HTTPS,
@@ -105,6 +106,10 @@ export class Head {
 
   get isForwarded(): boolean {
     return this.#has(IS_FORWARDED)
+  }
+
+  get hasUser(): boolean {
+    return this.#has(HAS_USER)
   }
 
   get route(): string | undefined {

@@ -166,7 +166,7 @@ export class RequestView implements RacklineRequest {
   }
 
   get state(): State {
-    return (this.#call.exchange.state ??= {})
+    return this.#call.exchange.state
   }
 
   get parsedBody(): unknown {

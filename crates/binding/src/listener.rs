@@ -5,11 +5,13 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use napi_derive::napi;
+use rackline_core::options::parse_options;
 use rackline_runtime as runtime;
 use rackline_server::{ConnectionHandle, Listener};
 
 use crate::bridge;
 use crate::callback::Callback;
+use crate::error::{Result, thrown};
 
 #[napi]
 pub struct NativeListener {
@@ -40,6 +42,11 @@ impl NativeListener {
         let peer = ip.parse().ok().map(|ip| SocketAddr::new(ip, port));
         let handle = self.listener.adopt_stream(stream, peer, bridge::adoption(config, id));
         NativeConnection { handle, output: output.cast_signed() }
+    }
+
+    #[napi(catch_unwind)]
+    pub fn set_tls(&self, pems: String) -> Result<()> {
+        self.listener.set_tls(&parse_options::<Vec<_>>("setTls", &pems).map_err(thrown)?).map_err(thrown)
     }
 
     /// Ends what Rackline ends as soon as a server starts to close, and leaves the rest to JS.

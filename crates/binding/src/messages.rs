@@ -2,7 +2,7 @@
 
 use http::StatusCode;
 use napi_derive::napi;
-use rackline_core::{Body, Response, field_lines};
+use rackline_core::{Body, EndsAtOnce, Response, field_lines};
 use rackline_middleware::state::{ErrorMessage, Private};
 use rackline_runtime as runtime;
 
@@ -72,7 +72,7 @@ pub fn mark_private(id: i64) {
 #[napi(catch_unwind)]
 pub fn end_at_close(call: i64) {
     if let Some(exchange) = bridge::exchange_of(call.cast_unsigned()) {
-        exchange.extensions.get_or_default::<bridge::EndsAtOnce>();
+        exchange.extensions.get_or_default::<EndsAtOnce>();
     }
 }
 

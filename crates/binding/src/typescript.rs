@@ -75,6 +75,7 @@ fn protocol() -> Declarations {
         ("HAS_ASCII_BODY", head::HAS_ASCII_BODY.into(), "A flag of a head: it has a body of ASCII with no NUL."),
         ("IS_CHANGED", head::IS_CHANGED.into(), "A flag of a head: a layer has changed its URL or its headers."),
         ("IS_FORWARDED", head::IS_FORWARDED.into(), "A flag of a head: its peer is a trusted proxy."),
+        ("HAS_USER", head::HAS_USER.into(), "A flag of a head: a guard has a value for `req.state.user`."),
         ("REFUSED", bridge::REFUSED as usize, "Added to the status of a refusal by a built-in layer."),
         ("THROWN", bridge::THROWN as usize, "Added to the status of a reply that stands in for a thrown error."),
         ("CLIENT_LEFT", rackline_core::CLIENT_LEFT.into(), "The status of a request whose client left first."),

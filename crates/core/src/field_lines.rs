@@ -4,6 +4,7 @@ use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rackline_setup::SetupError;
 
+use crate::fields;
 use crate::response::Response;
 
 /// The reply helpers start with one of these, which then needs no checking and no copy.
@@ -94,7 +95,10 @@ pub fn merged(headers: &HeaderMap, changes: Vec<(HeaderName, Option<HeaderValue>
     let mut headers = headers.clone();
     for (name, value) in changes {
         match value {
-            Some(value) => drop(headers.append(name, value)),
+            Some(value) => {
+                fields::keep_end_to_end(&mut headers, &name);
+                headers.append(name, value);
+            }
             None => drop(headers.remove(name)),
         }
     }

@@ -5,7 +5,7 @@
 
 use std::time::SystemTime;
 
-use http::header::{AsHeaderName, CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, TE, TRANSFER_ENCODING, UPGRADE, VARY};
+use http::header::{AsHeaderName, CONNECTION, CONTENT_LENGTH, CONTENT_TYPE, UPGRADE, VARY};
 use http::{HeaderMap, HeaderName, HeaderValue};
 use smallvec::SmallVec;
 
@@ -72,15 +72,28 @@ pub fn vary(headers: &mut HeaderMap, name: &'static str) {
     }
 }
 
+/// Whether a field describes one connection, whatever `Connection` names.
+pub fn is_hop_by_hop(name: &HeaderName) -> bool {
+    matches!(name.as_str(), "connection" | "te" | "transfer-encoding" | "upgrade" | "keep-alive" | "proxy-connection")
+}
+
 /// Removes the fields that describe one connection, and those that `Connection` names (RFC 9110, section 7.6.1).
 pub fn remove_hop_by_hop(headers: &mut HeaderMap) {
-    const OTHERS: [HeaderName; 2] =
-        [HeaderName::from_static("keep-alive"), HeaderName::from_static("proxy-connection")];
-    let always = [CONNECTION, TE, TRANSFER_ENCODING, UPGRADE];
     // Quicker than hashing each name, for the few headers of a reply.
-    if headers.keys().any(|name| always.contains(name) || OTHERS.contains(name)) {
-        let named: Vec<HeaderName> = list(headers, CONNECTION).filter_map(|name| name.parse().ok()).collect();
-        named.into_iter().chain(always).chain(OTHERS).for_each(|name| drop(headers.remove(name)));
+    let mut names: SmallVec<[HeaderName; 4]> = headers.keys().filter(|name| is_hop_by_hop(name)).cloned().collect();
+    if !names.is_empty() {
+        let named = list(headers, CONNECTION).filter(|name| !name.eq_ignore_ascii_case("keep-alive"));
+        names.extend(named.filter_map(|name| name.parse().ok()));
+        names.into_iter().for_each(|name| drop(headers.remove(name)));
+    }
+}
+
+/// For a field that a layer has set. A client could else have a proxy remove it, by naming it in `Connection`.
+pub fn keep_end_to_end(headers: &mut HeaderMap, name: &HeaderName) {
+    let is_named = |word: &&str| name != UPGRADE && word.eq_ignore_ascii_case(name.as_str());
+    if list(headers, CONNECTION).any(|word| is_named(&word)) {
+        let others: Vec<_> = list(headers, CONNECTION).filter(|word| !is_named(word)).collect();
+        headers.insert(CONNECTION, others.join(", ").try_into().expect("it was a header's text"));
     }
 }
 

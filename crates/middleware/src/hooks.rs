@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use bytes::Bytes;
 use futures_util::future::LocalBoxFuture;
-use rackline_core::{Exchange, Request, Response, ServerConfig};
+use rackline_core::{Body, Exchange, Request, Response, ServerConfig};
 use serde::Deserialize;
 
 /// Stands for a function in a layer's options.
@@ -23,6 +23,9 @@ pub trait Hooks {
 
     /// The same for a function that has no say in the reply, and that may be called after it.
     fn notify<'a>(&self, request: &'a Request, question: &'a [u8]) -> LocalBoxFuture<'a, Bytes>;
+
+    /// Takes back the request's body from the layers further out. If it is gone, this gives the reply for that error.
+    fn take_body<'a>(&self, request: &'a Request) -> LocalBoxFuture<'a, Result<Body, Response>>;
 
     /// Keeps the request's state and async context until its end, for a function that is called after the handler.
     fn track(&self, exchange: &Rc<Exchange>);

@@ -3,8 +3,11 @@
 //! Each is an ordinary [`rackline_core::Middleware`] in `layers`, which [`build`] makes by its name. Where an option is a
 //! function, the layer calls it through [`Hooks`].
 
+mod attempts;
+mod client;
 mod coding;
 mod conditional;
+mod credentials;
 mod files;
 #[cfg(feature = "fuzzing")]
 pub mod fuzzing;

@@ -1,12 +1,19 @@
 //! What one layer learns of a request, and another reads. Each is an extension of the request's [`Exchange`].
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use rackline_core::Exchange;
 
 /// The id that came with the request, and replaces its own.
 pub struct AdoptedId(pub Box<str>);
 
 /// Who a guard found the client to be.
-pub struct User(pub Box<str>);
+pub struct User(pub Rc<str>);
+
+/// What the latest guard has for `req.state.user`, as JSON.
+#[derive(Default)]
+pub struct UserJson(pub RefCell<Rc<str>>);
 
 /// The message of the first error that was thrown.
 pub struct ErrorMessage(pub Box<str>);

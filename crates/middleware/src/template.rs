@@ -8,6 +8,7 @@ use rackline_core::options::header_value;
 use rackline_core::{Outcome, Place, Request, SetupError};
 use rackline_template::{Escape, Names, Source, Template, Variable};
 
+use crate::attempts::Attempts;
 use crate::state::{AdoptedId, ErrorMessage, User};
 
 thread_local! {
@@ -182,6 +183,9 @@ impl Bound<'_> {
             Variable::RequestLength => number(exchange.bytes_received.get(), out),
             Variable::Status => number(self.context.status?, out),
             Variable::BodyBytes => number(self.context.bytes_sent?, out),
+            Variable::UpstreamAddr | Variable::UpstreamStatus | Variable::UpstreamTime => {
+                exchange.extensions.get::<Attempts>()?.write(variable, out)
+            }
             Variable::User => put(&exchange.extensions.get::<User>()?.0),
             Variable::Error => put(&exchange.extensions.get::<ErrorMessage>()?.0),
             Variable::RequestHeader(_) => self.header(request.headers(), index, out)?,

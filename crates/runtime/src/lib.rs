@@ -5,6 +5,7 @@
 
 mod background;
 mod block_on;
+mod connect;
 mod executor;
 mod keep_alive;
 #[cfg(unix)]
@@ -17,6 +18,7 @@ mod timer;
 
 pub use background::{background, blocking, try_background};
 pub use block_on::block_on;
+pub use connect::{Outgoing, connect, connect_unix};
 pub use executor::{Driver, RemoteWake, Runtime, current, lock};
 pub use keep_alive::KeepAlive;
 #[cfg(unix)]

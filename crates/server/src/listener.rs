@@ -13,15 +13,15 @@ use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, report};
 use socket2::Socket;
 use tokio::io::DuplexStream;
-use tokio_rustls::TlsAcceptor;
 
 use crate::adopted::{Adoption, ConnectionHandle};
 use crate::bind::Bound;
-use crate::options::ListenOptions;
+use crate::connection;
+use crate::options::{ListenOptions, Pem};
 use crate::registry::Registry;
 use crate::socket::{Accepted, Acceptor};
+use crate::tls::Tls;
 use crate::watchdog::{Shutdown, Watchdog};
-use crate::{connection, tls};
 
 /// The pause after a failed accept, which is nearly always a lack of descriptors.
 const ACCEPT_RETRY: Duration = Duration::from_millis(50);
@@ -34,13 +34,13 @@ const MAX_BUSY_POLL: u32 = 1_000_000;
 pub struct Listener {
     app: Rc<App>,
     config: Rc<ServerConfig>,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Tls>,
     trust_unix: bool,
     busy_poll: Duration,
     registry: Rc<Registry>,
 }
 
-fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), SetupError> {
+fn checked(options: &ListenOptions) -> Result<(Option<Tls>, Networks), SetupError> {
     if !(1..=MAX_HEADERS).contains(&options.limits.headers) {
         let headers = options.limits.headers;
         return Err(SetupError::option(format!("limits.headers is {headers}. Use 1 to {MAX_HEADERS}.")));
@@ -57,7 +57,7 @@ fn checked(options: &ListenOptions) -> Result<(Option<TlsAcceptor>, Networks), S
     if let Some(mode) = options.mode.filter(|&mode| mode > 0o777) {
         return Err(SetupError::option(format!("listen: \"mode\" is {mode}. Write it in octal, such as 0o660.")));
     }
-    let tls = options.tls.as_ref().map(tls::acceptor).transpose()?;
+    let tls = options.tls.as_deref().map(Tls::new).transpose()?;
     let trusted = Networks::parse("trustProxy", options.trust_proxy.iter().filter(|entry| *entry != "unix"))?;
     Ok((tls, trusted))
 }
@@ -103,7 +103,7 @@ impl Listener {
         app: Rc<App>,
         config: ServerConfig,
         options: &ListenOptions,
-        (tls, trusted): (Option<TlsAcceptor>, Networks),
+        (tls, trusted): (Option<Tls>, Networks),
         port: u16,
     ) -> Rc<Self> {
         config.extensions.get_or_insert_with(|| upgrade::HasSockets);
@@ -159,8 +159,14 @@ impl Listener {
         let mut entry = self.registry.add(&self.app, connection, Watchdog::new(control, self.busy_poll));
         entry.on_close = on_close;
         let handle = ConnectionHandle(Rc::downgrade(&entry.watchdog));
-        runtime::spawn(connection::serve(stream, self.tls.clone(), entry));
+        runtime::spawn(connection::serve(stream, self.tls.as_ref().map(|tls| tls.acceptor.clone()), entry));
         handle
+    }
+
+    /// For the handshakes from now on.
+    pub fn set_tls(&self, pems: &[Pem]) -> Result<(), SetupError> {
+        let plain = || SetupError::conflict("setTls can't turn TLS on. Give the server a \"tls\" when it starts.");
+        self.tls.as_ref().ok_or_else(plain)?.replace(pems)
     }
 
     pub fn config(&self) -> &Rc<ServerConfig> {

@@ -29,8 +29,9 @@ pub struct ListenOptions {
     /// Lets every user connect to the Unix socket, as on node:http.
     #[ts(as = "Option<_>", optional)]
     pub(crate) writable_all: bool,
-    /// PEM, as text or bytes. `cert` may hold a chain.
-    pub(crate) tls: Option<Pem>,
+    /// PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is the default.
+    #[ts(as = "Option<rackline_core::options::OneOrMany<Pem>>", optional)]
+    pub(crate) tls: Option<Vec<Pem>>,
     /// Lets other processes listen on the same port.
     /// @default false
     #[ts(as = "Option<_>", optional)]
@@ -54,7 +55,7 @@ pub struct ListenOptions {
 #[derive(Debug, Deserialize, TS)]
 #[serde(deny_unknown_fields)]
 #[ts(optional_fields)]
-pub(crate) struct Pem {
+pub struct Pem {
     #[ts(type = "string | Uint8Array")]
     pub(crate) cert: String,
     #[ts(type = "string | Uint8Array")]

@@ -17,7 +17,8 @@ const TIME: &str = "%d/%b/%Y:%H:%M:%S %z";
 const NAMES: &str = "http_* sent_http_* cookie_* arg_* content_length content_type request request_method request_uri \
                      query_string server_protocol path_info script_name route host scheme server_port request_id pid \
                      remote_addr peer_addr ip remote_user status body_bytes_sent response_length request_length \
-                     request_time time_local time_utc time_iso8601 msec usec time env e";
+                     request_time time_local time_utc time_iso8601 msec usec time env e \
+                     upstream_addr upstream_status upstream_response_time";
 const WITH_ARGUMENT: [&str; 6] = ["request_time", "time_local", "time_utc", "time", "env", "e"];
 
 impl Template {
@@ -115,6 +116,9 @@ impl Template {
             "path_info" => self.variable(Variable::PathInfo),
             "script_name" => self.variable(Variable::ScriptName),
             "route" => self.variable(Variable::Route),
+            "upstream_addr" => self.variable(Variable::UpstreamAddr),
+            "upstream_status" => self.variable(Variable::UpstreamStatus),
+            "upstream_response_time" => self.variable(Variable::UpstreamTime),
             "host" => self.variable(Variable::Host),
             "scheme" => self.variable(Variable::Protocol),
             "server_port" => self.variable(Variable::Port),

@@ -26,6 +26,10 @@ pub enum Variable {
     RequestLength,
     Status,
     BodyBytes,
+    /// Of each upstream that a proxy has tried.
+    UpstreamAddr,
+    UpstreamStatus,
+    UpstreamTime,
     /// Who a guard found the client to be.
     User,
     /// The message of what was thrown.

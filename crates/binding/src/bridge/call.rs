@@ -5,15 +5,15 @@ use std::rc::Rc;
 use std::task::Poll;
 
 use futures_util::future::LocalBoxFuture;
-use rackline_core::{Middleware, Request, Response, ServerConfig, SetupError, field_lines};
+use rackline_core::{Middleware, Request, Response, ServerConfig, SetupError, end_at_close, field_lines};
 use rackline_middleware::Sendfile;
-use rackline_middleware::state::AdoptedId;
+use rackline_middleware::state::{AdoptedId, UserJson};
 
 use super::event::{self, BodyArg, Latin1, Utf8};
 use super::mailbox::{Mailbox, Message, fresh_id};
 use super::stream::BodyForJs;
 use super::tracking::JsState;
-use super::{batch, emit, head, long_lived, stream};
+use super::{batch, emit, head, stream};
 use crate::arg::{Arg, Id};
 
 /// Added to the status of a reply that stands in for a thrown error.
@@ -119,7 +119,10 @@ async fn run(request: Request) -> Response {
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(further.run());
                 }
-                Message::Delegate(at, layer) => inner = Some(layer.run(request.at(at))),
+                Message::Delegate(at, layer) => {
+                    outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
+                    inner = Some(layer.run(request.at(at)));
+                }
                 _ => {}
             }
         }
@@ -129,7 +132,7 @@ async fn run(request: Request) -> Response {
     JsState::forget_caller(call.request.exchange(), call.outer_caller);
     drop(inner);
     if response.body.buffered().is_none() {
-        long_lived::end_at_close(call.request.exchange(), &mut response);
+        end_at_close(call.request.exchange(), &mut response, |exchange| JsState::of(exchange).is_aborted.set(true));
     }
     if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&call.request, response)).await } else { response }
 }
@@ -140,7 +143,9 @@ fn resume(request: &Request, id: Id, response: Response) {
     let (status, fields, body) = offer_reply(&exchange.connection.config, response);
     let adopted_id = AdoptedId::of(exchange).map(|id| Latin1(id.as_bytes()));
     let tracked = exchange.extensions.get().map_or(0, JsState::tracked_id);
-    emit(exchange.config(), event::resume(id, status, Latin1(&fields), body.arg(), adopted_id, tracked));
+    let user = exchange.extensions.get().map(|UserJson(json)| Rc::clone(&json.borrow()));
+    let user = user.as_deref().map(|json| Latin1(json.as_bytes()));
+    emit(exchange.config(), event::resume(id, status, Latin1(&fields), body.arg(), adopted_id, tracked, user));
 }
 
 /// A reply's status, fields and body, as JS takes them.

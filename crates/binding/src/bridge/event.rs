@@ -86,7 +86,7 @@ events! {
     /// Calls a hook that has no say in the reply.
     2: notify(head: Latin1<'a>, question: Utf8<'a>);
     /// Gives the reply that a call's `next()` is waiting for.
-    3: resume(call: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, adopted_id: Option<Latin1<'a>>, tracked: Id);
+    3: resume(call: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, adopted_id: Option<Latin1<'a>>, tracked: Id, user: Option<Latin1<'a>>);
     /// Gives the reply to a request that JS made itself.
     4: local_reply(request: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, is_private: bool);
     /// Rust no longer waits for a call's reply.
@@ -111,4 +111,6 @@ events! {
     15: socket_drain(socket: Id);
     /// It has closed. Nothing follows this.
     16: socket_close(socket: Id, code: u32, reason: Utf8<'a>);
+    /// A built-in layer needs the request's body, which JS holds for that caller or tracked request.
+    17: want_body(call: Id, caller: Id, tracked: Id);
 }

@@ -8,7 +8,7 @@
 //! 3. the texts, of which the last is the headers, as `\nname:value` lines.
 
 use rackline_core::{Request, field_lines};
-use rackline_middleware::state::AdoptedId;
+use rackline_middleware::state::{AdoptedId, UserJson};
 use rackline_server::Wire;
 
 use super::tracking::JsState;
@@ -28,6 +28,8 @@ pub const HAS_ASCII_BODY: u8 = 8;
 pub const IS_CHANGED: u8 = 16;
 /// The peer is a trusted proxy.
 pub const IS_FORWARDED: u8 = 32;
+/// A guard has a value for `req.state.user`.
+pub const HAS_USER: u8 = 64;
 
 /// Makes a struct, and a table of its layout, from one list of fields.
 macro_rules! layout {
@@ -64,7 +66,7 @@ macro_rules! layout {
 
 layout! {
     numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, connection_id: 4, }
-    texts { method, path, query, version, ip, authority, adopted_id, route, sent_head, body, }
+    texts { method, path, query, version, ip, authority, adopted_id, user, route, sent_head, body, }
 }
 
 pub const OFFSETS_AT: usize = REQUEST_ID_AT + size_of::<u128>();
@@ -86,12 +88,14 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
     let (exchange, base) = (request.exchange(), out.len());
     let max_body = if exchange.has_body { rackline_middleware::body_limit(request) } else { None };
     let state = exchange.extensions.get::<JsState>();
+    let user = exchange.extensions.get::<UserJson>().map(|UserJson(json)| json.borrow());
     let flag = |flag: u8, is_set: bool| u64::from(flag) * u64::from(is_set);
     let numbers = Numbers {
         flags: flag(IS_HTTPS, exchange.is_https())
             | flag(HAS_MAX_BODY, max_body.is_some())
             | flag(IS_CHANGED, !request.chain().passed.is_empty())
             | flag(IS_FORWARDED, exchange.forwarded.is_some())
+            | flag(HAS_USER, user.is_some())
             | flag(HAS_STATE, state.is_some())
             | flag(
                 HAS_ASCII_BODY,
@@ -126,6 +130,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
         ip: exchange.client().text.as_bytes(),
         authority: exchange.authority(request.headers()),
         adopted_id: AdoptedId::of(exchange).unwrap_or_default().as_bytes(),
+        user: user.as_deref().map_or(&[], |json| json.as_bytes()),
         route: request.route().map_or(&[], |route| route.as_bytes()),
         sent_head: Wire::of(exchange).map_or(&[], |wire| &wire.head),
         body,

@@ -5,12 +5,12 @@ use std::rc::Rc;
 
 use bytes::Bytes;
 use futures_util::future::LocalBoxFuture;
-use rackline_core::{Exchange, Request, Response, ServerConfig};
+use rackline_core::{Body, Exchange, Request, Response, ServerConfig};
 use rackline_middleware::Hooks;
 
 use super::call::JsCall;
 use super::event::{self, Utf8};
-use super::tracking::{Retained, track};
+use super::tracking::{JsState, Retained, track};
 use super::{Message, emit, stream};
 
 pub(super) struct JsHooks;
@@ -41,6 +41,18 @@ impl Hooks for JsHooks {
             let call = JsCall::open(request.clone());
             call.notify(question);
             reply_to(call).await.body.buffered().cloned().unwrap_or_default()
+        })
+    }
+
+    fn take_body<'a>(&self, request: &'a Request) -> LocalBoxFuture<'a, Result<Body, Response>> {
+        Box::pin(async {
+            let (call, state) = (JsCall::open(request.clone()), JsState::of(request.exchange()));
+            emit(
+                request.exchange().config(),
+                event::want_body(call.mailbox.id, state.caller.get(), state.tracked_id()),
+            );
+            let response = reply_to(call).await;
+            if response.status == 200 { Ok(response.body) } else { Err(Response::plain(response.status)) }
         })
     }
 

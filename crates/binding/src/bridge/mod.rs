@@ -10,7 +10,6 @@ pub mod event;
 pub mod head;
 mod hook;
 mod local;
-mod long_lived;
 mod mailbox;
 mod messages;
 mod stream;
@@ -22,7 +21,6 @@ pub use call::REFUSED;
 pub use call::{JsLayer, THROWN};
 pub use connection::{adoption, open_stream};
 pub use local::{LocalBody, request};
-pub use long_lived::EndsAtOnce;
 pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
 #[cfg(test)]
 pub use stream::BODY_END;

@@ -29,6 +29,9 @@ pub enum SendfileSpec {
 
 pub struct Sendfile;
 
+/// Marks a request whose `X-Sendfile` came from another server.
+struct Relayed;
+
 impl Sendfile {
     #[inline]
     pub fn is_asked(response: &Response) -> bool {
@@ -36,8 +39,18 @@ impl Sendfile {
         response.headers.keys().any(|name| *name == HEADER)
     }
 
+    /// For a reply from another server, which must not be able to name one of this machine's files.
+    pub(crate) fn ignore(request: &Request, response: &Response) {
+        if Self::is_asked(response) {
+            request.exchange().extensions.get_or_insert_with(|| Relayed);
+        }
+    }
+
     /// Goes by the `sendfile` option of the handler that the request is bound for.
     pub async fn apply(request: &Request, mut response: Response) -> Response {
+        if request.exchange().extensions.get::<Relayed>().is_some() {
+            return response;
+        }
         let handler = request.slots_further_in().pop().unwrap_or(request.slot());
         let option = handler.setting("sendfile");
         // The working directory itself holds the config and the secrets, so by default only its subfolders count.

@@ -1,18 +1,17 @@
-//! 401 for a request with no good token. A preflight never has one, so it is answered here, and reaches no handler.
+//! 401 for a request with no good token.
 
-use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
-use http::{HeaderName, HeaderValue, StatusCode};
-use rackline_core::options::header_name;
-use rackline_core::options::{OneOrMany, PatternSpec, header_value};
+use http::HeaderName;
+use http::header::AUTHORIZATION;
+use rackline_core::options::{OneOrMany, PatternSpec, header_name};
 use rackline_core::{Middleware, Request, Response, Role, SetupError, fields};
 use ring::digest::{Digest, SHA256, digest};
 use serde::Deserialize;
 use subtle::{Choice, ConstantTimeEq};
 use ts_rs::TS;
 
+use crate::credentials::{Gate, Verdict, credentials};
 use crate::hooks::{Hook, hooks};
-use crate::prefixes::Prefixes;
-use crate::state::{Private, User};
+use crate::state::User;
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -37,21 +36,15 @@ pub(super) struct BearerAuth {
     /// Digests have one length, so comparing them tells nothing of a token's. With none, JS verifies.
     digests: Vec<Digest>,
     header: HeaderName,
-    skip: Prefixes,
-    /// For a request with no token, and for one with a wrong one.
-    challenges: [HeaderValue; 2],
+    gate: Gate,
 }
 
 impl BearerAuth {
     fn token<'a>(&self, request: &'a Request) -> Option<&'a str> {
-        let value = fields::text(request.headers(), &self.header)?.trim();
-        if self.header != AUTHORIZATION {
-            return Some(value).filter(|token| !token.is_empty());
+        if self.header == AUTHORIZATION {
+            return credentials(request, "bearer");
         }
-        value
-            .split_once([' ', '\t'])
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map(|(_, token)| token.trim())
+        fields::text(request.headers(), &self.header).map(str::trim).filter(|token| !token.is_empty())
     }
 
     async fn accepts(&self, token: &str, request: &Request) -> Result<bool, Response> {
@@ -88,36 +81,18 @@ impl Middleware for BearerAuth {
         {
             return Err(SetupError::option("bearerAuth needs \"verify\", or \"tokens\" that are ASCII and not empty."));
         }
-        let realm = options.realm.as_deref().unwrap_or("api").replace('\\', "\\\\").replace('"', "\\\"");
-        let challenge = format!("Bearer realm=\"{realm}\"");
         Ok(Self {
             digests: tokens.iter().map(|token| digest(&SHA256, token.as_bytes())).collect(),
             header: options.header.as_deref().map_or(Ok(AUTHORIZATION), header_name)?,
-            skip: Prefixes::new(&options.skip_paths)?,
-            challenges: [header_value(&challenge)?, header_value(&format!("{challenge}, error=\"invalid_token\""))?],
+            gate: Gate::bearer(options.realm.as_deref(), &options.skip_paths)?,
         })
     }
 
     async fn call(&self, request: Request) -> Response {
-        if self.skip.has(&request) {
-            return request.next().await;
-        }
-        if request.is_preflight() {
-            return Response::new(StatusCode::NO_CONTENT);
-        }
-        let token = self.token(&request);
-        if let Some(token) = token {
-            match self.accepts(token, &request).await {
-                Ok(false) => {}
-                Ok(true) => {
-                    Private::mark(request.exchange());
-                    return request.next().await;
-                }
-                Err(response) => return response,
-            }
-        }
-        let mut response = Response::plain(StatusCode::UNAUTHORIZED);
-        response.headers.insert(WWW_AUTHENTICATE, self.challenges[usize::from(token.is_some())].clone());
-        response
+        let check = async {
+            let Some(token) = self.token(&request) else { return Ok(Verdict::Missing) };
+            Ok(if self.accepts(token, &request).await? { Verdict::Accepted } else { Verdict::Wrong })
+        };
+        self.gate.guard(&request, check).await
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use http::header::{CONTENT_LOCATION, LOCATION, SET_COOKIE};
 use http::{HeaderMap, HeaderName, HeaderValue};
 use rackline_core::options::{OneOrMany, header_name};
-use rackline_core::{Middleware, Place, Request, Response, SetupError};
+use rackline_core::{Middleware, Place, Request, Response, SetupError, fields};
 use rackline_template::Names;
 use serde::Deserialize;
 use smallvec::SmallVec;
@@ -90,6 +90,7 @@ impl Middleware for RequestHeaders {
     fn changed(&self, request: &Request) -> Option<Request> {
         let mut headers = request.headers().clone();
         self.0.apply(self.0.render(Context::of(request)), &mut headers);
+        self.0.set.iter().for_each(|(name, _)| fields::keep_end_to_end(&mut headers, name));
         Some(request.changed(request.links()[0].id, headers, None))
     }
 

@@ -1,6 +1,7 @@
 //! The built-in middleware and handlers. Each is one file, and one line in the list below.
 
 mod access_log;
+mod basic_auth;
 mod bearer_auth;
 mod cache;
 mod compress;
@@ -11,9 +12,11 @@ mod etag;
 mod file;
 mod headers;
 mod ip_filter;
+mod jwt_auth;
 mod log_requests;
 mod max_body;
 mod metrics;
+mod proxy;
 mod rate_limit;
 mod redirect;
 mod request_id;
@@ -54,6 +57,7 @@ macro_rules! builtins {
 
 builtins! {
     "accessLog" => access_log::AccessLog,
+    "basicAuth" => basic_auth::BasicAuth,
     "bearerAuth" => bearer_auth::BearerAuth,
     "cache" => cache::Cache,
     "compress" => compress::Compress,
@@ -63,9 +67,11 @@ builtins! {
     "etag" => etag::Etag,
     "file" => file::File,
     "ipFilter" => ip_filter::IpFilter,
+    "jwtAuth" => jwt_auth::JwtAuth,
     "logRequests" => log_requests::LogRequests,
     "maxBody" => max_body::MaxBody,
     "metrics" => metrics::Metrics,
+    "proxy" => proxy::Proxy,
     "rateLimit" => rate_limit::RateLimit,
     "redirect" => redirect::Redirect,
     "redirectToHttps" => redirect::RedirectToHttps,

@@ -8,10 +8,12 @@ use futures_util::future::{Either, select};
 use futures_util::{StreamExt, stream};
 use http::StatusCode;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
-use rackline_core::{Body, Exchange, Response, fields};
 use rackline_runtime as runtime;
 
-use super::tracking::JsState;
+use crate::body::Body;
+use crate::exchange::Exchange;
+use crate::fields;
+use crate::response::Response;
 
 /// An event stream that is this quiet is waiting for news. One that is busy may be about to finish, and gets more time.
 const QUIET: Duration = Duration::from_secs(2);
@@ -20,8 +22,8 @@ const QUIET: Duration = Duration::from_secs(2);
 #[derive(Default)]
 pub struct EndsAtOnce;
 
-/// For a streamed reply from JS.
-pub(super) fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response) {
+/// For a streamed reply. `on_cut` is called if it is ended before its producer was done.
+pub fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response, on_cut: fn(&Exchange)) {
     let headers = &response.headers;
     // A coding or a length would show that the stream was cut.
     let can_end = || !headers.contains_key(CONTENT_ENCODING) && !headers.contains_key(CONTENT_LENGTH);
@@ -48,7 +50,7 @@ pub(super) fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response) {
             }
         };
         if next.is_none() {
-            JsState::of(&exchange).is_aborted.set(true);
+            on_cut(&exchange);
         }
         Some((next?, (chunks, exchange)))
     });

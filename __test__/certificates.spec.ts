@@ -1,0 +1,115 @@
+import { once } from 'node:events'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { Agent } from 'node:https'
+import { join } from 'node:path'
+import tls from 'node:tls'
+
+import test from 'ava'
+import * as r from 'rackline'
+
+import { hello, start } from './helpers/http-server.ts'
+import { fixture, folder, isWindows, node, ROOT, send, serve, setupError, TLS, until } from './helpers/index.ts'
+
+const pair = (name) => ({
+  cert: readFileSync(fixture(`${name}-test-cert.pem`)),
+  key: readFileSync(fixture(`${name}-test-key.pem`)),
+})
+const [WILDCARD, EXACT] = [pair('wildcard'), pair('exact')]
+const app = () => r.rackline().get('/', () => r.text('ok'))
+
+async function presented(port, servername) {
+  const socket = tls.connect({ host: '127.0.0.1', port, servername, rejectUnauthorized: false })
+  await once(socket, 'secureConnect')
+  const name = socket.getPeerCertificate().subject.CN
+  socket.destroy()
+  return name
+}
+
+/** Keeps requests going on kept and on new connections. `stop` rejects if one has failed. */
+function load(t, url) {
+  const kept = new Agent({ keepAlive: true, maxSockets: 1 })
+  t.teardown(() => kept.destroy())
+  let isRunning = true
+  const lanes = [kept, false].map(async (agent) => {
+    while (isRunning) t.is((await send(url, '/', { agent, rejectUnauthorized: false })).status, 200)
+  })
+  return { stop: () => ((isRunning = false), Promise.all(lanes)) }
+}
+
+test('SNI picks the exact name, then a wildcard for one label, and else the first', async (t) => {
+  const { port } = await serve(t, app(), { tls: [TLS, WILDCARD, EXACT] })
+  const first = await presented(port, 'localhost')
+  const expected = {
+    'www.example.test': 'exact',
+    'WWW.Example.TEST': 'exact',
+    'a.example.test': 'wildcard',
+    'a.b.example.test': first,
+    'example.test': first,
+    'other.test': first,
+    '': first,
+  }
+  for (const [name, subject] of Object.entries(expected)) t.is(await presented(port, name), subject, name)
+  t.false(['exact', 'wildcard'].includes(first))
+  await t.throwsAsync(app().listen({ port: 0, tls: [TLS, { ...EXACT, key: TLS.key }] }), {
+    message: /tls\[1\]\.cert and/,
+  })
+  await setupError(t, () => ({ listen: () => app().listen({ port: 0, tls: [] }) }), 'RACKLINE_BAD_CERTIFICATE')
+})
+
+test('setTls drops no connection, and a bad pair leaves the old one', async (t) => {
+  const server = await serve(t, app(), { tls: WILDCARD })
+  const [clients, held] = [
+    load(t, server.url),
+    tls.connect({ host: '127.0.0.1', port: server.port, rejectUnauthorized: false }),
+  ]
+  await once(held, 'secureConnect')
+  for (const [next, name] of [
+    [EXACT, 'exact'],
+    [[WILDCARD, EXACT], 'wildcard'],
+  ]) {
+    server.setTls(next)
+    t.throws(() => server.setTls([EXACT, { cert: TLS.cert, key: EXACT.key }]), { code: 'RACKLINE_BAD_CERTIFICATE' })
+    t.is(await presented(server.port), name)
+  }
+  await clients.stop()
+  held.write('GET / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n')
+  t.regex((await held.toArray()).join(''), /ok$/)
+  const plain = await serve(t, app())
+  t.throws(() => plain.setTls(EXACT), { code: 'RACKLINE_CONFLICT' })
+})
+
+test("createServer's certificate can be replaced too", async (t) => {
+  const { server, port } = await start(t, r.createServer({ tls: WILDCARD }, hello))
+  t.throws(() => server.setTls({ cert: TLS.cert, key: EXACT.key }), { code: 'RACKLINE_BAD_CERTIFICATE' })
+  t.is(await presented(port), 'wildcard')
+  server.setTls(EXACT)
+  t.is(await presented(port), 'exact')
+})
+
+for (const flags of [[], ['--workers', '2']]) {
+  ;(isWindows ? test.skip : test)(
+    `SIGHUP reads --cert and --key again, and fails no request ${flags.join(' ')}`,
+    async (t) => {
+      const cwd = folder(t, { 'index.html': 'ok', ...WILDCARD })
+      const child = node(
+        t,
+        [join(ROOT, 'bin/rackline.js'), 'static', '-p', '0', '--cert', 'cert', '--key', 'key', ...flags],
+        { cwd },
+      )
+      const url = await child.url()
+      const [{ port }, clients] = [new URL(url), load(t, url)]
+      writeFileSync(join(cwd, 'cert'), EXACT.cert)
+      child.kill('SIGHUP')
+      await until(
+        () => /the old certificate stays/.test(child.err) && (flags.length === 0 || /last good app/.test(child.err)),
+      )
+      t.is(await presented(port), 'wildcard')
+      writeFileSync(join(cwd, 'key'), EXACT.key)
+      child.kill('SIGHUP')
+      await until(async () => (await presented(port)) === 'exact' && (flags.length === 0 || /Reloaded/.test(child.out)))
+      await clients.stop()
+      child.kill()
+      await child.ended
+    },
+  )
+}

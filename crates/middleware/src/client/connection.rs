@@ -1,0 +1,58 @@
+//! One connection to a server, and the bytes that have been read from it.
+
+use std::io;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+use std::time::Instant;
+
+use bytes::BytesMut;
+use rackline_runtime::Outgoing;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
+use tokio_rustls::client::TlsStream;
+
+pub(super) trait Stream: AsyncRead + AsyncWrite + Unpin {
+    fn socket(&self) -> &dyn Outgoing;
+}
+
+impl Stream for Box<dyn Outgoing> {
+    fn socket(&self) -> &dyn Outgoing {
+        &**self
+    }
+}
+
+impl Stream for TlsStream<Box<dyn Outgoing>> {
+    fn socket(&self) -> &dyn Outgoing {
+        &**self.get_ref().0
+    }
+}
+
+pub(crate) struct Connection {
+    pub(super) stream: Box<dyn Stream>,
+    pub(super) input: BytesMut,
+    pub(super) opened: Instant,
+}
+
+impl Connection {
+    pub(super) fn plain(socket: Box<dyn Outgoing>) -> Self {
+        Self { stream: Box::new(socket), input: BytesMut::new(), opened: Instant::now() }
+    }
+
+    pub(super) fn secure(stream: TlsStream<Box<dyn Outgoing>>) -> Self {
+        Self { stream: Box::new(stream), input: BytesMut::new(), opened: Instant::now() }
+    }
+
+    /// Reads up to about `room` more bytes. It gives 0 at the end.
+    pub(super) fn poll_fill(&mut self, cx: &mut Context<'_>, room: usize) -> Poll<io::Result<usize>> {
+        if self.input.capacity() - self.input.len() < room / 2 {
+            self.input.reserve(room);
+        }
+        pin!(self.stream.read_buf(&mut self.input)).poll(cx)
+    }
+
+    /// Whether the server has neither closed it nor sent what no one asked for. `is_sure` costs a system call, and also
+    /// sees what has come since the last look at the sockets.
+    pub(super) fn is_usable(&mut self, is_sure: bool) -> bool {
+        self.poll_fill(&mut Context::from_waker(Waker::noop()), 2).is_pending()
+            && (!is_sure || self.stream.socket().is_quiet())
+    }
+}

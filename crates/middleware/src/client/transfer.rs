@@ -1,0 +1,250 @@
+//! One request and its reply. The request's body is sent while the reply is read, since a server may answer early.
+
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::io::IoSlice;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use bytes::{Buf, Bytes};
+use futures_util::stream::LocalBoxStream;
+use futures_util::{Stream, StreamExt};
+use http::StatusCode;
+use rackline_core::{Body, BodyError, Response};
+use rackline_runtime as runtime;
+use rackline_runtime::PeerTimer;
+use tokio::io::AsyncWrite;
+
+use super::connection::Connection;
+use super::failure::Failure;
+use super::framing::{Framing, Head, Step, read_head};
+use super::pool::Pool;
+
+const HEAD_ROOM: usize = 8 * 1024;
+const BODY_ROOM: usize = 64 * 1024;
+
+/// A server that ignores `Expect` gets the body after this long.
+const CONTINUE_WAIT: Duration = Duration::from_secs(1);
+
+const MAX_INTERIM_REPLIES: u32 = 32;
+
+/// A request's body as a stream. Its error is the status that the client deserves.
+pub(crate) struct Upload {
+    pub(crate) chunks: LocalBoxStream<'static, Result<Bytes, StatusCode>>,
+    pub(crate) is_chunked: bool,
+    pub(crate) awaits_continue: bool,
+}
+
+pub(crate) struct Transfer {
+    /// Gone once the reply has ended.
+    connection: Option<Connection>,
+    pool: Rc<Pool>,
+    output: VecDeque<Bytes>,
+    needs_flush: bool,
+    upload: Option<Upload>,
+    continue_timer: Option<PeerTimer>,
+    /// Writing has failed, though the reply may still be there to read.
+    is_cut: bool,
+    is_tunnel: bool,
+    /// Bytes have been written since this was last reset.
+    has_progressed: bool,
+    framing: Framing,
+    idle_life: Duration,
+}
+
+impl Transfer {
+    /// `start` is the head, and the body if that is at hand.
+    pub(crate) fn new(connection: Connection, pool: &Rc<Pool>, start: [Bytes; 2], upload: Option<Upload>) -> Self {
+        Self {
+            connection: Some(connection),
+            pool: Rc::clone(pool),
+            output: start.into_iter().filter(|bytes| !bytes.is_empty()).collect(),
+            needs_flush: false,
+            continue_timer: upload
+                .as_ref()
+                .filter(|upload| upload.awaits_continue)
+                .map(|_| PeerTimer::new(CONTINUE_WAIT)),
+            upload,
+            is_cut: false,
+            is_tunnel: false,
+            has_progressed: false,
+            framing: Framing::UntilClose,
+            idle_life: Duration::ZERO,
+        }
+    }
+
+    fn poll_output(&mut self, cx: &mut Context<'_>) -> Poll<std::io::Result<()>> {
+        let stream = &mut self.connection.as_mut().expect("the reply has not ended").stream;
+        while !self.output.is_empty() {
+            let slices: [_; 3] = std::array::from_fn(|at| IoSlice::new(self.output.get(at).map_or(&[], |bytes| bytes)));
+            let mut count = ready!(Pin::new(&mut *stream).poll_write_vectored(cx, &slices))?;
+            if count == 0 {
+                return Poll::Ready(Err(std::io::ErrorKind::WriteZero.into()));
+            }
+            (self.has_progressed, self.needs_flush) = (true, true);
+            while let Some(first) = self.output.front_mut() {
+                if count < first.len() {
+                    first.advance(count);
+                    break;
+                }
+                count -= first.len();
+                self.output.pop_front();
+            }
+        }
+        if self.needs_flush {
+            ready!(Pin::new(&mut *stream).poll_flush(cx))?;
+            self.needs_flush = false;
+        }
+        if self.is_tunnel && self.upload.is_none() {
+            ready!(Pin::new(stream).poll_shutdown(cx))?;
+            self.is_cut = true;
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// Sends as much as it can. It gives whether it is the client that it now waits for.
+    fn send(&mut self, cx: &mut Context<'_>) -> Result<bool, Failure> {
+        while !self.is_cut {
+            match self.poll_output(cx) {
+                Poll::Ready(result) => self.is_cut |= result.is_err(),
+                Poll::Pending => break,
+            }
+            let Some(upload) = self.upload.as_mut().filter(|_| !self.is_cut) else { break };
+            if self.continue_timer.as_mut().is_some_and(|timer| Pin::new(timer).poll(cx).is_pending()) {
+                break;
+            }
+            self.continue_timer = None;
+            if runtime::poll_budget(cx).is_pending() {
+                return Ok(true);
+            }
+            let Poll::Ready(chunk) = upload.chunks.poll_next_unpin(cx) else { return Ok(true) };
+            match chunk.transpose().map_err(Failure::Upload)? {
+                Some(chunk) if chunk.is_empty() => {}
+                Some(chunk) if upload.is_chunked => {
+                    self.output.extend([format!("{:x}\r\n", chunk.len()).into(), chunk, Bytes::from_static(b"\r\n")]);
+                }
+                Some(chunk) => self.output.push_back(chunk),
+                None => {
+                    self.output.extend(upload.is_chunked.then_some(Bytes::from_static(b"0\r\n\r\n")));
+                    self.upload = None;
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Gives the final reply, with no body yet. `limit` is for a server that neither reads nor answers.
+    pub(crate) async fn head(&mut self, is_for_head: bool, limit: Duration) -> Result<Response, Failure> {
+        let (mut timer, mut interim_count) = (None, 0);
+        poll_fn(|cx| {
+            loop {
+                let awaits_client = self.send(cx)?;
+                let connection = self.connection.as_mut().expect("the reply has not ended");
+                let head =
+                    if connection.input.is_empty() { None } else { read_head(&mut connection.input, is_for_head)? };
+                if let Some(Head { response, framing, idle_life }) = head {
+                    if !response.status.is_informational() || response.status == StatusCode::SWITCHING_PROTOCOLS {
+                        (self.framing, self.idle_life) = (framing, idle_life);
+                        // A server that answers before it asks for the body may yet read it, unless it refuses.
+                        self.is_cut |= self.continue_timer.take().is_some() && !response.status.is_success();
+                        return Poll::Ready(Ok(response));
+                    }
+                    self.continue_timer.take_if(|_| response.status == StatusCode::CONTINUE);
+                    interim_count += 1;
+                    if interim_count > MAX_INTERIM_REPLIES {
+                        return Poll::Ready(Err(Failure::Malformed("never came, after many interim ones")));
+                    }
+                    continue;
+                }
+                match connection.poll_fill(cx, HEAD_ROOM) {
+                    Poll::Ready(Ok(1..)) => continue,
+                    Poll::Ready(_) if connection.input.is_empty() => return Poll::Ready(Err(Failure::Closed)),
+                    Poll::Ready(_) => return Poll::Ready(Err(Failure::Malformed("broke off in its head"))),
+                    Poll::Pending => {}
+                }
+                if std::mem::take(&mut self.has_progressed) || awaits_client {
+                    timer = None;
+                }
+                if awaits_client {
+                    return Poll::Pending;
+                }
+                return Pin::new(timer.get_or_insert_with(|| PeerTimer::new(limit)))
+                    .poll(cx)
+                    .map(|()| Err(Failure::Timeout));
+            }
+        })
+        .await
+    }
+
+    /// The reply's body. `guard` is dropped at its end.
+    pub(crate) fn into_body(mut self, guard: impl Unpin + 'static) -> Body {
+        let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
+        let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
+        let Some(length) = length.filter(|&length| length <= input.len() as u64) else {
+            return Body::stream(Download(self, Some(guard)), length);
+        };
+        let bytes = input.split_to(length as usize).freeze();
+        self.release();
+        Body::Bytes(bytes)
+    }
+
+    /// After a 101: `chunks` go to the server, and the result is all that it sends.
+    pub(crate) fn into_tunnel(
+        mut self,
+        chunks: impl Stream<Item = Bytes> + 'static,
+        guard: impl Unpin + 'static,
+    ) -> Body {
+        self.upload = Some(Upload { chunks: chunks.map(Ok).boxed_local(), is_chunked: false, awaits_continue: false });
+        (self.is_tunnel, self.framing, self.idle_life) = (true, Framing::UntilClose, Duration::ZERO);
+        self.into_body(guard)
+    }
+
+    /// Keeps the connection if both sides are done, and nothing more has come.
+    fn release(&mut self) {
+        let is_sent = !self.is_cut && !self.needs_flush && self.output.is_empty() && self.upload.is_none();
+        let is_clean = |connection: &Connection| is_sent && connection.input.is_empty() && !self.idle_life.is_zero();
+        if let Some(connection) = self.connection.take().filter(is_clean) {
+            self.pool.put(connection, self.idle_life);
+        }
+    }
+
+    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Failure>> {
+        if self.connection.is_some() {
+            self.send(cx)?;
+        }
+        while let Some(connection) = &mut self.connection {
+            match self.framing.step(&mut connection.input)? {
+                Step::Data(bytes) => {
+                    // No one asks for the end of a body whose length is known.
+                    if self.framing == Framing::Length(0) {
+                        self.release();
+                    }
+                    return Poll::Ready(Ok(Some(bytes)));
+                }
+                Step::End => self.release(),
+                Step::NeedsMore => match ready!(connection.poll_fill(cx, BODY_ROOM)) {
+                    Ok(0) if self.framing == Framing::UntilClose => self.release(),
+                    Ok(1..) => ready!(runtime::poll_budget(cx)),
+                    _ => return Poll::Ready(Err(Failure::Malformed("broke off"))),
+                },
+            }
+        }
+        Poll::Ready(Ok(None))
+    }
+}
+
+struct Download<G>(Transfer, Option<G>);
+
+impl<G: Unpin> Stream for Download<G> {
+    type Item = Result<Bytes, BodyError>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let chunk = ready!(self.0.poll_chunk(cx));
+        if self.0.connection.is_none() {
+            self.1 = None;
+        }
+        Poll::Ready(chunk.map_err(|_| BodyError::Broken).transpose())
+    }
+}

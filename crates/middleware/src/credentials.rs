@@ -1,0 +1,87 @@
+//! What the guards that read `Authorization` share.
+
+use std::rc::Rc;
+
+use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
+use http::{HeaderValue, StatusCode};
+use rackline_core::options::{PatternSpec, header_value};
+use rackline_core::{Request, Response, SetupError, fields};
+
+use crate::prefixes::Prefixes;
+use crate::state::{Private, User, UserJson};
+
+/// What follows this scheme in `Authorization`.
+pub(crate) fn credentials<'a>(request: &'a Request, scheme: &str) -> Option<&'a str> {
+    let (sent, rest) = fields::text(request.headers(), AUTHORIZATION)?.trim().split_once([' ', '\t'])?;
+    sent.eq_ignore_ascii_case(scheme).then(|| rest.trim())
+}
+
+/// Has logs show the name, and JS see the value as `req.state.user`.
+pub(crate) fn set_user(request: &Request, name: Option<&Rc<str>>, json: &Rc<str>) {
+    let extensions = &request.exchange().extensions;
+    name.inspect(|name| _ = extensions.get_or_insert_with(|| User(Rc::clone(name))));
+    extensions.get_or_insert_with(|| UserJson(Rc::clone(json).into())).0.replace(Rc::clone(json));
+}
+
+pub(crate) enum Verdict {
+    Accepted,
+    Missing,
+    Wrong,
+}
+
+pub(crate) struct Gate {
+    skip: Prefixes,
+    /// For a request with no credentials, and for one with wrong ones.
+    challenges: [HeaderValue; 2],
+}
+
+impl Gate {
+    /// `suffixes` follow the realm in the two challenges.
+    pub(crate) fn new(
+        scheme: &str,
+        realm: Option<&str>,
+        suffixes: [&str; 2],
+        skip: &[PatternSpec],
+    ) -> Result<Self, SetupError> {
+        let realm = realm.unwrap_or("api").replace('\\', "\\\\").replace('"', "\\\"");
+        let [missing, wrong] = suffixes.map(|suffix| header_value(&format!("{scheme} realm=\"{realm}\"{suffix}")));
+        Ok(Self { skip: Prefixes::new(skip)?, challenges: [missing?, wrong?] })
+    }
+
+    pub(crate) fn bearer(realm: Option<&str>, skip: &[PatternSpec]) -> Result<Self, SetupError> {
+        Self::new("Bearer", realm, ["", ", error=\"invalid_token\""], skip)
+    }
+
+    /// A preflight never has credentials, so it is answered here, and reaches no handler.
+    pub(crate) async fn guard(
+        &self,
+        request: &Request,
+        check: impl Future<Output = Result<Verdict, Response>>,
+    ) -> Response {
+        if self.skip.has(request) {
+            return request.next().await;
+        }
+        if request.is_preflight() {
+            return Response::new(StatusCode::NO_CONTENT);
+        }
+        let challenge = match check.await {
+            Ok(Verdict::Accepted) => {
+                Private::mark(request.exchange());
+                return request.next().await;
+            }
+            Ok(Verdict::Missing) => &self.challenges[0],
+            Ok(Verdict::Wrong) => &self.challenges[1],
+            Err(response) => return response,
+        };
+        let mut response = Response::plain(StatusCode::UNAUTHORIZED);
+        response.headers.insert(WWW_AUTHENTICATE, challenge.clone());
+        response
+    }
+}
+
+/// For a guard that can't judge a request just now.
+pub(crate) fn unavailable() -> Response {
+    let mut response = Response::plain(StatusCode::SERVICE_UNAVAILABLE);
+    response.headers.insert(http::header::RETRY_AFTER, HeaderValue::from_static("1"));
+    response
+}
