@@ -34,7 +34,14 @@ function catalogue(scope) {
 
 export const legacy = (req, res) => req.resume().on('end', () => res.setHeader('x-path', req.url).end('legacy'))
 
-export function library(folder) {
+const READING_ROOM = {
+  compress: true,
+  open: (socket) => socket.subscribe('room'),
+  message: (socket, data) => (data.length % 5 === 0 && socket.publish('room', data), socket.send(data)),
+}
+
+/** `archive` is the URL of another server. */
+export function library(folder, archive) {
   writeFileSync(join(folder, 'index.html'), '<h1>Library</h1>'.repeat(90))
   writeFileSync(join(folder, 'site.js'), 'let open = true;'.repeat(900))
   const log = (format) => r.accessLog({ format, path: join(folder, '.log') })
@@ -48,6 +55,9 @@ export function library(folder) {
     .get('/all', r.compress(), r.etag(), () => r.json(BOOKS))
     .get('/popular/:number', r.cache({ seconds: 1 }), book)
     .get('/scarce', limit(5), r.respond(200, {}, 'yours'))
+    .ws('/room', READING_ROOM)
+    .mount('/archive', r.proxy(archive))
+    .get('/card/:number', r.jwtAuth({ secret: 'the secret that signs library cards' }), book)
     .mount('/moved', r.redirect('/api{path_info}{query}'))
     .location('/v1', (v1) =>
       v1.use(r.rewrite('{path_info}{query}'), r.responseHeaders({ set: { 'x-took': '{response_time}' } })),

@@ -5,6 +5,9 @@ import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
 
+import { SignJWT } from 'jose'
+import { WebSocket } from 'ws'
+
 const [port, tlsPort, nodePort] = process.argv.slice(2).map(Number)
 const local = { host: '127.0.0.1', rejectUnauthorized: false }
 
@@ -23,6 +26,9 @@ const CLIENTS = [
     'sec-fetch-dest': 'empty',
   },
 ]
+
+const card = (n) => new SignJWT({ sub: `reader ${n}` }).setProtectedHeader({ alg: 'HS256' }).setExpirationTime('1h')
+const CARDS = await Promise.all(Array.from({ length: 40 }, (_, n) => card(n).sign(Buffer.from('the secret that signs library cards'))))
 
 const get = (path, status = 200, headers = {}) => ({ method: 'GET', path, status, headers })
 const send = (method, path, status, type, body) => ({ method, path, status, headers: { 'content-type': type }, body })
@@ -58,6 +64,9 @@ function round(n) {
     [1, get(`/moved/books/${n}?from=list`, 302)],
     [0.5, get(`/v1/books/${n}`)],
     [1, get('/legacy/orders')],
+    [3, get(`/archive/orders/${n}?year=1999`)],
+    [0.5, send('POST', '/archive/orders', 200, 'text/plain', 'x'.repeat(n * 20))],
+    [2, get(`/card/${n}`, 200, { authorization: `Bearer ${CARDS[n % CARDS.length]}` })],
     [0.5, get('/edge/hello')],
     [0.2, { ...get('/status'), method: 'HEAD' }],
   ]
@@ -111,4 +120,17 @@ const orders = (n) => [get(`/orders/${n}?page=1`), get('/orders'), send('POST', 
 await load(overHttp1(http, nodePort), 1, 2000, orders)
 await load(overHttp1(http, nodePort), 24, 3000, orders)
 await load(overHttp1(http, nodePort, false), 4, 100, orders)
+async function chat(count, reader) {
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/room`, { perMessageDeflate: reader === 3 })
+  await once(socket, 'open')
+  for (let n = 0; n < count; n++) {
+    const text = `Page ${n} ${(n % 7 ? 'and so on ' : 'déjà lu ').repeat(n % 23)}`
+    socket.send(n % 4 ? text : Buffer.from(text))
+    await once(socket, 'message')
+  }
+  socket.close()
+}
+
+await chat(15_000)
+await Promise.all(Array.from({ length: 16 }, (_, reader) => chat(1500, reader)))
 process.exit()

@@ -15,14 +15,13 @@ const folder = mkdtempSync(join(tmpdir(), 'rackline-training-'))
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
 
 const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
-const app = library(folder)
+const adopted = createServer(legacy).listen(0, '127.0.0.1')
+await once(adopted, 'listening')
+const app = library(folder, `http://127.0.0.1:${adopted.address().port}`)
 const servers = [
   await app.listen({ port: 0 }),
   await app.listen({ port: 0, tls: { cert: pem('cert'), key: pem('key') } }),
 ]
-
-const adopted = createServer(legacy).listen(0, '127.0.0.1')
-await once(adopted, 'listening')
 
 const ports = [...servers, adopted.address()].map(({ port }) => String(port))
 const args = [fileURLToPath(new URL('client.js', import.meta.url)), ...ports]
