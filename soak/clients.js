@@ -5,6 +5,8 @@ import http2 from 'node:http2'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 
+import { WebSocket } from 'ws'
+
 const ignore = () => {}
 export const get = (path, fields = '') => `GET ${path} HTTP/1.1\r\nhost: a\r\n${fields}\r\n`
 export const post = (path, body, fields = 'content-type: application/json\r\n') =>
@@ -67,6 +69,26 @@ async function leaving(port, text, waitMs, reads = true) {
   socket.destroy()
 }
 
+/** Sends so many messages on a WebSocket, and gives how many came back as they were sent. */
+export async function chatting(port, count) {
+  const socket = new WebSocket(`ws://127.0.0.1:${port}/socket/own`)
+  await once(socket, 'open')
+  let right = 0
+  for (let n = 0; n < count; n++) {
+    const text = `${Math.random()} é`.repeat(n % 200)
+    socket.send(text)
+    right += Number(`${(await once(socket, 'message'))[0]}` === text)
+  }
+  socket.close()
+  await once(socket, 'close')
+  return right
+}
+
+const HANDSHAKE = get(
+  '/socket/deaf',
+  'upgrade: websocket\r\nconnection: upgrade\r\nsec-websocket-version: 13\r\nsec-websocket-key: AAAAAAAAAAAAAAAAAAAAAA==\r\n',
+)
+
 export const UNRULY = [
   (port) => leaving(port, get('/wait'), 5),
   (port) => leaving(port, get('/endless'), 5),
@@ -80,6 +102,8 @@ export const UNRULY = [
     statusOf(port, 'POST /echo HTTP/1.1\r\nhost: a\r\ncontent-type: text/plain\r\ncontent-length: 99999999\r\n\r\n'),
   (port) => statusOf(port, '\x16\x03\x01 not HTTP\r\n\r\n'),
   (port) => resetting(port, 20),
+  (port) => leaving(port, HANDSHAKE, 3000, false),
+  (port) => leaving(port, `${HANDSHAKE}not a frame`, 5),
 ]
 
 /** Opens HTTP/2 streams and resets them, without pause. */

@@ -33,6 +33,12 @@ const app = r
   .get('/endless', () => [200, {}, endless()])
   .get('/cached/:key', r.cache({ seconds: 1, maxBytes: 2 ** 20 }), r.compress(), () => r.text(PAGE))
   .post('/echo', r.bodyParser(), (req) => r.json(req.parsedBody))
+  .ws('/socket/:room', {
+    maxQueued: 100_000,
+    open: (socket) => (open++, socket.subscribe(socket.req.params.room)),
+    message: (socket, data) => (socket.publish('deaf', data), socket.send(data)),
+    close: () => open--,
+  })
   .get('/exit', () => process.exit(7))
   .mount(
     '/node',

@@ -27,7 +27,7 @@ export function headerFlags(headers) {
 const SCRIPT = fileURLToPath(new URL('wrk.lua', import.meta.url))
 
 /** One second of load, with no pipelining. */
-export async function wrk(port, { path, connections = 64, headers = {}, body, scheme = 'http', status = 200 }) {
+export async function wrk(port, { path, connections = 64, headers = {}, body, scheme = 'http', status = 200, tokens }) {
   const url = `${scheme}://127.0.0.1:${port}${path}`
   const { stdout } = await onClientCore(
     'wrk',
@@ -38,7 +38,7 @@ export async function wrk(port, { path, connections = 64, headers = {}, body, sc
     SCRIPT,
     ...headerFlags(headers),
     url,
-    ...(body ? ['--', body] : []),
+    ...(body ? ['--', body] : tokens ? ['--', '', tokens] : []),
   )
   const result = JSON.parse(stdout.trim().split('\n').at(-1))
   if (result.broken > 0 || (status < 400 && result.refused > 0)) throw new Error(`${url} failed under load: ${stdout}`)
@@ -47,7 +47,8 @@ export async function wrk(port, { path, connections = 64, headers = {}, body, sc
 
 /** A server that answers wrongly must not be measured. */
 async function verify(label, port, { path, headers, body, status = 200, expect = '', scheme }) {
-  if (scheme === 'https') return
+  // The clients of other schemes check by themselves.
+  if (scheme !== undefined) return
   const init = { method: body ? 'POST' : 'GET', headers: { ...BROWSER_HEADERS, ...headers }, body, redirect: 'manual' }
   const response = await fetch(`http://127.0.0.1:${port}${path}`, init)
   const text = `${response.headers.get('location')} ${await response.text()}`
@@ -69,12 +70,12 @@ export async function compare(contestants, request, { load = wrk } = {}) {
     for (let round = 0; round <= ROUNDS; round++) {
       for (const { label, request, server, rounds } of entries) {
         const before = cpuNs(server.pid)
-        const result = await load(server.port, request)
+        const result = await load(server.port, request, server.pid)
         if (round === 0) await verify(label, server.port, request)
         else
           rounds.push({
             ...result,
-            cpu: (cpuNs(server.pid) - before) / result.requests / 1000,
+            cpu: (result.cpuNs ?? cpuNs(server.pid) - before) / result.requests / 1000,
             memory: residentMb(server.pid),
           })
       }

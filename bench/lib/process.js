@@ -38,7 +38,7 @@ function plainAddon() {
 }
 
 /** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. `plain` is Rackline's plain build. */
-export async function startServer(name, variant) {
+export async function startServer(name, variant, core = SERVER_CORE) {
   const port = await freePort()
   const module = new URL(`../servers/${name === 'plain' ? 'rackline' : name}.js`, import.meta.url)
   const command =
@@ -49,7 +49,7 @@ export async function startServer(name, variant) {
   // The other runtimes would look for updates, and report their use.
   const offline = { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' }
   const startedAt = performance.now()
-  const child = spawn('taskset', ['-c', SERVER_CORE, ...command], {
+  const child = spawn('taskset', ['-c', core, ...command], {
     env: { ...process.env, ...addon, ...offline, NODE_ENV: 'production', PORT: String(port) },
     stdio: ['ignore', 'ignore', 'inherit'],
   })

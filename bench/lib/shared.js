@@ -7,6 +7,7 @@ export const FOLDER = process.env.BENCH_DIR
 export const PUBLIC = join(FOLDER, 'public')
 export const BIG_FILE = join(PUBLIC, 'big.bin')
 export const LOG_FILE = join(FOLDER, `${process.pid}.log`)
+export const JWT_KEY = join(FOLDER, 'jwt.pem')
 export const ORIGIN = 'https://app.example.com'
 
 const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))

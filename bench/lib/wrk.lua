@@ -1,6 +1,16 @@
--- Posts the argument, if there is one, and prints the result as JSON. Nothing here runs for each request.
+-- Posts the first argument, or sends each token of the file that the second names in turn. It prints the result as JSON.
 function init(args)
-  if args[1] then
+  if args[2] then
+    local requests, n = {}, 0
+    for token in io.lines(args[2]) do
+      wrk.headers["authorization"] = "Bearer " .. token
+      requests[#requests + 1] = wrk.format()
+    end
+    request = function()
+      n = n % #requests + 1
+      return requests[n]
+    end
+  elseif args[1] then
     wrk.method = "POST"
     wrk.body = args[1]
   end

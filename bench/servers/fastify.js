@@ -1,10 +1,23 @@
 import { randomUUID } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 
 import fastify, { LogController } from 'fastify'
 
-import { LOG_FILE, ORIGIN } from '../lib/shared.js'
+import { JWT_KEY, LOG_FILE, ORIGIN } from '../lib/shared.js'
 
 const route = (app) => void app.get('/users/:id', (request, reply) => void reply.send({ id: request.params.id }))
+
+async function withJwt(app, verify) {
+  await app.register(import('@fastify/jwt'), {
+    secret: { public: readFileSync(JWT_KEY, 'utf8') },
+    verify: { algorithms: ['RS256'], ...verify },
+  })
+  app.get(
+    '/me',
+    { onRequest: (request) => request.jwtVerify() },
+    (request, reply) => void reply.send({ id: request.user.sub }),
+  )
+}
 
 const variants = {
   sync: route,
@@ -43,6 +56,8 @@ const variants = {
     })
     app.post('/echo', { schema: { body: Items } }, (request, reply) => void reply.send(request.body))
   },
+  jwt: (app) => withJwt(app, {}),
+  jwtCached: (app) => withJwt(app, { cache: 2000 }),
   echo: (app) => void app.post('/echo', (request, reply) => void reply.send(request.body)),
 }
 

@@ -11,6 +11,19 @@ function listener(req, res) {
 const variants = {
   sync: () => createServer(listener),
   createServer: async () => (await import('../../dist/index.js')).createServer(listener),
+  async sockets() {
+    const server = createServer(listener)
+    const sockets = new (await import('ws')).WebSocketServer({ server })
+    sockets.on('connection', (socket, { url }) =>
+      socket
+        .on('error', () => {})
+        .on('message', (data, binary) => {
+          if (url === '/echo') return socket.send(data, { binary })
+          for (const other of sockets.clients) if (other !== socket) other.send(data, { binary })
+        }),
+    )
+    return server
+  },
   tls: async () => (await import('node:https')).createServer(TLS(), listener),
   http2: async () => (await import('node:http2')).createSecureServer(TLS(), listener),
 }

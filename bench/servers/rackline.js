@@ -1,7 +1,7 @@
-import { createReadStream } from 'node:fs'
+import { createReadStream, readFileSync } from 'node:fs'
 
 import * as r from '../../dist/index.js'
-import { BIG_FILE, LOG_FILE, ORIGIN, PUBLIC, TLS } from '../lib/shared.js'
+import { BIG_FILE, JWT_KEY, LOG_FILE, ORIGIN, PUBLIC, TLS } from '../lib/shared.js'
 
 const user = (req) => r.json({ id: req.params.id })
 const route = (app) => app.get('/users/:id', user)
@@ -34,6 +34,16 @@ const variants = {
     const { Items } = await import('../lib/schemas.js')
     app.post('/echo', { body: Items }, (req) => r.json(req.valid.body))
   },
+  proxy: (app) => app.run(r.proxy(`http://127.0.0.1:${process.env.UPSTREAM}`)),
+  jwt: (app) =>
+    app.get('/me', r.jwtAuth({ keys: [readFileSync(JWT_KEY)] }), (req) => r.json({ id: req.state.user.sub })),
+  sockets: (app) =>
+    route(app)
+      .ws('/echo', { message: (socket, data) => socket.send(data) })
+      .ws('/publish', {
+        open: (socket) => socket.subscribe('all'),
+        message: (socket, data) => socket.publish('all', data),
+      }),
   cache: (app) => route(app.use(r.cache({ seconds: 600 }))),
   refuse: (app) => route(app.use(limit(1))),
   clients: (app) => route(app.use(limit(100))),

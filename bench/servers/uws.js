@@ -17,7 +17,12 @@ const variants = {
   },
 }
 
-uws
-  .App()
-  .get('/users/:id', variants[process.argv[2]])
-  .listen('127.0.0.1', Number(process.env.PORT), () => {})
+const app = uws.App().get('/users/:id', variants[process.argv[2]] ?? variants.sync)
+if (process.argv[2] === 'sockets') {
+  app.ws('/echo', { message: (socket, data, isBinary) => socket.send(data, isBinary) })
+  app.ws('/publish', {
+    open: (socket) => socket.subscribe('all'),
+    message: (socket, data, isBinary) => socket.publish('all', data, isBinary),
+  })
+}
+app.listen('127.0.0.1', Number(process.env.PORT), () => {})

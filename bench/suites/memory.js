@@ -6,31 +6,12 @@ import { connect } from 'node:net'
 import { fileURLToPath } from 'node:url'
 
 import { onClientCore, wrk } from '../lib/load.js'
-import { residentMb, startServer } from '../lib/process.js'
+import { added, curl, GIGABYTE } from '../lib/memory.js'
 import { table } from '../lib/report.js'
 import { BIG_FILE } from '../lib/shared.js'
 import { USER } from './route.js'
 
-const GIGABYTE = 2 ** 30
 const CONNECTIONS = 10_000
-
-/** The peak during `work`, less what a server that has only answered one request holds. */
-async function added(variant, work) {
-  const server = await startServer('rackline', variant)
-  try {
-    await fetch(`http://127.0.0.1:${server.port}${USER.path}`)
-    const before = residentMb(server.pid)
-    await work(`http://127.0.0.1:${server.port}`, server.port)
-    return residentMb(server.pid, 'VmHWM') - before
-  } finally {
-    await server.stop()
-  }
-}
-
-async function curl(...args) {
-  const { stdout } = await onClientCore('curl', '-sSf', '--max-time', '120', ...args)
-  if (Number(stdout) !== GIGABYTE) throw new Error(`${stdout} bytes were moved`)
-}
 
 async function millionClients(url) {
   const script = fileURLToPath(new URL('../lib/clients.lua', import.meta.url))

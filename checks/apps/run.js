@@ -4,3 +4,4 @@
 import './frameworks.js'
 import './openapi.js'
 import './browser.js'
+import './chat.js'

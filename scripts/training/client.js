@@ -28,7 +28,9 @@ const CLIENTS = [
 ]
 
 const card = (n) => new SignJWT({ sub: `reader ${n}` }).setProtectedHeader({ alg: 'HS256' }).setExpirationTime('1h')
-const CARDS = await Promise.all(Array.from({ length: 40 }, (_, n) => card(n).sign(Buffer.from('the secret that signs library cards'))))
+const CARDS = await Promise.all(
+  Array.from({ length: 40 }, (_, n) => card(n).sign(Buffer.from('the secret that signs library cards'))),
+)
 
 const get = (path, status = 200, headers = {}) => ({ method: 'GET', path, status, headers })
 const send = (method, path, status, type, body) => ({ method, path, status, headers: { 'content-type': type }, body })
