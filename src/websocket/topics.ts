@@ -13,7 +13,7 @@ export type WebSocketData = string | ArrayBufferView | ArrayBufferLike
 export function asMessage(call: string, data: WebSocketData): string | Uint8Array {
   if (typeof data === 'string' || isBytes(data)) return data
   if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength)
-  if (/ArrayBuffer]$/.test(Object.prototype.toString.call(data))) return new Uint8Array(data)
+  if (Object.prototype.toString.call(data).endsWith('ArrayBuffer]')) return new Uint8Array(data)
   throw codedError(
     'RACKLINE_BAD_MESSAGE',
     `${call} can't send ${show(data)}. Give it text or bytes; for JSON, use JSON.stringify().`,
