@@ -7,12 +7,12 @@ import { join } from 'node:path'
 import test from 'ava'
 import * as rackline from 'rackline'
 
-import { folder, node, ROOT, send, TLS } from './helpers/index.ts'
+import { folder, node, ROOT, send, TLS, typeCheck } from './helpers/index.ts'
 
 const PAGES = [
   'README.md',
   ...readdirSync(join(ROOT, 'docs'))
-    .filter((name) => name.endsWith('.md'))
+    .filter((name) => name.endsWith('.md') && name !== 'reference.md')
     .map((name) => `docs/${name}`),
 ]
 const read = (page) => readFileSync(join(ROOT, page), 'utf8')
@@ -24,14 +24,14 @@ const FILES = {
 }
 
 for (const page of PAGES) {
-  for (const [index, [, code]] of [...read(page).matchAll(/```js\n([^]*?)```/g)].entries()) {
+  for (const [index, [, code]] of [...read(page).matchAll(/```ts\n([^]*?)```/g)].entries()) {
     test.serial(`example ${index + 1} of ${page}`, async (t) => {
       // Inside the package, so that it can import it by name.
-      const cwd = folder(t, { ...FILES, 'example.js': code.replace('port: 3000', 'port: 0') }, join(ROOT, '__test__'))
+      const cwd = folder(t, { ...FILES, 'example.ts': code.replace('port: 3000', 'port: 0') }, join(ROOT, '__test__'))
       const requests = [...code.matchAll(/\/\/ ([A-Z]+) (\S+) → (.*)/g)]
       const args = code.includes('export default')
-        ? [join(ROOT, 'bin/rackline.js'), 'example.js', '-p', '0']
-        : ['example.js']
+        ? [join(ROOT, 'bin/rackline.js'), 'example.ts', '-p', '0']
+        : ['--import=tsx', 'example.ts']
       const child = node(t, args, { cwd, env: { SESSION_SECRET: 's'.repeat(32), API_TOKEN: 'a' } })
       for (const [, method, path, expected] of requests) {
         const { status, headers, text } = await send(await child.url(), path, { method })
@@ -44,6 +44,40 @@ for (const page of PAGES) {
     })
   }
 }
+
+const examplesOf = (page) => [...read(page).matchAll(/```ts ?(\S*)\n([^]*?)```/g)]
+
+test("the tutorial's tests pass", async (t) => {
+  const files = Object.fromEntries(examplesOf('docs/tutorial.md').map(([, name, code]) => [name, code]))
+  const options = { cwd: folder(t, files, join(ROOT, '__test__')), env: { API_TOKEN: 'a' } }
+  const { code, out } = await node(t, ['--import=tsx', '--test-reporter=tap', 'notes.test.ts'], options).ended
+  t.is(code, 0, out)
+  t.regex(out, /# pass 2/)
+})
+
+test('every example type-checks', (t) => {
+  const named = (page) =>
+    examplesOf(page).map(([, name, code], at) => [name || `${page.replace(/\W/g, '-')}-${at + 1}.ts`, code])
+  const files = Object.fromEntries(PAGES.flatMap(named))
+  const cwd = folder(t, files, join(ROOT, '__test__'))
+  t.like(typeCheck(Object.keys(files).map((name) => join(cwd, name))), { status: 0, stdout: '' })
+})
+
+test('the page of errors has every code, and no other', (t) => {
+  const codesIn = (text) => [...new Set(text.match(/RACKLINE_(?!IO\b)[A-Z_]+/g))].sort()
+  const sources = ['src', 'crates'].flatMap((top) =>
+    readdirSync(join(ROOT, top), { recursive: true }).map((name) => join(top, name)),
+  )
+  t.deepEqual(
+    codesIn(read('docs/errors.md')),
+    codesIn(
+      sources
+        .filter((name) => /\.(ts|rs)$/.test(name))
+        .map(read)
+        .join(),
+    ),
+  )
+})
 
 test('the manual names every export', (t) => {
   const manual = PAGES.map(read).join('\n')

@@ -1,6 +1,6 @@
 // One small client for all the tests, and the few things that most of them need.
 
-import { spawn } from 'node:child_process'
+import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import http from 'node:http'
@@ -177,4 +177,11 @@ export function node(t, args, options = {}) {
 /** Runs a module in a process of its own, with the package as `r`. */
 export function script(t, source, options) {
   return node(t, ['--input-type=module', '-e', `import * as r from 'rackline'\n${source}`], options)
+}
+
+/** Runs a strict tsc, on this machine's own Node, since the one under test may be for another platform. */
+export function typeCheck(files) {
+  const flags = '--ignoreConfig --noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext'
+  const args = [join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags.split(' '), ...files]
+  return spawnSync('node', args, { cwd: ROOT, encoding: 'utf8', env: { PATH: process.env.PATH } })
 }
