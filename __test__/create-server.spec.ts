@@ -117,9 +117,37 @@ onBoth('setTimeout closes a silent request, unless the app listens', async (t, c
   function listener(req, res) {
     if (req.url === '/heard') res.setTimeout(20, () => res.end('timed out'))
   }
-  const get = await start(t, createServer(listener).setTimeout(200))
+  const get = await start(t, createServer(listener).setTimeout(1500))
   t.is((await get('/heard')).text, 'timed out')
   t.is(await get.write(GET('/')).ended, '')
+})
+
+onBoth('a timeout holds from the start of a connection', async (t, createServer) => {
+  const own = await start(
+    t,
+    createServer(() => {}).on('connection', (socket) => socket.setTimeout(300)),
+  )
+  const general = await start(t, createServer(hello).setTimeout(50))
+  t.deepEqual([await own.write(GET('/')).ended, await general.write('').ended], ['', ''])
+})
+
+onBoth('a response that is whole on the wire may end after the next request has come', async (t, createServer) => {
+  const [responses, events] = [[], []]
+  function listener(_, res) {
+    responses.push(res.on('finish', () => events.push('finish')).on('close', () => events.push('close')))
+    res.setHeader('content-length', 5).write('hello')
+  }
+  const socket = (await start(t, createServer(listener))).write(GET('/'))
+  await until(() => socket.text.endsWith('hello'))
+  socket.write(GET('/'))
+  await until(() => responses.length === 2)
+  responses[0].end()
+  t.deepEqual(await until(() => events.length === 2 && events), ['finish', 'close'])
+})
+
+onBoth('a refusal arrives though its socket is destroyed right after it', async (t, createServer) => {
+  const listener = (req, res) => (res.writeHead(403).end('no'), req.socket.destroy())
+  t.like(await (await start(t, createServer(listener)))('/'), { status: 403, text: 'no' })
 })
 
 onBoth('the URL is exactly what the client sent', async (t, createServer) => {

@@ -4,7 +4,7 @@ import test from 'ava'
 import fc from 'fast-check'
 import * as r from 'rackline'
 
-import { folder, reports, serve } from './helpers/index.ts'
+import { folder, onNode, reports, serve } from './helpers/index.ts'
 
 const PROBLEM = { 'content-type': 'application/problem+json' }
 const anyText = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: fc.constantFrom(...'"; =%41\r\n,\\/é') }))
@@ -44,6 +44,15 @@ test('cookies add up on a copy of the reply, with their options', async (t) => {
     [['a', '', { maxage: 1 }], /maxAge/],
   ]
   for (const [args, message] of mistakes) t.throws(() => r.setCookie(shared, ...args), { message })
+})
+
+test("a fetched reply with a cookie added still can't name a file", async (t) => {
+  const upstream = await onNode(t, (_, res) => res.setHeader('x-sendfile', '__test__/sse.spec.ts').end('own'))
+  const get = await serve(
+    t,
+    r.rackline().get('/', async () => r.setCookie(await fetch(upstream), 'a', '1')),
+  )
+  t.like(await get('/'), { text: 'own', headers: { 'set-cookie': ['a=1; Path=/; HttpOnly; SameSite=Lax'] } })
 })
 
 test('file sends ranges and validators, and middleware sees what is sent', async (t) => {

@@ -289,6 +289,50 @@ test('stopping one of two upstreams fails no request, and it gets traffic again;
   t.is((await (await through(t, [down, servers[1].url], { retries: 0 }))('/')).status, 502)
 })
 
+test("a cache keeps no reply that names a file, or that a client's body or Connection header has shaped", async (t) => {
+  const upstream = await onNode(t, async (req, res) => {
+    if (req.url === '/file') res.setHeader('x-sendfile', '__test__/proxy.spec.ts')
+    res.setHeader('vary', 'accept-language').end(`${req.headers['accept-language']} ${await readText(req)}`)
+  })
+  const get = await serve(
+    t,
+    r
+      .rackline()
+      .use(r.errorHandler(), r.cache({ seconds: 60 }))
+      .run(r.proxy(upstream)),
+  )
+  const headers = { 'accept-language': 'de' }
+  await get('/file', { headers })
+  await get('/named', { headers: { ...headers, connection: 'close, accept-language' } })
+  await get.h2('/body', { method: 'GET', headers, body: 'chosen' })
+  for (const path of ['/file', '/named', '/body']) t.is((await get(path, { headers })).text, 'de ', path)
+})
+
+test('an upload goes on after an early success', async (t) => {
+  let received
+  const upstream = await rawUpstream(t, (socket, text) => {
+    if (received === undefined) socket.write('HTTP/1.1 202 Accepted\r\ncontent-length: 0\r\n\r\n')
+    received = (received ?? '') + text
+  })
+  const socket = connect((await through(t, upstream)).port)
+  socket.write('POST //a//b HTTP/1.1\r\nhost: a\r\ncontent-length: 4\r\n\r\nab')
+  t.regex(await until(() => socket.text), /^HTTP\/1.1 202/)
+  socket.write('cd')
+  t.regex(await until(() => received.endsWith('abcd') && received), /^POST \/a\/\/b /)
+})
+
+test("a WebSocket's messages reach the upstream while its client isn't reading", async (t) => {
+  const [server, received] = [http.createServer(), []]
+  let own
+  new WebSocketServer({ server }).on('connection', (ws) => (own = ws.on('message', (data) => received.push(`${data}`))))
+  const ws = await client(t, (await through(t, (await start(t, server)).url)).url)
+  ws.pause()
+  own.send(Buffer.alloc(40e6))
+  await settled(() => own.bufferedAmount)
+  ws.send('up')
+  t.deepEqual(await until(() => received[0] && received), ['up'])
+})
+
 test('least-busy avoids the upstream that has a request running', async (t) => {
   let held
   const urls = await Promise.all(

@@ -73,7 +73,10 @@ test('only plain spellings are converted, and empty text is never 0', async (t) 
       { '-1.5e2': -150, '007': 7, '.5': 0.5 },
       ['', '%20', '0x10', 'Infinity', '1e999', '1,5', '9007199254740993'],
     ],
-    [z.coerce.number(), { 0: 0 }, ['', '+']],
+    [z.coerce.number(), { 0: 0 }, ['', '+', '9007199254740993']],
+    [z.array(z.coerce.number()), { 1: [1] }, ['', '1&a=']],
+    [z.preprocess((text) => text === 'true', z.boolean()), { true: true }, []],
+    [z.preprocess((text) => text.split(','), z.array(z.string())), { 'a,b': ['a', 'b'] }, []],
     [z.boolean(), { true: true, FALSE: false }, ['', 'no', 'on']],
     [z.union([z.literal('all'), z.int()]), { all: 'all', 3: 3 }, ['some']],
     [z.union([z.number(), z.string()]), { 3: '3' }, []],
@@ -102,6 +105,25 @@ test('a checkbox, a file, a record and a key named __proto__ are plain data', as
   for (const name of ['files', 'one']) form.set(name, new File(['abc'], 'a.txt'))
   t.deepEqual(await (await app.request('/', { method: 'POST', body: form })).json(), [true, 'a.txt', 3])
   t.like(await (await app.request('/?a=1&__proto__=2')).json(), { query: { a: 1 } })
+})
+
+test("an empty form is an object, an empty file input is absent, and a union's tag picks the types", async (t) => {
+  const query = z.discriminatedUnion('k', [
+    z.object({ k: z.literal('id'), v: z.number() }),
+    z.object({ k: z.literal('name'), v: z.string() }),
+  ])
+  const body = z.object({ on: z.boolean().default(false), photo: z.file().mime('image/png').optional() })
+  const post = await serve(t, r.rackline().post('/', { query, body }, valid))
+  t.deepEqual((await post('/?k=id&v=7', { headers: FORM_TYPE, body: '' })).json, {
+    query: { k: 'id', v: 7 },
+    body: { on: false },
+  })
+  const form = '--b\r\nContent-Disposition: form-data; name="photo"; filename=""\r\n\r\n\r\n--b--'
+  const headers = { 'content-type': 'multipart/form-data; boundary=b' }
+  t.deepEqual((await post('/?k=name&v=7', { headers, body: form })).json, {
+    query: { k: 'name', v: '7' },
+    body: { on: false },
+  })
 })
 
 test('a schema with no JSON Schema gets text', async (t) => {

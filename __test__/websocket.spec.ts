@@ -241,9 +241,11 @@ test('a client that leaves during a guard, or whose 101 is replaced, opens no so
 test('closing the server closes each socket with 1001, also one that does not answer', async (t) => {
   const { url, port, close, closes, sockets } = await route(t)
   const ws = await client(t, url)
-  const silent = rawClient(port)
+  const silent = rawClient(port).pause()
   await until(() => sockets.length === 2)
-  await close()
+  while (sockets[1].send('x'.repeat(100_000)) === 'sent');
+  await close({ timeout: 600_000 })
+  silent.resume()
   t.deepEqual([(await ws.closed)[0], closes.map(([code]) => code)], [1001, [1001, 1001]])
   await silent.ended
 })

@@ -283,7 +283,9 @@ export class JsCall implements RunningCall {
       this.exchange.runInScope(() =>
         toRust.offer(body, (failure) => {
           this.#held?.release()
-          if (failure) this.report(failure.error)
+          if (!failure) return
+          this.exchange.trace?.fail(failure.error)
+          this.report(failure.error)
         }),
       )
     this.exchange.track(native.reply(this.id, reply[0], fields, mailbox))

@@ -59,7 +59,8 @@ function withCookie<R extends Given>(owner: string, reply: R, cookie: string): R
   if (isResponse(reply)) {
     const copy = new Response(reply.body, reply)
     copy.headers.append('set-cookie', cookie)
-    return copy as Result<R>
+    // By these, a reply from `fetch()` is known to be another server's.
+    return Object.defineProperties(copy, { url: { value: reply.url }, type: { value: reply.type } }) as Result<R>
   }
   check(`${owner}: the first argument`, reply, ['a reply, such as text() or json() gives', Array.isArray])
   const [status, given, body] = reply as ReplyInit

@@ -11,8 +11,8 @@ export type ServerSentEvent =
   | {
       /** What isn't a string is sent as JSON. */
       data?: unknown
-      event?: string
-      id?: string | number
+      event?: string | null
+      id?: string | number | null
       /** The milliseconds that a client waits before it connects again. */
       retry?: number
     }
@@ -38,7 +38,8 @@ function encode(given: unknown): string {
     const advice = 'Give a string, or { data, event, id, retry }.'
     throw codedError('RACKLINE_BAD_REPLY', `sse: ${show(given)} is not an event. ${advice}`)
   }
-  const { data, event, id, retry } = fields
+  const { data } = fields
+  const [event, id, retry] = [fields.event, fields.id, fields.retry].map((value) => value ?? undefined)
   let text = ''
   if (event !== undefined) text += `event: ${oneLine(event)}\n`
   if (id !== undefined) text += `id: ${oneLine(id)}\n`

@@ -67,6 +67,7 @@ export class Connections {
     const connection = new Connection(handle, endpoints, this.#server, (isRef) => this.#setRef(id, isRef))
     this.#open.set(id, connection)
     this.#server._connections++
+    if (this.#server.timeout) connection.setTimeout(this.#server.timeout)
     return connection.ref()
   }
 

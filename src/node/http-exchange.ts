@@ -93,7 +93,7 @@ export class HttpExchange implements Running {
     res._writeRaw = writeRaw
     res.sendDate = false
     if (message.httpVersionMajor > 1) res.useChunkedEncodingByDefault = res.shouldKeepAlive = true
-    socket.running?.close()
+    // The response before this one is on the wire, though its app may have yet to end it.
     socket.running = this
     res.socket = socket
     response.on('finish', onFinish).on('prefinish', onPrefinish).on('pipe', onPipe)
@@ -129,7 +129,7 @@ export class HttpExchange implements Running {
       const { exchange, id } = RequestView.call(this.message.rackline)
       native.setTrailers(exchange.trackedId || id, trailers.replace(/^([^:]*): (.*)\r$/gm, '$1:$2'))
     }
-    this.#socket.stopTimer()
+    if (this.#socket.running === this) this.#socket.stopTimer()
     this.writer.end()
   }
 
@@ -164,7 +164,9 @@ export class HttpExchange implements Running {
     if (this.#isClosed) return
     this.#isClosed = true
     const socket = this.#socket
-    if (!this.#res.writableFinished) this.writer.abort()
+    // As on node:http, a response that has ended still goes out before its connection is destroyed.
+    if (!(this.#isShared ? this.#res.writableEnded : this.#res.writableFinished)) this.writer.abort()
+    else this.writer.unstream()
     if (!this.#isShared) socket.destroy()
     // If the client has left, the connection hears of that next, and is then closed first.
     if (socket.destroyed) process.nextTick(() => this.#emitAbort())

@@ -29,6 +29,8 @@ export class HttpSocket extends SocketFacade {
 
   /** As on node:http, a timeout that no one listens to closes the connection. */
   protected override timeOut(): void {
+    // Rust has timeouts of its own for what it serves without the listener.
+    if (!this.running && this._httpMessage) return
     super.timeOut()
     if (![this.running?.emitTimeout(), this.server?.emit('timeout', this)].includes(true)) this.destroy()
   }

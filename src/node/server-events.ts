@@ -62,6 +62,7 @@ export function eventHandler(server: Server, connections: Connections, options: 
     const socket = new UpgradeSocket(req, endpoints(req, connection), server)
     const message = messageOf(req, socket)
     message[FAILS] = socket
+    connection.stopTimer()
     connection.isUpgraded = true
     socket.once('close', () => (connection.isUpgraded = false))
     socket.ref = () => (connection.ref(), socket)
@@ -75,7 +76,7 @@ export function eventHandler(server: Server, connections: Connections, options: 
     res._maxRequestsPerSocket = server.maxRequestsPerSocket
     res.shouldKeepAlive = wantsKeepAlive(message)
     if (server.maxRequestsPerSocket)
-      res.maxRequestsOnConnectionReached = ++connection.requests >= server.maxRequestsPerSocket
+      res.maxRequestsOnConnectionReached = connection.requests >= server.maxRequestsPerSocket
     if (uniqueHeaders) res[uniqueHeaders] = (server as unknown as Configured)[uniqueHeaders]
     return res
   }
@@ -107,9 +108,13 @@ export function eventHandler(server: Server, connections: Connections, options: 
     // Requests that run side by side, or that a proxy brings for several clients, can't share a socket.
     const isShared = req.httpVersion !== '2.0' && !call.head.isForwarded
     const socket = isShared ? connection : new HttpSocket(endpoints(req, connection), server)
+    connection.requests++
     const message = messageOf(req, socket)
     const exchange = (message[FAILS] = new HttpExchange(message, responseTo(message, connection), socket, isShared))
-    if (server.timeout || socket.timeout) socket.setTimeout(server.timeout)
+    if (!isShared) connection.stopTimer()
+    // As on node:http, a timeout that was set at `connection` lasts for the first request.
+    const timeout = connection.requests === 1 ? (connection.timeout ?? server.timeout) : server.timeout
+    if (timeout || socket.timeout) socket.setTimeout(timeout)
     guarded(exchange, () => emit(req, message, exchange.res))
     return exchange.reply()
   }

@@ -37,10 +37,11 @@ function allowedBy(schemas: unknown[], root: JsonSchema, isItem = false): Allowe
 /** Gives `undefined` if the text is none of those types. */
 function scalar(text: string, { types, words }: Allowed, isForm: boolean): unknown {
   if (types.has('string') || words.has(text)) return text
-  if ((types.has('number') || types.has('integer')) && DECIMAL.test(text)) {
+  if (types.has('number') || types.has('integer')) {
     const number = Number(text)
-    // A long id would silently become another.
-    if (/^[+-]?\d+$/.test(text) ? Number.isSafeInteger(number) : Number.isFinite(number)) return number
+    // Not left as text, which a coercing schema would take for 0, or for another long id.
+    if (text.trim() === '' || (/^[+-]?\d+$/.test(text) && !Number.isSafeInteger(number))) return NaN
+    if (DECIMAL.test(text) && Number.isFinite(number)) return number
   }
   const word = text.toLowerCase()
   // A ticked checkbox sends `on`.
@@ -57,32 +58,42 @@ function converted(value: unknown, allowed: Allowed, isForm: boolean): unknown {
   return [value].flat().map((item, at) => converted(item, first[at] ?? rest, isForm))
 }
 
+type Fields = Map<string, Allowed>
+
+/** What a browser sends for a file input that was left empty. */
+const isNoFile = (value: unknown): boolean => value instanceof File && value.name === '' && value.size === 0
+
+/** Whether the texts name this branch of a union, by each field that is only a literal string. */
+function isNamed(fields: Fields, texts: Record<string, unknown>): boolean {
+  const tags = [...fields].filter(([, { types, words }]) => types.size === 0 && words.size > 0)
+  return tags.length > 0 && tags.every(([name, { words }]) => words.has(texts[name]))
+}
+
 /** Text that is no such value stays text, for the schema to refuse. */
 export class Converter {
-  readonly #named = new Map<string, Allowed>()
+  readonly #all: Fields = new Map()
+  readonly #branches: Fields[]
   readonly #others: Allowed
 
   constructor(schema: Schema) {
     const root = roughInputOf(schema) ?? {}
-    for (const [name, schemas] of propertiesOf(root)) this.#named.set(name, allowedBy(schemas, root))
+    const branches = branchesOf(root, root)
+    for (const [name, schemas] of propertiesOf(root)) this.#all.set(name, allowedBy(schemas, root))
+    const fieldsOf = ({ properties = {} }: JsonSchema): Fields =>
+      new Map(Object.entries(properties).map(([name, own]) => [name, allowedBy([own], root)]))
+    this.#branches = branches.length > 1 ? branches.map(fieldsOf) : []
     this.#others = allowedBy(
-      branchesOf(root, root).map(({ additionalProperties }) => additionalProperties),
+      branches.map(({ additionalProperties }) => additionalProperties),
       root,
     )
   }
 
   convert(texts: Record<string, unknown>, isForm: boolean): Record<string, unknown> {
-    const values = {}
-    for (const name of Object.keys(texts))
-      defineOwn<unknown>(values, name, converted(texts[name], this.#named.get(name) ?? this.#others, isForm))
+    const [values, branch] = [{}, this.#branches.find((fields) => isNamed(fields, texts))]
+    for (const name of Object.keys(texts)) {
+      const allowed = branch?.get(name) ?? this.#all.get(name) ?? this.#others
+      if (!(isForm && isNoFile(texts[name]))) defineOwn<unknown>(values, name, converted(texts[name], allowed, isForm))
+    }
     return values
-  }
-
-  /** The fields whose empty text a coercing schema, such as `z.coerce.number()`, has taken for 0. */
-  blanksAsZero(texts: Record<string, unknown>, output: unknown): string[] {
-    const isBlank = (name: string): boolean => typeof texts[name] === 'string' && texts[name].trim() === ''
-    const isZero = (name: string): boolean =>
-      Object(output)[name] === 0 && this.#named.get(name)?.types.has('string') === false
-    return Object.keys(texts).filter((name) => isBlank(name) && isZero(name))
   }
 }

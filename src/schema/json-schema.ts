@@ -37,9 +37,16 @@ export function jsonSchemaOf(schema: Schema, side: Side, libraryOptions?: object
   throw new Error(`This ${vendor} schema has no JSON Schema. ${advice}`)
 }
 
+type ZodSchema = { _zod: { def: { type: string; in?: ZodSchema } } }
+
+/** zod describes `z.preprocess` by what its function gives, though the function is written for the text. */
+function forgetPreprocessed({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): void {
+  if (zodSchema._zod.def.in?._zod.def.type === 'transform') for (const key in jsonSchema) delete jsonSchema[key]
+}
+
 /** The options with which each library describes what it can, and takes the rest for any value. */
 const LENIENT: Record<string, object | undefined> = {
-  zod: { unrepresentable: 'any' },
+  zod: { unrepresentable: 'any', override: forgetPreprocessed },
   valibot: { errorMode: 'ignore' },
   arktype: { fallback: ({ base }: { base: unknown }) => base },
 }

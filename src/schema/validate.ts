@@ -55,22 +55,21 @@ class Checker {
 
   #checkTexts(texts: Record<string, unknown>): Awaitable<Result> {
     const converter = (this.#converter ??= new Converter(this.#schema))
-    return andThen(this.#schema['~standard'].validate(converter.convert(texts, this.place === 'body')), (result) => {
-      const blanks = result.issues ? [] : converter.blanksAsZero(texts, result.value)
-      if (blanks.length === 0) return result
-      return { issues: blanks.map((name) => ({ path: [name], message: 'Expected a number, received empty text' })) }
-    })
+    return this.#schema['~standard'].validate(converter.convert(texts, this.place === 'body'))
   }
 }
 
 /** A request with no body gives `undefined`, which the schema may allow. */
 function bodyOf(call: Call): unknown {
   const { parsedBody, hasBody } = call.exchange
-  if (parsedBody !== undefined || !hasBody) return parsedBody
+  if (parsedBody !== undefined) return parsedBody
   const type = typeOf(call)
+  // A form whose boxes are all unticked has no bytes.
+  const empty = (): object | undefined => (FORM_PARSERS.has(type.value) ? {} : undefined)
+  if (!hasBody) return empty()
   const text = isJson(type.value) ? plainText(call, type) : undefined
   return andThen<Buffer | string, unknown>(text ?? bodyBytes(call), (body) => {
-    if (body.length === 0) return undefined
+    if (body.length === 0) return empty()
     if (isJson(type.value)) return jsonValue(body, type)
     if (FORM_PARSERS.has(type.value)) return formFields(body as Buffer, type).then(toRecord)
     throw new HttpError(415, 'The body must be JSON or a form. Name its type in Content-Type')

@@ -185,7 +185,7 @@ impl<L: Listener> Session<L> {
     fn poll_goodbye(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let is_broken = self.socket.closure.get().is_some_and(|closure| closure.code == code::ABNORMAL);
         if is_broken
-            || self.cause() == Some(Cause::Lost) && self.is_due(cx)
+            || (self.cause() == Some(Cause::Lost) || self.socket.io.borrow().is_closing()) && self.is_due(cx)
             || ready!(self.socket.poll_flush(cx)).is_err()
         {
             return Poll::Ready(());

@@ -4,6 +4,7 @@
 //! refuses some of the URLs that the server takes. Heads and chunk sizes are parsed by httparse, as in hyper.
 
 mod connection;
+mod download;
 mod failure;
 mod framing;
 mod origin;

@@ -1,4 +1,4 @@
-//! One request and its reply. The request's body is sent while the reply is read, since a server may answer early.
+//! One request, and its reply's head. The request's body is sent while the reply is read, since a server may answer early.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -12,18 +12,17 @@ use bytes::{Buf, Bytes};
 use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt};
 use http::StatusCode;
-use rackline_core::{Body, BodyError, Response};
+use rackline_core::Response;
 use rackline_runtime as runtime;
 use rackline_runtime::PeerTimer;
 use tokio::io::AsyncWrite;
 
 use super::connection::Connection;
 use super::failure::Failure;
-use super::framing::{Framing, Head, Step, read_head};
+use super::framing::{Framing, Head, read_head};
 use super::pool::Pool;
 
 const HEAD_ROOM: usize = 8 * 1024;
-const BODY_ROOM: usize = 64 * 1024;
 
 /// A server that ignores `Expect` gets the body after this long.
 const CONTINUE_WAIT: Duration = Duration::from_secs(1);
@@ -39,7 +38,7 @@ pub(crate) struct Upload {
 
 pub(crate) struct Transfer {
     /// Gone once the reply has ended.
-    connection: Option<Connection>,
+    pub(super) connection: Option<Connection>,
     pool: Rc<Pool>,
     output: VecDeque<Bytes>,
     needs_flush: bool,
@@ -48,9 +47,11 @@ pub(crate) struct Transfer {
     /// Writing has failed, though the reply may still be there to read.
     is_cut: bool,
     is_tunnel: bool,
+    /// The reply says that the server wants the rest of the request's body.
+    pub(super) is_accepted: bool,
     /// Bytes have been written since this was last reset.
-    has_progressed: bool,
-    framing: Framing,
+    pub(super) has_progressed: bool,
+    pub(super) framing: Framing,
     idle_life: Duration,
 }
 
@@ -69,6 +70,7 @@ impl Transfer {
             upload,
             is_cut: false,
             is_tunnel: false,
+            is_accepted: false,
             has_progressed: false,
             framing: Framing::UntilClose,
             idle_life: Duration::ZERO,
@@ -105,7 +107,7 @@ impl Transfer {
     }
 
     /// Sends as much as it can. It gives whether it is the client that it now waits for.
-    fn send(&mut self, cx: &mut Context<'_>) -> Result<bool, Failure> {
+    pub(super) fn send(&mut self, cx: &mut Context<'_>) -> Result<bool, Failure> {
         while !self.is_cut {
             match self.poll_output(cx) {
                 Poll::Ready(result) => self.is_cut |= result.is_err(),
@@ -147,8 +149,9 @@ impl Transfer {
                 if let Some(Head { response, framing, idle_life }) = head {
                     if !response.status.is_informational() || response.status == StatusCode::SWITCHING_PROTOCOLS {
                         (self.framing, self.idle_life) = (framing, idle_life);
+                        self.is_accepted = response.status.is_success();
                         // A server that answers before it asks for the body may yet read it, unless it refuses.
-                        self.is_cut |= self.continue_timer.take().is_some() && !response.status.is_success();
+                        self.is_cut |= self.continue_timer.take().is_some() && !self.is_accepted;
                         return Poll::Ready(Ok(response));
                     }
                     self.continue_timer.take_if(|_| response.status == StatusCode::CONTINUE);
@@ -178,73 +181,23 @@ impl Transfer {
         .await
     }
 
-    /// The reply's body. `guard` is dropped at its end.
-    pub(crate) fn into_body(mut self, guard: impl Unpin + 'static) -> Body {
-        let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
-        let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
-        let Some(length) = length.filter(|&length| length <= input.len() as u64) else {
-            return Body::stream(Download(self, Some(guard)), length);
-        };
-        let bytes = input.split_to(length as usize).freeze();
-        self.release();
-        Body::Bytes(bytes)
+    /// Whether there is nothing more to write.
+    pub(super) fn has_finished_sending(&self) -> bool {
+        self.is_cut || !self.needs_flush && self.output.is_empty() && self.upload.is_none() && !self.is_tunnel
     }
 
-    /// After a 101: `chunks` go to the server, and the result is all that it sends.
-    pub(crate) fn into_tunnel(
-        mut self,
-        chunks: impl Stream<Item = Bytes> + 'static,
-        guard: impl Unpin + 'static,
-    ) -> Body {
+    /// After a 101: `chunks` go to the server, and the body is all that it sends.
+    pub(crate) fn open_tunnel(&mut self, chunks: impl Stream<Item = Bytes> + 'static) {
         self.upload = Some(Upload { chunks: chunks.map(Ok).boxed_local(), is_chunked: false, awaits_continue: false });
         (self.is_tunnel, self.framing, self.idle_life) = (true, Framing::UntilClose, Duration::ZERO);
-        self.into_body(guard)
     }
 
-    /// Keeps the connection if both sides are done, and nothing more has come.
-    fn release(&mut self) {
-        let is_sent = !self.is_cut && !self.needs_flush && self.output.is_empty() && self.upload.is_none();
+    /// Lets go of the connection, which is kept if both sides are done and nothing more has come.
+    pub(super) fn release(&mut self) {
+        let is_sent = !self.is_cut && self.has_finished_sending();
         let is_clean = |connection: &Connection| is_sent && connection.input.is_empty() && !self.idle_life.is_zero();
         if let Some(connection) = self.connection.take().filter(is_clean) {
             self.pool.put(connection, self.idle_life);
         }
-    }
-
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, Failure>> {
-        if self.connection.is_some() {
-            self.send(cx)?;
-        }
-        while let Some(connection) = &mut self.connection {
-            match self.framing.step(&mut connection.input)? {
-                Step::Data(bytes) => {
-                    // No one asks for the end of a body whose length is known.
-                    if self.framing == Framing::Length(0) {
-                        self.release();
-                    }
-                    return Poll::Ready(Ok(Some(bytes)));
-                }
-                Step::End => self.release(),
-                Step::NeedsMore => match ready!(connection.poll_fill(cx, BODY_ROOM)) {
-                    Ok(0) if self.framing == Framing::UntilClose => self.release(),
-                    Ok(1..) => ready!(runtime::poll_budget(cx)),
-                    _ => return Poll::Ready(Err(Failure::Malformed("broke off"))),
-                },
-            }
-        }
-        Poll::Ready(Ok(None))
-    }
-}
-
-struct Download<G>(Transfer, Option<G>);
-
-impl<G: Unpin> Stream for Download<G> {
-    type Item = Result<Bytes, BodyError>;
-
-    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let chunk = ready!(self.0.poll_chunk(cx));
-        if self.0.connection.is_none() {
-            self.1 = None;
-        }
-        Poll::Ready(chunk.map_err(|_| BodyError::Broken).transpose())
     }
 }

@@ -46,9 +46,13 @@ impl Sendfile {
         }
     }
 
+    pub(crate) fn is_ignored(request: &Request) -> bool {
+        request.exchange().extensions.get::<Relayed>().is_some()
+    }
+
     /// Goes by the `sendfile` option of the handler that the request is bound for.
     pub async fn apply(request: &Request, mut response: Response) -> Response {
-        if request.exchange().extensions.get::<Relayed>().is_some() {
+        if Self::is_ignored(request) {
             return response;
         }
         let handler = request.slots_further_in().pop().unwrap_or(request.slot());

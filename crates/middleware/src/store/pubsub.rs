@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use futures_util::StreamExt;
-use futures_util::future::select;
+use futures_util::future::{select, try_join_all};
 use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, lock, report};
 use redis::aio::{MultiplexedConnection, PubSubSink, PubSubStream};
@@ -31,7 +31,7 @@ const BACKLOG_BYTES: usize = 32 << 20;
 const MESSAGE_COST: usize = 256;
 
 /// The most commands in one round trip.
-const BATCH: usize = 256;
+const BATCH: usize = 1024;
 
 const RETRY: Duration = Duration::from_millis(200);
 const PING_INTERVAL: Duration = Duration::from_secs(1);
@@ -201,11 +201,21 @@ impl Worker {
                 return Ok(());
             }
             commands.iter().for_each(|command| self.note(command));
+            // All at once, so that a publish waits for one round trip only.
+            let changes = commands.iter().map(|command| {
+                let mut sink = sink.clone();
+                async move {
+                    match command {
+                        Command::Subscribe(channel, _) => sink.subscribe(channel).await,
+                        Command::Unsubscribe(channel) => sink.unsubscribe(channel).await,
+                        Command::Publish(..) => Ok(()),
+                    }
+                }
+            });
+            self.in_time(try_join_all(changes)).await?;
             for command in &commands {
-                match command {
-                    Command::Subscribe(channel, _) => self.in_time(sink.subscribe(channel)).await?,
-                    Command::Unsubscribe(channel) => self.in_time(sink.unsubscribe(channel)).await?,
-                    Command::Publish(channel, message, _) => drop(pipeline.publish(channel, message)),
+                if let Command::Publish(channel, message, _) = command {
+                    pipeline.publish(channel, message);
                 }
             }
             if tokio::time::Instant::now() >= next_ping {

@@ -21,6 +21,7 @@ use serde::Deserialize;
 use ts_rs::TS;
 
 use crate::conditional::is_fresh;
+use crate::files::Sendfile;
 use crate::state::Private;
 use crate::store::StoreRef;
 use entry::Entry;
@@ -111,6 +112,8 @@ impl Cache {
         let mut response = request.next().await;
         // A rewrite or a change of headers further in may have led to a guard.
         let is_open = !request.slots_further_in().into_iter().any(is_guard);
+        // A hit would not know that its `X-Sendfile` came from another server.
+        let is_open = is_open && !Sendfile::is_ignored(request);
         let limit = if response.body.buffered().is_some() { self.max_bytes } else { self.max_bytes.min(STREAM_BYTES) };
         let is_small =
             request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);

@@ -3,8 +3,8 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use http::header::{
-    AGE, AUTHORIZATION, CACHE_CONTROL, COOKIE, DATE, EXPIRES, IF_MATCH, IF_UNMODIFIED_SINCE, RANGE, SET_COOKIE,
-    TRANSFER_ENCODING, UPGRADE, VARY,
+    AGE, AUTHORIZATION, CACHE_CONTROL, CONNECTION, COOKIE, DATE, EXPIRES, IF_MATCH, IF_UNMODIFIED_SINCE, RANGE,
+    SET_COOKIE, TRANSFER_ENCODING, UPGRADE, VARY,
 };
 use http::{HeaderMap, StatusCode};
 use rackline_core::{Request, Response, fields};
@@ -52,11 +52,15 @@ pub(super) fn stated_age(headers: &HeaderMap) -> Option<Duration> {
     seconds(fields::list(headers, AGE).next()?)
 }
 
+const USUAL_OPTIONS: [&str; 5] = ["keep-alive", "close", "upgrade", "te", "http2-settings"];
+
 /// Whether the reply depends on more than the URL and `Vary`, or on a condition that only the app can judge.
 fn is_special(headers: &HeaderMap) -> bool {
     [RANGE, IF_MATCH, IF_UNMODIFIED_SINCE, TRANSFER_ENCODING].iter().any(|name| headers.contains_key(name))
         || fields::content_length(headers).is_some_and(|length| length > 0)
         || fields::list(headers, UPGRADE).any(|name| name != "h2c" && !name.starts_with("TLS/"))
+        // A proxy would remove those fields, after the cache has read them.
+        || fields::list(headers, CONNECTION).any(|name| !USUAL_OPTIONS.iter().any(|usual| usual.eq_ignore_ascii_case(name)))
 }
 
 impl RequestPolicy {
@@ -65,7 +69,11 @@ impl RequestPolicy {
         let is_private = headers.contains_key(COOKIE)
             || headers.contains_key(AUTHORIZATION)
             || Private::is_marked(request.exchange());
-        let policy = Self { is_private, passes_by: is_special(headers), ..Self::default() };
+        let policy = Self {
+            is_private,
+            passes_by: request.exchange().has_body && fields::content_length(headers) != Some(0) || is_special(headers),
+            ..Self::default()
+        };
         if !headers.contains_key(CACHE_CONTROL) {
             return policy;
         }
@@ -158,6 +166,8 @@ mod tests {
             ("content-length:0", false),
             ("upgrade:h2c", false),
             ("content-length:1", true),
+            ("connection:Keep-Alive", false),
+            ("connection:close, origin", true),
             ("range:bytes=0-", true),
             ("if-match:*", true),
             ("upgrade:websocket", true),

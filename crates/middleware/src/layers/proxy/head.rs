@@ -24,7 +24,9 @@ fn line(out: &mut Vec<u8>, name: &str, value: &[u8]) {
 }
 
 fn write_target(request: &Request, origin: &Origin, out: &mut Vec<u8>) {
+    // Routing ignores repeated slashes, but at the start many URL parsers would read a host after them.
     let rest = request.path_info();
+    let rest = &rest[(rest.len() - rest.trim_start_matches('/').len()).saturating_sub(1)..];
     out.extend_from_slice(
         if rest.is_empty() { &origin.target } else { origin.target.trim_end_matches('/') }.as_bytes(),
     );

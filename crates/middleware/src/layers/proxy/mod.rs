@@ -142,22 +142,21 @@ fn is_websocket(response: &Response, body: &Outgoing) -> bool {
         && fields::text(&response.headers, UPGRADE).is_some_and(|name| name.eq_ignore_ascii_case("websocket"))
 }
 
-fn relay(request: &Request, mut response: Response, transfer: Transfer, using: Using) -> Response {
+fn relay(request: &Request, mut response: Response, mut transfer: Transfer, using: Using) -> Response {
     let headers = &mut response.headers;
     fields::remove_hop_by_hop(headers);
     if headers.keys().any(|name| name == PROXY_AUTHENTICATE || name == TRAILER) {
         [PROXY_AUTHENTICATE, TRAILER].into_iter().for_each(|name| drop(headers.remove(name)));
     }
-    response.body = if response.status == StatusCode::SWITCHING_PROTOCOLS {
+    if response.status == StatusCode::SWITCHING_PROTOCOLS {
         headers.extend([
             (CONNECTION, HeaderValue::from_static("Upgrade")),
             (UPGRADE, HeaderValue::from_static("websocket")),
         ]);
         let mut input = upgrade::accept(request.exchange());
-        transfer.into_tunnel(futures_util::stream::poll_fn(move |cx| input.poll_recv(cx)), using)
-    } else {
-        transfer.into_body(using)
-    };
+        transfer.open_tunnel(futures_util::stream::poll_fn(move |cx| input.poll_recv(cx)));
+    }
+    response.body = transfer.into_body(using);
     if response.body.buffered().is_none() {
         end_at_close(request.exchange(), &mut response, |_| ());
     }
