@@ -52,7 +52,7 @@ const isListed = (name) => exported.has(name)
 function addOptionTypes(file, text) {
   for (const [name] of text.matchAll(/\b[A-Z]\w+/g)) {
     const found = !entries.has(name) && file.find(name)
-    if (found && (found.file.path.endsWith('generated.d.ts') || /Options$/.test(name))) entries.set(name, found)
+    if (found && (found.file.path.endsWith('generated.d.ts') || name.endsWith('Options'))) entries.set(name, found)
   }
 }
 
