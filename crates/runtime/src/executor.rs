@@ -19,6 +19,7 @@ const TURN_BUDGET: Duration = Duration::from_millis(2);
 const TASKS_PER_CLOCK: u32 = 16;
 
 /// How long a busy poll looks at the sockets alone, before the event loop gets to look at everything else.
+#[cfg(unix)]
 const SPIN_TIME: Duration = Duration::from_micros(20);
 
 thread_local! {
