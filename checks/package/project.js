@@ -23,7 +23,7 @@ export const PLATFORM = readdirSync(join(ROOT, 'native'))
   .split('.')[1]
 
 /** The README's first example. */
-export const EXAMPLE = /```js\n([^]*?)```/
+export const EXAMPLE = /```ts\n([^]*?)```/
   .exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))[1]
   .replace('port: 3000', 'port: process.env.PORT')
 
