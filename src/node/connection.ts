@@ -10,6 +10,9 @@ import type { Done } from './reply-writer.ts'
 /** For a request that has no `ServerResponse`, so that a library doesn't take its connection for an idle one. */
 const OTHER_REPLY = { headersSent: true }
 
+/** How long a destroyed connection has to write a reply that had ended. On node:http the kernel would have it already. */
+const FLUSH_MS = 100
+
 export class Connection extends HttpSocket {
   readonly handle: NativeConnection
   /** Tells the server whether this keeps the process running. */
@@ -47,9 +50,12 @@ export class Connection extends HttpSocket {
   override _destroy(error: Error | null, done: Done): void {
     // At once, so that the head of a stand-in reply is never sent.
     if (this.running?.writer.isAnswered === false) this.handle.abort()
+    const hasEnded = this.running?.res.writableEnded ?? (this.requests > 0 && !this.isUpgraded)
     super._destroy(error, done)
     this.handle.end()
-    // On node:http, a reply that has just ended is with the kernel by now. Here it takes one more turn.
-    setImmediate(setImmediate, () => this.handle.abort())
+    // What was written before takes one more turn.
+    const abort = (): unknown => setImmediate(setImmediate, () => this.handle.abort())
+    if (hasEnded) setTimeout(abort, FLUSH_MS).unref()
+    else abort()
   }
 }
