@@ -125,10 +125,15 @@ test('a part is gone once the next is asked for, and leaving the loop early is f
       for await (const each of req.parts()) parts.push(each)
       return r.text(await parts[0].text().catch((error) => error.code))
     })
+    .post('/left', async (req) => {
+      for await (const { name, text } of req.parts())
+        if (name === 'b') return text().catch((error) => r.text(error.code))
+    })
     .post('/first', async (req) => {
       for await (const { name } of req.parts()) return r.text(name)
     })
   const [post, body] = [await serve(t, app), form(part('a', '1'), part('b', 'x'.repeat(3e6)))]
   t.is((await post('/late', { headers, body })).text, 'RACKLINE_BODY_STREAMED')
+  t.is((await post('/left', { headers, body })).text, 'RACKLINE_BODY_STREAMED')
   t.is((await post('/first', { headers, body })).text, 'a')
 })

@@ -53,7 +53,7 @@ const variants = {
       .get('/stream', () => [200, {}, createReadStream(BIG_FILE)])
       .put('/upload', (req) => count(req.body))
       .post('/parts', async (req) => {
-        for await (const part of req.parts()) return count(part.body)
+        for await (const part of req.parts()) return await count(part.body)
       }),
 }
 

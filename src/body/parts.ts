@@ -1,13 +1,12 @@
 // A multipart form as a stream of parts.
 
-import { codedError } from '../errors.ts'
 import { isHttpError } from '../http-error.ts'
 import type { Part } from '../types.ts'
 import { parseFailure } from './failure.ts'
 import { tooLarge } from './limits.ts'
 import type { Parameterised } from './media-type.ts'
 import { namesCharset, type PartHead, readHead } from './part-head.ts'
-import { type RawPart, type Source, Splitter } from './splitter.ts'
+import { partIsGone, type RawPart, type Source, Splitter } from './splitter.ts'
 
 const MAX_CHARSET_BYTES = 64
 
@@ -56,10 +55,7 @@ class PartBody {
     const wasTaken = this.#isTaken
     this.#isTaken = true
     for (;;) {
-      if (wasTaken || this.#isSkipped) {
-        const advice = 'Read each part once, and to its end, before you ask for the next.'
-        throw codedError('RACKLINE_BODY_STREAMED', `this part of the request's body is gone. ${advice}`)
-      }
+      if (wasTaken || this.#isSkipped) throw partIsGone()
       const chunk = await (this.#reading = this.#splitter.read(this.#raw)).catch((error: unknown) => {
         throw asFailure(error)
       })

@@ -5,6 +5,7 @@ import { setImmediate } from 'node:timers/promises'
 
 import busboy from '@fastify/busboy'
 
+import { codedError } from '../errors.ts'
 import { MAX_FIELDS, tooManyFields } from './limits.ts'
 
 /** RFC 2046 allows 70 characters. Searching is slower for a longer one. */
@@ -27,6 +28,11 @@ const { Dicer } = busboy as unknown as { Dicer: new (options: object) => Writabl
 async function* slices(source: Source): AsyncGenerator<Uint8Array, void, undefined> {
   for await (const chunk of source)
     for (let at = 0; at < chunk.length; at += SLICE_BYTES) yield chunk.subarray(at, at + SLICE_BYTES)
+}
+
+export function partIsGone(): Error {
+  const advice = 'Read each part once, and to its end, before you ask for the next or leave the loop.'
+  return codedError('RACKLINE_BODY_STREAMED', `this part of the request's body is gone. ${advice}`)
 }
 
 export class Splitter {
@@ -94,7 +100,7 @@ export class Splitter {
 
   /** Gives up the rest of the body. */
   close(): void {
-    this.#failure ??= { error: new Error('The parts are no longer being read') }
+    this.#failure ??= { error: partIsGone() }
     void this.#slices.return()
   }
 }
