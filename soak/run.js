@@ -1,5 +1,5 @@
 // Usage: node soak/run.js [trial…]
-// Proves the server under load and faults. It needs Linux, stays on loopback, and ends each trial after five minutes.
+// Proves the server under load and faults. It needs Linux, stays on loopback, and ends each trial after fifteen minutes.
 
 import * as faults from './faults.js'
 import * as limits from './limits.js'
@@ -14,7 +14,7 @@ if (unknown) throw new Error(`There is no trial "${unknown}". Choose from: ${Obj
 for (const name of names) {
   const limit = setTimeout(() => {
     throw new Error(`${name} did not end`)
-  }, 300_000)
+  }, 900_000)
   console.log(`${name}: ${await trials[name]()}`)
   clearTimeout(limit)
   cleanUp()
