@@ -3,7 +3,7 @@
 import { type IncomingMessage, ServerResponse } from 'node:http'
 import type { Duplex } from 'node:stream'
 
-import { isThenable } from '../awaitable.ts'
+import { attempt } from '../awaitable.ts'
 import { endpointsOf } from '../request/endpoints.ts'
 import { relativeUrl, search } from '../request/mounted.ts'
 import { RequestView } from '../request/request.ts'
@@ -13,16 +13,6 @@ import { HttpSocket } from './http-socket.ts'
 import { endMessage, incomingMessage, type Message } from './incoming-message.ts'
 import type { SocketFacade } from './socket.ts'
 import { UpgradeSocket } from './upgrade-socket.ts'
-
-/** Calls the app's code, whose throw or rejection fails the request. */
-export function guarded(request: { fail(error: unknown): void }, action: () => unknown): void {
-  try {
-    const result = action()
-    if (isThenable(result)) result.then(undefined, (error: unknown) => request.fail(error))
-  } catch (error) {
-    request.fail(error)
-  }
-}
 
 /** Java's and Apache's clients, and curl, offer these with plain requests, and go on without them if they are declined. */
 const OPTIONAL_OFFERS = /^(\s*(h2c|tls\/[\d.]+)\s*(,|$))*$/i
@@ -39,7 +29,10 @@ export type Upgrade = (req: IncomingMessage, socket: Duplex, head: Buffer) => un
 
 export function callUpgrade(message: Message, socket: UpgradeSocket, upgrade: Upgrade): Awaitable<Reply> {
   endMessage(Object.assign(message, { upgrade: true }))
-  guarded(socket, () => upgrade(message, socket, Buffer.alloc(0)))
+  void attempt(
+    () => upgrade(message, socket, Buffer.alloc(0)),
+    (error) => socket.fail(error),
+  )
   return socket.reply()
 }
 
@@ -63,7 +56,10 @@ export function listenerHandler(
     const socket = new HttpSocket(endpoints, undefined)
     const message = mountedMessage(req, socket)
     const exchange = new HttpExchange(message, new ServerResponse(message), socket, false)
-    guarded(exchange, () => listener(message, exchange.res))
+    void attempt(
+      () => listener(message, exchange.res),
+      (error) => exchange.fail(error),
+    )
     return exchange.reply()
   }
 }

@@ -3,6 +3,7 @@
 import { EventEmitter } from 'node:events'
 import { IncomingMessage, type Server, ServerResponse } from 'node:http'
 
+import { attempt } from '../awaitable.ts'
 import { native } from '../bridge/native.ts'
 import { statusReply } from '../message/failure.ts'
 import { type Endpoints, endpointsOf } from '../request/endpoints.ts'
@@ -16,7 +17,7 @@ import type { Connections } from './connections.ts'
 import { HttpExchange } from './http-exchange.ts'
 import { HttpSocket } from './http-socket.ts'
 import { incomingMessage, type Message } from './incoming-message.ts'
-import { callUpgrade, guarded, isUpgrade } from './listener.ts'
+import { callUpgrade, isUpgrade } from './listener.ts'
 import type { ServerOptions } from './server-options.ts'
 import type { SocketFacade } from './socket.ts'
 import { UpgradeSocket } from './upgrade-socket.ts'
@@ -115,7 +116,10 @@ export function eventHandler(server: Server, connections: Connections, options: 
     // As on node:http, a timeout that was set at `connection` lasts for the first request.
     const timeout = connection.requests === 1 ? (connection.timeout ?? server.timeout) : server.timeout
     if (timeout || socket.timeout) socket.setTimeout(timeout)
-    guarded(exchange, () => emit(req, message, exchange.res))
+    void attempt(
+      () => emit(req, message, exchange.res),
+      (error) => exchange.fail(error),
+    )
     return exchange.reply()
   }
 }

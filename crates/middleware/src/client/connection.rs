@@ -33,11 +33,7 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(super) fn plain(socket: Box<dyn Outgoing>) -> Self {
-        Self { stream: Box::new(socket), input: BytesMut::new(), opened: Instant::now() }
-    }
-
-    pub(super) fn secure(stream: TlsStream<Box<dyn Outgoing>>) -> Self {
+    pub(super) fn new(stream: impl Stream + 'static) -> Self {
         Self { stream: Box::new(stream), input: BytesMut::new(), opened: Instant::now() }
     }
 

@@ -106,8 +106,8 @@ impl Origin {
         let connecting = async {
             let socket = self.open(limit).await?;
             match &self.tls {
-                Some((Trust(connector), name)) => connector.connect(name.clone(), socket).await.map(Connection::secure),
-                None => Ok(Connection::plain(socket)),
+                Some((Trust(connector), name)) => connector.connect(name.clone(), socket).await.map(Connection::new),
+                None => Ok(Connection::new(socket)),
             }
         };
         let connected = runtime::within_peer_limit(limit, connecting).await;
