@@ -5,8 +5,6 @@ import http2 from 'node:http2'
 import { connect } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 
-import { WebSocket } from 'ws'
-
 const ignore = () => {}
 export const get = (path, fields = '') => `GET ${path} HTTP/1.1\r\nhost: a\r\n${fields}\r\n`
 export const post = (path, body, fields = 'content-type: application/json\r\n') =>
@@ -67,21 +65,6 @@ async function leaving(port, text, waitMs, reads = true) {
   socket.write(text)
   await sleep(waitMs)
   socket.destroy()
-}
-
-/** Sends so many messages on a WebSocket, and gives how many came back as they were sent. */
-export async function chatting(port, count) {
-  const socket = new WebSocket(`ws://127.0.0.1:${port}/socket/own`)
-  await once(socket, 'open')
-  let right = 0
-  for (let n = 0; n < count; n++) {
-    const text = `${Math.random()} é`.repeat(n % 200)
-    socket.send(text)
-    right += Number(`${(await once(socket, 'message'))[0]}` === text)
-  }
-  socket.close()
-  await once(socket, 'close')
-  return right
 }
 
 const HANDSHAKE = get(

@@ -38,7 +38,7 @@ export async function fullDisk() {
 }
 
 export async function terminatedThreads() {
-  const server = await start({ inThread: true })
+  const server = await start({ entry: 'threads.js' })
   const clients = load(server.port)
   await sleep(10_000)
   const descriptors = server.descriptors()

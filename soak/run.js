@@ -1,9 +1,10 @@
 // Usage: node soak/run.js [trial…]
-// Proves the server under load and faults. It needs Linux, stays on loopback, and ends each trial after fifteen minutes.
+// Proves the server under load and faults. It needs Linux and redis-server, stays on loopback, and ends each trial after
+// an hour. SOAK_REQUESTS sets the size of the trial `mixed`.
 
 import * as faults from './faults.js'
 import * as limits from './limits.js'
-import * as mixed from './mixed.js'
+import * as mixed from './mixed/trial.js'
 import { cleanUp } from './process.js'
 
 const trials = { ...mixed, ...faults, ...limits }
@@ -14,7 +15,7 @@ if (unknown) throw new Error(`There is no trial "${unknown}". Choose from: ${Obj
 for (const name of names) {
   const limit = setTimeout(() => {
     throw new Error(`${name} did not end`)
-  }, 900_000)
+  }, 3_600_000)
   console.log(`${name}: ${await trials[name]()}`)
   clearTimeout(limit)
   cleanUp()
