@@ -8,6 +8,7 @@ import test from 'ava'
 import * as rackline from 'rackline'
 
 import { folder, node, ROOT, send, TLS, typeCheck } from './helpers/index.ts'
+import { redis, redisTest } from './helpers/redis.ts'
 
 const PAGES = [
   'README.md',
@@ -25,14 +26,17 @@ const FILES = {
 
 for (const page of PAGES) {
   for (const [index, [, code]] of [...read(page).matchAll(/```ts\n([^]*?)```/g)].entries()) {
-    test.serial(`example ${index + 1} of ${page}`, async (t) => {
+    const needsRedis = code.includes('REDIS_URL')
+    const define = needsRedis ? redisTest : test.serial
+    define(`example ${index + 1} of ${page}`, async (t) => {
       // Inside the package, so that it can import it by name.
       const cwd = folder(t, { ...FILES, 'example.ts': code.replace('port: 3000', 'port: 0') }, join(ROOT, '__test__'))
       const requests = [...code.matchAll(/\/\/ ([A-Z]+) (\S+) → (.*)/g)]
       const args = code.includes('export default')
         ? [join(ROOT, 'bin/rackline.js'), 'example.ts', '-p', '0']
         : ['--import=tsx', 'example.ts']
-      const child = node(t, args, { cwd, env: { SESSION_SECRET: 's'.repeat(32), API_TOKEN: 'a' } })
+      const REDIS_URL = needsRedis ? (await redis(t)).url : undefined
+      const child = node(t, args, { cwd, env: { SESSION_SECRET: 's'.repeat(32), API_TOKEN: 'a', REDIS_URL } })
       for (const [, method, path, expected] of requests) {
         const { status, headers, text } = await send(await child.url(), path, { method })
         t.is(`${status} ${headers.location ?? text}`.slice(0, expected.length), expected)
