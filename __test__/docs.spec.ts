@@ -1,8 +1,8 @@
 // Runs each example of the manual. `// GET /path → 200 text` is a request to its default export and the start of the answer;
 // any other `// → text` is a line that it prints.
 
-import { readdirSync, readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { join, posix } from 'node:path'
 
 import test from 'ava'
 import * as rackline from 'rackline'
@@ -87,6 +87,46 @@ test('the manual names every export', (t) => {
   const manual = PAGES.map(read).join('\n')
   t.deepEqual(
     Object.keys(rackline).filter((name) => !new RegExp(`\\b${name}\\b`).test(manual)),
+    [],
+  )
+})
+
+const withoutCodeBlocks = (page) => read(page).replace(/^```[^]*?^```/gm, '')
+
+/** The anchors that GitHub gives to a page's headings. A repeated one gets a number. */
+function anchorsOf(page) {
+  const slugs = [...withoutCodeBlocks(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  )
+  return slugs.map((slug, at) => {
+    const earlier = slugs.slice(0, at).filter((other) => other === slug).length
+    return earlier > 0 ? `${slug}-${earlier}` : slug
+  })
+}
+
+/** A page's relative links, each with its file's path from the root. */
+function linksOf(page) {
+  const prose = withoutCodeBlocks(page).replace(/(`+).*?\1/g, '')
+  return [...prose.matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)/g)].map(([, path, anchor]) => ({
+    page,
+    file: path ? posix.join(posix.dirname(page), path) : page,
+    anchor,
+  }))
+}
+
+test('every relative link leads to a file, and every anchor to a heading', (t) => {
+  const isBroken = ({ file, anchor }) =>
+    !existsSync(join(ROOT, file)) || (anchor !== undefined && !anchorsOf(file).includes(anchor))
+  t.deepEqual([...PAGES, 'docs/reference.md'].flatMap(linksOf).filter(isBroken), [])
+})
+
+test('the README links to every page', (t) => {
+  const linked = ['README.md', ...linksOf('README.md').map(({ file }) => file)]
+  t.deepEqual(
+    PAGES.filter((page) => !linked.includes(page)),
     [],
   )
 })
