@@ -237,3 +237,25 @@ test('a proxied HTTP/2 reply outlasts both setTls and a close', async (t) => {
   child.kill()
   t.is((await child.ended).code, 0)
 })
+
+const moduleOf = (t, source) =>
+  join(folder(t, { 'app.ts': `import * as r from 'rackline'\nexport default ${source}` }), 'app.ts')
+
+test("an upstream's X-Sendfile names no local file when fromFile has loaded the proxy", async (t) => {
+  const upstream = await onNode(t, (_, res) => res.setHeader('x-sendfile', 'examples/hello.js').end('upstream'))
+  for (const source of [`r.proxy('${upstream}')`, `r.rackline().run(r.proxy('${upstream}'))`]) {
+    for (const threads of [undefined, 1]) {
+      const loaded = r.fromFile(moduleOf(t, source), { threads })
+      const get = await serve(
+        t,
+        r
+          .rackline()
+          .get('/route', loaded)
+          .get('/called', (req) => loaded(req))
+          .run(loaded),
+      )
+      for (const path of ['/', '/route', '/called'])
+        t.is((await get(path)).text, 'upstream', `${source} ${threads} ${path}`)
+    }
+  }
+})

@@ -6,6 +6,7 @@ import { traitsOf, withTraits } from '../app/layer.ts'
 import { asSent, sendLocally } from '../app/local-request.ts'
 import { Field } from '../bridge/generated.ts'
 import { readReplyFields } from '../message/field-lines.ts'
+import { asRelayed } from '../message/relay.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { escapeBytes } from '../message/decode.ts'
 import { RequestView } from '../request/request.ts'
@@ -37,7 +38,8 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       },
     )
     if (isPrivate) exchange.markPrivate(id)
-    return [status, readReplyFields(fields), typeof body === 'number' ? new IncomingBody(body) : body]
+    // An `X-Sendfile` that is still there is one that the app would not act on, such as a proxied one.
+    return [status, asRelayed(readReplyFields(fields)), typeof body === 'number' ? new IncomingBody(body) : body]
   }
   if (!(target instanceof App)) return withTraits(handler, traitsOf(target))
   // The app has applied `X-Sendfile` by its own settings.

@@ -36,7 +36,7 @@ export type Message =
       valid: unknown
     }
   | { kind: 'abort'; id: number }
-  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean }
+  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean; isRelayed: boolean }
   | { kind: 'failure'; id: number; failure: Failure }
   /** The thread's event loop has come round since it started or was last given a request. */
   | { kind: 'free'; traits?: HandlerTraits }

@@ -10,6 +10,7 @@ import { readReplyFields } from '../message/field-lines.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { codedError, messageOf, report } from '../errors.ts'
 import { statusReply } from '../message/failure.ts'
+import { asRelayed } from '../message/relay.ts'
 import { RequestView } from '../request/request.ts'
 import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
@@ -110,7 +111,8 @@ class Thread {
       body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
     }
     if (message.isPrivate) RequestView.exchange(job.req).markPrivate(RequestView.call(job.req).id)
-    job.resolve([message.status, readReplyFields(message.fields), body])
+    const headers = readReplyFields(message.fields)
+    job.resolve([message.status, message.isRelayed ? asRelayed(headers) : headers, body])
   }
 }
 

@@ -10,7 +10,7 @@ import { Head } from '../request/head.ts'
 import type { IncomingBody } from '../stream/incoming.ts'
 import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
-import { trustedHeaders } from '../message/relay.ts'
+import { isRelayed, trustedHeaders } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
 import { RequestView, type Call } from '../request/request.ts'
 import type { Body, Handler, State } from '../types.ts'
@@ -52,7 +52,8 @@ async function answer(handler: Handler, message: Message & { kind: 'request' }, 
       writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined)),
       link.send(content, end),
     ]
-    link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, isPrivate: exchange.isPrivate })
+    const marks = { isPrivate: exchange.isPrivate, isRelayed: isRelayed(reply[1], content) }
+    link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, ...marks })
     if (typeof sent !== 'number') end()
   } catch (error) {
     closeBody(content)

@@ -31,8 +31,14 @@ export function isUpstreamBody(body: unknown): boolean {
   return typeof statusCode === 'number' || sentHeaders !== undefined || typeof dump === 'function'
 }
 
-function isRelayed(headers: WithReason, body: unknown): boolean {
+export function isRelayed(headers: WithReason, body: unknown): boolean {
   return headers[RELAYED] === true || isUpstreamBody(body)
+}
+
+/** Marks headers that may have come from another server. */
+export function asRelayed(headers: WithReason): ReplyHeaders {
+  headers[RELAYED] = true
+  return headers
 }
 
 /** Another server must not be able to name one of this machine's files. */
@@ -57,7 +63,7 @@ export function trustedHeaders([, headers, body]: Reply, hasSendfileOption: bool
 export function forgetUpstream(headers: WithReason): void {
   delete headers.connection
   delete headers['keep-alive']
-  headers[RELAYED] = true
+  asRelayed(headers)
 }
 
 function asInflated([status, given, body]: Reply): Reply {
