@@ -38,6 +38,11 @@ test('bearerAuth lets only its tokens in', async (t) => {
     await setupError(t, () => r.bearerAuth(options), 'RACKLINE_BAD_OPTION')
 })
 
+test("a mistake in bearerAuth's set-up never shows a token", async (t) => {
+  for (const options of ['hunter2', ['hunter2'], { tokens: { a: 'hunter2' } }])
+    await setupError(t, () => r.bearerAuth(options), 'RACKLINE_BAD_OPTION', /^(?!.*hunter2).*tokens/)
+})
+
 test('a preflight gets an empty 204 from bearerAuth, and any other OPTIONS needs a token', async (t) => {
   const app = r
     .rackline()

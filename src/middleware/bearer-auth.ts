@@ -1,7 +1,8 @@
 import type { Refusal } from '../app/layer.ts'
 import { andThen } from '../awaitable.ts'
 import type { Hook } from '../dispatch/program.ts'
-import { check, is, isObject } from '../options.ts'
+import { codedError } from '../errors.ts'
+import { isObject } from '../options.ts'
 import type { Middleware } from '../types.ts'
 import { builtin } from './builtin.ts'
 import type { BearerAuthOptions } from './generated.ts'
@@ -17,7 +18,9 @@ function nameOf(user: unknown): string {
  * @example app.use(bearerAuth({ tokens: [process.env.API_TOKEN], skipPaths: ['/health'] }))
  */
 export function bearerAuth(options: BearerAuthOptions): Middleware {
-  check('bearerAuth: the options', options, is.object)
+  // Not with `check`, which would show what may be a token.
+  if (!isObject(options as unknown))
+    throw codedError('RACKLINE_BAD_OPTION', 'bearerAuth takes an object, such as { tokens: [token] }.')
   const { verify, header = 'authorization', skipPaths } = options
   const scheme: Refusal['scheme'] = /^authorization$/i.test(header)
     ? ['bearerAuth', { type: 'http', scheme: 'bearer' }]
