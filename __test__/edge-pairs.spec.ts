@@ -259,3 +259,22 @@ test("an upstream's X-Sendfile names no local file when fromFile has loaded the 
     }
   }
 })
+
+test('a cache in an app that fromFile has loaded shares nothing of a request that a guard or a session has made private', async (t) => {
+  const file = moduleOf(t, `r.rackline().use(r.cache({ seconds: 60 })).run((req) => r.text(req.header('x-api-key')))`)
+  const outer = {
+    guard: [GUARDS.bearerAuth[0]()],
+    session: [r.session({ secret: SECRET }), (req, next) => (req.session.user, next())],
+    open: [],
+  }
+  for (const threads of [undefined, 1]) {
+    const app = r.rackline()
+    for (const [name, stack] of Object.entries(outer)) app.get(`/${name}`, ...stack, r.fromFile(file, { threads }))
+    const get = await serve(t, app)
+    for (const name of Object.keys(outer)) {
+      await get(`/${name}`, { headers: apiKey('ada') })
+      const { text } = await get(`/${name}`, { headers: apiKey('bob') })
+      t.is(text, name === 'open' ? 'ada' : 'bob', `${name} ${threads}`)
+    }
+  }
+})

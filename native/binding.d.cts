@@ -27,7 +27,7 @@ export declare class NativeApp {
   check(options: string): void
   explain(method: string, url: string, fields: string): string
   /** Starts a request with no socket, and gives the id that its reply will come under. */
-  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string): number
+  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean): number
 }
 
 export declare class NativeConnection {

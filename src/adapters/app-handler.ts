@@ -34,6 +34,7 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
         headers: { ...req.headers, host: head.field(Field.authority) } as ReplyHeaders,
         body: exchange.hasBody ? req.body : undefined,
         ip: req.ip,
+        isPrivate: head.isPrivate || exchange.isPrivate,
         signal: req.signal,
       },
     )

@@ -34,6 +34,7 @@ export type Message =
       state: unknown
       parsedBody: unknown
       valid: unknown
+      isPrivate: boolean
     }
   | { kind: 'abort'; id: number }
   | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean; isRelayed: boolean }

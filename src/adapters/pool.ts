@@ -82,8 +82,8 @@ class Thread {
     this.running.set(id, job)
     this.#worker.ref()
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
-    const { state, parsedBody, valid } = exchange
-    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body } as const
+    const { state, parsedBody, valid, isPrivate } = exchange
+    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body, isPrivate } as const
     try {
       this.#link.post({ ...request, state, parsedBody, valid })
     } catch {

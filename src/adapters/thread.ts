@@ -68,6 +68,7 @@ function receive(handler: Handler, message: Message): void {
   const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
   const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
   Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody, valid: message.valid })
+  if (message.isPrivate) exchange.markPrivate(standIn.id)
   void exchange.runInScope(() => answer(handler, message, exchange))
   setImmediate(link.post, { kind: 'free' })
 }

@@ -64,12 +64,14 @@ interface Local {
   headers: ReplyHeaders
   body: Uint8Array | Streamed | undefined
   ip: string
+  /** A guard or a session further out has made its reply depend on who is asking. */
+  isPrivate?: boolean
   signal: AbortSignal
 }
 
 export function sendLocally(
   compiled: Compiled,
-  { method, url, headers, body, ip, signal }: Local,
+  { method, url, headers, body, ip, isPrivate = false, signal }: Local,
 ): Promise<LocalReply> {
   signal.throwIfAborted()
   const fields = writeFields(headers)
@@ -80,6 +82,7 @@ export function sendLocally(
     fields,
     isBuffered(body) ? body : toRust.offer(body, ignore),
     ip,
+    isPrivate,
   )
   return new Promise((resolve, reject) => {
     const abort = (): void => {

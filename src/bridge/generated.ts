@@ -182,6 +182,9 @@ export const IS_FORWARDED = 32
 /** A flag of a head: a guard has a value for `req.state.user`. */
 export const HAS_USER = 64
 
+/** A flag of a head: the reply depends on who is asking. */
+export const IS_PRIVATE = 128
+
 /** Added to the status of a refusal by a built-in layer. */
 export const REFUSED = 2000
 

@@ -119,8 +119,9 @@ impl NativeApp {
     /// Starts a request with no socket, and gives the id that its reply will come under.
     #[napi(
         catch_unwind,
-        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string"
+        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean"
     )]
+    #[allow(clippy::too_many_arguments, reason = "an object costs more to read from JS than arguments do")]
     pub fn request(
         &self,
         dispatch: Callback,
@@ -129,6 +130,7 @@ impl NativeApp {
         fields: Latin1,
         body: Payload,
         ip: String,
+        is_private: bool,
     ) -> Result<i64> {
         let body = match body {
             Payload::Nothing => None,
@@ -141,6 +143,7 @@ impl NativeApp {
             fields.with(|fields| head(&method, &url, fields))?,
             body,
             &ip,
+            is_private,
         )
         .cast_signed())
     }

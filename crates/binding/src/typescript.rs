@@ -76,6 +76,7 @@ fn protocol() -> Declarations {
         ("IS_CHANGED", head::IS_CHANGED.into(), "A flag of a head: a layer has changed its URL or its headers."),
         ("IS_FORWARDED", head::IS_FORWARDED.into(), "A flag of a head: its peer is a trusted proxy."),
         ("HAS_USER", head::HAS_USER.into(), "A flag of a head: a guard has a value for `req.state.user`."),
+        ("IS_PRIVATE", head::IS_PRIVATE.into(), "A flag of a head: the reply depends on who is asking."),
         ("REFUSED", bridge::REFUSED as usize, "Added to the status of a refusal by a built-in layer."),
         ("THROWN", bridge::THROWN as usize, "Added to the status of a reply that stands in for a thrown error."),
         ("CLIENT_LEFT", rackline_core::CLIENT_LEFT.into(), "The status of a request whose client left first."),

@@ -8,7 +8,7 @@
 //! 3. the texts, of which the last is the headers, as `\nname:value` lines.
 
 use rackline_core::{Request, field_lines};
-use rackline_middleware::state::{AdoptedId, UserJson};
+use rackline_middleware::state::{AdoptedId, Private, UserJson};
 use rackline_server::Wire;
 
 use super::tracking::JsState;
@@ -30,6 +30,8 @@ pub const IS_CHANGED: u8 = 16;
 pub const IS_FORWARDED: u8 = 32;
 /// A guard has a value for `req.state.user`.
 pub const HAS_USER: u8 = 64;
+/// The reply depends on who is asking.
+pub const IS_PRIVATE: u8 = 128;
 
 /// Makes a struct, and a table of its layout, from one list of fields.
 macro_rules! layout {
@@ -96,6 +98,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
             | flag(IS_CHANGED, !request.chain().passed.is_empty())
             | flag(IS_FORWARDED, exchange.forwarded.is_some())
             | flag(HAS_USER, user.is_some())
+            | flag(IS_PRIVATE, Private::is_marked(exchange))
             | flag(HAS_STATE, state.is_some())
             | flag(
                 HAS_ASCII_BODY,

@@ -27,7 +27,14 @@ pub enum LocalBody {
 }
 
 /// Starts a request. Its reply comes as `local_reply` for the id that this gives; any message to that id abandons it.
-pub fn request(app: Rc<App>, config: ServerConfig, mut head: Parts, body: Option<LocalBody>, ip: &str) -> Id {
+pub fn request(
+    app: Rc<App>,
+    config: ServerConfig,
+    mut head: Parts,
+    body: Option<LocalBody>,
+    ip: &str,
+    is_private: bool,
+) -> Id {
     let connection = ConnectionInfo::local(config, &mut head, Peer::named(ip));
     let body = body.map(|body| match body {
         LocalBody::Bytes(bytes) => Body::Bytes(bytes),
@@ -38,6 +45,9 @@ pub fn request(app: Rc<App>, config: ServerConfig, mut head: Parts, body: Option
     runtime::spawn(async move {
         let _keep_alive = keep_alive;
         let response = ResponseFuture::start(&app, &connection, head, body, None);
+        if let Some(exchange) = response.exchange().filter(|_| is_private) {
+            Private::mark(exchange);
+        }
         let Either::Left((sent, _)) = select(response, pin!(mailbox.receive())).await else { return };
         let (head, mut outgoing) = sent.into_parts();
         let mut response = Response {
