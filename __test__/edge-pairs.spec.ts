@@ -278,3 +278,17 @@ test('a cache in an app that fromFile has loaded shares nothing of a request tha
     }
   }
 })
+
+test("a cache keeps no proxied reply that varies by the client's address", async (t) => {
+  const upstream = await onNode(t, (req, res) =>
+    res.setHeader('vary', 'X-Forwarded-For').end(req.headers['x-forwarded-for']),
+  )
+  const get = await serve(
+    t,
+    r
+      .rackline()
+      .use(r.cache({ seconds: 60 }))
+      .run(r.proxy(upstream)),
+  )
+  for (const _ of USERS) t.like(await get('/'), { text: '127.0.0.1', headers: { 'x-cache': 'MISS' } })
+})

@@ -105,7 +105,8 @@ impl RequestPolicy {
             || headers.contains_key(SET_COOKIE)
             || ["no-store", "no-cache", "private"].iter().any(|directive| says(headers, directive))
             || (self.is_private || Private::is_marked(exchange)) && !says(headers, "public")
-            || fields::list(headers, VARY).any(|name| name == "*")
+            // A proxy further in adds the client's address to that header, after the cache has read it.
+            || fields::list(headers, VARY).any(|name| name == "*" || name.eq_ignore_ascii_case("x-forwarded-for"))
             || fields::is_event_stream(headers);
         let delay = exchange.started.elapsed();
         (!is_refused).then(|| freshness(headers, exchange.started_at() + delay, delay, longest))?
