@@ -308,6 +308,13 @@ test("a cache keeps no reply that names a file, or that a client's body or Conne
   for (const path of ['/file', '/named', '/body']) t.is((await get(path, { headers })).text, 'de ', path)
 })
 
+test('a connection that NTLM or Negotiate has logged in serves no other request', async (t) => {
+  const upstream = await onNode(t, ({ socket, headers }, res) => res.end((socket.user ??= headers.authorization)))
+  const get = await through(t, upstream)
+  for (const authorization of ['NTLM ada', 'Negotiate ada'])
+    t.deepEqual([(await get('/', { headers: { authorization } })).text, (await get('/')).text], [authorization, ''])
+})
+
 test('an upload goes on after an early success', async (t) => {
   let received
   const upstream = await rawUpstream(t, (socket, text) => {

@@ -19,7 +19,8 @@ use self::body::Outgoing;
 use self::head::{Sending, write_head};
 use self::upstreams::{Balance, Upstream, Upstreams};
 use crate::attempts::{Attempt, Attempts};
-use crate::client::{Connection, Failure, Origin, Transfer};
+use crate::client::{Connection, Failure, Origin, Pool, Transfer};
+use crate::credentials::credentials;
 use crate::files::Sendfile;
 use crate::state::ErrorMessage;
 
@@ -113,7 +114,8 @@ impl Proxy {
         body: &mut Outgoing,
     ) -> Result<(Response, Transfer), Failure> {
         let awaits_continue = body.upload.as_ref().is_some_and(|upload| upload.awaits_continue);
-        let mut pooled = upstream.pool.take(!body.is_replayable);
+        let pool: Rc<Pool> = if logs_connection_in(request) { Rc::default() } else { Rc::clone(&upstream.pool) };
+        let mut pooled = pool.take(!body.is_replayable);
         loop {
             let is_reused = pooled.is_some();
             let connection = match pooled.take() {
@@ -121,8 +123,7 @@ impl Proxy {
                 None => self.connect(upstream).await?,
             };
             let head = write_head(request, &upstream.origin, self.preserves_host, body.sending, awaits_continue);
-            let mut transfer =
-                Transfer::new(connection, &upstream.pool, [head, body.whole.clone()], body.upload.take());
+            let mut transfer = Transfer::new(connection, &pool, [head, body.whole.clone()], body.upload.take());
             match transfer.head(request.method() == Method::HEAD, self.head_limit).await {
                 // The upstream has closed an idle connection just as it was taken, which says nothing of its health.
                 Err(Failure::Closed) if is_reused && body.is_replayable => {}
@@ -135,6 +136,11 @@ impl Proxy {
             }
         }
     }
+}
+
+/// With these schemes, an upstream takes all later requests on the connection for that user's (RFC 4559, section 6).
+fn logs_connection_in(request: &Request) -> bool {
+    ["ntlm", "negotiate"].into_iter().any(|scheme| credentials(request, scheme).is_some())
 }
 
 fn is_websocket(response: &Response, body: &Outgoing) -> bool {
