@@ -139,6 +139,12 @@ test('bodies pass whole, whatever has stood before the proxy', async (t) => {
   t.is((await get('/small', { body: ['x'.repeat(11)] })).status, 413)
 })
 
+test('a body with a transfer coding other than chunked is refused, and not passed on as plain', async (t) => {
+  const get = await through(t, await onNode(t, mirror))
+  for (const [codings, status] of Object.entries({ Chunked: 200, 'gzip, chunked': 501 }))
+    t.is((await get('/', { headers: { 'transfer-encoding': codings }, body: ['a'] })).status, status, codings)
+})
+
 test('redirects, codings, X-Sendfile and replies with no body are passed on as they are', async (t) => {
   const sent = { location: '/b', 'content-encoding': 'gzip', 'x-sendfile': '__test__/proxy.spec.ts' }
   const proxy = r.proxy(
