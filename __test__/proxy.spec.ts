@@ -295,6 +295,28 @@ test('stopping one of two upstreams fails no request, and it gets traffic again;
   t.is((await (await through(t, [down, servers[1].url], { retries: 0 }))('/')).status, 502)
 })
 
+test('an upstream that has refused a connection gets its share again, also while an older one is open', async (t) => {
+  const reply = 'HTTP/1.1 200 OK\r\ncontent-length: 1\r\n\r\na'
+  let held
+  const server = net.createServer((socket) =>
+    socket.on('error', () => {}).on('data', () => (held ? socket.write(reply) : (held = socket))),
+  )
+  await once(server.listen(0, '127.0.0.1'), 'listening')
+  t.teardown(() => (server.close(), held.destroy()))
+  const { port } = server.address()
+  const get = await through(t, [`http://127.0.0.1:${port}`, await onNode(t, (_, res) => res.end('b'))])
+  const pair = async () => [(await get('/')).text, (await get('/')).text].sort().join('')
+  const holding = get('/')
+  await until(() => held)
+  server.close()
+  t.is(await pair(), 'bb')
+  await once(server.listen(port, '127.0.0.1'), 'listening')
+  held.write(reply)
+  await holding
+  await until(async () => (await pair()) === 'ab')
+  t.is(await pair(), 'ab')
+})
+
 test("a cache keeps no reply that names a file, or that a client's body or Connection header has shaped", async (t) => {
   const upstream = await onNode(t, async (req, res) => {
     if (req.url === '/file') res.setHeader('x-sendfile', '__test__/proxy.spec.ts')

@@ -115,7 +115,7 @@ impl Proxy {
     ) -> Result<(Response, Transfer), Failure> {
         let awaits_continue = body.upload.as_ref().is_some_and(|upload| upload.awaits_continue);
         let pool: Rc<Pool> = if logs_connection_in(request) { Rc::default() } else { Rc::clone(&upstream.pool) };
-        let mut pooled = pool.take(!body.is_replayable);
+        let mut pooled = pool.take(!body.is_replayable).inspect(|_| upstream.did_reuse());
         loop {
             let is_reused = pooled.is_some();
             let connection = match pooled.take() {

@@ -28,16 +28,24 @@ pub(super) struct Upstream {
     /// Requests that are using it.
     pub(super) active: Cell<usize>,
     skipped_until: Cell<Option<Instant>>,
+    is_reported: Cell<bool>,
 }
 
 impl Upstream {
     pub(super) fn did_connect(&self) {
         self.skipped_until.set(None);
+        self.is_reported.set(false);
+    }
+
+    /// The request that tries it again may find an open connection, and so never connect.
+    pub(super) fn did_reuse(&self) {
+        self.skipped_until.set(None);
     }
 
     /// An outage is reported once.
     pub(super) fn did_not_connect(&self, failure: &Failure) {
-        if self.skipped_until.replace(Some(Instant::now() + SKIP_TIME)).is_none() {
+        self.skipped_until.set(Some(Instant::now() + SKIP_TIME));
+        if !self.is_reported.replace(true) {
             report(format_args!("the upstream {} is down, since {failure}", self.origin.name));
         }
     }
@@ -52,7 +60,13 @@ pub(super) struct Upstreams {
 impl Upstreams {
     pub(super) fn new(origins: Vec<Origin>, balance: Balance) -> Self {
         let upstream = |origin| {
-            Rc::new(Upstream { origin, pool: Rc::default(), active: Cell::new(0), skipped_until: Cell::new(None) })
+            Rc::new(Upstream {
+                origin,
+                pool: Rc::default(),
+                active: Cell::new(0),
+                skipped_until: Cell::new(None),
+                is_reported: Cell::new(false),
+            })
         };
         Self { all: origins.into_iter().map(upstream).collect(), balance, next: Cell::new(0) }
     }
