@@ -1,10 +1,13 @@
+import { spawnSync } from 'node:child_process'
 import { createHmac, generateKeyPairSync, randomBytes } from 'node:crypto'
+import { appendFileSync } from 'node:fs'
+import { join } from 'node:path'
 
 import test from 'ava'
 import { CompactSign, jwtVerify, SignJWT } from 'jose'
 import * as r from 'rackline'
 
-import { onNode, serve, setupError, sleep, until } from './helpers/index.ts'
+import { fixture, folder, isLinux, onNode, script, send, serve, setupError, sleep, until } from './helpers/index.ts'
 
 const secret = randomBytes(64)
 const rsa = generateKeyPairSync('rsa', { modulusLength: 2048 })
@@ -149,6 +152,48 @@ test('a key set is fetched once, again for a new id but not for each, and outliv
   keys = undefined
   t.deepEqual([await other(token('ES256', 'x')), await other(token('ES256', 'new')), fetches], [401, 200, 5])
 })
+
+/** The compiler must build for this Node, which may be one for another processor or C library. */
+const canShiftClock =
+  isLinux &&
+  process.report.getReport().header.glibcVersionRuntime !== undefined &&
+  `${spawnSync('cc', ['-dumpmachine']).stdout}`.startsWith({ x64: 'x86_64', arm64: 'aarch64' }[process.arch])
+
+;(canShiftClock ? test : test.skip)(
+  'a withdrawn key stops working after ten minutes, also after an outage',
+  async (t) => {
+    const root = folder(t, { shift: '' })
+    const env = { LD_PRELOAD: join(root, 'clock.so'), SHIFT_FILE: join(root, 'shift') }
+    t.is(spawnSync('cc', ['-shared', '-fPIC', fixture('shifted-clock.c'), '-o', env.LD_PRELOAD, '-ldl']).status, 0)
+    let published
+    const jwksUrl = await onNode(t, (_, res) =>
+      published
+        ? res.end(JSON.stringify({ keys: [jwk(pairs[published], { kid: published })] }))
+        : res.writeHead(500).end(),
+    )
+    const source = `const app = r.rackline().use(r.jwtAuth({ jwksUrl: '${jwksUrl}', issuer: 'i', audience: 'a' }))
+    console.log((await app.run(r.respond(200)).listen({ port: 0 })).url)`
+    const url = await script(t, source, { env }).url()
+    const tokens = {}
+    for (const kid of ['ES256', 'EdDSA'])
+      tokens[kid] = await sign(kid, pairs[kid].privateKey, { iss: 'i', aud: 'a' }, { kid })
+    for (const [step, seconds, key, signer, status] of [
+      ['at first', 0, 'ES256', 'ES256', 200],
+      ['withdrawn, but still kept', 400, 'EdDSA', 'ES256', 200],
+      ['withdrawn, and fetched anew', 201, 'EdDSA', 'ES256', 401],
+      ['an unknown id', 0, 'EdDSA', 'ES256', 401],
+      ['an unknown id in the pause', 0, 'ES256', 'ES256', 401],
+      ['an unknown id after the pause', 31, 'ES256', 'ES256', 200],
+      ['in an outage', 601, undefined, 'ES256', 200],
+      ['withdrawn, long after the outage', 601, 'EdDSA', 'ES256', 401],
+      ['its successor', 0, 'EdDSA', 'EdDSA', 200],
+    ]) {
+      published = key
+      appendFileSync(env.SHIFT_FILE, ' '.repeat(seconds))
+      t.is((await send(url, '/', { headers: { authorization: `Bearer ${tokens[signer]}` } })).status, status, step)
+    }
+  },
+)
 
 test('mistakes in set-up are named, and never show a secret', async (t) => {
   const rows = [

@@ -59,8 +59,8 @@ impl KeySet {
             return keys;
         }
         self.start();
-        // During an outage, no request waits for what will probably fail.
-        if keys.is_some() && failed_at.is_some() { keys } else { self.after_fetch().await }
+        // During an outage, no request waits for what will probably fail. An old failure says nothing of that.
+        if keys.is_some() && !is_past(failed_at, LIFE) { keys } else { self.after_fetch().await }
     }
 
     /// For a request that began at `since`, and whose token names a key that is not in the set.
