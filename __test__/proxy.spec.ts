@@ -465,6 +465,7 @@ test('mistakes in set-up are named, and the command shows a proxy', async (t) =>
   ]
   for (const [upstreams, message] of rows)
     await setupError(t, () => r.rackline().run(r.proxy(upstreams)), 'RACKLINE_BAD_OPTION', message)
+  await setupError(t, () => r.proxy('http://127.0.0.1:1', { retries: 256 }), 'RACKLINE_BAD_OPTION', /0 to 255/)
   const config = `import * as r from 'rackline'\nexport default r.rackline().mount('/api', r.proxy('http://127.0.0.1:1'))`
   const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
   for (const args of [['routes'], ['explain', '/api/a']])

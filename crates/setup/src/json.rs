@@ -34,6 +34,7 @@ fn in_js_terms(text: &str) -> String {
         return text.replace("missing field", "missing the option");
     };
     let expected = match expected {
+        "u8" => "a whole number from 0 to 255",
         "u16" => "a whole number from 0 to 65535",
         "u32" | "u64" | "usize" => "a whole number, 0 or more",
         "a nonzero u32" | "a nonzero u64" => "a whole number, 1 or more",
