@@ -150,6 +150,33 @@ onBoth('a refusal arrives though its socket is destroyed right after it', async 
   t.like(await (await start(t, createServer(listener)))('/'), { status: 403, text: 'no' })
 })
 
+test('that holds on a busy thread, behind middleware, a proxy or a mount, and over HTTP/2', async (t) => {
+  const listener = (req, res) => (res.writeHead(403).end('no'), req.socket.destroy())
+  async function busy(_, next) {
+    const reply = await next()
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 120)
+    for (let turns = 0; turns < 10; turns++) await new Promise(setImmediate)
+    return reply
+  }
+  const app = r.rackline().use(r.when('/busy', busy)).mount('/mount', r.fromNode(listener))
+  const get = await start(t, r.createServer({ app, trustProxy: ['127.0.0.1'] }, listener))
+  const forwarded = { headers: { 'x-forwarded-for': '192.0.2.1' } }
+  for (const reply of await Promise.all([get('/busy'), get('/', forwarded), get('/mount'), send2(get.url, '/')]))
+    t.like(reply, { status: 403, text: 'no' })
+})
+
+onBoth('closeAllConnections does not wait for a client to read a reply that has ended', async (t, createServer) => {
+  const { server, write } = await start(
+    t,
+    createServer((_, res) => res.end(Buffer.alloc(16 << 20))),
+  )
+  const client = write(GET('/')).pause()
+  await once(server, 'request')
+  server.close().closeAllConnections()
+  await once(server, 'close')
+  t.true((await client.resume().ended).length < 16 << 20)
+})
+
 onBoth('the URL is exactly what the client sent', async (t, createServer) => {
   const get = await start(
     t,

@@ -10,8 +10,12 @@ import type { Done } from './reply-writer.ts'
 /** For a request that has no `ServerResponse`, so that a library doesn't take its connection for an idle one. */
 const OTHER_REPLY = { headersSent: true }
 
-/** How long a destroyed connection has to write a reply that had ended. On node:http the kernel would have it already. */
-const FLUSH_MS = 100
+/**
+ * How long a destroyed connection has to write a reply that had ended. On node:http the kernel would have it already.
+ * It is counted in turns of the event loop, since a busy thread uses up time without giving the reply any.
+ */
+const FLUSH_TURNS = 50
+const TURN_MS = 2
 
 export class Connection extends HttpSocket {
   readonly handle: NativeConnection
@@ -19,6 +23,8 @@ export class Connection extends HttpSocket {
   readonly #onRef: (isRef: boolean) => void
   requests = 0
   isUpgraded = false
+  /** Rust has let go of it. */
+  isGone = false
 
   constructor(handle: NativeConnection, endpoints: Endpoints, server: Server, onRef: (isRef: boolean) => void) {
     super(endpoints, server)
@@ -53,9 +59,13 @@ export class Connection extends HttpSocket {
     const hasEnded = this.running?.res.writableEnded ?? (this.requests > 0 && !this.isUpgraded)
     super._destroy(error, done)
     this.handle.end()
+    this.#abortAfter(hasEnded ? FLUSH_TURNS : 0)
+  }
+
+  #abortAfter(turns: number): void {
+    if (this.isGone) return
+    if (turns > 0) setTimeout(setImmediate, TURN_MS, () => this.#abortAfter(turns - 1)).unref()
     // What was written before takes one more turn.
-    const abort = (): unknown => setImmediate(setImmediate, () => this.handle.abort())
-    if (hasEnded) setTimeout(abort, FLUSH_MS).unref()
-    else abort()
+    else setImmediate(setImmediate, () => this.handle.abort())
   }
 }

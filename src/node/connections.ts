@@ -101,7 +101,10 @@ export class Connections {
 
   /** Rust has let go of it. */
   remove(id: number): void {
-    this.#open.get(id)?.destroy()
+    const connection = this.#open.get(id)
+    if (!connection) return
+    connection.isGone = true
+    connection.destroy()
     this.#open.delete(id)
     this.#setRef(id, false)
     this.#server._connections--

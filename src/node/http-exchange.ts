@@ -165,8 +165,7 @@ export class HttpExchange implements Running {
     this.#isClosed = true
     const socket = this.#socket
     // As on node:http, a response that has ended still goes out before its connection is destroyed.
-    if (!(this.#isShared ? this.#res.writableEnded : this.#res.writableFinished)) this.writer.abort()
-    else this.writer.unstream()
+    if (!this.#res.writableEnded) this.writer.abort()
     if (!this.#isShared) socket.destroy()
     // If the client has left, the connection hears of that next, and is then closed first.
     if (socket.destroyed) process.nextTick(() => this.#emitAbort())

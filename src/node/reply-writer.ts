@@ -46,8 +46,6 @@ export class ReplyWriter {
   #chunks: Chunk[] = []
   #callbacks: Done[] = []
   #wake: (() => void) | undefined
-  /** A streamed reply that had ended when it was given, until its first chunk is taken. */
-  #unread: Reply | undefined
   #hasEnded = false
   /** The reply needs no more bytes, though the app may still write some. */
   #isFull = false
@@ -107,11 +105,6 @@ export class ReplyWriter {
     this.#wake?.()
   }
 
-  /** Gives an ended reply whole after all, since a stream takes more turns than a destroyed connection has left. */
-  unstream(): void {
-    if (this.#unread) this.#unread[2] = joinChunks(this.#chunks)
-  }
-
   /** Breaks the reply off, unless all of it has been taken. */
   abort(error: unknown = hungUp()): void {
     this.#break ??= { error }
@@ -156,7 +149,6 @@ export class ReplyWriter {
       this.#mayBeRelayed ||= this.#chunks.length > 0
       const hasBody = status === 101 || (mayHaveBody(status) && this.#req.method !== 'HEAD')
       reply[2] = this.#body(hasBody ? Number(headers['content-length'] ?? Infinity) : 0)
-      if (this.#hasEnded && status !== 101) this.#unread = reply
     }
     if (this.#mayBeRelayed) (headers as WithReason)[RELAYED] = true
     this.#settle(reply)
@@ -178,7 +170,6 @@ export class ReplyWriter {
     const body: AsyncIterableIterator<Chunk> = {
       [Symbol.asyncIterator]: () => body,
       next: async () => {
-        this.#unread = undefined
         for (;;) {
           if (this.#break && !(this.#hasEnded && this.isDrained)) throw this.#break.error
           if (!this.isDrained) {
