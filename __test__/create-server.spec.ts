@@ -290,6 +290,30 @@ onBoth('a stream that is emitted as a connection is served', async (t, createSer
   t.is(reply.text, '127.0.0.1 300000')
 })
 
+onBoth('a server that is handed its connections stays open when the last one ends', async (t, createServer) => {
+  const events = []
+  const server = createServer(hello).on('close', () => events.push('close'))
+  const front = net.createServer((socket) => server.emit('connection', socket)).listen(0, '127.0.0.1')
+  t.teardown(() => front.close())
+  await once(front, 'listening')
+  for (let round = 0; round < 3; round++) {
+    events.push((await send(`http://127.0.0.1:${front.address().port}`, '/')).text)
+    await until(async () => (await count(server)) === 0)
+  }
+  await once(server.close(), 'close')
+  t.deepEqual(events, ['hello', 'hello', 'hello', 'close'])
+})
+
+onBoth('a connection whose bytes pass through JS counts once', async (t, createServer) => {
+  // With a block list Node makes a socket of each connection, as it does on Windows.
+  const { server, write } = await start(t, Object.assign(createServer(hello), { blockList: new net.BlockList() }))
+  const client = write(GET('/'))
+  await until(() => client.text.endsWith('hello'))
+  t.is(await count(server), 1)
+  await once(server.close(), 'close')
+  t.is(await count(server), 0)
+})
+
 test('a request passes through the app, and reaches the listener inside its middleware', async (t) => {
   const storage = new AsyncLocalStorage()
   const app = r

@@ -33,6 +33,10 @@ export class Connections {
   /** Those that keep the process running, which the timer does for them. */
   readonly #referenced = new Set<number>()
   #timer: NodeJS.Timeout | undefined
+  /** Those that `net.Server` doesn't count by itself, as it does a socket that it has made. */
+  readonly #counted = new Set<number>()
+  /** A server that is only handed its connections never listens, so that doesn't show that it is closing. */
+  isClosing = false
 
   constructor(server: Server, isSecure: boolean) {
     this.#server = server as Counting
@@ -62,11 +66,14 @@ export class Connections {
     this.#timer = undefined
   }
 
-  #add(id: number, handle: NativeConnection, endpoints: Endpoints): Connection {
+  #add(id: number, handle: NativeConnection, endpoints: Endpoints, needsCount = true): Connection {
     endpoints.encrypted ||= this.#isSecure || undefined
     const connection = new Connection(handle, endpoints, this.#server, (isRef) => this.#setRef(id, isRef))
     this.#open.set(id, connection)
-    this.#server._connections++
+    if (needsCount) {
+      this.#counted.add(id)
+      this.#server._connections++
+    }
     if (this.#server.timeout) connection.setTimeout(this.#server.timeout)
     return connection.ref()
   }
@@ -93,7 +100,8 @@ export class Connections {
     // Libraries replay a stream's first bytes by emitting `data`, which only a pipe hears.
     const [id, input] = [this.#freshId(), stream.pipe(new PassThrough())]
     const handle = listener.adoptStream(toRust.offer(input, ignore), remoteAddress ?? '', remotePort ?? 0, id)
-    const connection = this.#add(id, handle, { remoteAddress, remotePort, localAddress, localPort, encrypted })
+    const endpoints = { remoteAddress, remotePort, localAddress, localPort, encrypted }
+    const connection = this.#add(id, handle, endpoints, Reflect.get(stream, '_server') !== this.#server)
     stream.once('close', () => connection.destroy())
     pipeline(new IncomingBody(handle.output), stream, () => stream.destroy())
     return connection
@@ -107,7 +115,8 @@ export class Connections {
     connection.destroy()
     this.#open.delete(id)
     this.#setRef(id, false)
+    if (!this.#counted.delete(id)) return
     this.#server._connections--
-    this.#server._emitCloseIfDrained()
+    if (this.isClosing) this.#server._emitCloseIfDrained()
   }
 }

@@ -156,6 +156,7 @@ export class RacklineServer extends Server {
         () => stream.destroy(),
       )
     } else if (event === 'close') {
+      this.#connections.isClosing = false
       void this.#release().then(() => process.nextTick(() => super.emit(event)))
     } else {
       return super.emit(event, ...args)
@@ -171,6 +172,7 @@ export class RacklineServer extends Server {
   }
 
   override close(callback?: (error?: Error) => void): this {
+    this.#connections.isClosing = true
     super.close(callback)
     for (const listener of this.#listeners) listener.announceClose()
     for (const connection of this.#connections.speakingHttp()) connection.handle.end()
