@@ -113,6 +113,19 @@ onBoth('keepAliveTimeout and headersTimeout may be set after listen', async (t, 
   t.regex(await write(GET('/')).ended, /Keep-Alive: timeout=1\r\n[^]*hello$/)
 })
 
+onBoth('no value of those properties stops the server', async (t, createServer) => {
+  const get = await start(t, createServer(hello))
+  for (const [name, values] of Object.entries({
+    maxHeadersCount: [20_000, -1, Infinity, '3000', 100.5],
+    headersTimeout: [Infinity, -1, 1e20, '9000'],
+    keepAliveTimeout: [-5000, '9000'],
+  }))
+    for (const value of values) {
+      get.server[name] = value
+      t.is((await get('/')).text, 'hello', `${name} ${value}`)
+    }
+})
+
 onBoth('setTimeout closes a silent request, unless the app listens', async (t, createServer) => {
   function listener(req, res) {
     if (req.url === '/heard') res.setTimeout(20, () => res.end('timed out'))
@@ -387,6 +400,7 @@ test('mistakes in set-up throw no later than listen', async (t) => {
   t.throws(() => r.createServer({ app: hello }), { code, message: /app/ })
   t.throws(() => r.createServer({ trustProxies: [] }), { message: /trustProxies/ })
   t.throws(() => r.createServer({}, 'listener'), { code })
+  t.throws(() => r.createServer({ timeouts: { idle: -1 } }).listen(0), { code, message: /timeouts\.idle/ })
   t.throws(() => r.createServer({ trustProxy: ['nonsense'] }).listen(0), { message: /nonsense/ })
   t.throws(() => r.createServer({ tls: { cert: 'x', key: TLS.key } }).listen(0), { message: /cert/ })
   const app = r.rackline().mount('/a', r.fromFile('missing.js'))

@@ -6,7 +6,7 @@ import type { App } from '../app/app.ts'
 import type { ListenOptions } from '../app/generated.ts'
 import { withReadPem } from '../app/listen.ts'
 import { checkSendfile, type RunOptions, Scope } from '../app/scope.ts'
-import { checkOptions, encodeOptions, is, type Rule } from '../options.ts'
+import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 
 export interface ServerOptions
   extends NodeOptions, Pick<ListenOptions, 'tls' | 'trustProxy' | 'limits' | 'timeouts' | 'busyPoll'> {
@@ -32,11 +32,19 @@ export function checkServerOptions(options: ServerOptions): void {
     limits: is.object,
     timeouts: is.object,
   })
+  // These two become properties, which take any value.
+  for (const name of ['head', 'idle'] as const) {
+    const value = options.timeouts?.[name]
+    if (value) check(`createServer: "timeouts.${name}"`, value, ['a number of milliseconds', (ms) => Number(ms) > 0])
+  }
   checkSendfile('createServer', options.sendfile)
 }
 
 /** node:http's 0, which is no timeout at all. */
 const FOREVER_MS = 2 ** 40
+
+/** The most that `limits.headers` may be. */
+const MAX_HEADERS = 16_384
 
 /** node:http keeps a connection for this much longer than it tells the client. */
 const KEEP_ALIVE_BUFFER_MS = 1000
@@ -47,18 +55,23 @@ export function applyTimeouts(server: Server, { timeouts }: ServerOptions): void
   if (timeouts?.idle) server.keepAliveTimeout = timeouts.idle
 }
 
+/** node:http takes any value for a property, and one that Rust refused would throw as a connection is accepted. */
+function upTo(most: number, value: unknown): number | undefined {
+  return Number(value) > 0 ? Math.min(Math.ceil(Number(value)), most) : undefined
+}
+
 /** The options of a listener in Rust, by the server's settings of this moment. */
 export function encodeSettings(server: Server, options: ServerOptions): string {
   const { tls, trustProxy, limits, timeouts, busyPoll, maxHeaderSize } = options
   const { headersTimeout, keepAliveTimeout, maxHeadersCount } = server
   const buffer = (server as { keepAliveTimeoutBuffer?: number }).keepAliveTimeoutBuffer ?? KEEP_ALIVE_BUFFER_MS
-  const idle =
-    keepAliveTimeout === timeouts?.idle ? keepAliveTimeout : keepAliveTimeout && Number(keepAliveTimeout) + buffer
+  const [head, kept] = [upTo(FOREVER_MS, headersTimeout), upTo(FOREVER_MS, keepAliveTimeout)]
+  const idle = kept && (keepAliveTimeout === timeouts?.idle ? kept : upTo(FOREVER_MS, kept + buffer))
   return encodeOptions({
     tls: withReadPem(tls),
     trustProxy,
     busyPoll,
-    limits: { head: maxHeaderSize || undefined, headers: maxHeadersCount || undefined, ...limits },
-    timeouts: { ...timeouts, head: Math.ceil(headersTimeout) || FOREVER_MS, idle: Math.ceil(idle) || FOREVER_MS },
+    limits: { head: maxHeaderSize || undefined, headers: upTo(MAX_HEADERS, maxHeadersCount), ...limits },
+    timeouts: { ...timeouts, head: head ?? FOREVER_MS, idle: idle ?? FOREVER_MS },
   })
 }
