@@ -64,6 +64,28 @@ for (const [way, serveSockets] of Object.entries(WAYS)) {
   })
 }
 
+test("a socket keeps its route's session and context, whatever the layers further out do afterwards", async (t) => {
+  const layers = (name) => [
+    r.session({ secret: SECRET, name }),
+    async (req, next) => {
+      req.session.name = name
+      const reply = await storage.run(name, next)
+      req.signal.throwIfAborted()
+      return reply
+    },
+  ]
+  const open = (socket) => socket.send(`${socket.req.session.name} ${storage.getStore()}`)
+  const inner = r.rackline().ws('/', ...layers('inner'), { open })
+  const { url } = await serve(
+    t,
+    r
+      .rackline()
+      .use(...layers('outer'))
+      .mount('/', inner),
+  )
+  t.deepEqual(await (await client(t, url)).count(1), ['inner inner'])
+})
+
 test('a ws route is 426 over HTTP/2, and opens although a page of its path is cached', async (t) => {
   const app = r.rackline().use(r.cache({ seconds: 9 }))
   app.ws('/only', ECHO).ws('/both', ECHO)

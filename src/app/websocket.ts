@@ -33,8 +33,14 @@ export function websocketHandler(call: string, options: WebSocketOptions): Handl
   const handler: Handler = (req) => {
     const running = RequestView.call(req) as JsCall
     const { exchange, program } = running
-    exchange.onSocket = (id, protocol) => Socket.open(id, protocol, req, options, program.topics)
-    return running.delegate(RequestView.offset(req), layer)
+    const reply = running.delegate(RequestView.offset(req), layer)
+    // Layers further out may put their own in place of these while the 101 passes them.
+    const { scope, session } = exchange
+    exchange.onSocket = (id, protocol) => {
+      Object.assign(exchange, { scope, session })
+      Socket.open(id, protocol, req, options, program.topics)
+    }
+    return reply
   }
   return withTraits(handler, { label: 'a WebSocket' })
 }
