@@ -86,6 +86,23 @@ test("a socket keeps its route's session and context, whatever the layers furthe
   t.deepEqual(await (await client(t, url)).count(1), ['inner inner'])
 })
 
+test("an upgraded socket that another user writes to, resumes or ends mixes neither's context", async (t) => {
+  const [sockets, seen] = [[], {}]
+  const note = (what) => () => (seen[what] = storage.getStore())
+  const { url } = await WAYS['an upgrade event'](t, r.rackline().use(asUser), (ws) => sockets.push(ws))
+  const peer = await client(t, url, from('bob'))
+  const [bob] = sockets
+  bob.on('message', note('message')).on('close', note('close')).pause()
+  peer.send('hello')
+  await until(() => bob._socket.readableLength > 0)
+  storage.run('ada', () => bob.send('hello', note('sent')))
+  storage.run('ada', () => bob.resume())
+  await until(() => seen.sent && seen.message)
+  storage.run('ada', () => bob.terminate())
+  await until(() => seen.close)
+  t.deepEqual(seen, { sent: 'ada', message: 'bob', close: 'bob' })
+})
+
 test('a ws route is 426 over HTTP/2, and opens although a page of its path is cached', async (t) => {
   const app = r.rackline().use(r.cache({ seconds: 9 }))
   app.ws('/only', ECHO).ws('/both', ECHO)

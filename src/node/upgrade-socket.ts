@@ -1,5 +1,6 @@
 // The socket that an `upgrade` function gets. The head that it writes becomes the reply, and after a 101 the rest flows.
 
+import { AsyncResource } from 'node:async_hooks'
 import type { Server } from 'node:net'
 
 import { native } from '../bridge/native.ts'
@@ -23,6 +24,7 @@ function joined(writes: Write[]): Chunk {
 }
 
 export class UpgradeSocket extends SocketFacade {
+  readonly #scope = new AsyncResource('RacklineUpgrade')
   readonly #input: IncomingBody
   readonly #writer: ReplyWriter
   /** What has been written, until the head is whole. */
@@ -45,6 +47,17 @@ export class UpgradeSocket extends SocketFacade {
   fail(error: unknown): void {
     this.#writer.fail(error)
     this.destroy()
+  }
+
+  /** Another user's handler may resume or destroy this socket, and its events would then run in that user's context. */
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    return this.#scope.runInAsyncScope(super.emit, this, event, ...args)
+  }
+
+  /** Such a handler's callback stays in its own context. */
+  override write(chunk: Chunk, ...rest: unknown[]): boolean {
+    const bound = rest.map((arg) => (typeof arg === 'function' ? AsyncResource.bind(arg as Done) : arg))
+    return super.write(chunk, ...(bound as []))
   }
 
   #send(chunk: Chunk, done: Done | undefined): void {
