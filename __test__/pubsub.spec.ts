@@ -131,6 +131,24 @@ redisTest('while Redis is down local delivery goes on, and subscriptions come ba
   t.regex(children[0].err, /^rackline: Redis at [\d.:]+ can't carry messages[^\n]*\n$/)
 })
 
+redisTest('what a close handler publishes is with Redis once the server has closed', async (t) => {
+  const server = await redis(t)
+  const leaving = script(
+    t,
+    `const server = await r.rackline({ pubsub: r.redisStore({ url: '${server.url}', timeout: 20_000 }) }).ws('/', {
+       open: () => server.close().then(() => process.exit()),
+       close(socket) { for (let n = 0; n < 5000; n++) socket.publish('a', 'left') },
+     }).listen({ port: 0 })
+     console.log(server.url)`,
+  )
+  const url = await leaving.url()
+  // So that Redis is slower than the close.
+  server.cli(['client', 'pause', '800'])
+  await client(t, url)
+  await leaving.ended
+  t.regex(server.cli(['info', 'commandstats']), /cmdstat_publish:calls=5000,/)
+})
+
 test('two stores for one served app are a conflict', async (t) => {
   const app = () => r.rackline({ pubsub: r.redisStore({ url: 'redis://127.0.0.1:1' }) })
   await setupError(t, () => app().mount('/a', app()), 'RACKLINE_CONFLICT', /pubsub/)

@@ -8,6 +8,6 @@ mod redis;
 
 pub(crate) use counters::{Count, Counters};
 pub(crate) use lru::SizedLru;
-pub use pubsub::PubSub;
+pub use pubsub::{PubSub, published};
 pub(crate) use redis::StoreRef;
 pub use redis::{Down, Options as RedisOptions, Redis};

@@ -3,6 +3,7 @@
 //!
 //! Version 1 of a message is the byte 1, the byte 1 for text or 2 for binary, 16 bytes that name the sender, and the payload.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::pin::pin;
 use std::rc::Rc;
@@ -72,6 +73,19 @@ pub struct PubSub {
     unsent: watch::Sender<usize>,
 }
 
+thread_local! {
+    /// Of each `PubSub`: its unsent bytes, and its store's timeout.
+    static BACKLOGS: RefCell<Vec<(watch::Receiver<usize>, Duration)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Waits until Redis has what this thread has published, for at most each store's timeout.
+pub async fn published() {
+    let backlogs = BACKLOGS.with_borrow(|backlogs| backlogs.clone());
+    for (mut unsent, timeout) in backlogs {
+        runtime::within(timeout, unsent.wait_for(|bytes| *bytes == 0)).await;
+    }
+}
+
 fn report_loss(direction: &str) {
     static REPORTED: std::sync::Once = std::sync::Once::new();
     REPORTED.call_once(|| {
@@ -89,7 +103,12 @@ impl PubSub {
         let room = Arc::new(Semaphore::new(BACKLOG_BYTES));
         runtime::background()
             .spawn(Worker { client, timeout, sender, topics: Mutex::default(), received, room }.run(inbox));
-        (Self { store, kind, sender, commands, unsent: watch::Sender::new(0) }, outbox)
+        let (unsent, backlog) = watch::channel(0_usize);
+        BACKLOGS.with_borrow_mut(|backlogs| {
+            backlogs.retain(|(other, _)| other.has_changed().is_ok());
+            backlogs.push((backlog, timeout));
+        });
+        (Self { store, kind, sender, commands, unsent }, outbox)
     }
 
     fn channel(&self, topic: &str) -> String {
