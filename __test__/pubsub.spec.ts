@@ -149,6 +149,23 @@ redisTest('what a close handler publishes is with Redis once the server has clos
   t.regex(server.cli(['info', 'commandstats']), /cmdstat_publish:calls=5000,/)
 })
 
+redisTest('a Redis that refuses each publish is reported once', async (t) => {
+  const server = await redis(t)
+  server.cli(['acl', 'setuser', 'default', '-publish'])
+  const child = script(
+    t,
+    `const app = r.rackline({ pubsub: r.redisStore({ url: '${server.url}' }) })
+     setInterval(() => app.publish('a', 'b'), 20)`,
+  )
+  await until(() => child.err)
+  const connections = () => Number(/total_connections_received:(\d+)/.exec(server.cli(['info', 'stats']))[1])
+  // Each attempt makes two connections, and each look at the count one.
+  let goal = connections() + 6
+  await until(() => connections() >= ++goal)
+  child.kill()
+  t.is((await child.ended).err.match(/can't carry messages/g).length, 1)
+})
+
 test('two stores for one served app are a conflict', async (t) => {
   const app = () => r.rackline({ pubsub: r.redisStore({ url: 'redis://127.0.0.1:1' }) })
   await setupError(t, () => app().mount('/a', app()), 'RACKLINE_CONFLICT', /pubsub/)

@@ -37,6 +37,9 @@ const BATCH: usize = 1024;
 const RETRY: Duration = Duration::from_millis(200);
 const PING_INTERVAL: Duration = Duration::from_secs(1);
 
+/// A connection that fails sooner is part of the same outage. Redis may take each one, and refuse each publish on it.
+const RECOVERY: Duration = Duration::from_secs(10);
+
 enum Command {
     /// A channel, and its topic.
     Subscribe(String, Arc<str>),
@@ -161,9 +164,10 @@ impl Worker {
         loop {
             let reason = match self.connect().await {
                 Ok((publisher, sink, stream)) => {
-                    is_down = false;
+                    let since = tokio::time::Instant::now();
                     let (write, read) = (pin!(self.write(&mut inbox, publisher, sink)), pin!(self.read(stream)));
                     let Err(reason) = select(write, read).await.factor_first().0 else { return };
+                    is_down &= since.elapsed() < RECOVERY;
                     reason
                 }
                 Err(reason) => reason,
