@@ -160,6 +160,12 @@ test("a compressed message can't refer back to that of another socket", async (t
   t.notRegex(`${results[1]}`, /Q/)
 })
 
+test('a compressed message may end with a final block, and is not cut short at one', async (t) => {
+  const endings = [Buffer.of(), Buffer.of(0), deflated('two')]
+  const payloads = endings.map((ending) => Buffer.concat([deflateRawSync('one'), ending]))
+  t.deepEqual(await inflated(t, payloads), ['one', 'one', 1007])
+})
+
 test('a binary message shows no bytes but its own, and keeps them', async (t) => {
   const messages = []
   const { url } = await serve(t, r.rackline().ws('/', { message: (_, data) => messages.push(data) }))

@@ -79,6 +79,10 @@ pub(crate) fn inflate(mut input: Vec<u8>, limit: usize) -> Result<Vec<u8>, Infla
             let is_stuck = (read, written) == (decompressor.total_in(), output.len());
             match status {
                 _ if output.len() > limit => return Err(InflateError::TooBig),
+                // One byte may follow a final block (RFC 7692, section 7.2.3.4). More would be dropped unseen.
+                Ok(Status::StreamEnd) if input.len() - decompressor.total_in() as usize > TAIL.len() + 1 => {
+                    return Err(InflateError::Invalid);
+                }
                 Ok(Status::StreamEnd) => return Ok(output),
                 Ok(_) if is_stuck && read == input.len() as u64 => return Ok(output),
                 Ok(_) if !is_stuck => {}
