@@ -6,6 +6,8 @@ import test from 'ava'
 import * as r from 'rackline'
 import * as v from 'valibot'
 import { z } from 'zod'
+import * as mini from 'zod/mini'
+import { z as z3 } from 'zod/v3'
 
 import { folder, reports, serve, sleep } from './helpers/index.ts'
 
@@ -182,6 +184,32 @@ test.serial('async schemas are awaited, each request keeps its values, and a thr
   )
   t.like(await get('/broken'), { status: 500, text: 'Internal Server Error' })
   t.regex(lines.join(), /broken/)
+})
+
+test.serial("zod's async functions run once, and their rejection costs only that request", async (t) => {
+  reports(t)
+  let calls = 0
+  const fail = async () => (calls++, Promise.reject(new Error('The database is down')))
+  const Tree = z.object({
+    get children() {
+      return z.array(Tree).optional()
+    },
+    a: z.string().refine(fail),
+  })
+  const schemas = [
+    Tree,
+    z.object({ a: z.string() }).superRefine(fail),
+    z.record(z.string(), z.string().transform(fail).optional()),
+    z.object({ a: z.union([z.null(), z.custom(fail)]) }),
+    z.object({ a: z.codec(z.string(), z.string(), { decode: fail, encode: String }).default('') }),
+    z.lazy(() => Tree),
+    mini.object({ a: mini.string().check(mini.refine(fail)) }),
+    z3.object({ a: z3.string().refine(fail).optional() }),
+  ]
+  const app = r.rackline()
+  schemas.forEach((query, at) => app.get(`/${at}`, { query }, valid))
+  const get = await serve(t, app)
+  for (const at of schemas.keys()) t.deepEqual([(await get(`/${at}?a=1`)).status, calls], [500, at + 1])
 })
 
 test('a handler on a thread gets the valid values', async (t) => {

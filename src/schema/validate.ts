@@ -11,6 +11,7 @@ import { type Call, RequestView } from '../request/request.ts'
 import type { Awaitable, RacklineRequest, Reply } from '../types.ts'
 import { Converter } from './convert.ts'
 import type { RouteOptions } from './route-options.ts'
+import { type Run, runnerOf } from './run.ts'
 import type { Issue, Result, Schema } from './standard.ts'
 
 export const PLACES = ['params', 'query', 'body'] as const
@@ -38,8 +39,9 @@ function faultOf(place: Place, { path = [], message }: Issue): Fault {
 class Checker {
   readonly place: Place
   readonly #schema: Schema
-  /** Made at the first request, since describing every schema would slow the start. */
+  /** Both are made at the first request, since looking into every schema would slow the start. */
   #converter: Converter | undefined
+  #runner: Run | undefined
 
   constructor(place: Place, schema: Schema) {
     this.place = place
@@ -50,12 +52,16 @@ class Checker {
     if (this.place === 'params') return this.#checkTexts(req.params)
     if (this.place === 'query') return this.#checkTexts(toRecord(req.query))
     const isForm = isObject(body) && FORM_PARSERS.has(typeOf(RequestView.call(req)).value)
-    return isForm ? this.#checkTexts(body) : this.#schema['~standard'].validate(body)
+    return isForm ? this.#checkTexts(body) : this.#run(body)
   }
 
   #checkTexts(texts: Record<string, unknown>): Awaitable<Result> {
     const converter = (this.#converter ??= new Converter(this.#schema))
-    return this.#schema['~standard'].validate(converter.convert(texts, this.place === 'body'))
+    return this.#run(converter.convert(texts, this.place === 'body'))
+  }
+
+  #run(value: unknown): Awaitable<Result> {
+    return (this.#runner ??= runnerOf(this.#schema))(value)
   }
 }
 
