@@ -118,6 +118,11 @@ test('recursive and shared schemas become components, and a name is never used f
   t.notRegex(JSON.stringify(paths) + JSON.stringify(components), /\$defs|\$schema/)
 })
 
+test('a route that lists no responses has a default one', (t) => {
+  const app = r.rackline().get('/', { responses: {} }, () => r.text(''))
+  t.deepEqual(Object.keys(app.openapi({ title: 'A', version: '1' }).paths['/'].get.responses), ['default'])
+})
+
 test('a body lists the media types that can hold it', async (t) => {
   const bodies = [
     z.object({ a: z.array(z.int()) }),

@@ -57,7 +57,7 @@ function needsValue(schema: Schema): boolean {
 }
 
 export function operationOf(route: Route, variables: Variable[], components: Components): Operation {
-  const { params, query, body, responses = { default: 'The reply' }, tags, ...texts } = route.options
+  const { params, query, body, responses = {}, tags, ...texts } = route.options
   function describe(what: string, schema: Schema, side: Side): Described {
     try {
       const root = jsonSchemaOf(schema, side)
@@ -73,7 +73,9 @@ export function operationOf(route: Route, variables: Variable[], components: Com
     const response = (operation.responses[status] ??= { description: reasonPhrase(Number(status)) })
     response.content = { ...errorContent(format, components), ...response.content }
   }
-  for (const [status, given] of Object.entries(responses)) {
+  // An operation must have a response.
+  const listed = Object.keys(responses).length > 0 ? responses : { default: 'The reply' }
+  for (const [status, given] of Object.entries(listed)) {
     const name = /^\d+$/.test(status) ? reasonPhrase(Number(status)) : 'The reply'
     const response = (operation.responses[status] = { description: typeof given === 'string' ? given : name })
     if (isSchema(given)) {
