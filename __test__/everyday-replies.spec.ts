@@ -113,6 +113,7 @@ test("with a root, a path can't leave it, also from a thread", async (t) => {
     for (const path of ['100%25 日本.txt', '/100%25 日本.txt', 'sub/../sub/a']) t.is(await status(path), 200, path)
     for (const path of ['../secret.txt', join(top, 'secret.txt'), '%2e%2e/secret.txt', '.env', 'sub', '', 'a\0'])
       t.is(await status(path), 404, path)
+    for (const path of ['../public/sub/a', '/sub/../../public/sub/a']) t.is(await status(path), 404, path)
   }
 })
 

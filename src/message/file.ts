@@ -1,6 +1,6 @@
 // A reply whose body is a file, which Rust sends.
 
-import { basename } from 'node:path'
+import { basename, normalize, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 import { codedError } from '../errors.ts'
@@ -43,6 +43,9 @@ const isPath: Rule = [
 
 const asPath = (path: string | URL): string => (typeof path === 'string' ? path.toWellFormed() : fileURLToPath(path))
 
+/** One that left its root and came back would tell a client which folders there are outside. */
+const climbsOut = (path: string): boolean => normalize(`./${path}`).split(sep)[0] === '..'
+
 /** RFC 6266: a plain name for old clients, and the true one beside it where they differ. */
 function attachment(given: string): string {
   // oxlint-disable-next-line no-control-regex -- No file name should have them.
@@ -61,6 +64,8 @@ export function file(path: string | URL, options: FileOptions = {}): Reply {
   checkOptions('file', options, { root: isPath, download: either(is.boolean, is.string), type: is.string })
   const { root, download, type } = options
   const source = { path: asPath(path), root: root === undefined ? undefined : asPath(root) || '.' }
+  // The root itself is a folder, and so gets 404.
+  if (root !== undefined && climbsOut(source.path)) source.path = ''
   const headers: ReplyHeaders = type === undefined ? {} : { 'content-type': type }
   if (download !== undefined && download !== false)
     headers['content-disposition'] = attachment((download !== true && download) || basename(source.path))
