@@ -55,6 +55,22 @@ test("a fetched reply with a cookie added still can't name a file", async (t) =>
   t.like(await get('/'), { text: 'own', headers: { 'set-cookie': ['a=1; Path=/; HttpOnly; SameSite=Lax'] } })
 })
 
+test('an expiry stays within the years that browsers read', (t) => {
+  const line = (time) => r.setCookie(r.text(''), 'a', '', { expires: new Date(time) })[1]['set-cookie'][0]
+  t.regex(line(8.64e15), /Expires=Fri, 31 Dec 9999 23:59:59 GMT;/)
+  t.regex(line(-8.64e15), /Expires=Mon, 01 Jan 1601 00:00:00 GMT;/)
+})
+
+test('a cookie does not bring back a coding that fetch has undone', async (t) => {
+  const fetched = new Headers({ 'content-encoding': 'gzip', 'set-cookie': 'a=1' })
+  const get = await serve(
+    t,
+    r.rackline().run(() => r.setCookie([200, fetched, 'inflated'], 'b', '2')),
+  )
+  const { headers } = await get('/')
+  t.deepEqual([headers['content-encoding'], headers['set-cookie'].length], [undefined, 2])
+})
+
 test('file sends ranges and validators, and middleware sees what is sent', async (t) => {
   const root = folder(t, { 'a.txt': 'hello', 'big.bin': 'x'.repeat(1e6), '.own': 'own' })
   const seen = []

@@ -13,7 +13,7 @@ import {
   writeAttributes,
 } from './cookie-attributes.ts'
 import { isResponse } from './fetch.ts'
-import { asRecord, lowerCased } from './headers.ts'
+import { asRecord, isFetchHeaders, lowerCased } from './headers.ts'
 
 export interface CookieOptions extends CookieAttributes {
   /** In seconds. With neither this nor `expires`, the cookie lasts until the browser closes. */
@@ -33,6 +33,11 @@ const RULES: Record<keyof CookieOptions, Rule> = {
 type Given = ReplyInit | Response
 type Result<R> = R extends Response ? Response : R extends Reply ? Reply : ReplyInit
 
+/** Browsers ignore a date outside these years (RFC 6265, section 5.1.1), and keep the cookie until they close. */
+const [EARLIEST, LATEST] = [Date.UTC(1601, 0), Date.UTC(10_000, 0) - 1]
+
+const cookieDate = (date: Date): string => new Date(Math.min(Math.max(date.getTime(), EARLIEST), LATEST)).toUTCString()
+
 function line(owner: string, name: string, value: string, options: CookieOptions): string {
   check(`${owner}: the name`, name, isCookieName)
   check(`${owner}: the value`, value, is.string)
@@ -46,7 +51,7 @@ function line(owner: string, name: string, value: string, options: CookieOptions
   const [attributes, secure] = writeAttributes(owner, name, options)
   const extras = [
     maxAge !== undefined && `; Max-Age=${Math.min(Math.max(Math.ceil(maxAge), 0), Number.MAX_SAFE_INTEGER)}`,
-    expires && `; Expires=${expires.toUTCString()}`,
+    expires && `; Expires=${cookieDate(expires)}`,
     attributes,
     (secure || partitioned) && '; Secure',
     partitioned && '; Partitioned',
@@ -66,7 +71,10 @@ function withCookie<R extends Given>(owner: string, reply: R, cookie: string): R
   const [status, given, body] = reply as ReplyInit
   const headers = lowerCased(asRecord(given))
   headers['set-cookie'] = [headers['set-cookie'] ?? [], cookie].flat()
-  return [status, headers, body] as unknown as Result<R>
+  if (!isFetchHeaders(given)) return [status, headers, body] as unknown as Result<R>
+  // By their class, `Headers` are known to name a coding that `fetch()` may have undone.
+  const pairs = Object.entries(headers).flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+  return [status, new Headers(pairs as [string, string][]), body] as unknown as Result<R>
 }
 
 /**
