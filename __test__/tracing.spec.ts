@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto'
 
 import test from 'ava'
 
-import { connect, fixture, node, open, send, sleep, until } from './helpers/index.ts'
+import { connect, fixture, node, open, send, send2, sleep, until } from './helpers/index.ts'
 
 const PARENT = 'b7ad6b7169203331'
 
@@ -25,9 +25,9 @@ async function traced(t, agent, server) {
     return { headers: { traceparent: `00-${traceId}-${PARENT}-01` }, spans }
   }
   /** Checks that the request has one server span in the caller's trace, with these children. */
-  async function check(path, name, children, status = 200) {
+  async function check(path, name, children, status = 200, ask = send) {
     const { headers, spans } = begin()
-    t.is((await send(url, path, { headers })).status, status)
+    t.is((await ask(url, path, { headers })).status, status)
     const { server, others } = await spans(children.length + 1)
     t.like(server, { ...(name && { name }), parentId: PARENT, status }, path)
     t.deepEqual(
@@ -45,12 +45,18 @@ for (const agent of ['opentelemetry', 'sentry']) {
       const { check } = await traced(t, agent, server)
       await check('/shop/items/7?a=b', 'GET /shop/items/:id', ['item 7'])
       await check('/sync', 'GET /sync', ['at once'])
+      if (server === 'listen') await check('/sync', 'GET /sync', ['at once'], 200, send2)
       await check('/wrapped/1', 'GET /wrapped/:id', ['before', 'after'])
       await check('/stream', 'GET /stream', ['in the body'])
       await check('/node/a', 'GET /node', ['in the listener'])
       await check('/throw', 'GET /throw', ['from a route'], 500)
       await check('/node/throw', 'GET /node', ['from the listener'], 500)
+      await check('/mapped', 'GET /mapped', [], 422)
+      await check('/handled', 'GET /handled', ['handled'], 500)
+      await check('/events', 'GET /events', ['in the body'])
+      await check('/old', 'GET /new/:id', ['in a schema'])
       if (server === 'listen') return
+      await check('/slow/silent', undefined, [], 503)
       await check('/other', undefined, ['in the listener'])
       await check('/other/throw', undefined, ['from the listener'], 500)
     })
@@ -72,6 +78,18 @@ for (const agent of ['opentelemetry', 'sentry']) {
         request.destroy()
         await spans(1)
       }
+
+      const broken = begin()
+      await t.throwsAsync(send(url, '/broken', { headers: broken.headers }))
+      t.like((await broken.spans(2)).others, [{ error: 'from a stream' }])
+
+      if (server === 'listen') return
+      const { headers, spans } = begin()
+      const request = open(url, '/other/silent', { headers }).on('error', () => {})
+      await until(() => (request.end(), lines().some((line) => line.isSilent)))
+      request.destroy()
+      t.is((await spans(1)).server.status, 499)
+      t.is(lines().find((line) => line.closedWith).closedWith, 200)
     })
   }
 }

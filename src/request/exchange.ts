@@ -16,8 +16,7 @@ const tracked = new Map<number, Exchange>()
 export interface Trace {
   setRoute(route: string | undefined): void
   fail(error: unknown): void
-  /** Absent where the span ends by itself. */
-  end?: ((status: number, isComplete: boolean) => void) | undefined
+  end(status: number, isComplete: boolean): void
 }
 
 export class Exchange {
@@ -71,7 +70,7 @@ export class Exchange {
     if (!isRetained) Exchange.forget(trackedId)
     if (!complete) exchange.abort()
     exchange.#body?.replySent()
-    exchange.trace?.end?.(status, complete)
+    exchange.trace?.end(status, complete)
   }
 
   static openSocket(trackedId: number, id: number, protocol: string): void {

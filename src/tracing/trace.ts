@@ -3,7 +3,7 @@
 import { EventEmitter } from 'node:events'
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
 
-import { Field } from '../bridge/generated.ts'
+import { CLIENT_LEFT, Field } from '../bridge/generated.ts'
 import { native } from '../bridge/native.ts'
 import { messageOf, report } from '../errors.ts'
 import { memoized } from '../memoized.ts'
@@ -23,22 +23,33 @@ function safely(action: () => void): void {
   }
 }
 
-/** Call it inside the agents' `emit`, whose async context the request then keeps. */
-function begin({ exchange, head }: Call, end?: Trace['end']): void {
+/**
+ * Call it inside the agents' `emit`, whose async context the request then keeps. With `defersErrors`, a throw is recorded
+ * only once the request has ended badly, since middleware may yet make a 4xx of it.
+ */
+function begin({ exchange, head }: Call, defersErrors: boolean, end: Trace['end']): void {
   const spans = activeSpans()
-  let [named, recorded]: [string?, unknown?] = []
+  let [named, latest]: [string?, unknown?] = []
+  let deferred: unknown[] | undefined = defersErrors ? [] : undefined
+  const record = (error: unknown): void =>
+    safely(() => exchange.runInScope(() => spans.forEach((span) => span.recordError(error, messageOf(error)))))
   exchange.captureScope()
   exchange.trace = {
-    end,
+    end(status, isComplete) {
+      if (status >= 500 || !isComplete) deferred?.forEach(record)
+      deferred = undefined
+      end(status, isComplete)
+    },
     setRoute(route) {
       if (route === undefined || route === named) return
       named = route
       safely(() => spans.forEach((span) => span.setRoute(head.field(Field.method), route)))
     },
     fail(error) {
-      if (error === recorded || !isReportable(error, exchange.aborted)) return
-      recorded = error
-      safely(() => exchange.runInScope(() => spans.forEach((span) => span.recordError(error, messageOf(error)))))
+      if (error === latest || !isReportable(error, exchange.aborted)) return
+      latest = error
+      if (deferred) deferred.push(error)
+      else record(error)
     },
   }
   exchange.trace.setRoute(head.route)
@@ -58,7 +69,17 @@ function emit(server: Server, request: IncomingMessage, response: ServerResponse
 
 /** Emits a request of `createServer` on that server. Its span ends with the response. */
 export function traceOnServer(call: Call, server: Server, request: IncomingMessage, response: ServerResponse): void {
-  emit(server, request, response, () => safely(() => begin(call)))
+  let [sent, own] = [CLIENT_LEFT, response.statusCode]
+  call.exchange.track(native.track(call.id))
+  // A response that was never begun still says 200. The agents' listeners, which come between these two, see the truth.
+  response.once('close', () => {
+    own = response.statusCode
+    if (call.exchange.aborted && !response.headersSent) response.statusCode = sent
+  })
+  emit(server, request, response, () => {
+    response.once('close', () => (response.statusCode = own))
+    safely(() => begin(call, false, (status) => (sent = status)))
+  })
 }
 
 const standInServer = memoized(() => new (agentsHttp().Server)())
@@ -83,7 +104,7 @@ export function traceOnStandIn(call: Call, run: () => void): void {
   let hasRun = false
   function inside(): void {
     hasRun = true
-    safely(() => begin(call, end))
+    safely(() => begin(call, true, end))
     run()
   }
   safely(() => emit(standInServer(), request, response, inside))
