@@ -24,9 +24,10 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .split('/')
       .filter(Boolean).length
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
-    const { exchange, head, id } = RequestView.call(req)
+    const outer = RequestView.call(req)
+    const { exchange, head, id } = outer
     const [status, fields, body, isPrivate] = await sendLocally(
-      { ...(await compile(mounted[depth])), isInner: true },
+      { ...(await compile(mounted[depth])), outer },
       {
         method: req.method,
         // The host goes in its header, which takes more than a URL does.

@@ -37,7 +37,16 @@ export type Message =
       isPrivate: boolean
     }
   | { kind: 'abort'; id: number }
-  | { kind: 'reply'; id: number; status: number; fields: string; body: Sent; isPrivate: boolean; isRelayed: boolean }
+  | {
+      kind: 'reply'
+      id: number
+      status: number
+      fields: string
+      body: Sent
+      isPrivate: boolean
+      isRelayed: boolean
+      endsAtClose: boolean
+    }
   | { kind: 'failure'; id: number; failure: Failure }
   /** The thread's event loop has come round since it started or was last given a request. */
   | { kind: 'free'; traits?: HandlerTraits }

@@ -110,7 +110,9 @@ class Thread {
       this.#streams++
       body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
     }
-    if (message.isPrivate) RequestView.exchange(job.req).markPrivate(RequestView.call(job.req).id)
+    const call = RequestView.call(job.req)
+    if (message.isPrivate) call.exchange.markPrivate(call.id)
+    if (message.endsAtClose) call.endAtClose()
     const headers = readReplyFields(message.fields)
     job.resolve([message.status, message.isRelayed ? asRelayed(headers) : headers, body])
   }

@@ -12,6 +12,7 @@ import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
 import { isRelayed, trustedHeaders } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
+import { EventStream } from '../message/sse.ts'
 import { RequestView, type Call } from '../request/request.ts'
 import type { Body, Handler, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
@@ -20,7 +21,7 @@ import { Link, type Message, toFailure } from './link.ts'
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
-const standIn: Omit<Call, 'head' | 'exchange'> = {
+const standIn: Omit<Call, 'head' | 'exchange' | 'endAtClose'> = {
   id: 0,
   servingSince: 0,
   builtins: [],
@@ -43,16 +44,19 @@ async function answer(handler: Handler, message: Message & { kind: 'request' }, 
     exchange.body.replySent()
   }
   let content: Body | undefined
+  let endsAtClose = false
+  const endAtClose = (): void => void (endsAtClose = true)
   try {
-    const result = handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange }, at))
+    const result = handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange, endAtClose }, at))
     exchange.captureScope()
     const reply = await checked(await result)
     content = reply[2]
+    if (content instanceof EventStream) endAtClose()
     const [fields, sent] = [
       writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined)),
       link.send(content, end),
     ]
-    const marks = { isPrivate: exchange.isPrivate, isRelayed: isRelayed(reply[1], content) }
+    const marks = { isPrivate: exchange.isPrivate, isRelayed: isRelayed(reply[1], content), endsAtClose }
     link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, ...marks })
     if (typeof sent !== 'number') end()
   } catch (error) {

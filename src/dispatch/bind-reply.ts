@@ -12,7 +12,7 @@ import type { Reply } from '../types.ts'
 export function bindReply(call: Call, reply: Reply | Promise<Reply>): Reply | Promise<Reply> {
   if (!Array.isArray(reply) || typeof reply[2] !== 'object') return reply
   const [status, headers, body] = reply
-  if (body instanceof EventStream) native.endAtClose(call.id)
+  if (body instanceof EventStream) call.endAtClose()
   if (!(body instanceof FileBody)) return reply
   const options = JSON.stringify({ status, fields: writeFields(headers), ...body.source })
   return call.delegate(FIRST_LAYER, new native.NativeLayer('file', options, false))

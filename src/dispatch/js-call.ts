@@ -109,7 +109,7 @@ export class JsCall implements RunningCall {
     return !(
       this.exchange.trace ||
       this.#isAside ||
-      this.program.isInner ||
+      this.program.outer ||
       (first.kind === 'handler' && first.startsTrace)
     )
   }
@@ -148,6 +148,11 @@ export class JsCall implements RunningCall {
   /** Runs a built-in handler that JS code has called as a function. */
   delegate(at: number, handler: NativeLayer): Promise<Reply> {
     return this.continueInRust(() => native.delegate(this.id, this.head.layerId(at), handler))
+  }
+
+  endAtClose(): void {
+    if (this.program.outer) this.program.outer.endAtClose()
+    else native.endAtClose(this.id)
   }
 
   continueInRust(post: () => void): Promise<Reply> {

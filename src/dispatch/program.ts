@@ -2,7 +2,7 @@
 
 import type { NativeLayer } from '../../native/binding.cjs'
 import type { Served } from '../request/head.ts'
-import type { RequestView } from '../request/request.ts'
+import type { Call, RequestView } from '../request/request.ts'
 import type { Awaitable, Handler, Middleware, RacklineRequest, ReplyInit } from '../types.ts'
 import type { Topics } from '../websocket/topics.ts'
 
@@ -28,8 +28,8 @@ export interface Program extends Served {
   serving: { since: number }
   builtins: NativeLayer[]
   topics: Topics
-  /** Its requests stand for those of another app, and so get no span of their own. */
-  isInner?: boolean
+  /** The call of another app that its request stands for. That one has the span, and the server. */
+  outer?: Call
   /** Hears that a connection which JS has accepted is gone. */
   onClosed?(id: number): void
 }

@@ -21,6 +21,8 @@ export interface Call {
   /** The built-in layers of its app. */
   readonly builtins: readonly NativeLayer[]
   delegate(at: number, handler: NativeLayer): Promise<Reply>
+  /** Has the reply's event stream end as soon as the server starts to close. */
+  endAtClose(): void
   note(error: unknown): void
   report(error: unknown): void
 }
