@@ -9,8 +9,8 @@ import { ownFile } from '../app/own-file.ts'
 import { readReplyFields } from '../message/field-lines.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { codedError, messageOf, report } from '../errors.ts'
-import { statusReply } from '../message/failure.ts'
 import { asRelayed } from '../message/relay.ts'
+import { unavailable } from '../request/refusal.ts'
 import { RequestView } from '../request/request.ts'
 import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
@@ -174,7 +174,7 @@ class Pool {
 
   handle(req: RacklineRequest): Awaitable<Reply> {
     this.#refill()
-    if (this.#queue.size >= this.#room && !this.#freeThread()) return statusReply(503, { 'retry-after': '1' })
+    if (this.#queue.size >= this.#room && !this.#freeThread()) return unavailable(req)
     return new Promise((resolve, reject) => {
       const job = { req, resolve, reject }
       this.#queue.add(job)

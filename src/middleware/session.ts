@@ -1,8 +1,8 @@
 import { withTraits } from '../app/layer.ts'
 import { nodeCrypto } from '../builtins.ts'
 import { closeBody } from '../message/body.ts'
-import { statusReply } from '../message/failure.ts'
 import { addValue } from '../records.ts'
+import { unavailable } from '../request/refusal.ts'
 import { RequestView } from '../request/request.ts'
 import { type Opened, SessionCookie, type SessionOptions, type Ticket } from '../session/cookie.ts'
 import { SessionSlot } from '../request/session-slot.ts'
@@ -63,7 +63,7 @@ export function session(options: SessionOptions): Middleware {
       return reply
     } catch (error) {
       closeBody(reply?.[2])
-      if (error instanceof StoreDown) return statusReply(503, { 'retry-after': '1' })
+      if (error instanceof StoreDown) return unavailable(req)
       throw error
     } finally {
       if (outer) exchange.session = outer

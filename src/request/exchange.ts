@@ -27,7 +27,7 @@ export class Exchange {
   valid: unknown
   /** Set by `bodyParser`, for a body that names no charset and isn't UTF-8. */
   assumedCharset: string | undefined
-  /** The latest refusal by a built-in layer, as it came from Rust. */
+  /** The latest refusal by a built-in layer, as that gave it. */
   refusal: Reply | undefined
   /** Set by a WebSocket route, for when the connection has become one. */
   onSocket: ((id: number, protocol: string) => void) | undefined
