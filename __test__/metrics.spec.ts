@@ -119,6 +119,13 @@ test("a request counts once, also in a mounted app with metrics of its own, and 
   t.deepEqual(counts((await get('/metrics')).text), { 'GET /inner/a 200': 1, 'GET  200': 2 })
 })
 
+test('a request counts once where a function decides whether it meets the first of two', async (t) => {
+  const sometimes = r.when((req) => req.query.has('both'), r.metrics())
+  const get = await serve(t, r.rackline().use(sometimes, r.metrics()).get('/metrics', r.serveMetrics()).get('/a', ok))
+  for (const path of ['/a', '/a?both']) await get(path)
+  t.deepEqual(counts((await get('/metrics')).text), { 'GET /a 200': 2 })
+})
+
 const hasPromtool = spawnSync('promtool', ['--version']).status === 0
 const withPromtool = hasPromtool ? test : test.skip
 

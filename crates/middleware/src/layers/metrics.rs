@@ -59,8 +59,15 @@ fn method_label(method: &Method) -> &'static str {
     known.into_iter().find(|known| *known == method.as_str()).unwrap_or("_OTHER")
 }
 
+/// Marks a request that a `metrics` under a condition has counted, which its chain can't tell.
+#[derive(Default)]
+struct Counted;
+
 /// Whether the request has passed a `metrics` already, such as that of the app around a mounted one.
 fn is_counted(request: &Request) -> bool {
+    if request.exchange().extensions.get::<Counted>().is_some() {
+        return true;
+    }
     let (chain, own) = (request.chain(), request.links()[0].id);
     let outer = chain.links.iter().map(|link| link.id).take_while(|&id| id < own).chain(chain.passed.iter().copied());
     outer.map(|id| request.app().slot(id)).any(|slot| !slot.is_conditional && slot.layer_as::<Metrics>().is_some())
@@ -91,6 +98,9 @@ impl Middleware for Metrics {
         if !is_counted(&request) {
             self.active.update(|active| active + 1);
             request.observe(false);
+            if request.slot().is_conditional {
+                request.exchange().extensions.get_or_default::<Counted>();
+            }
         }
         request.next()
     }
