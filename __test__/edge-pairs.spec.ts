@@ -292,3 +292,21 @@ test("a cache keeps no proxied reply that varies by the client's address", async
   )
   for (const _ of USERS) t.like(await get('/'), { text: '127.0.0.1', headers: { 'x-cache': 'MISS' } })
 })
+
+test('a cache keeps no reply that varies by a header which a layer further in has set', async (t) => {
+  const setters = [
+    r.requestHeaders({ set: { 'x-tenant': '{x-real-tenant}' } }),
+    (req, next) => next({ headers: { 'x-tenant': req.header('x-real-tenant') } }),
+  ]
+  const handler = (req) => [200, { vary: 'X-Tenant' }, req.header('x-tenant')]
+  const cache = () => r.cache({ seconds: 60 })
+  for (const setter of setters) {
+    const get = await serve(
+      t,
+      r.rackline().get('/inside', cache(), setter, handler).get('/outside', setter, cache(), handler),
+    )
+    const ask = (path, tenant) => get(path, { headers: { 'x-real-tenant': tenant } })
+    for (const path of ['/inside', '/outside']) for (const tenant of 'ab') t.is((await ask(path, tenant)).text, tenant)
+    t.like(await ask('/outside', 'a'), { text: 'a', headers: { 'x-cache': 'HIT' } })
+  }
+})

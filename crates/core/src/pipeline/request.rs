@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
 use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
-use http::{HeaderMap, Method, StatusCode, Uri};
+use http::{HeaderMap, HeaderName, Method, StatusCode, Uri};
 use rackline_pattern::Path;
 
-use super::{App, Resume, RouteInput, Slot};
+use super::{App, Resume, Role, RouteInput, Slot};
 use crate::chain::{Chain, Link};
 use crate::exchange::Exchange;
 use crate::response;
@@ -43,6 +43,10 @@ pub struct Request {
 /// Once a layer has changed the request: the ids of the layers that it has passed, and of those in its latest chain.
 #[derive(Default)]
 struct Rerouted(RefCell<Vec<u32>>);
+
+/// The request headers that a layer inside a cache has given another value, each with that layer's id.
+#[derive(Default)]
+struct SetInsideCache(RefCell<Vec<(u32, HeaderName)>>);
 
 impl View {
     fn new(
@@ -192,7 +196,20 @@ impl Request {
         let view = View::new(Rc::clone(&self.view.app), Rc::clone(self.exchange()), headers, uri, Ok(Some(resume)));
         let ids = view.chain.passed.iter().copied().chain(view.chain.links.iter().map(|link| link.id));
         self.exchange().extensions.get_or_default::<Rerouted>().0.replace(ids.collect());
+        if view.chain.passed.iter().any(|&id| self.app().slot(id).role == Role::Cache) {
+            let (old, new) = (self.headers(), &view.headers);
+            let set = new.keys().filter(|&name| new.get_all(name) != old.get_all(name)).map(|name| (id, name.clone()));
+            self.exchange().extensions.get_or_default::<SetInsideCache>().0.borrow_mut().extend(set);
+        }
         Self { view, link: 0 }
+    }
+
+    /// For a cache, once the reply is back: whether a layer further in gave that request header another value.
+    pub fn was_set_further_in(&self, name: &str) -> bool {
+        let own = self.links()[0].id;
+        self.exchange().extensions.get::<SetInsideCache>().is_some_and(|SetInsideCache(set)| {
+            set.borrow().iter().any(|(id, set)| *id > own && set.as_str().eq_ignore_ascii_case(name))
+        })
     }
 
     /// Runs the layers further in.

@@ -63,6 +63,12 @@ fn is_special(headers: &HeaderMap) -> bool {
         || fields::list(headers, CONNECTION).any(|name| !USUAL_OPTIONS.iter().any(|usual| usual.eq_ignore_ascii_case(name)))
 }
 
+/// Whether the cache, which reads the request on its way in, can't tell the variants by this name in `Vary` apart.
+fn is_unknown_variant(request: &Request, name: &str) -> bool {
+    // A proxy adds the client's address to `X-Forwarded-For` only as it writes the head.
+    name == "*" || name.eq_ignore_ascii_case("x-forwarded-for") || request.was_set_further_in(name)
+}
+
 impl RequestPolicy {
     pub(super) fn of(request: &Request) -> Self {
         let headers = request.headers();
@@ -105,8 +111,7 @@ impl RequestPolicy {
             || headers.contains_key(SET_COOKIE)
             || ["no-store", "no-cache", "private"].iter().any(|directive| says(headers, directive))
             || (self.is_private || Private::is_marked(exchange)) && !says(headers, "public")
-            // A proxy further in adds the client's address to that header, after the cache has read it.
-            || fields::list(headers, VARY).any(|name| name == "*" || name.eq_ignore_ascii_case("x-forwarded-for"))
+            || fields::list(headers, VARY).any(|name| is_unknown_variant(request, name))
             || fields::is_event_stream(headers);
         let delay = exchange.started.elapsed();
         (!is_refused).then(|| freshness(headers, exchange.started_at() + delay, delay, longest))?
