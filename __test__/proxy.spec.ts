@@ -84,6 +84,7 @@ test("hop-by-hop headers go, and a client's X-Forwarded-* count only from a trus
     ...claimed,
     host: 'a.test',
     x_forwarded_for: '1',
+    x_user: 'eve',
     connection: 'close, x-own, x-user, x-js',
     'x-own': '1',
     te: 'trailers',

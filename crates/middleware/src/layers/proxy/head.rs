@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use http::header::{CONNECTION, HOST};
-use http::{HeaderName, Method};
+use http::{HeaderMap, HeaderName, Method};
 use rackline_core::{Request, fields};
 use smallvec::SmallVec;
 
@@ -21,6 +21,12 @@ fn line(out: &mut Vec<u8>, name: &str, value: &[u8]) {
     for piece in [name.as_bytes(), b": ", value, b"\r\n"] {
         out.extend_from_slice(piece);
     }
+}
+
+/// CGI and its heirs read `x_user` as `x-user`, so a client could pass its own off as one that this server has set.
+fn has_twin(headers: &HeaderMap, name: &str) -> bool {
+    let twin = name.replace('_', "-");
+    twin.starts_with("x-forwarded-") || headers.contains_key(twin)
 }
 
 fn write_target(request: &Request, origin: &Origin, out: &mut Vec<u8>) {
@@ -61,8 +67,7 @@ pub(super) fn write_head(
             "x-forwarded-for" if is_trusted => hops.extend_from_slice(&[value.as_bytes(), b", "].concat()),
             "forwarded" | "x-forwarded-port" if !is_trusted => {}
             "host" | "content-length" | "expect" | "x-forwarded-for" | "x-forwarded-proto" | "x-forwarded-host" => {}
-            // CGI and its heirs read these as the three that are set below.
-            text if text.contains('_') && text.replace('_', "-").starts_with("x-forwarded-") => {}
+            text if text.contains('_') && has_twin(headers, text) => {}
             "proxy-authorization" | "trailer" => {}
             _ if fields::is_hop_by_hop(name) => {}
             text => line(out, text, value.as_bytes()),
