@@ -151,6 +151,14 @@ test('a key set is fetched once, again for a new id but not for each, and outliv
   t.is(await other(token('ES256', 'new')), 200)
   keys = undefined
   t.deepEqual([await other(token('ES256', 'x')), await other(token('ES256', 'new')), fetches], [401, 200, 5])
+
+  // A set that has been emptied is no outage.
+  keys = [jwk(pairs.ES256, { kid: 'new' })]
+  const third = guarded({ jwksUrl, issuer: 'i', audience: 'a' })
+  t.is(await third(token('ES256', 'new')), 200)
+  keys = []
+  await third(token('ES256', 'x'))
+  t.is(await third(token('ES256', 'new')), 503)
 })
 
 /** The compiler must build for this Node, which may be one for another processor or C library. */

@@ -130,6 +130,11 @@ impl KeySet {
             .filter(|key| !key.is_secret())
             .take(MAX_KEYS)
             .collect();
-        if keys.is_empty() { Err("it has no key that can be used".into()) } else { Ok(keys) }
+        if keys.is_empty() {
+            // Unlike an outage, this says that the old keys have been withdrawn.
+            self.keys.take();
+            return Err("it has no key that can be used".into());
+        }
+        Ok(keys)
     }
 }
