@@ -107,6 +107,18 @@ test('file sends ranges and validators, and middleware sees what is sent', async
   t.is((await get('/typed')).headers['content-type'], 'text/csv')
 })
 
+test('a refused range is not offered as the download', async (t) => {
+  const root = folder(t, { 'a.txt': 'hello' })
+  const get = await serve(
+    t,
+    r.rackline().run(() => r.file('a.txt', { root, download: true })),
+  )
+  t.like(await get('/', { headers: { range: 'bytes=9-' } }), {
+    status: 416,
+    headers: { 'content-disposition': undefined },
+  })
+})
+
 test("with a root, a path can't leave it, also from a thread", async (t) => {
   const top = folder(t, {
     'secret.txt': 'secret',

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{
-    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, ETAG, EXPIRES,
-    LAST_MODIFIED, RANGE,
+    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE,
+    ETAG, EXPIRES, LAST_MODIFIED, RANGE,
 };
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use http_range_header::{RangeUnsatisfiableError, parse_range_header};
@@ -56,7 +56,9 @@ pub(crate) fn send(request: &Request, file: &Opened, mut response: Response) -> 
             if range.is_empty() {
                 (response.status, response.is_refusal) = (StatusCode::RANGE_NOT_SATISFIABLE, true);
                 // With the file's lifetime, a cache could give this refusal to those who ask for all of it.
-                [CONTENT_ENCODING, CACHE_CONTROL, EXPIRES].into_iter().for_each(|name| drop(headers.remove(name)));
+                [CONTENT_DISPOSITION, CONTENT_ENCODING, CACHE_CONTROL, EXPIRES]
+                    .into_iter()
+                    .for_each(|name| drop(headers.remove(name)));
             } else {
                 (response.status, span) = (StatusCode::PARTIAL_CONTENT, format!("{}-{}", range.start, range.end - 1));
             }
