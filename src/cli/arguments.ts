@@ -15,9 +15,9 @@ export const HELP = `Usage:
   rackline routes [file]              show the app as a tree
   rackline openapi [file]             print the app's OpenAPI document
   rackline check [file]               look for set-up errors, without serving
-  rackline explain GET /path [file]   show the way that a request would take, and its near misses
+  rackline explain GET /path [file]   show the layers that a request would reach, and its near misses
 
-The file is rackline.config.ts, .js or .mjs unless one is named. Its "listen" export gives more options,
+The file is rackline.config.ts, .js, .mjs or .mts unless one is named. Its "listen" export gives more options,
 and its "openapi" export the document's title and version, which are otherwise those of package.json.
 
 Options:

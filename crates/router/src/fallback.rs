@@ -22,7 +22,7 @@ pub(crate) fn fallback_response(request: &Request) -> Response {
     let chain = request.chain();
     if let Some(id) = chain.bypassed {
         return Response::failed(format_args!(
-            "RACKLINE_GUARD_BYPASSED: a rewrite to {} leads into a location that routing has passed by, so its {} \
+            "RACKLINE_GUARD_BYPASSED: a rewrite to {} leads into a location that routing has already passed, so its {} \
                  would not run. Move the rewrite above that location.",
             request.path(),
             request.app().slot(id).label,

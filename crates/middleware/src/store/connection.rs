@@ -123,7 +123,7 @@ impl Connection {
     fn fail(self: &Rc<Self>, generation: u64, reason: impl Display) -> Down {
         if generation == self.generation.get() && !self.is_down.replace(true) {
             report(format_args!(
-                "Redis at {} can't be used: {reason}. Until it is back, limits count locally, caches are passed by, and \
+                "Redis at {} can't be used: {reason}. Until it is back, limits count locally, caches are bypassed, and \
                  stored sessions give 503.",
                 self.client.get_connection_info().addr(),
             ));
