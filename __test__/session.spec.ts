@@ -1,7 +1,7 @@
 import test from 'ava'
 import * as r from 'rackline'
 
-import { reports, setupError, until } from './helpers/index.ts'
+import { reports, serve, setupError, until } from './helpers/index.ts'
 import { SECRET, sessionApp, visit } from './helpers/session.ts'
 
 test('a session is kept in an unreadable cookie, which is sent only when it changes', async (t) => {
@@ -66,4 +66,32 @@ test('a weak or contradictory set-up is refused, without showing the secret', as
   await setupError(t, () => sessionApp({ name: '__Host-id', path: '/a' }), 'RACKLINE_CONFLICT')
   await setupError(t, () => sessionApp({ path: '/; Secure' }), 'RACKLINE_BAD_OPTION')
   await setupError(t, () => sessionApp({ store: {} }), 'RACKLINE_BAD_OPTION', /redisStore/)
+})
+
+test('a stream or a listener keeps the inner of two sessions after its head has gone', async (t) => {
+  let hasHead
+  const late = async (req) => (await until(() => hasHead), req.session.name)
+  const layers = (name) => [
+    r.session({ secret: SECRET, name }),
+    async (req, next) => {
+      req.session.name = name
+      const reply = await next()
+      t.is(req.session.name, name)
+      return reply
+    },
+  ]
+  async function* pieces(req) {
+    yield 'is '
+    yield await late(req)
+  }
+  const app = r
+    .rackline()
+    .use(async (_, next) => next().finally(() => (hasHead = true)), ...layers('outer'), ...layers('inner'), r.etag())
+    .get('/stream', (req) => [200, {}, pieces(req)])
+    .run(r.fromNode(async (req, res) => (res.write('is '), res.end(await late(req.rackline)))))
+  const get = await serve(t, app)
+  for (const path of ['/stream', '/listener']) {
+    hasHead = false
+    t.is((await get(path)).text, 'is inner', path)
+  }
 })

@@ -54,7 +54,7 @@ export function session(options: SessionOptions): Middleware {
       const { ticket, isOld, data } = (sent.length > 0 ? await load(sent) : undefined) ?? {}
       const slot = (exchange.session = new SessionSlot(data ?? {}))
       const before = JSON.stringify(slot.data)
-      reply = await next()
+      reply = await (outer ? slot.runNested(exchange, next) : next())
       const after = JSON.stringify(slot.data)
       const saved =
         after !== before || slot.isRenewed ? await save(slot, after, data && ticket?.id) : isOld && data && ticket

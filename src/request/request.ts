@@ -59,7 +59,7 @@ export class RequestView implements RacklineRequest {
   static sessionSlot(req: RacklineRequest): SessionSlot {
     const { exchange, id } = RequestView.call(req)
     exchange.markPrivate(id)
-    return SessionSlot.required(exchange.session)
+    return SessionSlot.required(SessionSlot.current(exchange))
   }
 
   static offset(req: RacklineRequest): number {
@@ -186,7 +186,7 @@ export class RequestView implements RacklineRequest {
   get session(): Session {
     const { exchange, id } = this.#call
     if (exchange.session) exchange.markPrivate(id)
-    return exchange.session?.data as Session
+    return SessionSlot.current(exchange)?.data as Session
   }
 
   set session(data: Session | null) {

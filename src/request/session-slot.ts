@@ -1,8 +1,14 @@
 // What `req.session` reads and writes.
 
+import { AsyncLocalStorage } from 'node:async_hooks'
+
 import { codedError, show } from '../errors.ts'
 import { isObject } from '../options.ts'
 import type { Session } from '../types.ts'
+import type { Exchange } from './exchange.ts'
+
+/** Only nested sessions use it, since on Node 20 and 22 that slows every promise. */
+const nested = new AsyncLocalStorage<{ exchange: Exchange; slot: SessionSlot }>()
 
 export class SessionSlot {
   data: Session
@@ -11,6 +17,16 @@ export class SessionSlot {
 
   constructor(data: Session) {
     this.data = data
+  }
+
+  static current(exchange: Exchange): SessionSlot | undefined {
+    const inner = nested.getStore()
+    return inner?.exchange === exchange ? inner.slot : exchange.session
+  }
+
+  /** What `next` starts, such as a stream, keeps this session after the one further out is back in place. */
+  runNested<T>(exchange: Exchange, next: () => T): T {
+    return nested.run({ exchange, slot: this }, next)
   }
 
   static required(slot: SessionSlot | undefined): SessionSlot {
