@@ -113,3 +113,12 @@ for (const flags of [[], ['--workers', '2']]) {
     },
   )
 }
+
+test('setTls names a bad pair as it was written, and never turns TLS off', async (t) => {
+  for (const server of [await serve(t, app(), { tls: TLS }), r.createServer({ tls: TLS }, hello)]) {
+    for (const bad of [undefined, `${TLS.key}`, { cert: TLS.cert }])
+      t.throws(() => server.setTls(bad), { code: 'RACKLINE_BAD_OPTION', message: /setTls: tls must be { cert, key }/ })
+    t.throws(() => server.setTls({ ...TLS, ca: '' }), { message: /setTls: tls has no option "ca"/ })
+    t.throws(() => server.setTls([TLS, {}]), { message: /setTls: tls\[1\] must be/ })
+  }
+})

@@ -4,9 +4,11 @@ import type { AddressInfo } from 'node:net'
 
 import type { NativeListener } from '../../native/binding.cjs'
 import { dispatcher } from '../dispatch/events.ts'
+import { codedError } from '../errors.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
 import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
 import { readPem } from '../pem.ts'
+import { isBytes } from '../realms.ts'
 import type { Compiled } from './compiled.ts'
 import type { ListenOptions } from './generated.ts'
 
@@ -52,6 +54,18 @@ export function withReadPem(tls: ListenOptions['tls']): ListenOptions['tls'] {
       key: readPem(`${option}.key`, 'private key', pem.key),
     }
   })
+}
+
+/** Rust reads only a list, so its errors would name one that the caller may not have written. None shows a key. */
+export function encodeNewTls(tls: Tls): string {
+  const isPem = (value: unknown): boolean => typeof value === 'string' || isBytes(value)
+  for (const [at, pair] of [tls].flat().entries()) {
+    const owner = Array.isArray(tls) ? `setTls: tls[${at}]` : 'setTls: tls'
+    if (!isObject(pair as unknown) || !isPem(pair.cert) || !isPem(pair.key))
+      throw codedError('RACKLINE_BAD_OPTION', `${owner} must be { cert, key }, each of them PEM as text or bytes.`)
+    checkOptions(owner, pair, { cert: ['PEM', isPem], key: ['PEM', isPem] })
+  }
+  return encodeOptions(withReadPem(tls))
 }
 
 /** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
@@ -120,7 +134,7 @@ export async function listen(
     checkOptions('close', closing, { timeout: is.count })
     await retire(0, closing.timeout)
   }
-  const setTls = (tls: Tls): void => listener?.setTls(encodeOptions(withReadPem(tls)))
+  const setTls = (tls: Tls): void => listener?.setTls(encodeNewTls(tls))
   return {
     server: { port, url: urlOf(options, port), close, setTls, [Symbol.asyncDispose]: () => close() },
     retire,

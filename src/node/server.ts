@@ -9,12 +9,11 @@ import type { NativeListener } from '../../native/binding.cjs'
 import { rackline } from '../app/app.ts'
 import { type Compiled, compileWith } from '../app/compiled.ts'
 import { withTraits } from '../app/layer.ts'
-import { type Tls, withReadPem } from '../app/listen.ts'
+import { type Tls, encodeNewTls } from '../app/listen.ts'
 import { andThen } from '../awaitable.ts'
 import { dispatcher } from '../dispatch/events.ts'
 import { codedError } from '../errors.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
-import { encodeOptions } from '../options.ts'
 import type { Awaitable } from '../types.ts'
 import { Connection } from './connection.ts'
 import { type Accepted, Connections, type Counting } from './connections.ts'
@@ -133,7 +132,7 @@ export class RacklineServer extends Server {
   setTls(tls: Tls): void {
     if (!this.#options.tls)
       throw codedError('RACKLINE_CONFLICT', 'setTls can\'t turn TLS on. Give createServer a "tls".')
-    const [options, pems] = [{ ...this.#options, tls }, encodeOptions(withReadPem(tls))]
+    const [options, pems] = [{ ...this.#options, tls }, encodeNewTls(tls)]
     ;(compileWith(rackline()) as Compiled).handle.check(encodeSettings(this, options))
     for (const listener of this.#listeners) listener.setTls(pems)
     this.#options = options
