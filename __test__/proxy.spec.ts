@@ -227,13 +227,14 @@ test('a malformed reply is 502, a silent upstream 504, and each framing is read'
 
 test('a pooled connection that has just been closed causes no 502, and a POST is never sent twice', async (t) => {
   const [seen, used, sockets] = [[], new WeakSet(), new Set()]
-  const upstream = await rawUpstream(t, (socket, text) => {
-    if (!/^[A-Z]+ \//.test(text)) return
-    seen.push(text.split(' ', 2).join(' '))
-    if (text.includes('/drop') && used.has(socket)) return socket.destroy()
+  const upstream = await onNode(t, (req, res) => {
+    const { method, url, socket } = req
+    seen.push(`${method} ${url}`)
+    if (url === '/drop' && used.has(socket)) return socket.destroy()
     sockets.add(socket)
     used.add(socket)
-    socket.write('HTTP/1.1 200 OK\r\ncontent-length: 0\r\n\r\n')
+    // A connection whose reply comes before all of the body has gone is not pooled.
+    req.resume().on('end', () => res.end())
   })
   const closeAll = (_, next) => (sockets.forEach((socket) => socket.destroy()), next())
   const get = await serve(
