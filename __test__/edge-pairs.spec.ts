@@ -12,6 +12,7 @@ import * as r from 'rackline'
 
 import { GET } from './helpers/http-server.ts'
 import { connect, fixture, folder, isWindows, node, onNode, ROOT, send, serve, TLS, until } from './helpers/index.ts'
+import { redis, redisTest } from './helpers/redis.ts'
 import { SECRET } from './helpers/session.ts'
 
 const { publicKey, privateKey } = await generateKeyPair('ES256')
@@ -308,5 +309,39 @@ test('a cache keeps no reply that varies by a header which a layer further in ha
     const ask = (path, tenant) => get(path, { headers: { 'x-real-tenant': tenant } })
     for (const path of ['/inside', '/outside']) for (const tenant of 'ab') t.is((await ask(path, tenant)).text, tenant)
     t.like(await ask('/outside', 'a'), { text: 'a', headers: { 'x-cache': 'HIT' } })
+  }
+})
+
+redisTest('with a cache and a session on Redis, users get their own validated and proxied replies', async (t) => {
+  const store = r.redisStore({ url: (await redis(t)).url })
+  const query = { '~standard': { version: 1, vendor: 'own', validate: async (value) => ({ value }) } }
+  const app = r
+    .rackline()
+    .use(r.jwtAuth({ keys }), r.cache({ seconds: 60, store }), r.session({ secret: SECRET, store }))
+    .get('/valid', { query }, (req) => r.text(`${req.valid.query.a} ${(req.session.user ??= req.state.user.sub)}`))
+    .run(r.proxy(await personal(t)))
+  const get = await serve(t, app)
+  for (const user of USERS) {
+    const first = await get('/valid?a=1', { headers: bearer(user) })
+    const headers = { ...bearer('bob'), cookie: first.headers['set-cookie'][0].split(';')[0] }
+    t.deepEqual([first.text, (await get('/valid?a=1', { headers })).text], [`1 ${user}`, `1 ${user}`])
+    t.is((await get('/', { headers: bearer(user) })).text, `/ ${bearer(user).authorization}`)
+    t.is((await get('/')).status, 401)
+  }
+})
+
+test('with several certificates, no host or user gets the reply of another, whatever stands between', async (t) => {
+  const [cert, key] = ['cert', 'key'].map((part) => readFileSync(fixture(`wildcard-test-${part}.pem`)))
+  const upstream = await onNode(t, (req, res) =>
+    res.setHeader('content-type', 'text/plain').end(`${req.headers.host} ${req.headers.cookie}`),
+  )
+  for (const [way, [build]] of Object.entries(WAYS)) {
+    const get = await serve(t, build(r.rackline(), r.proxy(upstream)), { tls: [TLS, { cert, key }] })
+    for (const host of ['localhost', 'a.example.test'])
+      for (const cookie of [undefined, ...USERS]) {
+        const headers = { host, 'accept-encoding': 'gzip', ...(cookie && { cookie }) }
+        const { bytes } = await get('/a/b', { headers, servername: host, rejectUnauthorized: false })
+        t.is(`${way === 'compress' ? gunzipSync(bytes) : bytes}`, `${host} ${cookie}`, way)
+      }
   }
 })
