@@ -238,3 +238,33 @@ onUnix('under --workers, stopping closes a socket with 1001, and runs its close 
   t.is((await ws.closed)[0], 1001)
   t.regex((await child.ended).out, /closed 1001/)
 })
+
+test('a publish reaches only the topic of its session, behind a rewrite and a cache', async (t) => {
+  const app = r.rackline().use(r.rewrite('/live'), r.cache({ seconds: 9 }), r.session({ secret: SECRET }), remember)
+  app.ws('/live', { open: (socket) => (socket.subscribe(socket.req.session.user), socket.send('in')) })
+  const get = await serve(
+    t,
+    app.get('/live', ({ session }) => (app.publish(session.user, session.user), r.text('sent'))),
+  )
+  const users = ['ada', 'bob']
+  const sockets = await Promise.all(users.map((user) => client(t, `${get.url}/old`, from(user))))
+  for (const ws of sockets) await ws.count(1)
+  for (const user of [...users, ...users]) await get('/old', from(user))
+  for (const [at, user] of users.entries()) t.deepEqual(await sockets[at].count(3), ['in', user, user])
+})
+
+onUnix('under node:cluster, createServer gives each user their own session behind a cache', async (t) => {
+  const source = `import cluster from 'node:cluster'
+    import * as r from 'rackline'
+    const app = r.rackline().use(r.cache({ seconds: 9 }), r.session({ secret: '${SECRET}' }))
+    const listener = (req, res) => res.end((req.rackline.session.user ??= req.headers['x-user']))
+    let up = 0
+    if (cluster.isWorker) r.createServer({ app }, listener).listen(0, '127.0.0.1')
+    else for (const _ of 'ab') cluster.fork().on('listening', ({ port }) => ++up === 2 && console.log('http://127.0.0.1:' + port))`
+  const url = await node(t, [join(folder(t, { 'app.mjs': source }, join(ROOT, '__test__')), 'app.mjs')]).url()
+  for (const user of ['ada', 'bob']) {
+    const first = await send(url, '/', from(user))
+    const again = await send(url, '/', from('eve', { cookie: cookieOf(first) }))
+    t.deepEqual([first.text, again.text], [user, user])
+  }
+})

@@ -54,6 +54,7 @@ for (const agent of ['opentelemetry', 'sentry']) {
       await check('/mapped', 'GET /mapped', [], 422)
       await check('/handled', 'GET /handled', ['handled'], 500)
       await check('/events', 'GET /events', ['in the body'])
+      for (const _ of 'ab') await check('/own', 'GET /own', ['own'])
       await check('/old', 'GET /new/:id', ['in a schema'])
       if (server === 'listen') return
       await check('/slow/silent', undefined, [], 503)
