@@ -1,0 +1,67 @@
+// A server that polls busily behaves as one that sleeps.
+
+import { once } from 'node:events'
+import { gunzipSync } from 'node:zlib'
+
+import test from 'ava'
+import * as r from 'rackline'
+
+import { connect, folder, node, ROOT, send, serve, until } from './helpers/index.ts'
+
+const BUSY = { busyPoll: 1_000_000 }
+
+test('busy polling keeps users apart through a rewrite, a session, a cache, compression and a mount', async (t) => {
+  let misses = 0
+  const app = r
+    .rackline()
+    .use(r.compress())
+    .use(r.rewrite('{path_info|strip_prefix:/old}{query}'))
+    .get('/shared', r.cache({ seconds: 60 }), () => (misses++, r.text('shared'.repeat(500))))
+    .mount(
+      '/node',
+      r.fromNode((req, res) => setImmediate(() => res.end(req.url))),
+    )
+    .use(r.session({ secret: 's'.repeat(32) }))
+    .get('/me', (req) => r.text((req.session.name ??= req.query.get('name'))))
+  const get = await serve(t, app, BUSY)
+  const visit = async (name, ask) => {
+    const cookie = (await ask(`/old/me?name=${name}`)).headers['set-cookie'][0].split(';')[0]
+    t.is((await ask('/old/me', { headers: { cookie } })).text, name)
+    t.is((await ask(`/node/${name}`)).text, `/${name}`)
+    const { bytes } = await ask('/old/shared', { headers: { 'accept-encoding': 'gzip' } })
+    t.is(String(gunzipSync(bytes)), 'shared'.repeat(500))
+  }
+  await Promise.all(Array.from({ length: 20 }, (_, n) => visit(`user${n}`, n % 2 ? get : get.h2)))
+  t.is(misses, 1)
+})
+
+test('busy polling notices a client that leaves, and a close lets a running request end', async (t) => {
+  const running = []
+  const app = r
+    .rackline()
+    .get('/now', r.respond(200, {}, 'now'))
+    .run((req) => new Promise((answer) => running.push({ signal: req.signal, answer })))
+  const get = await serve(t, app, BUSY)
+  await get('/now')
+  const leaver = connect(get.port)
+  leaver.write('GET / HTTP/1.1\r\nhost: a\r\n\r\n')
+  const { signal } = await until(() => running[0])
+  leaver.destroy()
+  await once(signal, 'abort')
+  const reply = get.h2('/')
+  const { answer } = await until(() => running[1])
+  const closed = get.close()
+  setTimeout(answer, 20, r.text('whole'))
+  t.is((await reply).text, 'whole')
+  await closed
+})
+
+const withWorkers = process.platform === 'win32' ? test.skip : test
+withWorkers('workers that poll busily answer, and stop at a signal', async (t) => {
+  const cwd = folder(t, { 'app.mjs': `export default () => [200, {}, 'polled']` })
+  const flags = '--workers 2 --busy-poll 1000000 --port 0 app.mjs'.split(' ')
+  const child = node(t, [`${ROOT}bin/rackline.js`, ...flags], { cwd })
+  t.is((await send(await child.url(), '/')).text, 'polled')
+  child.kill('SIGTERM')
+  t.is((await child.ended).code, 0)
+})
