@@ -182,3 +182,11 @@ test('a close lets a slow client read all of its reply', async (t) => {
   const stream = client.request({ ':path': '/' }).on('response', () => server.close({ timeout: 1e6 }))
   t.is((await textOf(stream)).length, 4 * MB)
 })
+
+test('a header with space around its value arrives as it does on HTTP/1', async (t) => {
+  const ask = await serve(
+    t,
+    r.rackline().run(() => [200, { 'x-padded': ' a b\t' }, '']),
+  )
+  for (const reply of [await ask('/'), await ask.h2('/')]) t.is(reply.headers['x-padded'], 'a b')
+})

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use h2::server::{Builder, Connection, SendResponse};
 use h2::{Reason, RecvStream, SendStream};
 use http::header::{CONTENT_LENGTH, DATE, EXPECT};
-use http::{HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use rackline_core::{Body, BodyError, Busy, Limits, ResponseBody, ResponseFuture, fields};
 use rackline_runtime as runtime;
 
@@ -155,12 +155,25 @@ fn date() -> HeaderValue {
     })
 }
 
+/// HTTP/2 forbids the fields of a connection, and the space around a value that HTTP/1 ignores (RFC 9113, section 8.2).
+fn make_well_formed(headers: &mut HeaderMap) {
+    fields::remove_hop_by_hop(headers);
+    for value in headers.values_mut() {
+        let trimmed = value.as_bytes().trim_ascii();
+        if trimmed.len() < value.len()
+            && let Ok(trimmed) = HeaderValue::from_bytes(trimmed)
+        {
+            *value = trimmed;
+        }
+    }
+}
+
 fn send_head(
     response: http::Response<ResponseBody>,
     respond: &mut SendResponse<Bytes>,
 ) -> Result<(SendStream<Bytes>, ResponseBody), h2::Error> {
     let (mut head, body) = response.into_parts();
-    fields::remove_hop_by_hop(&mut head.headers);
+    make_well_formed(&mut head.headers);
     head.headers.entry(DATE).or_insert_with(date);
     if let Some(length) = body.remaining().filter(|_| !body.is_complete()) {
         head.headers.insert(CONTENT_LENGTH, length.into());
@@ -178,7 +191,7 @@ async fn send_body(stream: &mut SendStream<Bytes>, body: &mut ResponseBody, stal
         let mut chunk = next.await.transpose().map_err(|_| Reason::INTERNAL_ERROR)?.unwrap_or_default();
         let wire = Wire::of(body.exchange()).filter(|_| chunk.is_empty() && body.is_complete());
         if let Some(mut trailers) = wire.and_then(|wire| wire.reply_trailers.take()) {
-            fields::remove_hop_by_hop(&mut trailers);
+            make_well_formed(&mut trailers);
             return stream.send_trailers(*trailers).map_err(|_| Reason::CANCEL);
         }
         loop {
