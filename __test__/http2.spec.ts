@@ -190,3 +190,10 @@ test('a header with space around its value arrives as it does on HTTP/1', async 
   )
   for (const reply of [await ask('/'), await ask.h2('/')]) t.is(reply.headers['x-padded'], 'a b')
 })
+
+test('pings do not keep an idle connection open', async (t) => {
+  const socket = connect((await serve(t, r.rackline(), { timeouts: { idle: 100, stall: 500 } })).port)
+  t.teardown(() => socket.destroy())
+  socket.write(Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0)]))
+  await t.notThrowsAsync(until(() => (socket.write(frame(6, 0, 0, 'pingping')), socket.closed)))
+})

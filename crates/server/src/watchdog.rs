@@ -211,7 +211,9 @@ impl Watchdog {
         }
         let draining = self.shutdown() == Shutdown::Graceful && !self.is_busy();
         if self.write_blocked.get() || draining {
-            if count(&self.stalled) >= timeouts.stall.0 {
+            // Answering an HTTP/2 ping is output too, and must not put off the close.
+            let sweeps = if self.multiplexed.get() && !self.is_write_blocked() { &self.waited } else { &self.stalled };
+            if count(sweeps) >= timeouts.stall.0 {
                 self.shut_down(Shutdown::Abort);
             }
             return;
