@@ -6,7 +6,7 @@ import { gunzipSync } from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, folder, node, ROOT, send, serve, until } from './helpers/index.ts'
+import { connect, folder, node, ROOT, script, send, serve, until } from './helpers/index.ts'
 
 const BUSY = { busyPoll: 1_000_000 }
 
@@ -64,4 +64,16 @@ withWorkers('workers that poll busily answer, and stop at a signal', async (t) =
   t.is((await send(await child.url(), '/')).text, 'polled')
   child.kill('SIGTERM')
   t.is((await child.ended).code, 0)
+})
+
+test('a close ends the polling, so that the process can exit', async (t) => {
+  const source = `
+    const server = await r.rackline().run(() => r.text('a')).listen({ port: 0, busyPoll: 1_000_000 })
+    await (await fetch(server.url)).text()
+    await server.close()
+    let turns = 0
+    const count = () => (turns++, setImmediate(count).unref())
+    count()
+    process.on('exit', () => console.log(turns < 100))`
+  t.is((await script(t, source).ended).out, 'true\n')
 })

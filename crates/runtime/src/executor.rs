@@ -144,6 +144,12 @@ impl Runtime {
         self.busy_poll.update(|asked| asked.max(time));
     }
 
+    /// Lets the event loop sleep, or end, until a busy poll is asked for again.
+    pub fn stop_polling_busily(&self) {
+        self.busy_poll.set(Duration::ZERO);
+        self.busy_until.set(None);
+    }
+
     fn is_busy_polling(&self) -> bool {
         let (asked, earlier) = (self.busy_poll.take(), self.busy_until.get());
         if !asked.is_zero() || earlier.is_some() {

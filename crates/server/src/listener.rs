@@ -214,5 +214,7 @@ impl Listener {
         }
         // The task that owns the socket was woken above, and has dropped it by the time this one runs again.
         tokio::task::yield_now().await;
+        // Polling on would keep the process from exiting.
+        runtime::current().stop_polling_busily();
     }
 }
