@@ -306,7 +306,7 @@ test('a cache keeps no reply that varies by a header which a layer further in ha
       t,
       r.rackline().get('/inside', cache(), setter, handler).get('/outside', setter, cache(), handler),
     )
-    const ask = (path, tenant) => get(path, { headers: { 'x-real-tenant': tenant } })
+    const ask = (path, tenant) => get(path, { headers: { 'x-real-tenant': tenant, 'x-tenant': 'a' } })
     for (const path of ['/inside', '/outside']) for (const tenant of 'ab') t.is((await ask(path, tenant)).text, tenant)
     t.like(await ask('/outside', 'a'), { text: 'a', headers: { 'x-cache': 'HIT' } })
   }

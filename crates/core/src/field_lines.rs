@@ -91,13 +91,13 @@ pub fn read_changes(text: &[u8]) -> Option<Vec<(HeaderName, Option<HeaderValue>)
     lines(text).map(read).collect()
 }
 
-pub fn merged(headers: &HeaderMap, changes: Vec<(HeaderName, Option<HeaderValue>)>) -> HeaderMap {
+pub fn merged(headers: &HeaderMap, changes: &[(HeaderName, Option<HeaderValue>)]) -> HeaderMap {
     let mut headers = headers.clone();
     for (name, value) in changes {
         match value {
             Some(value) => {
-                fields::keep_end_to_end(&mut headers, &name);
-                headers.append(name, value);
+                fields::keep_end_to_end(&mut headers, name);
+                headers.append(name, value.clone());
             }
             None => drop(headers.remove(name)),
         }

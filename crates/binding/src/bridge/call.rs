@@ -114,7 +114,10 @@ async fn run(request: Request) -> Response {
                     let further = if changes.is_empty() {
                         request.after(after)
                     } else {
-                        request.changed(after, field_lines::merged(request.headers(), changes), None)
+                        let set = changes.iter().filter_map(|(name, value)| value.as_ref().and(Some(name)));
+                        request
+                            .changed(after, field_lines::merged(request.headers(), &changes), None)
+                            .did_set(after, set)
                     };
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(further.run());

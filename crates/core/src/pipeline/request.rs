@@ -44,7 +44,7 @@ pub struct Request {
 #[derive(Default)]
 struct Rerouted(RefCell<Vec<u32>>);
 
-/// The request headers that a layer inside a cache has given another value, each with that layer's id.
+/// The request headers that a layer inside a cache has set, each with that layer's id.
 #[derive(Default)]
 struct SetInsideCache(RefCell<Vec<(u32, HeaderName)>>);
 
@@ -196,15 +196,19 @@ impl Request {
         let view = View::new(Rc::clone(&self.view.app), Rc::clone(self.exchange()), headers, uri, Ok(Some(resume)));
         let ids = view.chain.passed.iter().copied().chain(view.chain.links.iter().map(|link| link.id));
         self.exchange().extensions.get_or_default::<Rerouted>().0.replace(ids.collect());
-        if view.chain.passed.iter().any(|&id| self.app().slot(id).role == Role::Cache) {
-            let (old, new) = (self.headers(), &view.headers);
-            let set = new.keys().filter(|&name| new.get_all(name) != old.get_all(name)).map(|name| (id, name.clone()));
-            self.exchange().extensions.get_or_default::<SetInsideCache>().0.borrow_mut().extend(set);
-        }
         Self { view, link: 0 }
     }
 
-    /// For a cache, once the reply is back: whether a layer further in gave that request header another value.
+    /// For what [`Self::changed`] gave: notes which headers the layer `id` has set, even to the value that the client sent.
+    pub fn did_set<'a>(self, id: u32, names: impl Iterator<Item = &'a HeaderName>) -> Self {
+        if self.chain().passed.iter().any(|&id| self.app().slot(id).role == Role::Cache) {
+            let SetInsideCache(set) = self.exchange().extensions.get_or_default();
+            set.borrow_mut().extend(names.map(|name| (id, name.clone())));
+        }
+        self
+    }
+
+    /// For a cache, once the reply is back: whether a layer further in has set that request header.
     pub fn was_set_further_in(&self, name: &str) -> bool {
         let own = self.links()[0].id;
         self.exchange().extensions.get::<SetInsideCache>().is_some_and(|SetInsideCache(set)| {

@@ -90,8 +90,9 @@ impl Middleware for RequestHeaders {
     fn changed(&self, request: &Request) -> Option<Request> {
         let mut headers = request.headers().clone();
         self.0.apply(self.0.render(Context::of(request)), &mut headers);
-        self.0.set.iter().for_each(|(name, _)| fields::keep_end_to_end(&mut headers, name));
-        Some(request.changed(request.links()[0].id, headers, None))
+        let (id, set) = (request.links()[0].id, self.0.set.iter().map(|(name, _)| name));
+        set.clone().for_each(|name| fields::keep_end_to_end(&mut headers, name));
+        Some(request.changed(id, headers, None).did_set(id, set))
     }
 
     async fn call(&self, request: Request) -> Response {
