@@ -1,7 +1,7 @@
 // Checks the options that are used in JS, and encodes those that Rust checks.
 
 import { currentEngine } from './engine/current.ts'
-import { codedError, show, warnOnce } from './errors.ts'
+import { codedError, messageOf, show, warnOnce } from './errors.ts'
 import { isRegExp } from './realms.ts'
 
 /** What an option must be: in words, and as a test. */
@@ -64,4 +64,17 @@ export function encodeOptions(options: unknown): string {
     return value
   })
   return json ?? 'null'
+}
+
+/** Runs what checks the options. If it refuses one that is `undefined` or lists that, the error gains the usual cause. */
+export function hintingAtUnset<T>(options: unknown, make: () => T): T {
+  try {
+    return make()
+  } catch (error) {
+    const isBlamed = ([name, value]: [string, unknown]): boolean =>
+      [value].flat().includes(undefined) && messageOf(error).includes(`"${name}"`)
+    if (!isObject(options) || !Object.entries(options).some(isBlamed)) throw error
+    const problem = messageOf(error).replace(/^RACKLINE_\w+: /, '')
+    throw codedError('RACKLINE_BAD_OPTION', `${problem} It got undefined. Is an environment variable not set?`)
+  }
 }

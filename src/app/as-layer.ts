@@ -25,10 +25,14 @@ function takesResponse(layer: Function): boolean {
   )
 }
 
+const isExpressApp = (value: unknown): boolean => typeof value === 'function' && 'handle' in value && 'use' in value
+
 function adviceFor(value: unknown): string | undefined {
   if (isObject(value) && 'written' in value) return 'To nest an app, use mount() or run().'
   if (typeof value === 'string') return 'To limit middleware to a path, use location() or when().'
   if (isSchema(value)) return 'A schema goes in an object right after the pattern, as in { body: schema }.'
+  if (isObject(value) && Object.values(value).some(isSchema))
+    return 'Schemas go right after the pattern of a route, before its middleware.'
   if (Array.isArray(value)) {
     if (typeof value[0] !== 'number') return 'Spread a list, as in use(...list).'
     return "That is a reply. To send it, write () => reply. To parse bodies, as Express's json() does, use bodyParser()."
@@ -37,15 +41,20 @@ function adviceFor(value: unknown): string | undefined {
     return 'Give it a function; wrap an app of another framework in fromNode() or fromFetch().'
   if (factories.has(value)) return `Its brackets are missing: write ${factories.get(value)}().`
   if (value.length <= 2 && !takesResponse(value)) return undefined
+  if (isExpressApp(value)) return 'Wrap it, as in fromNode(app), or serve it with createServer(app).'
   const own = 'Write (req, next) => next() for middleware, and (req) => json(value) for a handler.'
   return `Its (req, res, next) are those of Express: put it in an Express app, and mount that with fromNode(). ${own}`
+}
+
+function describe(value: unknown): string {
+  if (isExpressApp(value)) return 'an Express app'
+  return isObject(value) && 'written' in value ? 'an app' : show(value)
 }
 
 export function asMiddleware(call: string, value: unknown): Layer {
   const advice = adviceFor(value)
   if (advice === undefined) return value as Layer
-  const shown = isObject(value) && 'written' in value ? 'an app' : show(value)
-  throw codedError('RACKLINE_BAD_LAYER', `${call} can't take ${shown}. ${advice}`)
+  throw codedError('RACKLINE_BAD_LAYER', `${call} can't take ${describe(value)}. ${advice}`)
 }
 
 export function asHandler(call: string, value: unknown): Layer {

@@ -226,6 +226,8 @@ export class Scope<Outer = unknown> {
     app: Handler<ParamsOf<P, Outer>> | App,
     options?: RunOptions,
   ): this {
+    // Checked here too, so that the error names the call that was written.
+    if (!(app instanceof Scope)) asHandler(`mount(${show(prefix)})`, app)
     return this.location(prefix, (scope) => scope.run(app as Handler<unknown> | App, options))
   }
 

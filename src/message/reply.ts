@@ -57,15 +57,20 @@ function fromBlob(status: number, given: ReplyHeaders, blob: Blob): Reply {
   return [status, headers, blob.stream()]
 }
 
+function adviceFor(value: unknown): string {
+  if (value === undefined || value === null) return 'Is a return missing?'
+  if (typeof value === 'function')
+    return 'Are brackets missing, as in use(cors) for use(cors())? To answer with a handler, call it: handler(req).'
+  return `To send it, wrap it in ${typeof value === 'string' ? 'text' : 'json'}().`
+}
+
 /** What a layer returned, as a well-formed reply. A promise only for a Fetch reply whose body must be looked at. */
 export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
     if (isResponse(value)) return fromResponse(value)
-    const advice =
-      typeof value === 'function'
-        ? 'Are brackets missing, as in use(cors) for use(cors())? To answer with a handler, call it: handler(req).'
-        : 'Is a return missing?'
-    throw malformed(`a handler or middleware gave ${show(value)}, not [status, headers, body] or a Response. ${advice}`)
+    throw malformed(
+      `a handler or middleware gave ${show(value)}, not [status, headers, body] or a Response. ${adviceFor(value)}`,
+    )
   }
   const status: unknown = value[0]
   const body: unknown = value[2]

@@ -6,7 +6,7 @@ import { native } from '../bridge/native.ts'
 import { isInRequest } from '../dispatch/events.ts'
 import type { Hook } from '../dispatch/program.ts'
 import { warnOnce } from '../errors.ts'
-import { encodeOptions } from '../options.ts'
+import { encodeOptions, hintingAtUnset } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Handler, Middleware } from '../types.ts'
 import type { BuiltinOptions } from './generated.ts'
@@ -31,7 +31,8 @@ export function builtin<Name extends keyof BuiltinOptions>(
   hook?: Hook,
   traits: Partial<Traits> = {},
 ): Middleware {
-  const layer = compileLayer(name, encodeOptions(options), traits.hasTemplate === true && isInRequest())
+  const isUntrusted = traits.hasTemplate === true && isInRequest()
+  const layer = hintingAtUnset(options, () => compileLayer(name, encodeOptions(options), isUntrusted))
   return routedOnly({ label: `${name}()`, builtin: layer, hook, ...traits })
 }
 

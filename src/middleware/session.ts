@@ -3,6 +3,7 @@ import { nodeCrypto } from '../builtins.ts'
 import { closeBody } from '../message/body.ts'
 import { addValue } from '../records.ts'
 import { unavailable } from '../request/refusal.ts'
+import { hintingAtUnset } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import { type Opened, SessionCookie, type SessionOptions, type Ticket } from '../session/cookie.ts'
 import { SessionSlot } from '../request/session-slot.ts'
@@ -15,7 +16,7 @@ import type { Middleware, RacklineRequest, Reply, Session } from '../types.ts'
  * @example app.use(session({ secret: process.env.SESSION_SECRET }))
  */
 export function session(options: SessionOptions): Middleware {
-  const cookie = new SessionCookie(options)
+  const cookie = hintingAtUnset(options, () => new SessionCookie(options))
   const stored = options.store && new StoredSessions(options.store)
 
   /** The first of the request's cookies that has a session. */

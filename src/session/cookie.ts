@@ -73,7 +73,7 @@ export class SessionCookie {
       this.#secrets.length === 0 ||
       this.#secrets.some((one) => typeof one !== 'string' || one.length < MIN_SECRET_LENGTH)
     ) {
-      const advice = 'Make one with: openssl rand -base64 32'
+      const advice = 'Make one with `openssl rand -base64 32`.'
       throw codedError(
         'RACKLINE_BAD_OPTION',
         `session: each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more. ${advice}`,

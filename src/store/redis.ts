@@ -1,6 +1,6 @@
 import type { NativeStore } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
-import { check, encodeOptions, is, type Rule } from '../options.ts'
+import { check, encodeOptions, hintingAtUnset, is, type Rule } from '../options.ts'
 import { readPem } from '../pem.ts'
 import type { RedisStoreOptions } from './generated.ts'
 
@@ -34,5 +34,5 @@ export const isStore: Rule = ['what redisStore() gives', (value) => value instan
 export function redisStore(options: RedisStoreOptions): Store {
   check('redisStore: the options', options, is.object)
   const ca = readPem('redisStore: "ca"', 'certificate', options.ca)
-  return new Store(new native.NativeStore(encodeOptions({ ...options, ca })))
+  return new Store(hintingAtUnset(options, () => new native.NativeStore(encodeOptions({ ...options, ca }))))
 }

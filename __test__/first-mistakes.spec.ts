@@ -1,0 +1,61 @@
+// The slips of a user's first hour, and what each error tells them to write.
+
+import test from 'ava'
+import express from 'express'
+import * as r from 'rackline'
+import { z } from 'zod'
+
+const UNSET = /It got undefined\. Is an environment variable not set\?$/
+const handler = () => r.text('')
+
+for (const [mistake, code, message, make] of [
+  ['an unset token', 'BAD_OPTION', UNSET, () => r.bearerAuth({ tokens: [undefined] })],
+  ["a session's unset secret", 'BAD_OPTION', UNSET, () => r.session({ secret: undefined })],
+  ["a token's unset secret", 'BAD_OPTION', UNSET, () => r.jwtAuth({ secret: undefined })],
+  ['an unset Redis URL', 'BAD_OPTION', UNSET, () => r.redisStore({ url: undefined })],
+  [
+    'a short secret beside an unset option',
+    'BAD_OPTION',
+    /base64 32`\.$/,
+    () => r.session({ secret: 'a', name: undefined }),
+  ],
+  [
+    'a schema after middleware',
+    'BAD_LAYER',
+    /before its middleware/,
+    () => r.rackline().post('/', r.csrf(), { body: z.string() }, handler),
+  ],
+  [
+    'a bare Express app',
+    'BAD_LAYER',
+    /mount\('\/a'\) can't take an Express app\. .*fromNode/,
+    () => r.rackline().mount('/a', express()),
+  ],
+  [
+    'mounted middleware',
+    'BAD_LAYER',
+    /mount\('\/a'\) needs a handler/,
+    () => r.rackline().mount('/a', r.serveStatic('.')),
+  ],
+])
+  test(`${mistake} is named`, (t) => void t.throws(make, { code: `RACKLINE_${code}`, message }))
+
+test('a handler that returns a bare value is told how to send it', async (t) => {
+  for (const [value, advice] of [
+    [{ a: 1 }, /wrap it in json\(\)/],
+    ['a', /wrap it in text\(\)/],
+    [undefined, /return missing/],
+  ]) {
+    const errors = r.errorHandler({ logger() {}, handlers: [[Error, (error) => r.text(error.message)]] })
+    t.regex(
+      await (
+        await r
+          .rackline()
+          .use(errors)
+          .run(() => value)
+          .request('/')
+      ).text(),
+      advice,
+    )
+  }
+})
