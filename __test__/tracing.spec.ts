@@ -1,15 +1,18 @@
 import { randomBytes } from 'node:crypto'
+import { join } from 'node:path'
 
 import test from 'ava'
 
-import { connect, fixture, node, open, send, send2, sleep, until } from './helpers/index.ts'
+import { connect, fixture, isWindows, node, open, ROOT, send, send2, sleep, until } from './helpers/index.ts'
 
 const PARENT = 'b7ad6b7169203331'
 
 async function traced(t, agent, server) {
-  const child = node(t, ['--import', fixture(`tracing/${agent}.js`), fixture('tracing/app.js'), server])
+  const app = fixture('tracing/app.js')
+  const args = server === 'workers' ? [join(ROOT, 'bin/rackline.js'), app, '-p', '0', '--workers', '2'] : [app, server]
+  const child = node(t, ['--import', fixture(`tracing/${agent}.js`), ...args])
   const url = await child.url()
-  const lines = () => child.out.split('\n').slice(0, -1).map(JSON.parse)
+  const lines = () => (child.out.match(/^\{.*\n/gm) ?? []).map(JSON.parse)
   /** A trace of the caller's, whose `spans` waits for so many lines and a little longer. */
   function begin() {
     const traceId = randomBytes(16).toString('hex')
@@ -36,10 +39,25 @@ async function traced(t, agent, server) {
       path,
     )
   }
-  return { url, lines, begin, check }
+  return { child, url, lines, begin, check }
 }
 
 for (const agent of ['opentelemetry', 'sentry']) {
+  ;(isWindows ? test.skip : test)(
+    `${agent}: workers are traced, and a stop ends the last span before the app's clean-up`,
+    async (t) => {
+      const { child, url, begin, check } = await traced(t, agent, 'workers')
+      await check('/sync', 'GET /sync', ['at once'])
+      const { headers, spans } = begin()
+      const request = open(url, '/endless', { headers }).end()
+      await until(() => request.res)
+      request.res.resume()
+      child.kill()
+      t.like((await spans(2)).server, { name: 'GET /endless', status: 200 })
+      t.is((await child.ended).code, 0)
+    },
+  )
+
   for (const server of ['listen', 'createServer', 'behindJs']) {
     test(`${agent}, ${server}: a request has one span, named for its route, around the handler's`, async (t) => {
       const { check } = await traced(t, agent, server)
