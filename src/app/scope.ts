@@ -211,12 +211,16 @@ export class Scope<Outer = unknown> {
 
   /** The scope's last resort, wherever it is written: a handler, or another app. */
   run(app: Handler<ParamsOf<string, Outer>> | App, options: RunOptions = {}): this {
+    return this.#run('run()', app as Handler<unknown> | App, options)
+  }
+
+  #run(call: string, app: Handler<unknown> | App, options: RunOptions = {}): this {
     checkOptions('run', options, { scriptName: is.string, sendfile: SENDFILE })
     checkSendfile('run', options.sendfile)
     if (this.written.run) {
       throw codedError('RACKLINE_CONFLICT', 'a scope has two calls of run(). Keep one, or mount() each under a path.')
     }
-    this.#edit().run = { target: app instanceof Scope ? app : asHandler('run()', app), options }
+    this.#edit().run = { target: app instanceof Scope ? app : asHandler(call, app), options }
     return this
   }
 
@@ -226,9 +230,9 @@ export class Scope<Outer = unknown> {
     app: Handler<ParamsOf<P, Outer>> | App,
     options?: RunOptions,
   ): this {
-    // Checked here too, so that the error names the call that was written.
-    if (!(app instanceof Scope)) asHandler(`mount(${show(prefix)})`, app)
-    return this.location(prefix, (scope) => scope.run(app as Handler<unknown> | App, options))
+    return this.location(prefix, (scope) =>
+      scope.#run(`mount(${show(prefix)})`, app as Handler<unknown> | App, options),
+    )
   }
 
   /**
