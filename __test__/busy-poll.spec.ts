@@ -6,7 +6,7 @@ import { gunzipSync } from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, folder, node, ROOT, script, send, serve, until } from './helpers/index.ts'
+import { connect, cookieOf, folder, node, ROOT, script, send, serve, until } from './helpers/index.ts'
 
 const BUSY = { busyPoll: 1_000_000 }
 
@@ -25,7 +25,7 @@ test('busy polling keeps users apart through a rewrite, a session, a cache, comp
     .get('/me', (req) => r.text((req.session.name ??= req.query.get('name'))))
   const get = await serve(t, app, BUSY)
   const visit = async (name, ask) => {
-    const cookie = (await ask(`/old/me?name=${name}`)).headers['set-cookie'][0].split(';')[0]
+    const cookie = cookieOf(await ask(`/old/me?name=${name}`))
     t.is((await ask('/old/me', { headers: { cookie } })).text, name)
     t.is((await ask(`/node/${name}`)).text, `/${name}`)
     const { bytes } = await ask('/old/shared', { headers: { 'accept-encoding': 'gzip' } })

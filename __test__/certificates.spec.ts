@@ -8,7 +8,8 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { hello, start } from './helpers/http-server.ts'
-import { fixture, folder, isWindows, node, ROOT, send, serve, setupError, TLS, until } from './helpers/index.ts'
+import { fixture, folder, node, ROOT, send, serve, setupError, TLS, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const pair = (name) => ({
   cert: readFileSync(fixture(`${name}-test-cert.pem`)),
@@ -87,31 +88,28 @@ test("createServer's certificate can be replaced too", async (t) => {
 })
 
 for (const flags of [[], ['--workers', '2']]) {
-  ;(isWindows ? test.skip : test)(
-    `SIGHUP reads --cert and --key again, and fails no request ${flags.join(' ')}`,
-    async (t) => {
-      const cwd = folder(t, { 'index.html': 'ok', ...WILDCARD })
-      const child = node(
-        t,
-        [join(ROOT, 'bin/rackline.js'), 'static', '-p', '0', '--cert', 'cert', '--key', 'key', ...flags],
-        { cwd },
-      )
-      const url = await child.url()
-      const [{ port }, clients] = [new URL(url), load(t, url)]
-      writeFileSync(join(cwd, 'cert'), EXACT.cert)
-      child.kill('SIGHUP')
-      await until(
-        () => /the old certificate stays/.test(child.err) && (flags.length === 0 || /last good app/.test(child.err)),
-      )
-      t.is(await presented(port), 'wildcard')
-      writeFileSync(join(cwd, 'key'), EXACT.key)
-      child.kill('SIGHUP')
-      await until(async () => (await presented(port)) === 'exact' && (flags.length === 0 || /Reloaded/.test(child.out)))
-      await clients.stop()
-      child.kill()
-      await child.ended
-    },
-  )
+  onUnix(`SIGHUP reads --cert and --key again, and fails no request ${flags.join(' ')}`, async (t) => {
+    const cwd = folder(t, { 'index.html': 'ok', ...WILDCARD })
+    const child = node(
+      t,
+      [join(ROOT, 'bin/rackline.js'), 'static', '-p', '0', '--cert', 'cert', '--key', 'key', ...flags],
+      { cwd },
+    )
+    const url = await child.url()
+    const [{ port }, clients] = [new URL(url), load(t, url)]
+    writeFileSync(join(cwd, 'cert'), EXACT.cert)
+    child.kill('SIGHUP')
+    await until(
+      () => /the old certificate stays/.test(child.err) && (flags.length === 0 || /last good app/.test(child.err)),
+    )
+    t.is(await presented(port), 'wildcard')
+    writeFileSync(join(cwd, 'key'), EXACT.key)
+    child.kill('SIGHUP')
+    await until(async () => (await presented(port)) === 'exact' && (flags.length === 0 || /Reloaded/.test(child.out)))
+    await clients.stop()
+    child.kill()
+    await child.ended
+  })
 }
 
 test('setTls names a bad pair as it was written, and never turns TLS off', async (t) => {

@@ -5,9 +5,9 @@ import { join } from 'node:path'
 import test from 'ava'
 import { rackline } from 'rackline'
 
-import { fixture, folder, freePort, isWindows, node, ROOT, send, serve, sleep, until } from './helpers/index.ts'
+import { fixture, folder, freePort, node, ROOT, send, serve, sleep, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
-const onUnix = isWindows ? test.skip : test
 const command = (t, cwd, args = [], env = {}) =>
   node(t, [join(ROOT, 'bin/rackline.js'), ...args], { cwd, env: { PORT: '', ...env } })
 const saying = (word) =>

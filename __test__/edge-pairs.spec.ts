@@ -11,7 +11,8 @@ import { exportJWK, generateKeyPair, SignJWT } from 'jose'
 import * as r from 'rackline'
 
 import { GET } from './helpers/http-server.ts'
-import { connect, fixture, folder, isWindows, node, onNode, ROOT, send, serve, TLS, until } from './helpers/index.ts'
+import { connect, cookieOf, fixture, folder, node, onNode, ROOT, send, serve, TLS, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 import { redis, redisTest } from './helpers/redis.ts'
 import { SECRET } from './helpers/session.ts'
 
@@ -214,7 +215,7 @@ test('a proxied HTTP/2 reply outlasts both setTls and a close', async (t) => {
   t.is((await reply).text, 'ab')
   await closed
 })
-;(isWindows ? test.skip : test)('workers guard and proxy for each user, also while they are replaced', async (t) => {
+onUnix('workers guard and proxy for each user, also while they are replaced', async (t) => {
   const jwksUrl = await onNode(t, (_, res) => res.end(JSON.stringify({ keys })))
   const config = `import * as r from 'rackline'
     const proxy = r.proxy('${await personal(t)}')
@@ -323,7 +324,7 @@ redisTest('with a cache and a session on Redis, users get their own validated an
   const get = await serve(t, app)
   for (const user of USERS) {
     const first = await get('/valid?a=1', { headers: bearer(user) })
-    const headers = { ...bearer('bob'), cookie: first.headers['set-cookie'][0].split(';')[0] }
+    const headers = { ...bearer('bob'), cookie: cookieOf(first) }
     t.deepEqual([first.text, (await get('/valid?a=1', { headers })).text], [`1 ${user}`, `1 ${user}`])
     t.is((await get('/', { headers: bearer(user) })).text, `/ ${bearer(user).authorization}`)
     t.is((await get('/')).status, 401)

@@ -1,6 +1,6 @@
 import test from 'ava'
 
-import { fixture, node, send, until } from './helpers/index.ts'
+import { cookieOf, fixture, node, send, until } from './helpers/index.ts'
 
 async function example(t, args) {
   const child = node(t, args, { env: { PORT: '0', REDIS_URL: '' } })
@@ -72,6 +72,6 @@ test('the site redirects to HTTPS, serves files, and has a login that other site
     })
   t.is((await logIn('wrong', 'same-origin')).status, 401)
   t.is((await logIn('letmein', 'cross-site')).status, 403)
-  const cookie = (await logIn('letmein', 'same-origin')).headers['set-cookie'][0].split(';')[0]
+  const cookie = cookieOf(await logIn('letmein', 'same-origin'))
   t.regex((await site('/', { headers: { cookie } })).text, /Hello, &#60;Ada&#62;/)
 })

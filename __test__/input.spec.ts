@@ -8,7 +8,8 @@ import test from 'ava'
 import fc from 'fast-check'
 import * as r from 'rackline'
 
-import { connect, fixture, folder, isWindows, script, serve, setupError, sleep, TLS, until } from './helpers/index.ts'
+import { connect, fixture, folder, script, serve, setupError, sleep, TLS, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const ok = () => r.rackline().run(r.respond(200, {}, 'ok'))
 const [cert, key] = [String(TLS.cert), String(TLS.key)]
@@ -231,7 +232,7 @@ test("a ConfigMap's links and /.well-known/ are served, and no other hidden file
   )
 })
 
-;(isWindows ? test.skip : test)('TZ is followed where the system has no file for its zone', async (t) => {
+onUnix('TZ is followed where the system has no file for its zone', async (t) => {
   const source = `console.log(new r.LogFormat('$time_local').format({ time: 0 }))`
   const env = { TZ: 'Asia/Tokyo', TZDIR: folder(t) }
   t.is((await script(t, source, { env }).ended).out, '01/Jan/1970:09:00:00 +0900\n')

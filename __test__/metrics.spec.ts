@@ -6,7 +6,8 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { GET, hello, start } from './helpers/http-server.ts'
-import { connect, folder, isWindows, node, ROOT, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import { connect, folder, node, ROOT, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const DURATION = 'http_server_request_duration_seconds'
 const ok = () => r.text('ok')
@@ -139,8 +140,6 @@ withPromtool('promtool accepts the output, with quotes and backslashes in a rout
   t.like(check(text), { status: 0, stderr: '' })
   t.not(check(text.replaceAll('\\"', '"')).status, 0)
 })
-
-const onUnix = isWindows ? test.skip : test
 
 onUnix("figures are summed over workers, and don't fall when one is replaced", async (t) => {
   const config = `import * as r from 'rackline'

@@ -4,7 +4,8 @@ import { join } from 'node:path'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { folder, isWindows, node, ROOT, script, send, serve, settled, setupError, until } from './helpers/index.ts'
+import { folder, node, ROOT, script, send, serve, settled, setupError, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 import { redis, redisTest } from './helpers/redis.ts'
 import { client } from './helpers/websocket.ts'
 
@@ -170,8 +171,6 @@ test('two stores for one served app are a conflict', async (t) => {
   const app = () => r.rackline({ pubsub: r.redisStore({ url: 'redis://127.0.0.1:1' }) })
   await setupError(t, () => app().mount('/a', app()), 'RACKLINE_CONFLICT', /pubsub/)
 })
-
-const onUnix = isWindows ? test.skip : test
 
 onUnix('publishing under --workers with no store warns once', async (t) => {
   const config = `import * as r from 'rackline'

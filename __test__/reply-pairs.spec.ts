@@ -10,7 +10,8 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import everyday from './fixtures/everyday-app.js'
-import { fixture, folder, isWindows, node, onNode, open, reports, ROOT, send, serve, until } from './helpers/index.ts'
+import { fixture, folder, node, onNode, open, reports, ROOT, send, serve, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 import { SECRET } from './helpers/session.ts'
 
 const FILE = fixture('everyday-app.js')
@@ -128,8 +129,6 @@ test("a thread's own handler ends its events when the server starts to close", a
   void get.close({ timeout: 600_000 })
   t.true(await until(() => events.complete))
 })
-
-const onUnix = isWindows ? test.skip : test
 
 onUnix('under workers, the replies are the same, are summed, and events end at a stop', async (t) => {
   const config = `import * as r from 'rackline'

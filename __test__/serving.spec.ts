@@ -7,7 +7,8 @@ import { join } from 'node:path'
 import test from 'ava'
 import { ipFilter, json, rackline, text } from 'rackline'
 
-import { connect, folder, isWindows, node, open, script, send, serve, sleep, TLS, until } from './helpers/index.ts'
+import { connect, folder, node, open, script, send, serve, sleep, TLS, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const hello = () => rackline().run(() => text('hello'))
 const who = () => rackline().run((req) => json([req.ip, req.protocol, req.host, req.port]))
@@ -28,7 +29,7 @@ test('a client that half-closes after its request is answered', async (t) => {
   t.regex(await connect((await serve(t, hello())).port).end(GET).ended, /hello$/)
 })
 
-;(isWindows ? test.skip : test)('a Unix socket serves, can be trusted, and is removed', async (t) => {
+onUnix('a Unix socket serves, can be trusted, and is removed', async (t) => {
   const path = join(folder(t), 's')
   const server = await who().listen({ path, trustProxy: ['unix'] })
   t.is(

@@ -9,15 +9,14 @@ import * as r from 'rackline'
 import { WebSocketServer } from 'ws'
 
 import { GET, hello, start } from './helpers/http-server.ts'
-import { connect, folder, isWindows, node, ROOT, send, send2, serve, until } from './helpers/index.ts'
+import { connect, cookieOf, folder, node, ROOT, send, send2, serve, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 import { SECRET } from './helpers/session.ts'
 import { client, ECHO, frame, handshake } from './helpers/websocket.ts'
 
 const storage = new AsyncLocalStorage()
 const asUser = (req, next) => storage.run(req.header('x-user'), next)
 const from = (user, headers) => ({ headers: { 'x-user': user, ...headers } })
-const cookieOf = ({ headers }) => headers['set-cookie'][0].split(';')[0]
-const onUnix = isWindows ? test.skip : test
 
 function remember(req, next) {
   req.session.user ??= req.header('x-user')

@@ -6,9 +6,9 @@ import { join } from 'node:path'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { folder, isWindows, node, ROOT, script, send, sleep, until } from './helpers/index.ts'
+import { folder, node, ROOT, script, send, sleep, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
-const onUnix = isWindows ? test.skip : test
 const CONFIG = 'rackline.config.mjs'
 const command = (t, config, ...flags) =>
   node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', ...flags], { cwd: folder(t, { [CONFIG]: config }) })

@@ -3,7 +3,8 @@ import { join } from 'node:path'
 
 import test from 'ava'
 
-import { connect, fixture, isWindows, node, open, ROOT, send, send2, sleep, until } from './helpers/index.ts'
+import { connect, fixture, node, open, ROOT, send, send2, sleep, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const PARENT = 'b7ad6b7169203331'
 
@@ -43,20 +44,17 @@ async function traced(t, agent, server) {
 }
 
 for (const agent of ['opentelemetry', 'sentry']) {
-  ;(isWindows ? test.skip : test)(
-    `${agent}: workers are traced, and a stop ends the last span before the app's clean-up`,
-    async (t) => {
-      const { child, url, begin, check } = await traced(t, agent, 'workers')
-      await check('/sync', 'GET /sync', ['at once'])
-      const { headers, spans } = begin()
-      const request = open(url, '/endless', { headers }).end()
-      await until(() => request.res)
-      request.res.resume()
-      child.kill()
-      t.like((await spans(2)).server, { name: 'GET /endless', status: 200 })
-      t.is((await child.ended).code, 0)
-    },
-  )
+  onUnix(`${agent}: workers are traced, and a stop ends the last span before the app's clean-up`, async (t) => {
+    const { child, url, begin, check } = await traced(t, agent, 'workers')
+    await check('/sync', 'GET /sync', ['at once'])
+    const { headers, spans } = begin()
+    const request = open(url, '/endless', { headers }).end()
+    await until(() => request.res)
+    request.res.resume()
+    child.kill()
+    t.like((await spans(2)).server, { name: 'GET /endless', status: 200 })
+    t.is((await child.ended).code, 0)
+  })
 
   for (const server of ['listen', 'createServer', 'behindJs']) {
     test(`${agent}, ${server}: a request has one span, named for its route, around the handler's`, async (t) => {

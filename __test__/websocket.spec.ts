@@ -7,7 +7,7 @@ import * as r from 'rackline'
 import { WebSocketServer } from 'ws'
 
 import { start } from './helpers/http-server.ts'
-import { connect, reports, serve, settled, setupError, sleep, TLS, until } from './helpers/index.ts'
+import { connect, cookieOf, reports, serve, settled, setupError, sleep, TLS, until } from './helpers/index.ts'
 import { client, ECHO, frame, handshake, rawClient } from './helpers/websocket.ts'
 
 /** Serves one route, and keeps its sockets and their closes. */
@@ -58,7 +58,7 @@ test('a handshake passes through middleware, is logged with 101, and keeps its r
       },
     })
   const get = await serve(t, app)
-  const cookie = (await get('/login', { body: '' })).headers['set-cookie'][0].split(';')[0]
+  const cookie = cookieOf(await get('/login', { body: '' }))
   const a = await client(t, `${get.url}/rooms/a`, { headers: { cookie }, protocols: ['v1', 'v2'], origin: get.url })
   const b = await client(t, `${get.url}/rooms/b`)
   a.send(Uint8Array.of(1))

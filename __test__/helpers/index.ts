@@ -30,6 +30,9 @@ export const isWindows = process.platform === 'win32'
 /** A handler that says how it sees the path. */
 export const where = (req) => json([req.scriptName, req.pathInfo])
 
+/** The first cookie that a reply sets, as a client would send it back. */
+export const cookieOf = ({ headers }) => headers['set-cookie'][0].split(';')[0]
+
 function result(status, headers, bytes, extra = {}) {
   return {
     status,
