@@ -142,7 +142,7 @@ test('bodies pass whole, whatever has stood before the proxy', async (t) => {
 
 test('a body with a transfer coding other than chunked is refused, and not passed on as plain', async (t) => {
   const get = await through(t, await onNode(t, mirror))
-  for (const [codings, status] of Object.entries({ Chunked: 200, 'gzip, chunked': 501 }))
+  for (const [codings, status] of Object.entries({ Chunked: 200, 'gzip, chunked': 400 }))
     t.is((await get('/', { headers: { 'transfer-encoding': codings }, body: ['a'] })).status, status, codings)
 })
 

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use http::StatusCode;
 use smallvec::SmallVec;
 
 use crate::methods::Methods;
+use crate::refusal::Refusal;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Link {
@@ -53,7 +53,7 @@ pub struct Chain {
     pub allowed: Methods,
     /// A route for WebSockets has the path.
     pub has_websocket: bool,
-    pub refusal: Option<StatusCode>,
+    pub refusal: Option<Refusal>,
     /// A layer that a rewrite would have got around.
     pub bypassed: Option<u32>,
 }

@@ -15,6 +15,7 @@ use crate::connection::ConnectionInfo;
 use crate::extensions::Extensions;
 use crate::fields::Authority;
 use crate::forwarded::{Forwarded, Peer};
+use crate::head::Respelled;
 
 /// A path and query that hyper was shown only in a masked form.
 #[derive(Clone, Debug)]
@@ -46,6 +47,8 @@ pub struct Exchange {
     /// Unique, but not secret.
     pub id: u128,
     pub has_body: bool,
+    /// A header has another spelling than it was sent with, or fewer lines.
+    pub is_respelled: bool,
     /// Here until a layer takes it.
     pub body: Cell<Option<Body>>,
     pub bytes_received: Cell<u64>,
@@ -71,6 +74,7 @@ impl Exchange {
             started: Runtime::installed().map_or_else(Instant::now, Runtime::now),
             id: crate::id::next(),
             has_body: body.is_some(),
+            is_respelled: head.extensions.get::<Respelled>().is_some(),
             body: Cell::new(body),
             bytes_received: Cell::new(0),
             keeps_headers: Cell::new(false),

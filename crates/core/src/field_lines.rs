@@ -91,14 +91,19 @@ pub fn read_changes(text: &[u8]) -> Option<Vec<(HeaderName, Option<HeaderValue>)
     lines(text).map(read).collect()
 }
 
+/// A request's headers after these changes. Twins go first, so that a layer can set both spellings of a name.
 pub fn merged(headers: &HeaderMap, changes: &[(HeaderName, Option<HeaderValue>)]) -> HeaderMap {
     let mut headers = headers.clone();
+    for (name, _) in changes.iter().filter(|(_, value)| value.is_none()) {
+        fields::remove_with_twins(&mut headers, name);
+    }
     for (name, value) in changes {
         match value {
             Some(value) => {
                 fields::keep_end_to_end(&mut headers, name);
                 headers.append(name, value.clone());
             }
+            // Of two changes to one name, the later wins.
             None => drop(headers.remove(name)),
         }
     }

@@ -14,6 +14,26 @@ pub fn text(headers: &HeaderMap, name: impl AsHeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
+pub fn is_repeated(headers: &HeaderMap, name: impl AsHeaderName) -> bool {
+    headers.get_all(name).iter().nth(1).is_some()
+}
+
+/// Whether these are two spellings of one name to CGI and its heirs, which make `HTTP_X_USER` of `x-user`, `x_user` and
+/// `x.user` alike.
+pub fn are_twins(name: &str, other: &str) -> bool {
+    let is_alike = |(a, b): (u8, u8)| a == b || !a.is_ascii_alphanumeric() && !b.is_ascii_alphanumeric();
+    name.len() == other.len() && name != other && name.bytes().zip(other.bytes()).all(is_alike)
+}
+
+/// Removes a request's field in every spelling, so that none can stand in for what a layer has set or removed.
+pub fn remove_with_twins(headers: &mut HeaderMap, name: &HeaderName) {
+    headers.remove(name);
+    let twins: Vec<_> = headers.keys().filter(|other| are_twins(name.as_str(), other.as_str())).cloned().collect();
+    for twin in twins {
+        headers.remove(twin);
+    }
+}
+
 /// The members of a comma-separated field, over all of its lines.
 pub fn list(headers: &HeaderMap, name: impl AsHeaderName) -> impl DoubleEndedIterator<Item = &str> {
     let members = headers.get_all(name).into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));

@@ -31,7 +31,7 @@ impl ResponseFuture {
         body: Option<Body>,
         busy: Option<Busy>,
     ) -> Self {
-        let checked = check_head(&mut head, &connection.config.limits);
+        let checked = check_head(&mut head, connection, app.router.is_bare());
         let exchange = Rc::new(Exchange::new(connection, &mut head, body));
         let finish = Some(Finish::new(Rc::clone(&exchange), busy));
         let layers = catch_unwind(AssertUnwindSafe(|| Request::new(app, exchange, head.headers, checked).start()));

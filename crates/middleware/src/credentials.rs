@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use http::header::{AUTHORIZATION, WWW_AUTHENTICATE};
-use http::{HeaderValue, StatusCode};
+use http::header::{AUTHORIZATION, CONNECTION, WWW_AUTHENTICATE};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rackline_core::options::{PatternSpec, header_value};
-use rackline_core::{Request, Response, SetupError, fields};
+use rackline_core::{Refusal, Request, Response, SetupError, field_lines, fields};
 
 use crate::prefixes::Prefixes;
 use crate::state::{Private, User, UserJson};
@@ -23,8 +23,32 @@ pub(crate) fn set_user(request: &Request, name: Option<&Rc<str>>, json: &Rc<str>
     extensions.get_or_insert_with(|| UserJson(Rc::clone(json).into())).0.replace(Rc::clone(json));
 }
 
+/// The headers in which this field is `parts` joined and no other spelling of it is left, unless they are so already.
+/// Else a client could vary what a guard ignores, to get a rate limit's key of its own, or to show an upstream another.
+pub(crate) fn with_only(headers: &HeaderMap, name: &HeaderName, parts: [&str; 2]) -> Option<HeaderMap> {
+    let [prefix, credentials] = parts.map(str::as_bytes);
+    let is_exact = headers.get(name).is_some_and(|sent| sent.as_bytes().strip_prefix(prefix) == Some(credentials));
+    let has_twin = headers.keys().any(|other| fields::are_twins(name.as_str(), other.as_str()));
+    let is_hop = fields::list(headers, CONNECTION).any(|word| word.eq_ignore_ascii_case(name.as_str()));
+    if is_exact && !has_twin && !is_hop {
+        return None;
+    }
+    let checked = HeaderValue::from_bytes(&[prefix, credentials].concat()).ok();
+    Some(field_lines::merged(headers, &[(name.clone(), None), (name.clone(), checked)]))
+}
+
+/// Refuses a request that has its credentials on several lines. Removing the others would come too late for the layers
+/// further out, such as a rate limit.
+pub(crate) fn require_one_line(request: &Request, name: &HeaderName) -> Result<(), Response> {
+    if fields::is_repeated(request.headers(), name) {
+        return Err(Refusal::Ambiguous("the header with the credentials is sent more than once").response());
+    }
+    Ok(())
+}
+
 pub(crate) enum Verdict {
-    Accepted,
+    /// With the headers for the layers further in, if the request has more credentials than those that were checked.
+    Accepted(Option<HeaderMap>),
     Missing,
     Wrong,
 }
@@ -65,9 +89,13 @@ impl Gate {
             return Response::new(StatusCode::NO_CONTENT);
         }
         let challenge = match check.await {
-            Ok(Verdict::Accepted) => {
+            Ok(Verdict::Accepted(headers)) => {
                 Private::mark(request.exchange());
-                return request.next().await;
+                let further = match headers {
+                    Some(headers) => request.changed(request.links()[0].id, headers, None).run(),
+                    None => request.next(),
+                };
+                return further.await;
             }
             Ok(Verdict::Missing) => &self.challenges[0],
             Ok(Verdict::Wrong) => &self.challenges[1],

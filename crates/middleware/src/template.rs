@@ -187,7 +187,10 @@ impl Bound<'_> {
                 exchange.extensions.get::<Attempts>()?.write(variable, out)
             }
             Variable::User => put(&exchange.extensions.get::<User>()?.0),
-            Variable::Error => put(&exchange.extensions.get::<ErrorMessage>()?.0),
+            Variable::Error => match exchange.extensions.get() {
+                Some(ErrorMessage(message)) => put(message),
+                None => put(request.chain().refusal?.reason()?),
+            },
             Variable::RequestHeader(_) => self.header(request.headers(), index, out)?,
             Variable::ResponseHeader(_) => self.header(self.context.headers?, index, out)?,
             Variable::Named(name) => put(request.capture(name)?),

@@ -22,7 +22,7 @@ fn first_change(request: &Request) -> Option<(u32, Request)> {
 pub fn explain(app: &Rc<App>, mut head: Parts) -> String {
     let connection =
         ConnectionInfo::local(ServerConfig::default(), &mut head, Peer::new(Some(Ipv4Addr::LOCALHOST.into())));
-    let checked = check_head(&mut head, &connection.config.limits);
+    let checked = check_head(&mut head, &connection, false);
     let exchange = Rc::new(Exchange::new(&connection, &mut head, None));
     let Trace(trace) = exchange.extensions.get_or_default();
     let mut request = Request::new(app, Rc::clone(&exchange), head.headers, checked);

@@ -28,11 +28,14 @@ pub(crate) fn fallback_response(request: &Request) -> Response {
             request.app().slot(id).label,
         ));
     }
-    if chain.has_websocket && !chain.is_refused() && (request.is_get_or_head() || chain.allowed == Methods::default()) {
+    if let Some(refusal) = chain.refusal {
+        return refusal.response();
+    }
+    if chain.has_websocket && (request.is_get_or_head() || chain.allowed == Methods::default()) {
         return upgrade::websocket_required();
     }
-    if chain.refusal.is_some() || chain.allowed == Methods::default() {
-        return Response::plain(chain.refusal.unwrap_or(StatusCode::NOT_FOUND));
+    if chain.allowed == Methods::default() {
+        return Response::plain(StatusCode::NOT_FOUND);
     }
     let mut response = match *request.method() {
         Method::OPTIONS => Response::new(StatusCode::NO_CONTENT),

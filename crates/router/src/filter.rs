@@ -3,6 +3,7 @@
 use http::Method;
 use http::header::ACCEPT;
 use rackline_core::fields::{Authority, ascii_host};
+use rackline_core::host::{self, Reading};
 use rackline_core::options::parse_options;
 use rackline_core::{RouteInput, SetupError, fields};
 use serde::Deserialize;
@@ -124,7 +125,7 @@ fn read_host(host: &str) -> Option<String> {
     let host = &ascii_host(host)?;
     let name = host.strip_prefix("*.").unwrap_or(host);
     let is_bare = !name.is_empty() && Authority::parse(name.as_bytes())?.host == name.as_bytes();
-    is_bare.then(|| host.trim_end_matches('.').into())
+    is_bare.then(|| host::usual_spelling(host.trim_end_matches('.')).into())
 }
 
 fn has_host(host: &str, input: &RouteInput<'_>) -> bool {
@@ -133,7 +134,8 @@ fn has_host(host: &str, input: &RouteInput<'_>) -> bool {
     let asked = asked.strip_suffix(b".").unwrap_or(asked);
     match host.strip_prefix('*') {
         Some(domain) => has_ending(asked, domain),
-        None => asked.eq_ignore_ascii_case(host.as_bytes()),
+        None if asked.eq_ignore_ascii_case(host.as_bytes()) => true,
+        None => host == "localhost" && host::reading(input.exchange.host(input.headers)) == Reading::Nothing,
     }
 }
 

@@ -19,7 +19,7 @@ pub(crate) struct AppSpec {
 #[serde(rename_all = "camelCase")]
 pub(crate) struct OtherwiseSpec {
     pub(crate) handler: LayerSpec,
-    /// It also gets those with a bad escape or `Host`, which is safe where no guard could misread them.
+    /// It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no guard could misread them.
     pub(crate) takes_malformed: bool,
 }
 

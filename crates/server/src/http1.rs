@@ -130,9 +130,7 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
         let Entry { app, watchdog, connection, .. } = &*self.entry;
         let (mut head, body) = request.into_parts();
         let (length, may_upgrade) = (body.size_hint().exact(), head.extensions.get::<OnUpgrade>().is_some());
-        if let Some(target) = self.lines.borrow_mut().parsed(length, may_upgrade) {
-            head.extensions.insert(target);
-        }
+        self.lines.borrow_mut().parsed(&mut head, length, may_upgrade);
         let wire = self.lines.borrow_mut().take_head().map(|head| Rc::new(Wire { head, ..Wire::default() }));
         let body = (!body.is_end_stream()).then(|| {
             let waits = head.headers.contains_key(EXPECT);

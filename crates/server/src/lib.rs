@@ -5,6 +5,7 @@
 
 mod adopted;
 mod bind;
+mod chunk_lines;
 mod connection;
 mod header_case;
 mod http1;

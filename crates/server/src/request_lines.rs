@@ -1,12 +1,19 @@
-//! Lets through the URLs that node:http serves and hyper refuses: those with a raw `"`, `<`, `>`, backtick or stray byte.
+//! Sees each request as it was sent, before hyper does: to let through what hyper would refuse, and to refuse what it
+//! would forgive.
 //!
-//! hyper has no setting for this, so those bytes are masked on their way in, and the request gets its own URL back
-//! afterwards. Finding the request lines takes following the messages' framing. hyper's verdict on each head decides
-//! that framing, and masking keeps every length, so a mistake here can't move the border between two requests.
+//! node:http serves a URL with a raw `"`, `<`, `>`, backtick or stray byte. hyper has no setting for this, so those bytes
+//! are masked on their way in, and the request gets its own URL back afterwards. hyper takes a bare line feed for a
+//! line's end, and drops a `Content-Length` that is repeated or stands beside `Transfer-Encoding`. Those are refused.
+//!
+//! Finding the heads takes following the messages' framing. hyper's verdict on each head decides that framing, and
+//! masking keeps every length, so a mistake here can't move the border between two requests.
 
+use http::request::Parts;
 use memchr::{memchr, memchr_iter};
 use percent_encoding::{CONTROLS, percent_encode};
-use rackline_core::SentTarget;
+use rackline_core::{Refusal, SentTarget};
+
+use crate::chunk_lines::{ChunkLine, Step};
 
 /// A path that starts later in its line than this is left as it is.
 const MAX_PATH_OFFSET: usize = 512;
@@ -29,15 +36,10 @@ enum State {
         left: u64,
         is_chunk: bool,
     },
-    ChunkSize {
-        size: u64,
-        in_digits: bool,
-    },
-    /// hyper has read the input otherwise, so nothing more is masked.
+    ChunkLine(ChunkLine),
+    /// hyper has read the input otherwise, or will refuse it. No further request is served.
     Lost,
 }
-
-const CHUNK_START: State = State::ChunkSize { size: 0, in_digits: true };
 
 #[derive(Debug, Default)]
 pub(crate) struct RequestLines {
@@ -49,6 +51,11 @@ pub(crate) struct RequestLines {
     is_held: bool,
     /// The head so far as it was sent, if heads are kept.
     head: Option<Vec<u8>>,
+    /// The lines of this head that have ended, and whether one of them had no carriage return.
+    line_count: usize,
+    has_bare_line_feed: bool,
+    /// The last byte of the input so far, for a line end that is split.
+    last_byte: u8,
 }
 
 fn needs_mask(byte: u8) -> bool {
@@ -99,25 +106,24 @@ impl RequestLines {
                 State::Data { left, is_chunk } => {
                     let count = left.min(rest.len() as u64);
                     self.state = match left - count {
-                        0 if is_chunk => CHUNK_START,
+                        0 if is_chunk => State::ChunkLine(ChunkLine::default()),
                         0 => State::RequestLine,
                         left => State::Data { left, is_chunk },
                     };
                     count as usize
                 }
-                State::ChunkSize { size, in_digits } => {
-                    self.state = match (rest[0], char::from(rest[0]).to_digit(16)) {
-                        (b'\n', _) if size == 0 => State::Fields { is_blank: true, are_trailers: true },
-                        (b'\n', _) => State::Data { left: size.saturating_add(2), is_chunk: true },
-                        (_, Some(digit)) if in_digits => {
-                            State::ChunkSize { size: size.saturating_mul(16) | u64::from(digit), in_digits }
-                        }
-                        _ => State::ChunkSize { size, in_digits: false },
+                State::ChunkLine(mut line) => {
+                    self.state = match line.pass(&mut rest[0]) {
+                        Step::More => State::ChunkLine(line),
+                        Step::Size(0) => State::Fields { is_blank: true, are_trailers: true },
+                        Step::Size(size) => State::Data { left: size.saturating_add(2), is_chunk: true },
+                        Step::Refused => State::Lost,
                     };
                     1
                 }
                 State::Lost => rest.len(),
             };
+            self.last_byte = input[at - 1];
         }
         at
     }
@@ -139,9 +145,19 @@ impl RequestLines {
             self.mask(piece);
         }
         if end.is_some() {
+            (self.line_count, self.has_bare_line_feed) = (0, false);
+            self.end_line(input, length - 1);
             self.state = State::Fields { is_blank: true, are_trailers: false };
         }
         length
+    }
+
+    /// Notes the line feed at this place.
+    #[inline]
+    fn end_line(&mut self, input: &[u8], at: usize) {
+        let before = at.checked_sub(1).map_or(self.last_byte, |before| input[before]);
+        self.has_bare_line_feed |= before != b'\r';
+        self.line_count += 1;
     }
 
     #[cold]
@@ -158,6 +174,7 @@ impl RequestLines {
     fn fields(&mut self, input: &[u8], mut is_blank: bool, are_trailers: bool) -> usize {
         let mut start = 0;
         for end in memchr_iter(b'\n', input) {
+            self.end_line(input, end);
             if is_blank && matches!(input[start..end], [] | [b'\r']) {
                 self.state = if are_trailers { State::RequestLine } else { State::Unparsed };
                 return end + 1;
@@ -168,17 +185,34 @@ impl RequestLines {
         input.len()
     }
 
-    /// Takes hyper's verdict on a head: the length of its body, unless that is chunked. Gives its URL, if that was masked.
+    /// Takes hyper's verdict on a head: the length of its body, unless that is chunked. It gives the head its own URL
+    /// if that was masked, and a [`Refusal`] if it has earned one.
     #[inline]
-    pub(crate) fn parsed(&mut self, length: Option<u64>, may_upgrade: bool) -> Option<SentTarget> {
+    pub(crate) fn parsed(&mut self, head: &mut Parts, length: Option<u64>, may_upgrade: bool) {
+        // Besides the fields, there are the request line and the empty one.
+        let fault = match self.state {
+            State::Unparsed if self.has_bare_line_feed => Some("each line of the head must end with CRLF"),
+            State::Unparsed if self.line_count != head.headers.len() + 2 => {
+                Some("the body's length is given more than once")
+            }
+            State::Unparsed => None,
+            _ => Some("it is unclear where the request starts"),
+        };
+        if let Some(fault) = fault {
+            head.extensions.insert(Refusal::Ambiguous(fault));
+        }
         self.is_held = may_upgrade;
         self.state = match (self.state, length) {
             (State::Unparsed, Some(0)) => State::RequestLine,
             (State::Unparsed, Some(left)) => State::Data { left, is_chunk: false },
-            (State::Unparsed, None) => CHUNK_START,
+            (State::Unparsed, None) => State::ChunkLine(ChunkLine::default()),
             _ => State::Lost,
         };
-        if self.line.is_empty() { None } else { self.take_target() }
+        if !self.line.is_empty()
+            && let Some(target) = self.take_target()
+        {
+            head.extensions.insert(target);
+        }
     }
 
     #[cold]
@@ -211,7 +245,24 @@ mod tests {
                 let (mut lines, mut input) = (RequestLines::default(), head.as_bytes().to_vec());
                 input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
                 assert_eq!(input, masked.as_bytes());
-                assert_eq!(lines.parsed(Some(0), false).as_ref().map(|sent| &*sent.0), target);
+                let mut parsed = http::Request::new(()).into_parts().0;
+                lines.parsed(&mut parsed, Some(0), false);
+                assert_eq!(parsed.extensions.get::<SentTarget>().map(|sent| &*sent.0), target);
+            }
+        }
+    }
+
+    #[test]
+    fn a_bare_line_feed_is_found_however_the_input_is_split() {
+        for (head, is_refused) in
+            [("\nGET / HTTP/1.1\r\n\r\n", false), ("GET / HTTP/1.1\n\r\n", true), ("GET / HTTP/1.1\r\n\n", true)]
+        {
+            for size in 1..=head.len() {
+                let (mut lines, mut input) = (RequestLines::default(), head.as_bytes().to_vec());
+                input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
+                let mut parsed = http::Request::new(()).into_parts().0;
+                lines.parsed(&mut parsed, Some(0), false);
+                assert_eq!(parsed.extensions.get::<Refusal>().is_some(), is_refused, "{head:?} by {size}");
             }
         }
     }

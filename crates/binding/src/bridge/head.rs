@@ -24,7 +24,7 @@ pub const HAS_MAX_BODY: u8 = 2;
 pub const HAS_STATE: u8 = 4;
 /// The body is in the head, and is ASCII with no NUL, so it reads the same as text.
 pub const HAS_ASCII_BODY: u8 = 8;
-/// A layer has changed the URL or the headers.
+/// The URL or the headers are no longer as they were sent.
 pub const IS_CHANGED: u8 = 16;
 /// The peer is a trusted proxy.
 pub const IS_FORWARDED: u8 = 32;
@@ -95,7 +95,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
     let numbers = Numbers {
         flags: flag(IS_HTTPS, exchange.is_https())
             | flag(HAS_MAX_BODY, max_body.is_some())
-            | flag(IS_CHANGED, !request.chain().passed.is_empty())
+            | flag(IS_CHANGED, exchange.is_respelled || !request.chain().passed.is_empty())
             | flag(IS_FORWARDED, exchange.forwarded.is_some())
             | flag(HAS_USER, user.is_some())
             | flag(IS_PRIVATE, Private::is_marked(exchange))

@@ -62,6 +62,9 @@ pub trait Router {
 
     /// Whether any location has a filter of this kind, such as `ports`.
     fn filters_by(&self, filter: &str) -> bool;
+
+    /// Whether the app is only a node:http listener, with no layer that could read a request in another way.
+    fn is_bare(&self) -> bool;
 }
 
 pub struct App {

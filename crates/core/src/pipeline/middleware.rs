@@ -29,6 +29,8 @@ pub enum Role {
     Guard,
     /// It answers in the place of the layers further in.
     Cache,
+    /// It only watches, so it may see even a request that has two readings.
+    Log,
 }
 
 /// What a middleware or handler implements. One value serves every place where it is used, so it holds the shared state.

@@ -11,6 +11,7 @@ use rackline_pattern::Path;
 use super::{App, Resume, Role, RouteInput, Slot};
 use crate::chain::{Chain, Link};
 use crate::exchange::Exchange;
+use crate::refusal::Refusal;
 use crate::response;
 use crate::response::Response;
 
@@ -54,7 +55,7 @@ impl View {
         exchange: Rc<Exchange>,
         headers: HeaderMap,
         uri: Option<Box<Uri>>,
-        start: Result<Option<Resume<'_>>, StatusCode>,
+        start: Result<Option<Resume<'_>>, Refusal>,
     ) -> Rc<Self> {
         let mut shared = Rc::new(Self { app, exchange, headers, uri, resolved: None, chain: Chain::default() });
         // Made in place, since a chain is large.
@@ -65,16 +66,22 @@ impl View {
             .then(|| path.as_str().into());
         let is_valid = path.is_valid() && !target.is_empty();
         let earlier = start.map_or_else(Some, |resume| resume?.chain.refusal);
-        chain.refusal = earlier.or((!is_valid).then_some(StatusCode::BAD_REQUEST));
+        chain.refusal = earlier.or((!is_valid).then_some(Refusal::Status(StatusCode::BAD_REQUEST)));
         let input = RouteInput { app, exchange, method: &exchange.method, headers, path: &path };
         app.router.route(&input, start.ok().flatten(), chain);
+        if let Some(Refusal::Ambiguous(_)) = chain.refusal {
+            let is_log = |slot: &Slot| slot.role == Role::Log && !slot.is_conditional;
+            let fallback = chain.links.pop();
+            chain.links.retain(|link| is_log(app.slot(link.id)));
+            chain.links.extend(fallback);
+        }
         shared
     }
 }
 
 impl Request {
-    /// A request at its first layer. One that is refused still passes through the middleware, so that it is logged.
-    pub fn new(app: &Rc<App>, exchange: Rc<Exchange>, headers: HeaderMap, checked: Result<(), StatusCode>) -> Self {
+    /// A request at its first layer. One that is refused is still routed, so that it is logged.
+    pub fn new(app: &Rc<App>, exchange: Rc<Exchange>, headers: HeaderMap, checked: Result<(), Refusal>) -> Self {
         Self { view: View::new(Rc::clone(app), exchange, headers, None, checked.map(|()| None)), link: 0 }
     }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use rackline_core::options::PatternSpec;
-use rackline_core::{Middleware, Outcome, Request, Response, SetupError};
+use rackline_core::{Middleware, Outcome, Request, Response, Role, SetupError};
 use rackline_setup::{EscapeSpec, check_tokens};
 use rackline_template::{Escape, Variable};
 use serde::Deserialize;
@@ -51,6 +51,7 @@ pub(super) struct AccessLog {
 
 impl Middleware for AccessLog {
     type Options = Options;
+    const ROLE: Role = Role::Log;
 
     fn new(options: Options) -> Result<Self, SetupError> {
         let line = RequestTemplate::log(options.format.as_deref().unwrap_or("common"), Escape::from(options.escape))?;

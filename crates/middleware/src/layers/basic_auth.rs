@@ -9,6 +9,7 @@ use std::sync::Arc;
 use argon2::{Argon2, PasswordHash, PasswordVerifier};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
+use http::header::AUTHORIZATION;
 use rackline_core::options::PatternSpec;
 use rackline_core::{Middleware, Request, Response, Role, SetupError};
 use rackline_runtime as runtime;
@@ -19,7 +20,7 @@ use subtle::ConstantTimeEq;
 use tokio::sync::Semaphore;
 use ts_rs::TS;
 
-use crate::credentials::{Gate, Verdict, credentials, set_user, unavailable};
+use crate::credentials::{Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only};
 use crate::hooks::{Hook, hooks};
 
 /// Files and compression need the other background threads.
@@ -82,6 +83,12 @@ fn decoded(encoded: &str) -> Option<String> {
     Some(String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect()))
 }
 
+/// With the padding that Base64 calls for, however much it came with.
+fn padded(encoded: &str) -> String {
+    let bare = encoded.trim_end_matches('=');
+    format!("{bare:=<length$}", length = bare.len().next_multiple_of(4))
+}
+
 impl BasicAuth {
     async fn has_account(&self, name: &str, password: &str) -> Result<bool, Response> {
         let (account, tag) = (self.accounts.get(name), hmac::sign(&self.key, password.as_bytes()));
@@ -109,7 +116,9 @@ impl BasicAuth {
     }
 
     async fn check(&self, request: &Request) -> Result<Verdict, Response> {
-        let Some(pair) = credentials(request, "basic").and_then(decoded) else { return Ok(Verdict::Missing) };
+        require_one_line(request, &AUTHORIZATION)?;
+        let Some(encoded) = credentials(request, "basic") else { return Ok(Verdict::Missing) };
+        let Some(pair) = decoded(encoded) else { return Ok(Verdict::Missing) };
         let Some((name, password)) = pair.split_once(':') else { return Ok(Verdict::Wrong) };
         let is_accepted = match self.accounts.is_empty() {
             true => !hooks(request).ask(request, pair.as_bytes()).await?.is_empty(),
@@ -119,7 +128,7 @@ impl BasicAuth {
             return Ok(Verdict::Wrong);
         }
         set_user(request, Some(&name.into()), &Rc::from(serde_json::Value::from(name).to_string()));
-        Ok(Verdict::Accepted)
+        Ok(Verdict::Accepted(with_only(request.headers(), &AUTHORIZATION, ["Basic ", &padded(encoded)])))
     }
 }
 

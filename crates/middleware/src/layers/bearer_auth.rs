@@ -9,7 +9,7 @@ use serde::Deserialize;
 use subtle::{Choice, ConstantTimeEq};
 use ts_rs::TS;
 
-use crate::credentials::{Gate, Verdict, credentials};
+use crate::credentials::{Gate, Verdict, credentials, require_one_line, with_only};
 use crate::hooks::{Hook, hooks};
 use crate::state::User;
 
@@ -90,8 +90,13 @@ impl Middleware for BearerAuth {
 
     async fn call(&self, request: Request) -> Response {
         let check = async {
+            require_one_line(&request, &self.header)?;
             let Some(token) = self.token(&request) else { return Ok(Verdict::Missing) };
-            Ok(if self.accepts(token, &request).await? { Verdict::Accepted } else { Verdict::Wrong })
+            if !self.accepts(token, &request).await? {
+                return Ok(Verdict::Wrong);
+            }
+            let scheme = if self.header == AUTHORIZATION { "Bearer " } else { "" };
+            Ok(Verdict::Accepted(with_only(request.headers(), &self.header, [scheme, token])))
         };
         self.gate.guard(&request, check).await
     }

@@ -89,6 +89,9 @@ impl Middleware for RequestHeaders {
 
     fn changed(&self, request: &Request) -> Option<Request> {
         let mut headers = request.headers().clone();
+        for name in &self.0.remove {
+            fields::remove_with_twins(&mut headers, name);
+        }
         self.0.apply(self.0.render(Context::of(request)), &mut headers);
         let (id, set) = (request.links()[0].id, self.0.set.iter().map(|(name, _)| name));
         set.clone().for_each(|name| fields::keep_end_to_end(&mut headers, name));

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use rackline_core::options::PatternSpec;
-use rackline_core::{Middleware, Outcome, Place, Request, Response, SetupError};
+use rackline_core::{Middleware, Outcome, Place, Request, Response, Role, SetupError};
 use rackline_template::{Escape, Names, Variable, did_you_mean};
 use serde::Deserialize;
 use ts_rs::TS;
@@ -70,6 +70,7 @@ fn rank(level: Option<&str>) -> Result<usize, SetupError> {
 
 impl Middleware for LogRequests {
     type Options = Options;
+    const ROLE: Role = Role::Log;
 
     fn new(options: Options) -> Result<Self, SetupError> {
         let lowest = rank(options.level.as_deref())?;

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use http::Method;
-use rackline_core::{Middleware, Outcome, Request, Response, SetupError};
+use rackline_core::{Middleware, Outcome, Request, Response, Role, SetupError};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use ts_rs::TS;
@@ -83,6 +83,7 @@ impl Metrics {
 
 impl Middleware for Metrics {
     type Options = Options;
+    const ROLE: Role = Role::Log;
 
     fn new(options: Options) -> Result<Self, SetupError> {
         let bounds = options.buckets.unwrap_or_else(|| BUCKETS.into());

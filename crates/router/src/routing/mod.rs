@@ -6,7 +6,7 @@ mod frames;
 mod notes;
 
 use http::StatusCode;
-use rackline_core::{Chain, Frame, Link, Methods, Resume, RouteInput, Router, upgrade};
+use rackline_core::{Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, upgrade};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
 use crate::trace::Trace;
@@ -42,6 +42,10 @@ impl Router for Tree {
         self.filters.contains(&filter)
     }
 
+    fn is_bare(&self) -> bool {
+        self.otherwise.is_some_and(|(_, takes_malformed)| takes_malformed)
+    }
+
     fn route(&self, input: &RouteInput<'_>, resume: Option<Resume<'_>>, chain: &mut Chain) {
         chain.frames.push(Frame::default());
         if let Some(Resume { after, chain: earlier, .. }) = resume {
@@ -56,7 +60,7 @@ impl Router for Tree {
             return;
         }
         let takes = |&(_, takes_malformed): &(u32, bool)| match routing.chain.refusal {
-            Some(status) => takes_malformed && status == StatusCode::BAD_REQUEST,
+            Some(refusal) => takes_malformed && refusal == Refusal::Status(StatusCode::BAD_REQUEST),
             None => routing.chain.bypassed.is_none(),
         };
         routing.fallback = self.otherwise.filter(takes).map_or(fallback, |(id, _)| id);

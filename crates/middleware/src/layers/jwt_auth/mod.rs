@@ -2,15 +2,16 @@
 //!
 //! The crate jsonwebtoken has no back end for ring, which is the only cryptography that builds with a C compiler alone.
 
+mod carriers;
 mod key_set;
 mod keys;
 mod token;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::SystemTime;
 
-use http::header::COOKIE;
+use http::header::AUTHORIZATION;
 use rackline_core::options::{OneOrMany, PatternSpec, header_name};
 use rackline_core::{Middleware, Request, Response, Role, SetupError};
 use serde::Deserialize;
@@ -21,10 +22,15 @@ use self::key_set::{KeySet, Keys};
 use self::keys::{Algorithm, Key};
 use self::token::{Claims, Token};
 use crate::client::Origin;
-use crate::credentials::{Gate, Verdict, credentials, set_user, unavailable};
+use crate::credentials::{Gate, Verdict, require_one_line, set_user, unavailable};
+use crate::hooks::hooks;
 use crate::store::SizedLru;
 
 const REMEMBERED_BYTES: usize = 16 * 1024 * 1024;
+
+const UNCHECKED_AUDIENCE: &str = "jwtAuth has accepted a token with an \"aud\" claim, but has no \"audience\" to check it \
+                                  against, so it also accepts the tokens that are meant for other services. Give it \
+                                  this service's \"audience\".";
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -72,20 +78,11 @@ pub(super) struct JwtAuth {
     leeway: f64,
     cookie: Option<String>,
     remembered: RefCell<Remembered>,
+    has_warned: Cell<bool>,
     gate: Gate,
 }
 
 impl JwtAuth {
-    fn token<'a>(&self, request: &'a Request) -> Option<&'a str> {
-        credentials(request, "bearer").or_else(|| {
-            let name = self.cookie.as_deref()?.as_bytes();
-            let mut pairs =
-                request.headers().get_all(COOKIE).iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b';'));
-            let value = pairs.find_map(|pair| pair.trim_ascii().strip_prefix(name)?.strip_prefix(b"="))?;
-            Some(str::from_utf8(value).ok()?.trim_matches('"'))
-        })
-    }
-
     async fn claims(&self, text: &str, request: &Request) -> Result<Option<Rc<Claims>>, Response> {
         let mut keys = match &self.source {
             Source::Fixed(keys) => Rc::clone(keys),
@@ -114,14 +111,19 @@ impl JwtAuth {
     }
 
     async fn check(&self, request: &Request) -> Result<Verdict, Response> {
-        let Some(text) = self.token(request) else { return Ok(Verdict::Missing) };
+        require_one_line(request, &AUTHORIZATION)?;
+        let cookie = self.cookie.as_deref();
+        let Some(text) = carriers::token(request, cookie) else { return Ok(Verdict::Missing) };
         let Some(claims) = self.claims(text, request).await? else { return Ok(Verdict::Wrong) };
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
         if now + self.leeway < claims.not_before || now - self.leeway >= claims.expires {
             return Ok(Verdict::Wrong);
         }
+        if claims.has_audience && self.audiences.is_empty() && !self.has_warned.replace(true) {
+            hooks(request).warn(request.exchange().config(), "RACKLINE_JWT_AUDIENCE", UNCHECKED_AUDIENCE);
+        }
         set_user(request, claims.name.as_ref(), &claims.json);
-        Ok(Verdict::Accepted)
+        Ok(Verdict::Accepted(carriers::without_other_tokens(request, cookie, text)))
     }
 }
 
@@ -176,6 +178,7 @@ impl Middleware for JwtAuth {
             leeway: options.leeway.into(),
             cookie: options.cookie,
             remembered: RefCell::new(SizedLru::new(REMEMBERED_BYTES)),
+            has_warned: Cell::new(false),
             gate: Gate::bearer(None, &options.skip_paths)?,
         })
     }

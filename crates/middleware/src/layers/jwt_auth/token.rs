@@ -22,6 +22,7 @@ pub(super) struct Claims {
     pub(super) json: Rc<str>,
     /// For the logs.
     pub(super) name: Option<Rc<str>>,
+    pub(super) has_audience: bool,
     /// In epoch seconds.
     pub(super) not_before: f64,
     pub(super) expires: f64,
@@ -74,6 +75,13 @@ impl<'a> Token<'a> {
             Value::String(text) => Some(text.as_str().into()),
             value => value.is_number().then(|| value.to_string().into()),
         });
-        Some(Claims { name, not_before: time("nbf")?, expires: claims.get("exp")?.as_f64()?, json: json.into() })
+        let has_audience = claims.get("aud").is_some_and(|audience| !audience.is_null());
+        Some(Claims {
+            name,
+            has_audience,
+            not_before: time("nbf")?,
+            expires: claims.get("exp")?.as_f64()?,
+            json: json.into(),
+        })
     }
 }

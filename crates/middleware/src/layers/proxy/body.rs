@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
-use http::header::{EXPECT, TRANSFER_ENCODING};
+use http::header::EXPECT;
 use http::{StatusCode, Version};
 use rackline_core::{Body, BodyError, Request, Response, fields, upgrade};
 
@@ -38,10 +38,6 @@ impl Outgoing {
     }
 
     pub(super) async fn with_body(request: &Request) -> Result<Self, Response> {
-        // Only `chunked` has been undone, and the upstream would not be told of another coding (RFC 9112, section 6.1).
-        if fields::list(request.headers(), TRANSFER_ENCODING).any(|coding| !coding.eq_ignore_ascii_case("chunked")) {
-            return Err(Response::plain(StatusCode::NOT_IMPLEMENTED));
-        }
         let (exchange, limit) = (Rc::clone(request.exchange()), body_limit(request).unwrap_or(u64::MAX));
         let (body, is_counted) = match exchange.body.take() {
             Some(body) => (body, false),

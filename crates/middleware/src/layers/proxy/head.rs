@@ -23,10 +23,15 @@ fn line(out: &mut Vec<u8>, name: &str, value: &[u8]) {
     }
 }
 
-/// CGI and its heirs read `x_user` as `x-user`, so a client could pass its own off as one that this server has set.
-fn has_twin(headers: &HeaderMap, name: &str) -> bool {
-    let twin = name.replace('_', "-");
-    twin.starts_with("x-forwarded-") || headers.contains_key(twin)
+/// Whether a client could pass this field off as another: one that is there too, or that the proxy sets or removes.
+fn is_disguised(headers: &HeaderMap, name: &str) -> bool {
+    if name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-') {
+        return false;
+    }
+    let usual = name.replace(|char: char| !char.is_ascii_alphanumeric(), "-");
+    usual.starts_with("x-forwarded-")
+        || matches!(&*usual, "content-length" | "content-type" | "transfer-encoding" | "proxy-authorization")
+        || headers.contains_key(usual)
 }
 
 fn write_target(request: &Request, origin: &Origin, out: &mut Vec<u8>) {
@@ -67,7 +72,7 @@ pub(super) fn write_head(
             "x-forwarded-for" if is_trusted => hops.extend_from_slice(&[value.as_bytes(), b", "].concat()),
             "forwarded" | "x-forwarded-port" if !is_trusted => {}
             "host" | "content-length" | "expect" | "x-forwarded-for" | "x-forwarded-proto" | "x-forwarded-host" => {}
-            text if text.contains('_') && has_twin(headers, text) => {}
+            text if is_disguised(headers, text) => {}
             "proxy-authorization" | "trailer" => {}
             _ if fields::is_hop_by_hop(name) => {}
             text => line(out, text, value.as_bytes()),
