@@ -36,7 +36,7 @@ test('a method with a lower-case letter reaches no layer but the logs', async (t
   const guarded = () =>
     r
       .rackline()
-      .use(r.logRequests({ after: { format: '{method} {status} {error}' }, logger: (line) => lines.push(line) }))
+      .use(r.accessLog({ format: 'json', logger: (line) => lines.push(JSON.parse(line)) }))
       .location({ methods: ['POST'] }, (scope) => scope.use(guard()))
   const mounted = await serve(t, guarded().run(r.fromNode(shop)))
   const asMiddleware = await serve(t, guarded().use(r.fromNode(shop)))
@@ -48,7 +48,7 @@ test('a method with a lower-case letter reaches no layer but the logs', async (t
   }
   t.is((await mounted.h2('/wipe', { method: 'post' })).status, 400)
   t.is(statusOf(await mounted.raw(request([], 'M-SEARCH /wipe'))), 404)
-  t.true(await until(() => lines.includes('post 400 the method must be in upper case')))
+  t.true(await until(() => lines.some(({ status, error }) => status === 400 && error === 'the method must be in upper case')))
 })
 
 test('no spelling of a host misses the filter of the host that a URL parser finds in it', async (t) => {

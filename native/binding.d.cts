@@ -26,8 +26,11 @@ export declare class NativeApp {
   /** Finds the mistakes in the options of `listen`. */
   check(options: string): void
   explain(method: string, url: string, fields: string): string
-  /** Starts a request with no socket, and gives the id that its reply will come under. */
-  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean): number
+  /**
+   * Starts a request with no socket, and gives the id that its reply will come under. `memory` is that of the server
+   * whose request it stands for, or 0.
+   */
+  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean, memory: number): number
 }
 
 export declare class NativeConnection {
@@ -55,6 +58,16 @@ export declare class NativeLayer {
   static websocket(options: string): NativeLayer
   /** For `metrics`: its figures as JSON. */
   snapshot(): string | null
+}
+
+/** Its bytes are given back when it is collected, if JS has not done that before. */
+export declare class NativeLease {
+  /** `memory` is the id in a request's head. */
+  constructor(memory: number)
+  /** For a body that may have up to `body_limit` bytes. It gives false, and changes nothing, if there is no room. */
+  tryResize(bytes: number, bodyLimit: number): boolean
+  /** For bytes that are held already. It gives the share of the server's memory that is in use then. */
+  resize(bytes: number): number
 }
 
 export declare class NativeListener {
@@ -192,12 +205,17 @@ export declare function resolvePath(path: string): string
 /** `names` has one on each line. */
 export declare function setHeaderCase(id: number, names: string): void
 
+/** What `ticketSecret` has not given is ignored. */
+export declare function setTicketSecret(hex: string): void
+
 export declare function setTrailers(id: number, fields: string): void
 
 /** Lets a test stand in for the months of traffic that would use up so many ids. */
 export declare function skipIds(count: number): void
 
 export declare function socketClose(socket: number, code: number, reason: string): void
+
+export declare function socketPause(socket: number, isPaused: boolean): void
 
 export declare function socketQueued(socket: number): number
 
@@ -208,6 +226,8 @@ export declare function spellings(pattern: string, isPrefix: boolean): Array<Arr
 
 /** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
 export declare function start(useLibuv: boolean, schedule: () => void): void
+
+export declare function ticketSecret(): string
 
 /** Has the end of a call's request announced, and gives the id that it is tracked under. */
 export declare function track(call: number): number

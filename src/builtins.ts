@@ -6,4 +6,5 @@ export const nodeProcess: NodeJS.Process | undefined =
 
 export const nodeCrypto = (): typeof import('node:crypto') => process.getBuiltinModule('node:crypto')
 export const nodeHttp = (): typeof import('node:http') => process.getBuiltinModule('node:http')
+export const nodeV8 = (): typeof import('node:v8') => process.getBuiltinModule('node:v8')
 export const nodeZlib = (): typeof import('node:zlib') => process.getBuiltinModule('node:zlib')

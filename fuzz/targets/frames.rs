@@ -1,7 +1,7 @@
 //! WebSocket frames: the result keeps to its limits, and is the same however the input is split.
 #![no_main]
 
-use rackline_websocket::{Event, Kind, Parser};
+use rackline_websocket::{Event, Kind, Parser, Violation};
 
 const MAX_MESSAGE: usize = 2000;
 
@@ -14,7 +14,13 @@ fn parse(input: &[u8], size: usize) -> (Vec<String>, bool) {
         }
         events.push(format!("{event:?}"));
     };
-    let is_refused = input.to_vec().chunks_mut(size).any(|chunk| parser.feed(chunk, &mut note).is_err());
+    let mut feed = |mut chunk: &mut [u8]| {
+        while !chunk.is_empty() || parser.is_inflating() {
+            parser.step(&mut chunk, &mut note)?;
+        }
+        Ok::<(), Violation>(())
+    };
+    let is_refused = input.to_vec().chunks_mut(size).any(|chunk| feed(chunk).is_err());
     (events, is_refused)
 }
 

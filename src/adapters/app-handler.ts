@@ -36,6 +36,7 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
         body: exchange.hasBody ? req.body : undefined,
         ip: req.ip,
         isPrivate: head.isPrivate || exchange.isPrivate,
+        memoryId: head.memoryId,
         signal: req.signal,
       },
     )

@@ -35,19 +35,24 @@ const standIn: Omit<Call, 'head' | 'exchange' | 'endAtClose'> = {
   },
 }
 
-async function answer(handler: Handler, message: Message & { kind: 'request' }, exchange: Exchange): Promise<void> {
-  const { id, head, names, at } = message
+async function answer(
+  handler: Handler,
+  { id, at }: { id: number; at: number },
+  head: Head,
+  exchange: Exchange,
+): Promise<void> {
   running.set(id, exchange)
   const end = (failure?: { error: unknown }): void => {
     if (failure) standIn.report(failure.error)
     running.delete(id)
     exchange.body.replySent()
+    exchange.body.memory.release()
   }
   let content: Body | undefined
   let endsAtClose = false
   const endAtClose = (): void => void (endsAtClose = true)
   try {
-    const result = handler(new RequestView({ ...standIn, head: new Head(head, { names }), exchange, endAtClose }, at))
+    const result = handler(new RequestView({ ...standIn, head, exchange, endAtClose }, at))
     exchange.captureScope()
     const reply = await checked(await result)
     content = reply[2]
@@ -70,10 +75,12 @@ function receive(handler: Handler, message: Message): void {
   if (message.kind === 'abort') return running.get(message.id)?.abort()
   if (message.kind !== 'request') return link.handle(message)
   const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
-  const exchange = Exchange.of(0, undefined, sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent)
+  const head = new Head(message.head, { names: message.names })
+  const exchange = new Exchange()
+  if (sent !== undefined) exchange.setBody(sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent, head)
   Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody, valid: message.valid })
   if (message.isPrivate) exchange.markPrivate(standIn.id)
-  void exchange.runInScope(() => answer(handler, message, exchange))
+  void exchange.runInScope(() => answer(handler, message, head, exchange))
   setImmediate(link.post, { kind: 'free' })
 }
 

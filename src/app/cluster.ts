@@ -5,6 +5,7 @@ import { chmodSync, lstatSync, rmSync } from 'node:fs'
 import { connect, createServer, type Server, type Socket } from 'node:net'
 
 import type { ListenOptions } from './generated.ts'
+import { shareSecretInCluster } from './tickets.ts'
 
 /** A server that was killed leaves its file behind. */
 async function removeIfStale(path: string): Promise<void> {
@@ -31,6 +32,7 @@ export async function listenInCluster(
     adopt((socket as Socket & { _handle: { fd: number } })._handle.fd)
     socket.destroy()
   })
+  if (address.tls) shareSecretInCluster(server)
   if (path !== undefined && !path.startsWith('\0')) await removeIfStale(path)
   await once(server.listen(path === undefined ? { port, host, backlog: 4096 } : { path }), 'listening')
   if (path !== undefined && (mode !== undefined || readableAll || writableAll))

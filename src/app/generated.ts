@@ -68,7 +68,7 @@ export interface Limits {
    */
   headers?: number
   /**
-   * Bytes of the URL; past it, 414.
+   * Bytes of the URL; past it, or past 65,534, 414.
    * @default 16384
    */
   url?: number
@@ -77,6 +77,17 @@ export interface Limits {
    * @default 10485760
    */
   body?: number
+  /**
+   * Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages. Past it, a request gets
+   * 503, and the WebSocket with the longest queue is closed. The default rises to twice the largest body limit.
+   * @default 268435456
+   */
+  memory?: number
+  /**
+   * Open connections. Past it, the one that has been idle longest is closed, or else new ones wait. By default there is
+   * no limit.
+   */
+  connections?: number
 }
 
 export interface ListenOptions {
@@ -129,7 +140,7 @@ export type OneOrMany<T> = T | ReadonlyArray<T>
 /** The handler of the requests that no route or mount takes. */
 export interface OtherwiseSpec {
   handler: LayerSpec
-  /** It also gets those with a bad escape or `Host`, which is safe where no guard could misread them. */
+  /** It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no guard could misread them. */
   takesMalformed: boolean
 }
 

@@ -66,12 +66,14 @@ interface Local {
   ip: string
   /** A guard or a session further out has made its reply depend on who is asking. */
   isPrivate?: boolean
+  /** The budget of the server whose request it stands for. */
+  memoryId?: number
   signal: AbortSignal
 }
 
 export function sendLocally(
   compiled: Compiled,
-  { method, url, headers, body, ip, isPrivate = false, signal }: Local,
+  { method, url, headers, body, ip, isPrivate = false, memoryId = 0, signal }: Local,
 ): Promise<LocalReply> {
   signal.throwIfAborted()
   const fields = writeFields(headers)
@@ -83,6 +85,7 @@ export function sendLocally(
     isBuffered(body) ? body : toRust.offer(body, ignore),
     ip,
     isPrivate,
+    memoryId,
   )
   return new Promise((resolve, reject) => {
     const abort = (): void => {

@@ -5,11 +5,11 @@ import type { JsCall } from '../dispatch/js-call.ts'
 import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Handler, Params } from '../types.ts'
-import { Socket, type WebSocketHandlers } from '../websocket/socket.ts'
+import { type PendingLimit, Socket, type WebSocketHandlers } from '../websocket/socket.ts'
 import type { WebSocketSettings } from './generated.ts'
 import { withTraits } from './layer.ts'
 
-export interface WebSocketOptions<P = Params> extends WebSocketHandlers<P>, WebSocketSettings {}
+export interface WebSocketOptions<P = Params> extends WebSocketHandlers<P>, WebSocketSettings, PendingLimit {}
 
 const RULES: Record<keyof WebSocketOptions, Rule> = {
   open: is.function,
@@ -18,6 +18,7 @@ const RULES: Record<keyof WebSocketOptions, Rule> = {
   close: is.function,
   maxMessage: is.positive,
   maxQueued: is.count,
+  maxPending: is.positive,
   pingInterval: is.count,
   protocols: is.list,
   compress: is.boolean,

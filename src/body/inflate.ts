@@ -1,50 +1,77 @@
 // Undoes a body's Content-Encoding, on libuv's threads, and never past the limit.
 
-import { constants } from 'node:buffer'
-import { promisify } from 'node:util'
+import type { Transform } from 'node:stream'
 
 import { nodeZlib } from '../builtins.ts'
 import { messageOf } from '../errors.ts'
-import { HttpError } from '../http-error.ts'
-import { tooLarge } from './limits.ts'
+import { HttpError, isHttpError } from '../http-error.ts'
+import type { BodyMemory } from './memory.ts'
+import { Turns } from './turns.ts'
 
 const MAX_CODINGS = 3
 
-type Inflate = (
-  bytes: Buffer,
-  options: { maxOutputLength: number },
-  done: (error: Error | null, result: Buffer) => void,
-) => void
+/** Each piece of this size is one job for a thread. */
+const CHUNK_BYTES = 64 * 1024
 
-function inflaterFor(coding: string, bytes: Buffer): Inflate | undefined {
+/** libuv has four threads by default, and the app needs some for its files, lookups and hashes. */
+const turns = new Turns(2, 1024, 'too many bodies wait to be inflated')
+
+type CreateInflater = (options: { chunkSize: number }) => Transform
+
+function inflaterFor(coding: string, bytes: Buffer): CreateInflater | undefined {
   const zlib = nodeZlib()
-  if (coding === 'gzip' || coding === 'x-gzip') return zlib.gunzip
-  if (coding === 'br') return zlib.brotliDecompress
+  if (coding === 'gzip' || coding === 'x-gzip') return zlib.createGunzip
+  if (coding === 'br') return zlib.createBrotliDecompress
   // From Node 22.15 on.
-  if (coding === 'zstd') return (zlib as { zstdDecompress?: Inflate }).zstdDecompress
+  if (coding === 'zstd') return (zlib as { createZstdDecompress?: CreateInflater }).createZstdDecompress
   if (coding !== 'deflate') return undefined
   // Some clients leave out zlib's wrapper.
-  return bytes.length >= 2 && (bytes[0]! & 15) === 8 && bytes.readUInt16BE() % 31 === 0 ? zlib.inflate : zlib.inflateRaw
+  const isWrapped = bytes.length >= 2 && (bytes[0]! & 15) === 8 && bytes.readUInt16BE() % 31 === 0
+  return isWrapped ? zlib.createInflate : zlib.createInflateRaw
 }
 
-export async function inflate(sent: Buffer, header: string, limit: number): Promise<Buffer> {
-  const codings = header
-    .toLowerCase()
-    .split(/[\s,]+/)
-    .filter((coding) => coding !== '' && coding !== 'identity')
+/** What inflating needs of a request. */
+interface Requester {
+  readonly body: { readonly memory: BodyMemory }
+  whenAborted(listener: () => unknown): void
+}
+
+async function undo(
+  codings: string[],
+  sent: Buffer,
+  header: string,
+  limit: number,
+  memory: BodyMemory,
+): Promise<Buffer> {
   let bytes = sent
-  for (const coding of codings.toReversed()) {
-    const inflater = codings.length <= MAX_CODINGS && inflaterFor(coding, bytes)
-    if (!inflater) {
+  for (const [at, coding] of codings.entries()) {
+    const create = codings.length <= MAX_CODINGS && inflaterFor(coding, bytes)
+    if (!create) {
       const message = `The Content-Encoding ${JSON.stringify(header.slice(0, 40))} is not supported. Use gzip, deflate or br`
       throw new HttpError(415, message, { headers: { 'accept-encoding': 'gzip, deflate, br' } })
     }
     try {
-      bytes = await promisify(inflater)(bytes, { maxOutputLength: Math.min(Math.max(limit, 1), constants.MAX_LENGTH) })
+      bytes = await memory.collect(
+        create({ chunkSize: CHUNK_BYTES }).end(bytes),
+        () => limit,
+        at === codings.length - 1,
+      )
     } catch (cause) {
-      if ((cause as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(limit)
+      if (isHttpError(cause)) throw cause
       throw new HttpError(400, `The body is not valid ${coding}: ${messageOf(cause)}`, { cause })
     }
   }
   return bytes
+}
+
+export async function inflate(sent: Buffer, header: string, limit: number, requester: Requester): Promise<Buffer> {
+  const codings = header
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .filter((coding) => coding !== '' && coding !== 'identity')
+  if (codings.length === 0) return sent
+  return turns.run(
+    () => undo(codings.toReversed(), sent, header, limit, requester.body.memory),
+    (listener) => requester.whenAborted(listener),
+  )
 }

@@ -16,3 +16,7 @@ export function tooDeep(): Error {
 export function tooLarge(limit: number): HttpError {
   return new HttpError(413, `The body is larger than ${limit} bytes`)
 }
+
+export function tooManyValues(): HttpError {
+  return new HttpError(413, 'The body has more values than there is memory for')
+}

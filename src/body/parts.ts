@@ -3,8 +3,8 @@
 import { isHttpError } from '../http-error.ts'
 import type { Part } from '../types.ts'
 import { parseFailure } from './failure.ts'
-import { tooLarge } from './limits.ts'
 import type { Parameterised } from './media-type.ts'
+import type { BodyMemory } from './memory.ts'
 import { namesCharset, type PartHead, readHead } from './part-head.ts'
 import { partIsGone, type RawPart, type Source, Splitter } from './splitter.ts'
 
@@ -15,16 +15,6 @@ type Chunks = AsyncGenerator<Buffer, void, undefined>
 /** The body's own failures, and the program's mistakes, stay what they are. */
 function asFailure(error: unknown): unknown {
   return isHttpError(error) || 'code' in Object(error) ? error : parseFailure('multipart/form-data', error)
-}
-
-async function gathered(chunks: Chunks, limit: number): Promise<Buffer> {
-  const all: Buffer[] = []
-  let length = 0
-  for await (const chunk of chunks) {
-    if ((length += chunk.length) > limit) throw tooLarge(limit)
-    all.push(chunk)
-  }
-  return Buffer.concat(all)
 }
 
 async function* fromBase64(chunks: Chunks): Chunks {
@@ -71,7 +61,11 @@ class PartBody {
   }
 }
 
-function toPart({ name, filename, type, isBase64, decode }: PartHead, read: () => Chunks, limit: number): Part {
+function toPart(
+  { name, filename, type, isBase64, decode }: PartHead,
+  read: () => Chunks,
+  gather: (chunks: Chunks) => Promise<Buffer>,
+): Part {
   const chunks = (): Chunks => (isBase64 ? fromBase64(read()) : read())
   let text: Promise<string> | undefined
   return {
@@ -79,7 +73,7 @@ function toPart({ name, filename, type, isBase64, decode }: PartHead, read: () =
     filename,
     type: type ?? 'text/plain',
     body: { [Symbol.asyncIterator]: chunks },
-    text: () => (text ??= gathered(chunks(), limit).then(decode)),
+    text: () => (text ??= gather(chunks()).then(decode)),
   }
 }
 
@@ -88,19 +82,21 @@ export async function* streamParts(
   source: Source,
   { parameters, assumed }: Parameterised,
   limit: number,
+  memory: BodyMemory,
 ): AsyncGenerator<Part, void, undefined> {
+  const gather = (chunks: Chunks, most = limit): Promise<Buffer> => memory.collect(chunks, () => most, false)
   let splitter: Splitter | undefined
   let charset = parameters.get('charset') ?? ''
   try {
     splitter = new Splitter(source, parameters.get('boundary'))
     for (let raw; (raw = await splitter.nextPart());) {
       if (namesCharset(raw)) {
-        const bytes = await gathered(new PartBody(splitter, raw).chunks(), MAX_CHARSET_BYTES)
+        const bytes = await gather(new PartBody(splitter, raw).chunks(), MAX_CHARSET_BYTES)
         charset = bytes.toString()
         raw.chunks.push(bytes)
       }
       const body = new PartBody(splitter, raw)
-      yield toPart(readHead(raw, charset, assumed), () => body.chunks(), limit)
+      yield toPart(readHead(raw, charset, assumed), () => body.chunks(), gather)
       await body.skip()
     }
   } catch (error) {

@@ -1,9 +1,28 @@
 // XML as plain data. saxes knows only XML's five entities and has no way to read a file, so a DTD does nothing.
 
+import { setImmediate } from 'node:timers/promises'
+
 import { SaxesParser } from 'saxes'
 
 import { addValue } from '../records.ts'
 import { MAX_DEPTH, tooDeep } from './limits.ts'
+import type { BodyMemory } from './memory.ts'
+
+/** Between slices, the event loop has its turn. */
+const SLICE_LENGTH = 64 * 1024
+
+/**
+ * What each character of markup costs, as measured on Node 20. An element has one or two `<`. saxes joins a text anew at
+ * each reference and each line end, and at each dash or bracket that might end a comment or a section.
+ */
+const BYTES = { '<': 40, '=': 100, '&': 64, '\r': 64 }
+
+function measure(source: string): number {
+  let bytes = source.length
+  for (const [char, cost] of Object.entries(BYTES))
+    for (let at = source.indexOf(char); at !== -1; at = source.indexOf(char, at + 1)) bytes += cost
+  return bytes
+}
 
 interface Open {
   members: Record<string, unknown>
@@ -12,7 +31,8 @@ interface Open {
 }
 
 /** An element with only text is that string. Any other is a record: `@name` for attributes, and `#text`. */
-export function parseXml(source: string): unknown {
+export async function parseXml(source: string, memory: BodyMemory): Promise<unknown> {
+  memory.reserveHeap(measure(source), source.length)
   const parser = new SaxesParser()
   const open: Open[] = [{ members: {}, text: '', isBare: false }]
   const addText = (text: string): void => void (open.at(-1)!.text += text)
@@ -29,6 +49,11 @@ export function parseXml(source: string): unknown {
     if (!isBare && text.trim() !== '') members['#text'] = text.trim()
     addValue(open.at(-1)!.members, name, isBare ? text : members)
   })
-  parser.write(source.trimStart()).close()
+  const text = source.trimStart()
+  for (let at = 0; at < text.length; at += SLICE_LENGTH) {
+    if (at > 0) await setImmediate()
+    parser.write(text.slice(at, at + SLICE_LENGTH))
+  }
+  parser.close()
   return open[0]!.members
 }

@@ -132,6 +132,10 @@ export function readConnectionId(text: string): number {
   return joined(text.charCodeAt(32) | (text.charCodeAt(33) << 8) | (text.charCodeAt(34) << 16), text.charCodeAt(35))
 }
 
+export function readMemoryId(text: string): number {
+  return joined(text.charCodeAt(36) | (text.charCodeAt(37) << 8) | (text.charCodeAt(38) << 16), text.charCodeAt(39))
+}
+
 /** The texts of a head, in order. */
 export const Field = {
   url: 0,
@@ -153,13 +157,13 @@ export const Field = {
 export const WORD = 3
 
 /** Where a head has the request's id, which ends at `OFFSETS_AT`. */
-export const REQUEST_ID_AT = 36
+export const REQUEST_ID_AT = 40
 
 /** Where it has the offset of each `Field`. */
-export const OFFSETS_AT = 52
+export const OFFSETS_AT = 56
 
 /** Where its layers start. */
-export const FIRST_LAYER = 91
+export const FIRST_LAYER = 95
 
 /** A flag of a head. */
 export const IS_HTTPS = 1

@@ -6,6 +6,7 @@ import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 
 import type { NativeSocket } from '../../native/binding.cjs'
+import { environmentForWorker } from '../app/tickets.ts'
 import { native } from '../bridge/native.ts'
 import { ignore, messageOf, warnOnce } from '../errors.ts'
 import { usage } from './arguments.ts'
@@ -62,7 +63,11 @@ class Supervisor {
       sumsMetrics: true,
       hasSiblings: this.#size > 1,
     }
-    const child = fork(this.#locateWorker(), [JSON.stringify(assignment)], { stdio, cwd: this.#cwd })
+    const child = fork(this.#locateWorker(), [JSON.stringify(assignment)], {
+      stdio,
+      cwd: this.#cwd,
+      env: environmentForWorker(),
+    })
     const limit = setTimeout(() => child.kill('SIGKILL'), START_MS)
     this.#children.add(child)
     this.#metrics.watch(child)

@@ -2,6 +2,7 @@
 
 import { compile } from '../app/compiled.ts'
 import { encodeListen } from '../app/listen.ts'
+import { takeSupervisorSecret } from '../app/tickets.ts'
 import { ignore } from '../errors.ts'
 import { surviveClosedOutput } from '../output.ts'
 import { siblings } from '../websocket/topics.ts'
@@ -59,6 +60,7 @@ async function work({ job, isProbe, descriptor, sumsMetrics, hasSiblings }: Assi
   return serving && { url: serving.url }
 }
 
+takeSupervisorSecret()
 listenForStop()
 surviveClosedOutput()
 // SIGHUP would end a process that is still loading.

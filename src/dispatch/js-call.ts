@@ -75,7 +75,7 @@ export class JsCall implements RunningCall {
     const caller = callerId === 0 ? undefined : waiting.get(callerId)
     this.#parent = isAside ? undefined : caller
     this.exchange = Exchange.of(
-      this.head.trackedId,
+      this.head,
       caller?.exchange,
       typeof body === 'number' ? new IncomingBody(body) : (body ?? this.head.inlineBody()),
     )
@@ -268,6 +268,7 @@ export class JsCall implements RunningCall {
     }
     this.phase = 'answered'
     waiting.delete(this.id)
+    this.exchange.endCall()
     if (this.#parent) {
       this.#parent.#child = undefined
       if (this.#parent.phase !== 'running') this.#parent.#release()

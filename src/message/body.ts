@@ -4,6 +4,7 @@ import type { Readable } from 'node:stream'
 import type { UnderlyingSource } from 'node:stream/web'
 import { types } from 'node:util'
 
+import { ByteCollector } from '../byte-collector.ts'
 import { codedError, ignore, show } from '../errors.ts'
 import { isBytes } from '../realms.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
@@ -161,21 +162,18 @@ export async function bufferBody(reply: Reply, limit: number): Promise<Buffer> {
   }
   // What follows a 101 is another protocol's.
   if (reply[0] === 101) return Buffer.alloc(0)
-  let length = 0
   const chunks = openChunks(body)
   gathered.set(body, chunks)
-  const parts: Uint8Array[] = []
+  const collector = new ByteCollector()
   try {
-    // Copied as they come, since a producer may fill one buffer again and again.
     for (let chunk; (chunk = await chunks.read()) !== undefined;) {
-      parts.push(Buffer.from(chunk))
-      length += parts.at(-1)!.length
-      if (length > limit)
+      collector.add(asBytes(chunk))
+      if (collector.length > limit)
         throw codedError('RACKLINE_BAD_REPLY', `a streamed reply is too long to gather: over ${limit} bytes.`)
     }
   } catch (error) {
     chunks.close()
     throw error
   }
-  return (reply[2] = Buffer.concat(parts))
+  return (reply[2] = collector.joined())
 }

@@ -2,6 +2,7 @@
 
 import { isError } from '../realms.ts'
 import { isHttpError } from '../http-error.ts'
+import { isOverload } from '../overload.ts'
 import type { Reply, ReplyHeaders } from '../types.ts'
 import { text } from './reply.ts'
 import { reasonPhrase } from '../status.ts'
@@ -18,6 +19,6 @@ export function errorReply(error: unknown): Reply {
 
 /** Neither a refusal that was meant nor the abort of a request that was given up is news. */
 export function isReportable(error: unknown, aborted: boolean): boolean {
-  if (isHttpError(error)) return error.status >= 500
+  if (isHttpError(error)) return error.status >= 500 && !isOverload(error)
   return !(aborted && isError(error) && error.name === 'AbortError')
 }

@@ -4,11 +4,13 @@ import { charsetNamed, decodeText } from '../body/charset.ts'
 import { parseFailure } from '../body/failure.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
+import type { BodyMemory } from '../body/memory.ts'
 import { bodyBytes, FORM_PARSERS, plainText, typeOf } from '../request/read-body.ts'
 import { isError } from '../realms.ts'
 import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
 import { memoized } from '../memoized.ts'
+import { isOverload } from '../overload.ts'
 import { defineOwn, toRecord } from '../records.ts'
 import { RequestView } from '../request/request.ts'
 import { check, checkOptions, is, type Rule } from '../options.ts'
@@ -65,9 +67,13 @@ const isCharset: Rule = [
     ) as boolean,
 ]
 
-const JSON_PARSER: Chosen = { parse: (bytes, type) => parseJson(decodeText(bytes, type)) }
+const memoryOf = (req: RacklineRequest): BodyMemory => RequestView.exchange(req).body.memory
+
+const JSON_PARSER: Chosen = { parse: (bytes, type, req) => parseJson(decodeText(bytes, type), memoryOf(req)) }
 const xml = memoized(() => import('../body/xml.ts'))
-const XML_PARSER: Chosen = { parse: async (bytes, type) => (await xml()).parseXml(decodeText(bytes, type)) }
+const XML_PARSER: Chosen = {
+  parse: async (bytes, type, req) => (await xml()).parseXml(decodeText(bytes, type), memoryOf(req)),
+}
 const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), toRecord) }
 const TEXT_PARSER: Chosen = { parse: decodeText }
 
@@ -121,8 +127,8 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     type: string,
     req: RacklineRequest,
   ): Promise<ReplyInit | Response> {
-    // A body that is too large, or never came, is not the parser's to answer for.
-    if (isHttpError(error) && (error.status === 413 || error.status === 408)) throw error
+    // A body that is too large, never came or found no room is not the parser's to answer for.
+    if (isOverload(error) || (isHttpError(error) && [408, 413, 499].includes(error.status))) throw error
     const failure = parseFailure(type, error)
     await warn?.('warn', escapeLog(failure.message))
     const cause = isError(error) ? error : failure
@@ -145,7 +151,7 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     return attempt<ReplyInit | Response | void>(
       () => {
         const text = parser === JSON_PARSER ? plainText(call, type, limit) : undefined
-        if (text !== undefined) return keep(parseJson(text))
+        if (text !== undefined) return keep(parseJson(text, memoryOf(req)))
         return andThen(bodyBytes(call, limit), (bytes) =>
           bytes.length > 0 ? andThen(parser.parse(bytes, type, req), keep) : undefined,
         )

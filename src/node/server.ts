@@ -10,6 +10,7 @@ import { rackline } from '../app/app.ts'
 import { type Compiled, compileWith } from '../app/compiled.ts'
 import { withTraits } from '../app/layer.ts'
 import { type Tls, encodeNewTls } from '../app/listen.ts'
+import { shareSecretInCluster } from '../app/tickets.ts'
 import { andThen } from '../awaitable.ts'
 import { dispatcher } from '../dispatch/events.ts'
 import { codedError } from '../errors.ts'
@@ -49,6 +50,7 @@ export class RacklineServer extends Server {
     this.#options = options
     this.#connections = new Connections(this, options.tls !== undefined)
     applyTimeouts(this, options)
+    if (options.tls) shareSecretInCluster(this)
   }
 
   /** Throws the mistakes in set-up. It is a promise only while a `fromFile` or another mount is loading. */

@@ -2,6 +2,7 @@
 
 import { andThen, attempt } from '../awaitable.ts'
 import { tooLarge } from '../body/limits.ts'
+import { BodyMemory } from '../body/memory.ts'
 import { IncomingBody } from '../stream/incoming.ts'
 import { codedError, ignore } from '../errors.ts'
 import { HttpError } from '../http-error.ts'
@@ -14,6 +15,7 @@ const KEPT_BYTES = 1024 * 1024
 const UNREAD_MS = 30_000
 
 export class RequestBody {
+  readonly memory: BodyMemory
   /** Kept for the next reader, where the body has a Content-Encoding. */
   inflated: Buffer | undefined
   #bytes: Buffer | undefined
@@ -26,7 +28,8 @@ export class RequestBody {
   #streamed = false
   #unread: NodeJS.Timeout | undefined
 
-  constructor(offered: Uint8Array | string | IncomingBody) {
+  constructor(offered: Uint8Array | string | IncomingBody, memoryId: number) {
+    this.memory = new BodyMemory(memoryId)
     if (offered instanceof IncomingBody) this.#source = offered
     else if (typeof offered === 'string') this.#ascii = offered
     else this.#bytes = offered as Buffer
@@ -49,6 +52,11 @@ export class RequestBody {
     return this.#streamed ? undefined : this.#whole
   }
 
+  /** How many bytes the buffered readers have been given. */
+  get length(): number {
+    return (this.inflated ?? this.#bytes ?? this.#ascii)?.length ?? 0
+  }
+
   get room(): number {
     return this.#room
   }
@@ -65,14 +73,7 @@ export class RequestBody {
   }
 
   async #collect(): Promise<Buffer> {
-    const chunks: Uint8Array[] = []
-    let length = 0
-    for await (const chunk of this.#source!) {
-      length += chunk.length
-      if (length > this.#room) throw tooLarge(this.#room)
-      chunks.push(chunk)
-    }
-    return (this.#bytes = Buffer.concat(chunks, length))
+    return (this.#bytes = await this.memory.collect(this.#source!, () => this.#room))
   }
 
   async *stream(limit: number): AsyncGenerator<Uint8Array, void, undefined> {

@@ -47,19 +47,16 @@ export class Exchange {
   #body: RequestBody | undefined
   #controller: AbortController | undefined
   #aborted = false
+  #runningCalls = 0
+  #isFinished = false
 
-  /** The request's exchange if it is tracked; else `known`, or a new one. */
-  static of(
-    trackedId: number,
-    known: Exchange | undefined,
-    body: Uint8Array | string | IncomingBody | undefined,
-  ): Exchange {
+  /** For a new call: `known`, or the request's exchange if it is tracked, or a new one. `endCall` must follow. */
+  static of(head: Head, known: Exchange | undefined, body: Uint8Array | string | IncomingBody | undefined): Exchange {
+    const { trackedId } = head
     const exchange = known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
-    if (body !== undefined) {
-      exchange.#body = new RequestBody(body)
-      exchange.hasBody = true
-    }
+    if (body !== undefined) exchange.setBody(body, head)
     exchange.track(trackedId)
+    exchange.#runningCalls++
     return exchange
   }
 
@@ -70,6 +67,8 @@ export class Exchange {
     if (!isRetained) Exchange.forget(trackedId)
     if (!complete) exchange.abort()
     exchange.#body?.replySent()
+    exchange.#isFinished = true
+    if (exchange.#runningCalls === 0) exchange.#body?.memory.release()
     exchange.trace?.end(status, complete)
   }
 
@@ -113,6 +112,16 @@ export class Exchange {
     if (trackedId !== 0) tracked.set((this.#trackedId = trackedId), this)
   }
 
+  setBody(body: Uint8Array | string | IncomingBody, head: Head): void {
+    this.#body = new RequestBody(body, head.memoryId)
+    this.hasBody = true
+  }
+
+  /** The body counts against the server's memory until the request has ended, and so have the handlers that hold it. */
+  endCall(): void {
+    if (--this.#runningCalls === 0 && (this.#trackedId === 0 || this.#isFinished)) this.#body?.memory.release()
+  }
+
   /** For each call after the request's first. */
   reenter(head: Head): void {
     this.latestHead = head
@@ -140,7 +149,7 @@ export class Exchange {
   }
 
   get body(): RequestBody {
-    return (this.#body ??= new RequestBody(Buffer.alloc(0)))
+    return (this.#body ??= new RequestBody(Buffer.alloc(0), 0))
   }
 
   get aborted(): boolean {

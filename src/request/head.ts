@@ -17,6 +17,7 @@ import {
   readCallId,
   readConnectionId,
   readFlags,
+  readMemoryId,
   readPeerPort,
   readPort,
   readTrackedId,
@@ -103,6 +104,11 @@ export class Head {
 
   get connectionId(): number {
     return readConnectionId(this.#text)
+  }
+
+  /** Names the budget of `limits.memory`. */
+  get memoryId(): number {
+    return readMemoryId(this.#text)
   }
 
   get isForwarded(): boolean {

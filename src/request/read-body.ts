@@ -47,7 +47,7 @@ export function bodyBytes(call: Call, ownLimit?: number): Awaitable<Buffer> {
   const coding = head.header('content-encoding')
   if (coding === undefined) return sent
   return andThen(sent, async (bytes) => {
-    const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit))
+    const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit, call.exchange))
     if (whole.length > limit) throw tooLarge(limit)
     return whole
   })
@@ -62,9 +62,9 @@ export async function readText(call: Call): Promise<string> {
   return plainText(call, type) ?? andThen(bodyBytes(call), (bytes) => decodeText(bytes, type))
 }
 
-export function jsonValue(body: Buffer | string, type: Parameterised): unknown {
+export function jsonValue(call: Call, body: Buffer | string, type: Parameterised): unknown {
   try {
-    return parseJson(typeof body === 'string' ? body : decodeText(body, type))
+    return parseJson(typeof body === 'string' ? body : decodeText(body, type), call.exchange.body.memory)
   } catch (cause) {
     throw parseFailure('application/json', cause)
   }
@@ -72,7 +72,9 @@ export function jsonValue(body: Buffer | string, type: Parameterised): unknown {
 
 export async function readJson(call: Call): Promise<unknown> {
   const type = typeOf(call)
-  return andThen<Buffer | string, unknown>(plainText(call, type) ?? bodyBytes(call), (body) => jsonValue(body, type))
+  return andThen<Buffer | string, unknown>(plainText(call, type) ?? bodyBytes(call), (body) =>
+    jsonValue(call, body, type),
+  )
 }
 
 /** The type must be one of `FORM_PARSERS`. */
@@ -97,5 +99,6 @@ export async function* readParts(call: Call): AsyncGenerator<Part, void, undefin
   if (type.value !== 'multipart/form-data') throw new HttpError(415, 'The body must be multipart/form-data')
   const { streamParts } = await import('../body/parts.ts')
   const isPlain = head.header('content-encoding') === undefined
-  yield* streamParts(isPlain ? exchange.body.stream(head.streamLimit) : [await bodyBytes(call)], type, limitOf(call))
+  const source = isPlain ? exchange.body.stream(head.streamLimit) : [await bodyBytes(call)]
+  yield* streamParts(source, type, limitOf(call), exchange.body.memory)
 }

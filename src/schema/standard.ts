@@ -7,6 +7,10 @@ export interface Issue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined
 }
 
+export function keysOf({ path = [] }: Issue): PropertyKey[] {
+  return Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment))
+}
+
 /** It has failed if it has `issues`. Some libraries give a `value` then too. */
 export interface Result {
   readonly value?: unknown

@@ -10,9 +10,10 @@ import { bodyBytes, FORM_PARSERS, formFields, jsonValue, plainText, typeOf } fro
 import { type Call, RequestView } from '../request/request.ts'
 import type { Awaitable, RacklineRequest, Reply } from '../types.ts'
 import { Converter } from './convert.ts'
+import { MIN_BYTES, runGuarded } from './flood.ts'
 import type { RouteOptions } from './route-options.ts'
 import { type Run, runnerOf } from './run.ts'
-import type { Issue, Result, Schema } from './standard.ts'
+import { type Issue, keysOf, type Result, type Schema } from './standard.ts'
 
 export const PLACES = ['params', 'query', 'body'] as const
 type Place = (typeof PLACES)[number]
@@ -31,9 +32,9 @@ interface Fault {
 const short = (text: unknown): string => String(text).slice(0, MAX_TEXT_LENGTH).toWellFormed()
 
 /** Nothing else is taken from an issue, which can hold other fields of the input. */
-function faultOf(place: Place, { path = [], message }: Issue): Fault {
-  const keys = Array.from(path, (segment) => (typeof segment === 'object' ? segment.key : segment))
-  return { in: place, path: keys.map((key) => (typeof key === 'number' ? key : short(key))), message: short(message) }
+function faultOf(place: Place, issue: Issue): Fault {
+  const path = keysOf(issue).map((key) => (typeof key === 'number' ? key : short(key)))
+  return { in: place, path, message: short(issue.message) }
 }
 
 class Checker {
@@ -51,8 +52,9 @@ class Checker {
   check(req: RacklineRequest, body: unknown): Awaitable<Result> {
     if (this.place === 'params') return this.#checkTexts(req.params)
     if (this.place === 'query') return this.#checkTexts(toRecord(req.query))
-    const isForm = isObject(body) && FORM_PARSERS.has(typeOf(RequestView.call(req)).value)
-    return isForm ? this.#checkTexts(body) : this.#run(body)
+    const call = RequestView.call(req)
+    if (isObject(body) && FORM_PARSERS.has(typeOf(call).value)) return this.#checkTexts(body)
+    return call.exchange.body.length < MIN_BYTES ? this.#run(body) : runGuarded((value) => this.#run(value), body)
   }
 
   #checkTexts(texts: Record<string, unknown>): Awaitable<Result> {
@@ -76,7 +78,7 @@ function bodyOf(call: Call): unknown {
   const text = isJson(type.value) ? plainText(call, type) : undefined
   return andThen<Buffer | string, unknown>(text ?? bodyBytes(call), (body) => {
     if (body.length === 0) return empty()
-    if (isJson(type.value)) return jsonValue(body, type)
+    if (isJson(type.value)) return jsonValue(call, body, type)
     if (FORM_PARSERS.has(type.value)) return formFields(body as Buffer, type).then(toRecord)
     throw new HttpError(415, 'The body must be JSON or a form. Name its type in Content-Type')
   })

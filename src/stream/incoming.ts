@@ -4,6 +4,7 @@ import { BODY_END } from '../bridge/generated.ts'
 import { ignore } from '../errors.ts'
 import { HttpError } from '../http-error.ts'
 import { native } from '../bridge/native.ts'
+import { noMemory } from '../overload.ts'
 import { collectGarbage } from './collect-garbage.ts'
 
 type Step = IteratorResult<Uint8Array, undefined>
@@ -13,6 +14,10 @@ type Answer = Uint8Array | number
 
 const DONE: Step = { done: true, value: undefined }
 const FAILURES: Record<number, string> = { 408: 'The body stopped arriving', 413: 'The body is too large' }
+
+function failureOf(status: number): HttpError {
+  return status === 503 ? noMemory() : new HttpError(status, FAILURES[status] ?? 'The body broke off before its end')
+}
 
 interface Holder {
   pull(mailbox: number): void
@@ -86,8 +91,7 @@ export class IncomingBody implements AsyncIterableIterator<Uint8Array, undefined
         this.#reading = undefined
         if (typeof answer !== 'number') return resolve({ done: false, value: answer })
         this.#end()
-        if (answer !== BODY_END)
-          this.#failure = new HttpError(answer, FAILURES[answer] ?? 'The body broke off before its end')
+        if (answer !== BODY_END) this.#failure = failureOf(answer)
         resolve(this.next())
       })
     }))

@@ -8,6 +8,7 @@ import { report } from '../errors.ts'
 import { check, is, type Rule } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Params, RacklineRequest } from '../types.ts'
+import { Inbox, MAX_PENDING, type Message } from './inbox.ts'
 import { asMessage, asTopic, type Topics, type WebSocketData } from './topics.ts'
 
 const RESULTS = ['sent', 'queued', 'closed'] as const
@@ -30,7 +31,7 @@ export interface RacklineSocket<P = Params> {
   publish(topic: string, data: WebSocketData): void
 }
 
-/** Each may be async, and is not waited for. A throw is reported, and closes the socket with 1011. */
+/** Each may be async. A throw is reported, and closes the socket with 1011. */
 export interface WebSocketHandlers<P = Params> {
   open?(socket: RacklineSocket<P>): unknown
   /** `data` is a string for text, and stays valid. */
@@ -40,6 +41,17 @@ export interface WebSocketHandlers<P = Params> {
   /** Called exactly once. The code is 1005 if the peer gave none, and 1006 if the connection broke. */
   close?(socket: RacklineSocket<P>, code: number, reason: string): unknown
 }
+
+export interface PendingLimit {
+  /**
+   * While so many of a socket's `message` handlers haven't settled, the socket is not read. With 1, messages are handled
+   * in turn.
+   * @default 1024
+   */
+  maxPending?: number | undefined
+}
+
+type Handlers = WebSocketHandlers & PendingLimit
 
 const CLOSE_CODE: Rule = [
   '1000 to 1003, 1007 to 1014, or 3000 to 4999',
@@ -52,12 +64,13 @@ export class Socket implements RacklineSocket {
   readonly req: RacklineRequest
   readonly protocol: string
   readonly #id: number
-  readonly #handlers: WebSocketHandlers
+  readonly #handlers: Handlers
   readonly #topics: Topics
   readonly #scope: AsyncResource
   #isClosed = false
+  #inbox: Inbox | undefined
 
-  private constructor(id: number, protocol: string, req: RacklineRequest, handlers: WebSocketHandlers, topics: Topics) {
+  private constructor(id: number, protocol: string, req: RacklineRequest, handlers: Handlers, topics: Topics) {
     this.#id = id
     this.protocol = protocol
     this.req = req
@@ -66,16 +79,29 @@ export class Socket implements RacklineSocket {
     this.#scope = RequestView.exchange(req).scope!
   }
 
-  static open(id: number, protocol: string, req: RacklineRequest, handlers: WebSocketHandlers, topics: Topics): void {
+  static open(id: number, protocol: string, req: RacklineRequest, handlers: Handlers, topics: Topics): void {
     const socket = new Socket(id, protocol, req, handlers, topics)
     open.set(id, socket)
     socket.#call(handlers.open)
   }
 
-  static message(id: number, data: string | Uint8Array): void {
+  static message(id: number, data: Message): void {
     const socket = open.get(id)
     // Those that came in the same batch are not wanted after a close either.
-    if (socket && !socket.#isClosed) socket.#call(socket.#handlers.message, data)
+    if (socket && !socket.#isClosed) socket.#receive(data)
+  }
+
+  #receive(data: Message): void {
+    if (this.#inbox) return this.#inbox.receive(data)
+    const { length } = data
+    const handling = this.#call(this.#handlers.message, data)
+    if (handling) this.#openInbox().hold(handling, length)
+  }
+
+  #openInbox(): Inbox {
+    const { maxPending = MAX_PENDING } = this.#handlers
+    const { memoryId } = RequestView.head(this.req)
+    return (this.#inbox = new Inbox(this.#id, memoryId, maxPending, (data) => this.#call(this.#handlers.message, data)))
   }
 
   static drain(id: number): void {
@@ -88,20 +114,23 @@ export class Socket implements RacklineSocket {
     if (!socket) return
     open.delete(id)
     socket.#isClosed = true
+    socket.#inbox?.clear()
     RequestView.exchange(socket.req).abort()
     socket.#call(socket.#handlers.close, code, reason)
   }
 
+  /** For an async handler, it gives a promise that never rejects. */
   #call<Args extends unknown[]>(
     handler: ((socket: RacklineSocket, ...args: Args) => unknown) | undefined,
     ...args: Args
-  ): void {
+  ): Promise<unknown> | undefined {
     try {
       const result = handler && this.#scope.runInAsyncScope(handler, this.#handlers, this, ...args)
-      if (isThenable(result)) result.then(undefined, (error: unknown) => this.#fail(error))
+      if (isThenable(result)) return Promise.resolve(result).catch((error: unknown) => this.#fail(error))
     } catch (error) {
       this.#fail(error)
     }
+    return undefined
   }
 
   #fail(error: unknown): void {
@@ -123,6 +152,7 @@ export class Socket implements RacklineSocket {
     check('close: the code', code, CLOSE_CODE)
     check('close: the reason', reason, is.string)
     this.#isClosed = true
+    this.#inbox?.clear()
     native.socketClose(this.#id, code, reason)
   }
 

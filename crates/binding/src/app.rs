@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use napi_derive::napi;
 use rackline_core::options::parse_options;
-use rackline_core::{App, Layer, Middleware, ServerConfig, SetupError, field_lines};
+use rackline_core::{App, Layer, Memory, Middleware, ServerConfig, SetupError, field_lines};
 use rackline_middleware::{Metrics, without_credentials};
 use rackline_server::{KeepsWire, ListenOptions, Listener};
 
@@ -116,10 +116,11 @@ impl NativeApp {
         Ok(rackline_router::explain(&self.app, fields.with(|fields| head(&method, &url, fields))?))
     }
 
-    /// Starts a request with no socket, and gives the id that its reply will come under.
+    /// Starts a request with no socket, and gives the id that its reply will come under. `memory` is that of the server
+    /// whose request it stands for, or 0.
     #[napi(
         catch_unwind,
-        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean"
+        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean, memory: number"
     )]
     #[allow(clippy::too_many_arguments, reason = "an object costs more to read from JS than arguments do")]
     pub fn request(
@@ -131,6 +132,7 @@ impl NativeApp {
         body: Payload,
         ip: String,
         is_private: bool,
+        memory: u32,
     ) -> Result<i64> {
         let body = match body {
             Payload::Nothing => None,
@@ -139,7 +141,7 @@ impl NativeApp {
         };
         Ok(bridge::request(
             Rc::clone(&self.app),
-            bridge::server_config(dispatch),
+            ServerConfig { memory: Memory::find(memory), ..bridge::server_config(dispatch) },
             fields.with(|fields| head(&method, &url, fields))?,
             body,
             &ip,

@@ -17,6 +17,7 @@ mod function;
 mod listener;
 mod logs;
 mod matcher;
+mod memory;
 mod messages;
 #[cfg(unix)]
 mod signals;
@@ -25,6 +26,7 @@ mod spellings;
 mod store;
 mod suggest;
 mod template;
+mod tickets;
 #[cfg(test)]
 mod typescript;
 #[cfg(unix)]

@@ -7,6 +7,7 @@ use std::{ptr, slice};
 use bytes::Bytes;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
+use rackline_core::shared_copy;
 
 use crate::arg::{Arg, Id};
 
@@ -132,9 +133,7 @@ impl FromNapiValue for Payload {
         unsafe {
             check_status!(sys::napi_typeof(env, value, &mut kind))?;
             Ok(match kind {
-                sys::ValueType::napi_string => {
-                    Self::Text(Utf8::from_napi_value(env, value)?.with(Bytes::copy_from_slice))
-                }
+                sys::ValueType::napi_string => Self::Text(Utf8::from_napi_value(env, value)?.with(shared_copy)),
                 sys::ValueType::napi_number => Self::Mailbox(i64::from_napi_value(env, value)?.cast_unsigned()),
                 sys::ValueType::napi_object => {
                     let (mut length, mut data) = (0, ptr::null_mut());
@@ -151,7 +150,7 @@ impl FromNapiValue for Payload {
                     Self::Bytes(if length == 0 {
                         Bytes::new()
                     } else {
-                        Bytes::copy_from_slice(slice::from_raw_parts(data.cast(), length))
+                        shared_copy(slice::from_raw_parts(data.cast(), length))
                     })
                 }
                 _ => Self::Nothing,

@@ -59,6 +59,11 @@ pub fn socket_close(socket: i64, code: u16, reason: String) {
 }
 
 #[napi(catch_unwind)]
+pub fn socket_pause(socket: i64, is_paused: bool) {
+    with_socket(socket.cast_unsigned(), |open| open.socket.set_paused(is_paused));
+}
+
+#[napi(catch_unwind)]
 pub fn socket_queued(socket: i64) -> f64 {
     with_socket(socket.cast_unsigned(), |open| open.socket.queued_bytes() as f64).unwrap_or_default()
 }

@@ -3,6 +3,7 @@
 use bytes::Bytes;
 use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt};
+use http::StatusCode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BodyError {
@@ -10,6 +11,19 @@ pub enum BodyError {
     Broken,
     #[error("the peer stopped sending the body")]
     Stalled,
+    #[error("the server has no memory left for the body")]
+    NoMemory,
+}
+
+impl BodyError {
+    /// What a request deserves whose body has failed in this way.
+    pub fn status(self) -> StatusCode {
+        match self {
+            Self::Broken => StatusCode::BAD_REQUEST,
+            Self::Stalled => StatusCode::REQUEST_TIMEOUT,
+            Self::NoMemory => StatusCode::SERVICE_UNAVAILABLE,
+        }
+    }
 }
 
 pub enum Body {

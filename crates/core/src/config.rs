@@ -1,6 +1,6 @@
 //! What all the requests to one listener share.
 
-use std::num::NonZeroU32;
+use std::num::{NonZeroU32, NonZeroU64};
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -9,6 +9,7 @@ use ts_rs::TS;
 use crate::closing::Closing;
 use crate::extensions::Extensions;
 use crate::forwarded::Networks;
+use crate::memory::Memory;
 use crate::options::Millis;
 
 #[derive(Default)]
@@ -16,6 +17,7 @@ pub struct ServerConfig {
     pub port: u16,
     pub limits: Limits,
     pub timeouts: Timeouts,
+    pub memory: Memory,
     /// The proxies whose `X-Forwarded-*` headers count.
     pub trusted: Networks,
     pub closing: Closing,
@@ -34,7 +36,7 @@ pub struct Limits {
     /// @default 200
     #[ts(as = "Option<_>", optional)]
     pub headers: u16,
-    /// Bytes of the URL; past it, 414.
+    /// Bytes of the URL; past it, or past 65,534, 414.
     /// @default 16384
     #[ts(as = "Option<_>", optional)]
     pub url: NonZeroU32,
@@ -42,12 +44,20 @@ pub struct Limits {
     /// @default 10485760
     #[ts(as = "Option<_>", optional)]
     pub body: u64,
+    /// Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages. Past it, a request gets
+    /// 503, and the WebSocket with the longest queue is closed. The default rises to twice the largest body limit.
+    /// @default 268435456
+    #[ts(type = "number", optional)]
+    pub memory: Option<NonZeroU64>,
+    /// Open connections. Past it, the one that has been idle longest is closed, or else new ones wait. By default there is
+    /// no limit.
+    pub connections: Option<NonZeroU32>,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         let kib = |count: u32| NonZeroU32::new(count * 1024).expect("not zero");
-        Self { head: kib(64), headers: 200, url: kib(16), body: 10 * 1024 * 1024 }
+        Self { head: kib(64), headers: 200, url: kib(16), body: 10 * 1024 * 1024, memory: None, connections: None }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use bytes::Bytes;
-use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE};
+use http::header::{CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_TYPE, RETRY_AFTER};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use hyper::ext::ReasonPhrase;
 use rackline_runtime::report;
@@ -56,10 +56,13 @@ impl Response {
         response
     }
 
-    /// A reply whose body is the name of its status.
+    /// A reply whose body is the name of its status. A 503 also says when to try again.
     pub fn plain(status: StatusCode) -> Self {
         let mut response = Self::new(status);
         response.headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+        if status == StatusCode::SERVICE_UNAVAILABLE {
+            response.headers.insert(RETRY_AFTER, HeaderValue::from_static("1"));
+        }
         response.is_refusal = true;
         response.body = Body::Text(Bytes::from_static(status.canonical_reason().unwrap_or_default().as_bytes()));
         response

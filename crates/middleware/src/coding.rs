@@ -1,21 +1,10 @@
-//! Content codings: which one a client wants, and their encoders, at levels that are fast enough for each request.
-//!
-//! The codecs are libraries. async-compression is not used around them, since it compresses on the thread that polls it,
-//! which here is the JS thread. An [`Encoder`] can move to a background thread for each large chunk.
+//! Content codings, and which one a client wants.
 
-use std::io::{self, Write};
-
-use flate2::Compression;
-use flate2::write::{GzEncoder, ZlibEncoder};
 use http::header::ACCEPT_ENCODING;
 use http::{HeaderMap, HeaderValue};
 use rackline_core::fields;
 use serde::Deserialize;
 use ts_rs::TS;
-
-const BROTLI_LEVEL: u32 = 4;
-const BROTLI_WINDOW_BITS: u32 = 20;
-const ZSTD_LEVEL: i32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, TS)]
 #[serde(rename_all = "lowercase")]
@@ -52,62 +41,6 @@ impl Coding {
         let rated = offered.map(|coding| (coding, named[coding as usize].unwrap_or(others)));
         let wanted = rated.filter(|&(_, quality)| quality > 0.0 && quality >= identity);
         wanted.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(coding, _)| coding)
-    }
-}
-
-pub(crate) enum Encoder {
-    Zstd(zstd::Encoder<'static, Vec<u8>>),
-    Br(Box<brotli::CompressorWriter<Vec<u8>>>),
-    Gzip(GzEncoder<Vec<u8>>),
-    Deflate(ZlibEncoder<Vec<u8>>),
-}
-
-impl Encoder {
-    /// With the input's `length`, zstd sizes its tables to fit.
-    pub(crate) fn new(coding: Coding, length: Option<u64>) -> io::Result<Self> {
-        Ok(match coding {
-            Coding::Zstd => {
-                let mut encoder = zstd::Encoder::new(Vec::new(), ZSTD_LEVEL)?;
-                encoder.set_pledged_src_size(length)?;
-                Self::Zstd(encoder)
-            }
-            Coding::Br => {
-                Self::Br(Box::new(brotli::CompressorWriter::new(Vec::new(), 4096, BROTLI_LEVEL, BROTLI_WINDOW_BITS)))
-            }
-            Coding::Gzip => Self::Gzip(GzEncoder::new(Vec::new(), Compression::default())),
-            Coding::Deflate => Self::Deflate(ZlibEncoder::new(Vec::new(), Compression::default())),
-        })
-    }
-
-    fn writer(&mut self) -> &mut dyn Write {
-        match self {
-            Self::Zstd(encoder) => encoder,
-            Self::Br(encoder) => encoder,
-            Self::Gzip(encoder) => encoder,
-            Self::Deflate(encoder) => encoder,
-        }
-    }
-
-    /// Gives all that is needed to decode the input so far.
-    pub(crate) fn flush(&mut self, input: &[u8]) -> io::Result<Vec<u8>> {
-        self.writer().write_all(input)?;
-        self.writer().flush()?;
-        Ok(std::mem::take(match self {
-            Self::Zstd(encoder) => encoder.get_mut(),
-            Self::Br(encoder) => encoder.get_mut(),
-            Self::Gzip(encoder) => encoder.get_mut(),
-            Self::Deflate(encoder) => encoder.get_mut(),
-        }))
-    }
-
-    pub(crate) fn finish(mut self, input: &[u8]) -> io::Result<Vec<u8>> {
-        self.writer().write_all(input)?;
-        match self {
-            Self::Zstd(encoder) => encoder.finish(),
-            Self::Br(encoder) => Ok(encoder.into_inner()),
-            Self::Gzip(encoder) => encoder.finish(),
-            Self::Deflate(encoder) => encoder.finish(),
-        }
     }
 }
 

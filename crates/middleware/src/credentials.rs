@@ -109,7 +109,5 @@ impl Gate {
 
 /// For a guard that can't judge a request just now.
 pub(crate) fn unavailable() -> Response {
-    let mut response = Response::plain(StatusCode::SERVICE_UNAVAILABLE);
-    response.headers.insert(http::header::RETRY_AFTER, HeaderValue::from_static("1"));
-    response
+    Response::plain(StatusCode::SERVICE_UNAVAILABLE)
 }

@@ -1,11 +1,12 @@
-//! tokio, for timers and for work that would block the JS thread. It starts when it is first needed.
+//! tokio, for timers and Redis, and for sockets where the event loop can't watch them.
+//! It starts when it is first needed.
 
 use std::io;
 
 use crate::executor::current;
 
-/// The most threads for files and compression.
-const BLOCKING_THREADS: usize = 8;
+/// Only the crate redis uses these, to look up a name for a subscription just after that has worked for a publisher.
+const BLOCKING_THREADS: usize = 2;
 
 /// Starts the background threads if they aren't running.
 pub fn try_background() -> io::Result<tokio::runtime::Handle> {
@@ -20,9 +21,4 @@ pub fn try_background() -> io::Result<tokio::runtime::Handle> {
 
 pub fn background() -> tokio::runtime::Handle {
     try_background().expect("the background threads start")
-}
-
-/// Runs work that blocks on a background thread. A panic in it is passed on.
-pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    background().spawn_blocking(work).await.expect("background work ends")
 }

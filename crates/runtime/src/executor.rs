@@ -176,11 +176,8 @@ impl Runtime {
         self.unclocked.set(0);
         while let Some(task) = self.next_task() {
             task.run();
-            if self.unclocked.replace(self.unclocked.get() + 1) >= TASKS_PER_CLOCK && !self.ready.borrow().is_empty() {
-                self.unclocked.set(0);
-                if self.is_spent() {
-                    break;
-                }
+            if self.has_ready() && self.is_spent_after_step() {
+                break;
             }
         }
         self.send_all();
@@ -243,7 +240,23 @@ impl Runtime {
     }
 
     pub(crate) fn is_spent(&self) -> bool {
-        !self.is_unbudgeted.get() && self.deadline.get().is_some_and(|deadline| Instant::now() >= deadline)
+        let is_spent =
+            !self.is_unbudgeted.get() && self.deadline.get().is_some_and(|deadline| Instant::now() >= deadline);
+        if is_spent {
+            // So that the turn ends with the running task.
+            self.unclocked.set(TASKS_PER_CLOCK);
+        }
+        is_spent
+    }
+
+    /// Counts a task or another short step, and reads the clock if it is time for that.
+    #[inline]
+    pub(crate) fn is_spent_after_step(&self) -> bool {
+        if self.unclocked.replace(self.unclocked.get() + 1) < TASKS_PER_CLOCK {
+            return false;
+        }
+        self.unclocked.set(0);
+        self.is_spent()
     }
 
     #[inline]

@@ -52,6 +52,16 @@ pub fn poll_budget(cx: &mut Context<'_>) -> Poll<()> {
     Poll::Ready(())
 }
 
+/// The same for a loop of very short steps. It reads the clock only now and then, and after a call of JS.
+#[inline]
+pub fn poll_step(cx: &mut Context<'_>) -> Poll<()> {
+    if current().is_spent_after_step() {
+        cx.waker().wake_by_ref();
+        return Poll::Pending;
+    }
+    Poll::Ready(())
+}
+
 /// For writing to a socket from outside of its task, during a turn or between two.
 #[inline]
 pub fn write_now<T>(write: impl FnOnce() -> T) -> T {

@@ -7,7 +7,7 @@ use std::task::Poll;
 use std::time::Duration;
 
 use rackline_runtime::{
-    Driver, KeepAlive, Runtime, block_on, blocking, current, poll_budget, sleep, spawn, start, within,
+    Driver, FILES, KeepAlive, Runtime, block_on, current, poll_budget, sleep, spawn, start, within,
 };
 
 type Log = Rc<RefCell<Vec<&'static str>>>;
@@ -100,7 +100,7 @@ fn timers_and_background_work_wake_their_task() {
     block_on(async move {
         assert_eq!(within(long, sleep(short)).await, Some(()));
         assert_eq!(within(short, sleep(long)).await, None);
-        assert_ne!(blocking(|| std::thread::current().id()).await, std::thread::current().id());
+        assert_ne!(FILES.run(|| std::thread::current().id()).await, std::thread::current().id());
     });
 }
 

@@ -5,25 +5,28 @@ use std::pin::pin;
 use std::rc::Rc;
 
 use tokio::io::AsyncReadExt;
-use tokio_rustls::TlsAcceptor;
 
 use crate::registry::Entry;
 use crate::socket::Stream;
 use crate::timed_stream::TimedStream;
+use crate::tls::Tls;
 use crate::watchdog::Shutdown;
 use crate::{http1, http2};
 
 const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n";
 
-pub(crate) async fn serve(stream: Box<dyn Stream>, tls: Option<TlsAcceptor>, entry: Entry) {
+pub(crate) async fn serve(stream: Box<dyn Stream>, tls: Option<Tls>, entry: Entry) {
     let entry = Rc::new(entry);
     entry.watchdog.wake_this_task().await;
     // A connection's errors are its peer's doing, and are not reported.
     entry.watchdog.unless(Shutdown::Abort, pin!(talk(stream, tls, &entry))).await;
 }
 
-async fn talk(mut stream: Box<dyn Stream>, tls: Option<TlsAcceptor>, entry: &Rc<Entry>) -> io::Result<()> {
+async fn talk(mut stream: Box<dyn Stream>, tls: Option<Tls>, entry: &Rc<Entry>) -> io::Result<()> {
     let (watchdog, mut is_http2) = (&entry.watchdog, None);
+    if watchdog.is_queued() && watchdog.unless(Shutdown::Graceful, Box::pin(entry.admitted())).await.is_none() {
+        return Ok(());
+    }
     if let Some(tls) = tls {
         let Some(secured) = watchdog.unless(Shutdown::Graceful, Box::pin(tls.accept(stream))).await else {
             return Ok(());

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::io;
 use std::pin::{Pin, pin};
 use std::rc::Rc;
@@ -17,12 +18,13 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use rackline_core::{Body, BodyError, Busy, ResponseBody, ResponseFuture, upgrade};
+use rackline_core::{Body, BodyError, Busy, Limits, ResponseBody, ResponseFuture, upgrade};
 use tokio::io::AsyncWriteExt;
 
 use crate::header_case::HeaderCase;
+use crate::http1_upload::Upload;
 use crate::registry::Entry;
-use crate::request_body::{RequestBody, Source};
+use crate::request_body::RequestBody;
 use crate::request_lines::RequestLines;
 use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
 use crate::trailers::Trailers;
@@ -34,41 +36,110 @@ const TIMED_OUT: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\n
 /// How long a request may stand still once its client has closed its side. One that only half-closed gets prompt replies.
 const HANGUP_GRACE: Duration = Duration::from_millis(250);
 
-pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<()> {
-    let (watchdog, limits) = (&entry.watchdog, &entry.connection.config.limits);
+type Connection = http1::Connection<TokioIo<TimedStream>, Service>;
+
+fn settings(limits: &Limits) -> http1::Builder {
     let head = limits.head.get() as usize;
-    let keeps_wire = Wire::is_kept(&entry.connection.config);
-    let (lines, trailers) = (Rc::new(RefCell::new(RequestLines::new(keeps_wire))), keeps_wire.then(Rc::default));
-    (io.lines, io.trailers, io.close_mode) = (Some(Rc::clone(&lines)), trailers.clone(), CloseMode::Deferred);
-    let mut connection = http1::Builder::new()
+    let mut builder = http1::Builder::new();
+    builder
+        // These two also limit a request's trailers.
         .max_headers(limits.headers.into())
         .max_header_size(head)
         .max_buf_size(BUFFER_BYTES.max(head))
         // The watchdog has its own, since hyper's also runs between requests.
         .header_read_timeout(None)
-        .serve_connection(TokioIo::new(io), Service { entry: Rc::clone(entry), lines, trailers });
-    let mut was_idle = false;
-    let result = {
-        let served = pin!(async {
-            let result = watchdog.unless(Shutdown::Graceful, &mut connection).await;
-            if result.is_some() || watchdog.shutdown() != Shutdown::Graceful {
-                return result;
-            }
-            was_idle = watchdog.is_idle();
-            Pin::new(&mut connection).graceful_shutdown();
-            watchdog.unless(Shutdown::TimedOut, &mut connection).await
-        });
-        // hyper doesn't read, and so can't see the client leave, while it holds input that it has no use for yet.
-        let Either::Left((result, _)) = select(served, pin!(watchdog.peer_left(HANGUP_GRACE))).await else {
-            return Ok(());
-        };
-        result
+        .keep_alive(true)
+        // The end of the input is how a client is seen to leave. `TimedStream` puts it off for a prompt reply.
+        .half_close(false)
+        // What is malformed is refused, since another parser may make something else of it.
+        .ignore_invalid_headers(false)
+        .allow_multiple_spaces_in_request_line_delimiters(false)
+        // The socket gathers a turn's small writes by itself, and a large body must not be copied.
+        .pipeline_flush(false)
+        .writev(true)
+        .auto_date_header(true);
+    builder
+}
+
+/// How one of hyper's connections has ended.
+enum Ending {
+    Done(hyper::Result<()>),
+    /// It is between requests, with a buffer that has grown. hyper never shrinks that, so a new one takes over.
+    Oversized,
+    /// The server is closing, and no request was running.
+    ClosedIdle(Option<hyper::Result<()>>),
+    /// The watchdog has ended it.
+    Stopped,
+    PeerLeft,
+}
+
+fn poll_hyper(connection: &mut Connection, service: &Service, cx: &mut Context<'_>) -> Poll<Ending> {
+    let watchdog = &service.entry.watchdog;
+    let mut was_quiet_at = None;
+    loop {
+        if let Poll::Ready(result) = Pin::new(&mut *connection).poll(cx) {
+            return Poll::Ready(Ending::Done(result));
+        }
+        if !(service.lines.borrow().is_oversized_at_rest() && watchdog.is_idle()) {
+            return Poll::Pending;
+        }
+        // hyper may have yielded just before it would have closed, so it must be seen to wait twice.
+        match was_quiet_at.replace(watchdog.progress()) {
+            None => {}
+            Some(progress) if progress == watchdog.progress() => return Poll::Ready(Ending::Oversized),
+            Some(_) => return Poll::Pending,
+        }
+    }
+}
+
+async fn drive(connection: &mut Connection, service: &Service) -> Ending {
+    let watchdog = &service.entry.watchdog;
+    let served = pin!(async {
+        match watchdog.unless(Shutdown::Graceful, poll_fn(|cx| poll_hyper(connection, service, cx))).await {
+            Some(ending) => return ending,
+            None if watchdog.shutdown() != Shutdown::Graceful => return Ending::Stopped,
+            None => {}
+        }
+        let was_idle = watchdog.is_idle();
+        Pin::new(&mut *connection).graceful_shutdown();
+        let result = watchdog.unless(Shutdown::TimedOut, connection).await;
+        if was_idle { Ending::ClosedIdle(result) } else { result.map_or(Ending::Stopped, Ending::Done) }
+    });
+    // hyper doesn't read, and so can't see the client leave, while it holds input that it has no use for yet.
+    match select(served, pin!(watchdog.peer_left(HANGUP_GRACE))).await {
+        Either::Left((ending, _)) => ending,
+        Either::Right(_) => Ending::PeerLeft,
+    }
+}
+
+pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<()> {
+    let (watchdog, config) = (&entry.watchdog, &entry.connection.config);
+    let keeps_wire = Wire::is_kept(config);
+    let service = Service {
+        entry: Rc::clone(entry),
+        lines: Rc::new(RefCell::new(RequestLines::new(keeps_wire))),
+        trailers: keeps_wire.then(Rc::default),
     };
-    let parts = connection.into_parts();
-    let mut io = parts.io.into_inner();
+    io.lines = Some(Rc::clone(&service.lines));
+    io.trailers = service.trailers.clone();
+    io.close_mode = CloseMode::Deferred;
+    let (result, was_idle, read_ahead) = loop {
+        let mut connection = settings(&config.limits).serve_connection(TokioIo::new(io), service.clone());
+        let ending = drive(&mut connection, &service).await;
+        let parts = connection.into_parts();
+        io = parts.io.into_inner();
+        match ending {
+            Ending::Oversized => service.lines.borrow_mut().has_large_buffer = false,
+            Ending::Done(result) => break (Some(result), false, parts.read_buf),
+            Ending::ClosedIdle(result) => break (result, true, parts.read_buf),
+            Ending::Stopped => break (None, false, parts.read_buf),
+            Ending::PeerLeft => return Ok(()),
+        }
+    };
     (io.lines, io.trailers) = (None, None);
     if let (Some(Ok(())), Some(outgoing)) = (&result, entry.tunnel.take()) {
-        io.unread = [&parts.read_buf[..], &io.unread].concat()[..].into();
+        io.unread = [&read_ahead[..], &io.unread].concat()[..].into();
+        drop(read_ahead);
         if let Some(takeover) = upgrade::take_takeover(outgoing.exchange()) {
             crate::upgraded::hand_over(io, Rc::clone(entry), takeover);
             outgoing.complete();
@@ -95,26 +166,7 @@ pub(crate) async fn end(mut io: TimedStream, watchdog: &Watchdog, was_idle: bool
     AsyncWriteExt::shutdown(&mut io).await
 }
 
-struct Upload(Incoming, Option<Rc<Wire>>);
-
-impl Source for Upload {
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
-        let keep_trailers = |frame: Frame<Bytes>| {
-            if let Some((wire, trailers)) = self.1.as_ref().zip(frame.into_trailers().ok()) {
-                wire.request_trailers.get_or_init(|| trailers);
-            }
-            Bytes::new()
-        };
-        // hyper sends `100 Continue` at the first read.
-        let frame = Pin::new(&mut self.0).poll_frame(cx);
-        frame.map_ok(|frame| frame.into_data().unwrap_or_else(keep_trailers)).map_err(|_| BodyError::Broken)
-    }
-
-    fn has_ended(&self) -> bool {
-        self.0.is_end_stream()
-    }
-}
-
+#[derive(Clone)]
 struct Service {
     entry: Rc<Entry>,
     lines: Rc<RefCell<RequestLines>>,
@@ -135,7 +187,7 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
         let body = (!body.is_end_stream()).then(|| {
             let waits = head.headers.contains_key(EXPECT);
             let inbound = RequestBody::new(
-                Upload(body, wire.clone()),
+                Upload::new(body, wire.clone()),
                 Busy::new(watchdog),
                 connection.config.timeouts.stall.0,
                 waits,
@@ -179,10 +231,13 @@ impl Future for Reply {
                 lines.borrow_mut().release();
                 cx.waker().wake_by_ref();
             }
-            if self.entry.registry.closing.get() || response.status() == StatusCode::REQUEST_TIMEOUT {
+            let is_streamed = response.body().remaining().is_none();
+            // A stream may never end, and so would make no room.
+            let makes_way = !is_streamed && self.entry.watchdog.take_wish_to_close();
+            if self.entry.registry.closing.get() || makes_way || response.status() == StatusCode::REQUEST_TIMEOUT {
                 response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
             }
-            let (is_streamed, version) = (response.body().remaining().is_none(), response.body().exchange().version);
+            let version = response.body().exchange().version;
             // With no length and no chunks, a plain close would say that the body is whole.
             if is_streamed && version == Version::HTTP_10 {
                 self.entry.watchdog.reset_on_close(true);

@@ -5,20 +5,20 @@
 use std::cell::{Cell, RefCell};
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 use std::task::{Context, Poll, ready};
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use h2::server::{Builder, Connection, SendResponse};
-use h2::{Reason, RecvStream, SendStream};
-use http::header::{CONTENT_LENGTH, DATE, EXPECT};
-use http::{HeaderMap, HeaderValue, StatusCode};
-use rackline_core::{Body, BodyError, Busy, Limits, ResponseBody, ResponseFuture, fields};
+use h2::{Reason, RecvStream};
+use http::header::EXPECT;
+use rackline_core::{Body, Busy, Limits, ResponseFuture, fields};
 use rackline_runtime as runtime;
 
+use crate::http2_download::{Piece, send_body, send_head};
+use crate::http2_upload::Upload;
 use crate::registry::Entry;
-use crate::request_body::{RequestBody, Source};
+use crate::request_body::RequestBody;
 use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
 use crate::watchdog::Shutdown;
 use crate::wire::Wire;
@@ -39,6 +39,8 @@ const MAX_STREAM_ERRORS: usize = 1024;
 /// Frames that were on their way to a stream which the server has reset are ignored for so long, and not taken for errors.
 const RESET_MEMORY: Duration = Duration::from_secs(30);
 
+const MAX_SHORT_FRAMES: usize = 32 * 1024;
+
 fn settings(limits: &Limits) -> Builder {
     let mut builder = Builder::new();
     builder
@@ -48,6 +50,10 @@ fn settings(limits: &Limits) -> Builder {
         .initial_connection_window_size(BUFFER_BYTES as u32 * (MAX_STREAMS + 1))
         // The smallest frames that the protocol allows keep one stream from holding up the others.
         .max_frame_size(16 * 1024)
+        // The protocol's own default, which is enough for a browser's headers.
+        .header_table_size(4096)
+        // h2 counts up to 256 bytes for each short frame that it holds. They are taken from it after every few reads.
+        .data_frame_budget(256 * MAX_SHORT_FRAMES)
         .max_send_buffer_size(BUFFER_BYTES)
         .max_header_list_size(limits.head.get().saturating_mul(HEAD_SLACK))
         // While JS is busy, cancelled requests pile up unread.
@@ -95,7 +101,7 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> Result<(), 
 
 /// Drives the connection to its end, and starts a task for each request.
 fn poll_requests(
-    connection: &mut Connection<TimedStream, Bytes>,
+    connection: &mut Connection<TimedStream, Piece>,
     entry: &Rc<Entry>,
     budget: &Rc<CancelBudget>,
     cx: &mut Context<'_>,
@@ -112,13 +118,18 @@ fn poll_requests(
     Poll::Ready(Ok(()))
 }
 
-fn start(request: http::Request<RecvStream>, respond: SendResponse<Bytes>, entry: Rc<Entry>, budget: Rc<CancelBudget>) {
+fn start(request: http::Request<RecvStream>, respond: SendResponse<Piece>, entry: Rc<Entry>, budget: Rc<CancelBudget>) {
     let (Entry { app, watchdog, connection, .. }, respond) = (&*entry, Rc::new(RefCell::new(respond)));
     let ((head, stream), stall) = (request.into_parts(), connection.config.timeouts.stall.0);
     let wire = Wire::is_kept(&connection.config).then(Rc::<Wire>::default);
     let body = (!stream.is_end_stream()).then(|| {
         let waits = fields::list(&head.headers, EXPECT).any(|expected| expected.eq_ignore_ascii_case("100-continue"));
-        let upload = Upload { stream, wire: wire.clone(), awaits_continue: waits.then(|| Rc::downgrade(&respond)) };
+        let upload = Upload::start(
+            stream,
+            connection.config.memory.lease(),
+            wire.clone(),
+            waits.then(|| Rc::downgrade(&respond)),
+        );
         let length = fields::content_length(&head.headers).filter(|_| !waits);
         Body::stream(RequestBody::new(upload, Busy::new(watchdog), stall, waits), length)
     });
@@ -139,110 +150,4 @@ fn start(request: http::Request<RecvStream>, respond: SendResponse<Bytes>, entry
             stream.send_reset(reason);
         }
     });
-}
-
-fn date() -> HeaderValue {
-    thread_local! {
-        static LATEST: RefCell<(u64, HeaderValue)> = const { RefCell::new((0, HeaderValue::from_static(""))) };
-    }
-    let now = SystemTime::now();
-    let second = now.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-    LATEST.with_borrow_mut(|latest| {
-        if latest.0 != second {
-            *latest = (second, fields::date_value(now));
-        }
-        latest.1.clone()
-    })
-}
-
-/// HTTP/2 forbids the fields of a connection, and the space around a value that HTTP/1 ignores (RFC 9113, section 8.2).
-fn make_well_formed(headers: &mut HeaderMap) {
-    fields::remove_hop_by_hop(headers);
-    for value in headers.values_mut() {
-        let trimmed = value.as_bytes().trim_ascii();
-        if trimmed.len() < value.len()
-            && let Ok(trimmed) = HeaderValue::from_bytes(trimmed)
-        {
-            *value = trimmed;
-        }
-    }
-}
-
-fn send_head(
-    response: http::Response<ResponseBody>,
-    respond: &mut SendResponse<Bytes>,
-) -> Result<(SendStream<Bytes>, ResponseBody), h2::Error> {
-    let (mut head, body) = response.into_parts();
-    make_well_formed(&mut head.headers);
-    head.headers.entry(DATE).or_insert_with(date);
-    if let Some(length) = body.remaining().filter(|_| !body.is_complete()) {
-        head.headers.insert(CONTENT_LENGTH, length.into());
-    }
-    Ok((respond.send_response(http::Response::from_parts(head, ()), body.is_complete())?, body))
-}
-
-/// An error is what to reset the stream with.
-async fn send_body(stream: &mut SendStream<Bytes>, body: &mut ResponseBody, stall: Duration) -> Result<(), Reason> {
-    while !body.is_complete() {
-        let next = poll_fn(|cx| match stream.poll_reset(cx) {
-            Poll::Ready(_) => Poll::Ready(Some(Err(BodyError::Broken))),
-            Poll::Pending => body.poll_chunk(cx),
-        });
-        let mut chunk = next.await.transpose().map_err(|_| Reason::INTERNAL_ERROR)?.unwrap_or_default();
-        let wire = Wire::of(body.exchange()).filter(|_| chunk.is_empty() && body.is_complete());
-        if let Some(mut trailers) = wire.and_then(|wire| wire.reply_trailers.take()) {
-            make_well_formed(&mut trailers);
-            return stream.send_trailers(*trailers).map_err(|_| Reason::CANCEL);
-        }
-        loop {
-            stream.reserve_capacity(chunk.len().min(BUFFER_BYTES));
-            if stream.capacity() == 0 && !chunk.is_empty() {
-                let room = Box::pin(runtime::within_peer_limit(stall, poll_fn(|cx| stream.poll_capacity(cx)))).await;
-                room.flatten().and_then(Result::ok).ok_or(Reason::CANCEL)?;
-            }
-            let piece = chunk.split_to(chunk.len().min(stream.capacity()));
-            let is_last = chunk.is_empty() && body.is_complete();
-            if is_last || !piece.is_empty() {
-                stream.send_data(piece, is_last).map_err(|_| Reason::CANCEL)?;
-            }
-            if chunk.is_empty() {
-                break;
-            }
-        }
-    }
-    Ok(())
-}
-
-/// A request's body.
-struct Upload {
-    stream: RecvStream,
-    wire: Option<Rc<Wire>>,
-    /// Where to send `100 Continue` at the first read. It leads nowhere once the reply has begun.
-    awaits_continue: Option<Weak<RefCell<SendResponse<Bytes>>>>,
-}
-
-impl Source for Upload {
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
-        if let Some(respond) = self.awaits_continue.take().and_then(|respond| respond.upgrade()) {
-            let mut interim = http::Response::new(());
-            *interim.status_mut() = StatusCode::CONTINUE;
-            // This fails only on a stream that is gone, which the read will show.
-            let _ = respond.borrow_mut().send_informational(interim);
-        }
-        // A reset is a break whatever its code, since the body's end has not come.
-        let chunk = ready!(self.stream.poll_data(cx)).map(|chunk| chunk.map_err(|_| BodyError::Broken));
-        if let Some(Ok(chunk)) = &chunk {
-            let _ = self.stream.flow_control().release_capacity(chunk.len());
-        }
-        if let (None, Some(wire)) = (&chunk, &self.wire)
-            && let Ok(Some(trailers)) = ready!(self.stream.poll_trailers(cx))
-        {
-            wire.request_trailers.get_or_init(|| trailers);
-        }
-        Poll::Ready(chunk)
-    }
-
-    fn has_ended(&self) -> bool {
-        self.stream.is_end_stream()
-    }
 }

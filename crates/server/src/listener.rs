@@ -1,5 +1,6 @@
 //! One listening socket: accepts connections, and closes them gracefully.
 
+use std::cell::RefCell;
 use std::future::poll_fn;
 use std::io;
 use std::net::SocketAddr;
@@ -8,7 +9,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::select;
-use rackline_core::{App, ConnectionInfo, Networks, Peer, ServerConfig, SetupError, upgrade};
+use rackline_core::{App, ConnectionInfo, Memory, Networks, Peer, ServerConfig, SetupError, upgrade};
 use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, report};
 use socket2::Socket;
@@ -18,6 +19,7 @@ use crate::adopted::{Adoption, ConnectionHandle};
 use crate::bind::Bound;
 use crate::connection;
 use crate::options::{ListenOptions, Pem};
+use crate::places::Places;
 use crate::registry::Registry;
 use crate::socket::{Accepted, Acceptor};
 use crate::tls::Tls;
@@ -34,7 +36,8 @@ const MAX_BUSY_POLL: u32 = 1_000_000;
 pub struct Listener {
     app: Rc<App>,
     config: Rc<ServerConfig>,
-    tls: Option<Tls>,
+    tls: Option<RefCell<Tls>>,
+    places: Option<Rc<Places>>,
     trust_unix: bool,
     busy_poll: Duration,
     registry: Rc<Registry>,
@@ -107,15 +110,19 @@ impl Listener {
         port: u16,
     ) -> Rc<Self> {
         config.extensions.get_or_insert_with(|| upgrade::HasSockets);
+        let memory = Memory::new(options.limits.memory.map(Into::into));
+        memory.allow_for(options.limits.body);
         let listener = Rc::new(Self {
             config: Rc::new(ServerConfig {
                 port,
                 limits: options.limits,
                 timeouts: options.timeouts,
                 trusted,
+                memory,
                 ..config
             }),
-            tls,
+            tls: tls.map(RefCell::new),
+            places: options.limits.connections.map(|count| Rc::new(Places::new(count.get()))),
             busy_poll: Duration::from_micros(options.busy_poll.into()),
             trust_unix: options.trust_proxy.iter().any(|entry| entry == "unix"),
             app,
@@ -156,17 +163,22 @@ impl Listener {
         let config = Rc::clone(&self.config);
         let connection =
             ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some(), id };
-        let mut entry = self.registry.add(&self.app, connection, Watchdog::new(control, self.busy_poll));
+        let mut entry = self.registry.add(
+            &self.app,
+            connection,
+            Watchdog::new(control, self.busy_poll, self.places.as_ref().map(Places::claim)),
+        );
         entry.on_close = on_close;
         let handle = ConnectionHandle(Rc::downgrade(&entry.watchdog));
-        runtime::spawn(connection::serve(stream, self.tls.as_ref().map(|tls| tls.acceptor.clone()), entry));
+        runtime::spawn(connection::serve(stream, self.tls.as_ref().map(|tls| tls.borrow().clone()), entry));
         handle
     }
 
-    /// For the handshakes from now on.
+    /// For the connections from now on. Unless all of the new certificates are good, the old ones stay.
     pub fn set_tls(&self, pems: &[Pem]) -> Result<(), SetupError> {
         let plain = || SetupError::conflict("setTls can't turn TLS on. Give the server a \"tls\" when it starts.");
-        self.tls.as_ref().ok_or_else(plain)?.replace(pems)
+        self.tls.as_ref().ok_or_else(plain)?.replace(Tls::new(pems)?);
+        Ok(())
     }
 
     pub fn config(&self) -> &Rc<ServerConfig> {
@@ -181,6 +193,10 @@ impl Listener {
         let mut reported = false;
         loop {
             poll_fn(runtime::poll_budget).await;
+            // One connection past the limit is accepted, which shows that room is needed. The rest stay in the backlog.
+            if let Some(places) = &self.places {
+                places.none_waits().await;
+            }
             match poll_fn(|cx| acceptor.poll_accept(cx)).await {
                 Ok(accepted) => drop(self.serve(accepted, Adoption::default())),
                 Err(error)

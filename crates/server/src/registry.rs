@@ -2,14 +2,14 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rackline_core::{App, ConnectionInfo, ResponseBody, Timeouts};
 use rackline_runtime as runtime;
 use slab::Slab;
 use tokio::sync::Notify;
 
-use crate::watchdog::{Shutdown, Watchdog};
+use crate::watchdog::{IDLE_GRACE, Shutdown, Watchdog};
 
 const QUIET_AT_CLOSE: Duration = Duration::from_millis(100);
 
@@ -31,6 +31,30 @@ pub(crate) struct Entry {
     pub(crate) tunnel: Cell<Option<Box<ResponseBody>>>,
     pub(crate) on_close: Option<Box<dyn FnOnce()>>,
     key: usize,
+}
+
+impl Entry {
+    /// Ends when a connection that is past `limits.connections` has a place. It has another connection make way.
+    pub(crate) async fn admitted(&self) {
+        let Some(claim) = &self.watchdog.claim else { return };
+        let places = &claim.places;
+        let _turn = places.turn.lock().await;
+        loop {
+            claim.take_place();
+            if claim.has_place() {
+                return self.watchdog.note_idle();
+            }
+            let (has_idle, closable) = self.registry.longest_idle();
+            // Else clients that never pause would keep their places for ever.
+            places.wants_close.set(closable.is_none());
+            match closable {
+                Some(idle) => idle.make_way(),
+                None if has_idle => {}
+                None => drop(runtime::before(places.became_idle.notified(), places.has_room()).await),
+            }
+            runtime::within(IDLE_GRACE, places.has_room()).await;
+        }
+    }
 }
 
 impl Drop for Entry {
@@ -56,6 +80,15 @@ impl Registry {
             on_close: None,
             key,
         }
+    }
+
+    /// Whether any connection is idle, and of those that may be closed now, the one that has been idle longest.
+    fn longest_idle(&self) -> (bool, Option<Rc<Watchdog>>) {
+        let (connections, now) = (self.connections.borrow(), Instant::now());
+        let mut idle = connections.iter().filter_map(|(_, watchdog)| Some((watchdog.idleness()?, watchdog))).peekable();
+        let has_idle = idle.peek().is_some();
+        let longest = idle.filter(|(grace, _)| grace.end <= now).min_by_key(|(grace, _)| grace.start);
+        (has_idle, longest.map(|(_, watchdog)| Rc::clone(watchdog)))
     }
 
     pub(crate) fn begin_closing(&self) {

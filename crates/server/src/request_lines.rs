@@ -56,6 +56,8 @@ pub(crate) struct RequestLines {
     has_bare_line_feed: bool,
     /// The last byte of the input so far, for a line end that is split.
     last_byte: u8,
+    /// hyper has offered more room for a read than it does at first.
+    pub(crate) has_large_buffer: bool,
 }
 
 fn needs_mask(byte: u8) -> bool {
@@ -75,6 +77,17 @@ fn path_offset(line: &[u8]) -> Option<usize> {
 impl RequestLines {
     pub(crate) fn new(keeps_heads: bool) -> Self {
         Self { head: keeps_heads.then(Vec::new), ..Self::default() }
+    }
+
+    /// Whether the next byte would begin a request.
+    #[inline]
+    pub(crate) fn is_between_requests(&self) -> bool {
+        self.state == State::RequestLine && self.line.is_empty() && !self.is_held
+    }
+
+    #[inline]
+    pub(crate) fn is_oversized_at_rest(&self) -> bool {
+        self.has_large_buffer && self.is_between_requests()
     }
 
     /// The head that hyper has just parsed, if heads are kept.

@@ -19,6 +19,9 @@ use crate::watchdog::{LINGER_PAUSE, Shutdown, Watchdog};
 /// The most that is buffered for one connection in each direction, or for one HTTP/2 stream.
 pub(crate) const BUFFER_BYTES: usize = 256 * 1024;
 
+/// hyper's buffer has no more room than this until large reads have made it grow.
+const USUAL_ROOM: usize = 16 * 1024;
+
 /// Reads in a row after which the turn's budget is looked at.
 const READS_PER_CHECK: u8 = 4;
 
@@ -137,7 +140,14 @@ impl AsyncRead for TimedStream {
     fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let before = buf.filled().len();
+        if let Some(lines) = this.lines.as_ref().filter(|_| buf.remaining() > USUAL_ROOM) {
+            lines.borrow_mut().has_large_buffer = true;
+        }
         if !this.unread.is_empty() {
+            // Each of a pipeline's requests may call JS.
+            if this.lines.as_ref().is_some_and(|lines| lines.borrow().is_between_requests()) {
+                ready!(runtime::poll_step(cx));
+            }
             let room = this.unread.len().min(buf.remaining());
             let count = Self::pass(this.lines.as_deref(), &mut this.unread[..room]);
             buf.put_slice(&this.unread[..count]);
@@ -148,6 +158,11 @@ impl AsyncRead for TimedStream {
         } else {
             let reads = std::mem::take(&mut this.reads);
             if reads == READS_PER_CHECK {
+                // h2 queues every frame that it reads, until the stream's own task has had its turn.
+                if this.watchdog.multiplexed.get() {
+                    cx.waker().wake_by_ref();
+                    return Poll::Pending;
+                }
                 ready!(poll_budget(cx));
             }
             ready!(Pin::new(&mut this.stream).poll_read(cx, buf))?;

@@ -6,17 +6,23 @@ use std::future::poll_fn;
 use std::pin::Pin;
 use std::rc::Weak;
 use std::task::{Poll, Waker};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rackline_core::{Activity, Timeouts};
 use rackline_runtime as runtime;
 
+use crate::places::Claim;
 use crate::socket::Control;
 
 /// Closing on unread input would reset the connection, and take with it what the peer has not read yet. So the input is
 /// discarded first: until it ends, or pauses for this long, or has gone on for `LINGER_LIMIT`.
 pub(crate) const LINGER_PAUSE: Duration = Duration::from_secs(5);
 const LINGER_LIMIT: Duration = Duration::from_secs(30);
+
+/// How long a connection must have been idle before it makes way for another. A client that has just had its reply may be
+/// sending its next request. One that has sent none yet, or has been asked to close, gets longer.
+pub(crate) const IDLE_GRACE: Duration = Duration::from_millis(100);
+const LONG_IDLE_GRACE: Duration = Duration::from_secs(1);
 
 /// How a connection is told to end. A later one overrides an earlier one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,10 +67,14 @@ pub(crate) struct Watchdog {
     /// HTTP/2 reads and writes frames that say nothing of any request's progress.
     pub(crate) multiplexed: Cell<bool>,
     was_busy_at_drain: Cell<bool>,
+    /// Under `limits.connections`.
+    pub(crate) claim: Option<Claim>,
+    /// It is kept up only with a claim.
+    idle_since: Cell<Instant>,
 }
 
 impl Watchdog {
-    pub(crate) fn new(socket: Weak<dyn Control>, busy_poll: Duration) -> Self {
+    pub(crate) fn new(socket: Weak<dyn Control>, busy_poll: Duration, claim: Option<Claim>) -> Self {
         let (resets_on_close, shutdown, waker, phase, busy, waited, write_blocked, progress, stalled, multiplexed) =
             Default::default();
         Self {
@@ -81,6 +91,8 @@ impl Watchdog {
             stalled,
             multiplexed,
             was_busy_at_drain: Cell::new(false),
+            claim,
+            idle_since: Cell::new(runtime::current().now()),
         }
     }
 
@@ -177,7 +189,7 @@ impl Watchdog {
     }
 
     pub(crate) fn did_write(&self, blocked: bool) {
-        self.write_blocked.set(blocked);
+        self.did_flush(blocked);
         if !blocked {
             self.progress.update(|count| count.wrapping_add(1));
             self.stalled.set(0);
@@ -186,16 +198,22 @@ impl Watchdog {
 
     pub(crate) fn start_lingering(&self) {
         self.phase.set(Phase::Lingering);
+        self.note_idle();
         self.waited.set(0);
         self.stalled.set(0);
     }
 
     /// TLS takes bytes at once, and blocks in the flush.
     pub(crate) fn did_flush(&self, blocked: bool) {
-        self.write_blocked.set(blocked);
+        if self.write_blocked.replace(blocked) && !blocked {
+            self.note_idle();
+        }
     }
 
     pub(crate) fn sweep(&self, interval: Duration, timeouts: &Timeouts) {
+        if self.is_queued() {
+            return;
+        }
         // The first sweep after a reset may come at once, so it counts for nothing.
         let count = |sweeps: &Cell<u32>| interval * sweeps.replace(sweeps.get().saturating_add(1));
         if self.phase.get() == Phase::Lingering {
@@ -236,6 +254,44 @@ impl Watchdog {
             self.phase.set(Phase::NextRequest);
             self.waited.set(0);
         }
+        self.note_idle();
+    }
+
+    /// Whether it waits for a place.
+    pub(crate) fn is_queued(&self) -> bool {
+        self.claim.as_ref().is_some_and(|claim| !claim.has_place())
+    }
+
+    #[inline]
+    pub(crate) fn note_idle(&self) {
+        if let Some(claim) = &self.claim {
+            self.idle_since.set(runtime::current().now());
+            claim.places.became_idle.notify_waiters();
+        }
+    }
+
+    /// Whether the reply at hand is to close the connection, to make way for one that waits.
+    #[inline]
+    pub(crate) fn take_wish_to_close(&self) -> bool {
+        self.claim.as_ref().is_some_and(|claim| claim.places.wants_close.take())
+    }
+
+    /// For a connection that could make way: since when it is idle, and from when on it may be closed.
+    pub(crate) fn idleness(&self) -> Option<std::ops::Range<Instant>> {
+        let grace = match (self.phase.get(), self.shutdown()) {
+            _ if self.is_queued() || !self.is_idle() => return None,
+            (Phase::RestOfHead, _) | (_, Shutdown::Abort) => return None,
+            (Phase::NextRequest, Shutdown::None) => IDLE_GRACE,
+            _ => LONG_IDLE_GRACE,
+        };
+        Some(self.idle_since.get()..self.idle_since.get() + grace)
+    }
+
+    /// Closes an idle connection: politely at first, and at once if it has been asked before or only lingers.
+    pub(crate) fn make_way(&self) {
+        let is_open = self.shutdown() == Shutdown::None && self.phase.get() != Phase::Lingering;
+        self.shut_down(if is_open { Shutdown::Graceful } else { Shutdown::Abort });
+        self.note_idle();
     }
 }
 

@@ -11,7 +11,7 @@ use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, StatusCode};
 use rackline_core::options::parse_options;
 use rackline_core::{App, Body, Layer, Middleware, Outcome, Request, Response, Role, ServerConfig, SetupError, fields};
-use rackline_runtime::{block_on, blocking};
+use rackline_runtime::{FILES, block_on};
 use rackline_server::{Listener, bind};
 use serde_json::json;
 
@@ -112,13 +112,14 @@ fn check(middleware: &[Rc<dyn Layer>], cases: &[(&str, &str, &str)]) {
     let text = block_on(async move {
         let options = parse_options("listen", r#"{"port":0}"#).unwrap();
         let port = Listener::start(app, ServerConfig::default(), &options, || bind(&options)).unwrap().port();
-        blocking(move || {
-            let (mut socket, mut text) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-            socket.write_all(requests.as_bytes()).unwrap();
-            socket.read_to_string(&mut text).unwrap();
-            text
-        })
-        .await
+        FILES
+            .run(move || {
+                let (mut socket, mut text) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
+                socket.write_all(requests.as_bytes()).unwrap();
+                socket.read_to_string(&mut text).unwrap();
+                text
+            })
+            .await
     });
     let replies: Vec<_> = text.split("HTTP/1.1 ").skip(1).collect();
     assert_eq!(replies.len(), cases.len(), "{text}");

@@ -1,8 +1,10 @@
 //! What frames are made of, and those that the server sends.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::rc::Rc;
 
-use bytes::Bytes;
+use rackline_core::{Lease, Memory};
 
 use crate::deflate;
 
@@ -56,26 +58,37 @@ impl Header {
     }
 }
 
+/// A payload that waits in any number of queues, and counts once against the memory of the first one's server.
+pub(crate) struct SharedPayload {
+    pub(crate) bytes: Box<[u8]>,
+    _lease: Lease,
+}
+
 /// One frame, ready to be sent to any number of sockets.
 pub(crate) struct Frame<'a> {
     pub(crate) header: Header,
-    borrowed: &'a [u8],
-    /// Made when a socket has to keep the payload, and then shared by all that do.
-    owned: OnceCell<Bytes>,
+    payload: Cow<'a, [u8]>,
+    /// Made when a socket has to keep the payload.
+    shared: OnceCell<Rc<SharedPayload>>,
 }
 
 impl<'a> Frame<'a> {
     #[inline]
-    pub(crate) fn new(opcode: u8, payload: &'a [u8]) -> Self {
-        Self { header: Header::new(opcode, payload.len()), borrowed: payload, owned: OnceCell::new() }
+    pub(crate) fn new(opcode: u8, payload: impl Into<Cow<'a, [u8]>>) -> Self {
+        let payload = payload.into();
+        Self { header: Header::new(opcode, payload.len()), payload, shared: OnceCell::new() }
     }
 
     pub(crate) fn payload(&self) -> &[u8] {
-        self.owned.get().map_or(self.borrowed, |owned| owned)
+        &self.payload
     }
 
-    pub(crate) fn shared_payload(&self) -> &Bytes {
-        self.owned.get_or_init(|| Bytes::copy_from_slice(self.borrowed))
+    pub(crate) fn shared_payload(&self, memory: &Memory) -> Rc<SharedPayload> {
+        Rc::clone(self.shared.get_or_init(|| {
+            let mut lease = memory.lease();
+            lease.resize(self.payload.len());
+            Rc::new(SharedPayload { bytes: self.payload().into(), _lease: lease })
+        }))
     }
 }
 
@@ -100,11 +113,7 @@ impl<'a> Message<'a> {
         if !(deflate::MIN_BYTES..=limit).contains(&payload.len()) {
             return &self.plain;
         }
-        let compress = || {
-            let bytes = Bytes::from(deflate::compress(payload)?);
-            let header = Header::new(COMPRESSED | self.kind as u8, bytes.len());
-            Some(Frame { header, borrowed: &[], owned: bytes.into() })
-        };
+        let compress = || Some(Frame::new(COMPRESSED | self.kind as u8, deflate::compress(payload)?));
         self.compressed.get_or_init(compress).as_ref().unwrap_or(&self.plain)
     }
 }

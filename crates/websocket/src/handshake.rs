@@ -69,6 +69,9 @@ impl Endpoint {
         ] {
             response.headers.extend(value.map(|value| (name, HeaderValue::from_str(value).expect("ASCII"))));
         }
-        (response, Some(Agreed { options, protocol, compress_limit: compress_limit.unwrap_or(0) }))
+        let config = Rc::clone(&request.exchange().connection.config);
+        // A message may be held compressed and inflated at once.
+        config.memory.allow_for((2 * options.max_message).max(options.max_queued).into());
+        (response, Some(Agreed { options, config, protocol, compress_limit: compress_limit.unwrap_or(0) }))
     }
 }

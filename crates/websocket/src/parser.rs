@@ -1,6 +1,6 @@
 //! Reads a client's frames, however they are split. It holds only the bytes of an unfinished message that have arrived.
 
-use crate::deflate::{self, InflateError};
+use crate::deflate::{InflateError, Inflation};
 use crate::frame::{CLOSE, COMPRESSED, CONTINUATION, FINAL, Kind, MAX_CONTROL_BYTES, PING, PONG, code};
 
 #[derive(Debug, PartialEq, Eq)]
@@ -46,6 +46,8 @@ pub struct Parser {
     partial: Vec<u8>,
     current: Option<Current>,
     message: Option<Unfinished>,
+    /// A whole message, which comes before any further input.
+    inflating: Option<Box<(Kind, Inflation)>>,
 }
 
 fn header_size(start: &[u8]) -> usize {
@@ -55,6 +57,11 @@ fn header_size(start: &[u8]) -> usize {
         Some(127) => 14,
         Some(_) => 6,
     }
+}
+
+/// The most bytes that a message may have on the wire. Those that don't compress grow a little.
+fn longest(max_message: usize, is_compressed: bool) -> usize {
+    max_message + if is_compressed { max_message / 8 + 64 } else { 0 }
 }
 
 fn unmask(bytes: &mut [u8], mask: &mut [u8; 4]) {
@@ -81,39 +88,73 @@ fn read_close(payload: &[u8]) -> Result<Event<'_>, Violation> {
 
 impl Parser {
     pub fn new(max_message: usize, takes_compressed: bool) -> Self {
-        Self { max_message, takes_compressed, partial: Vec::new(), current: None, message: None }
+        Self { max_message, takes_compressed, partial: Vec::new(), current: None, message: None, inflating: None }
     }
 
-    /// Reads all of `input`, which it unmasks in place. It must not be called again after a violation.
-    pub fn feed(&mut self, mut input: &mut [u8], mut emit: impl FnMut(Event<'_>)) -> Result<(), Violation> {
-        while !input.is_empty() {
-            let mut frame = match self.current.take() {
+    /// Whether it has work to do without more input.
+    pub fn is_inflating(&self) -> bool {
+        self.inflating.is_some()
+    }
+
+    /// The memory that an unfinished message takes.
+    pub(crate) fn held_bytes(&self) -> usize {
+        let inflating = self.inflating.as_deref().map_or(0, |(_, inflation)| inflation.held_bytes());
+        inflating + self.message.as_ref().map_or(0, |message| message.bytes.capacity())
+    }
+
+    /// Forgets an unfinished message. No input may follow.
+    pub(crate) fn clear(&mut self) {
+        self.message = None;
+        self.inflating = None;
+    }
+
+    /// Does one short piece of work: it inflates a slice, or takes one frame off `input`, which it unmasks in place. That
+    /// gives at most one event. It must not be called again after a violation.
+    pub fn step(&mut self, input: &mut &mut [u8], mut emit: impl FnMut(Event<'_>)) -> Result<(), Violation> {
+        if let Some(inflating) = self.inflating.take() {
+            return self.inflate(inflating, emit);
+        }
+        let mut frame = match self.current.take() {
+            Some(frame) => frame,
+            None => match self.read_header(input)? {
                 Some(frame) => frame,
-                None => match self.read_header(&mut input)? {
-                    Some(frame) => frame,
-                    None => break,
-                },
-            };
-            let payload;
-            (payload, input) = input.split_at_mut(frame.remaining.min(input.len()));
-            unmask(payload, &mut frame.mask);
-            frame.remaining -= payload.len();
-            self.current = (frame.remaining > 0).then_some(frame);
-            if frame.first & CLOSE == 0 {
-                self.read_data(payload, frame.remaining == 0 && frame.first & FINAL != 0, &mut emit)?;
-                continue;
-            }
-            self.partial.extend_from_slice(payload);
-            if frame.remaining == 0 {
-                let payload = std::mem::take(&mut self.partial);
-                match frame.first & !FINAL {
-                    CLOSE => emit(read_close(&payload)?),
-                    PING => emit(Event::Ping(&payload)),
-                    _ => {}
-                }
+                None => return Ok(()),
+            },
+        };
+        let payload = input.split_off_mut(..frame.remaining.min(input.len())).expect("it is in range");
+        unmask(payload, &mut frame.mask);
+        frame.remaining -= payload.len();
+        self.current = (frame.remaining > 0).then_some(frame);
+        if frame.first & CLOSE == 0 {
+            return self.read_data(payload, frame.remaining == 0 && frame.first & FINAL != 0, &mut emit);
+        }
+        self.partial.extend_from_slice(payload);
+        if frame.remaining == 0 {
+            let payload = std::mem::take(&mut self.partial);
+            match frame.first & !FINAL {
+                CLOSE => emit(read_close(&payload)?),
+                PING => emit(Event::Ping(&payload)),
+                _ => {}
             }
         }
         Ok(())
+    }
+
+    fn inflate(
+        &mut self,
+        mut inflating: Box<(Kind, Inflation)>,
+        emit: impl FnOnce(Event<'_>),
+    ) -> Result<(), Violation> {
+        let (kind, inflation) = &mut *inflating;
+        match inflation.step() {
+            Ok(Some(bytes)) => checked(*kind, &bytes).map(emit),
+            Ok(None) => {
+                self.inflating = Some(inflating);
+                Ok(())
+            }
+            Err(InflateError::TooBig) => Err(TOO_BIG),
+            Err(InflateError::Invalid) => Err(Violation(code::BAD_DATA, "The compressed data is not valid")),
+        }
     }
 
     fn read_header(&mut self, input: &mut &mut [u8]) -> Result<Option<Current>, Violation> {
@@ -159,9 +200,7 @@ impl Parser {
             _ => return malformed("This frame is not allowed here"),
         }
         let message = self.message.as_ref().expect("it has begun");
-        // Bytes that don't compress grow a little.
-        let limit = self.max_message + if message.is_compressed { self.max_message / 8 + 64 } else { 0 };
-        if length > (limit - message.bytes.len()) as u64 {
+        if length > (longest(self.max_message, message.is_compressed) - message.bytes.len()) as u64 {
             return Err(TOO_BIG);
         }
         Ok(Current { first, mask: *mask, remaining: length as usize })
@@ -174,6 +213,10 @@ impl Parser {
             self.message = None;
             return checked(kind, payload).map(emit);
         }
+        if message.bytes.capacity() - message.bytes.len() < payload.len() {
+            let room = longest(self.max_message, message.is_compressed) - message.bytes.len();
+            message.bytes.reserve_exact(message.bytes.len().max(payload.len()).min(room));
+        }
         message.bytes.extend_from_slice(payload);
         if is_plain && kind == Kind::Text {
             message.checked += match str::from_utf8(&message.bytes[message.checked..]) {
@@ -185,13 +228,10 @@ impl Parser {
         let Some(Unfinished { bytes, .. }) = self.message.take_if(|_| is_last) else { return Ok(()) };
         if is_plain {
             emit(Event::Message(kind, &bytes));
-            return Ok(());
+        } else {
+            self.inflating = Some(Box::new((kind, Inflation::new(bytes, self.max_message))));
         }
-        match deflate::inflate(bytes, self.max_message) {
-            Ok(bytes) => checked(kind, &bytes).map(emit),
-            Err(InflateError::TooBig) => Err(TOO_BIG),
-            Err(InflateError::Invalid) => Err(Violation(code::BAD_DATA, "The compressed data is not valid")),
-        }
+        Ok(())
     }
 }
 

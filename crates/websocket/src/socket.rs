@@ -3,14 +3,16 @@
 use std::cell::{Cell, RefCell};
 use std::io::{self, IoSlice};
 use std::pin::Pin;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::task::{Context, Poll, Waker, ready};
 
 use rackline_core::upgrade::Upgraded;
+use rackline_core::{Lease, ServerConfig};
 use rackline_runtime as runtime;
 use tokio::io::AsyncWrite;
 
 use crate::frame::{CLOSE, Frame, MAX_CONTROL_BYTES, Message, code};
+use crate::holders::{Holder, Holders};
 use crate::options::Options;
 use crate::queue::Queue;
 
@@ -24,6 +26,7 @@ pub enum Sent {
 /// What a handshake has settled.
 pub struct Agreed {
     pub(crate) options: Rc<Options>,
+    pub(crate) config: Rc<ServerConfig>,
     /// An index into the route's protocols.
     pub(crate) protocol: Option<usize>,
     /// The longest message that may be compressed; 0 without that extension.
@@ -39,7 +42,7 @@ pub(crate) enum Cause {
     Shutdown,
     /// The peer has closed it, or has broken the protocol.
     Peer,
-    /// The peer doesn't read, or is gone.
+    /// The peer doesn't read, is gone, or takes memory that the server doesn't have.
     Lost,
 }
 
@@ -50,6 +53,7 @@ pub(crate) struct Closure {
 }
 
 pub struct Socket {
+    this: Weak<Self>,
     pub(crate) agreed: Agreed,
     pub(crate) io: RefCell<Box<dyn Upgraded>>,
     queue: RefCell<Queue>,
@@ -60,13 +64,110 @@ pub struct Socket {
     pub(crate) needs_drain: Cell<bool>,
     /// Queued bytes have been taken, which shows that a slow peer is alive.
     pub(crate) has_progressed: Cell<bool>,
+    /// The app wants no more messages for now.
+    is_paused: Cell<bool>,
+    /// Its queue has been dropped in mid-frame, so nothing more may be sent.
+    pub(crate) is_cut: Cell<bool>,
+    /// The memory that the session holds of what the peer has sent.
+    input_bytes: Cell<usize>,
+    /// For that, and for the queue's own bytes.
+    lease: RefCell<Lease>,
+}
+
+impl Holder for Socket {
+    fn backlog(&self) -> usize {
+        self.queued_bytes() + self.input_bytes.get()
+    }
+
+    fn shed(&self) {
+        // The session drops its input as soon as it runs.
+        self.input_bytes.set(0);
+        if self.is_open() {
+            self.queue.borrow_mut().drop_later_frames();
+            self.end(Cause::Lost, code::POLICY, "The server is short of memory");
+        } else {
+            self.queue.take();
+            self.is_cut.set(true);
+            self.waker.borrow().wake_by_ref();
+        }
+        self.count_memory();
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        if self.lease.get_mut().bytes() > 0 {
+            self.holders().remove(self.this.as_ptr());
+        }
+    }
 }
 
 impl Socket {
-    pub(crate) fn new(io: Box<dyn Upgraded>, agreed: Agreed) -> Self {
-        let (queue, closure, needs_drain, has_progressed) = Default::default();
-        let waker = RefCell::new(Waker::noop().clone());
-        Self { agreed, io: RefCell::new(io), queue, waker, closure, needs_drain, has_progressed }
+    pub(crate) fn new(io: Box<dyn Upgraded>, agreed: Agreed) -> Rc<Self> {
+        Rc::new_cyclic(|this| Self {
+            this: Weak::clone(this),
+            lease: RefCell::new(agreed.config.memory.lease()),
+            agreed,
+            io: RefCell::new(io),
+            queue: RefCell::default(),
+            waker: RefCell::new(Waker::noop().clone()),
+            closure: std::cell::OnceCell::new(),
+            needs_drain: Cell::new(false),
+            has_progressed: Cell::new(false),
+            is_paused: Cell::new(false),
+            is_cut: Cell::new(false),
+            input_bytes: Cell::new(0),
+        })
+    }
+
+    fn holders(&self) -> &Holders {
+        self.agreed.config.extensions.get_or_default()
+    }
+
+    pub(crate) fn hold_input(&self, bytes: usize) {
+        self.input_bytes.set(bytes);
+        self.count_memory();
+    }
+
+    /// Brings the lease up to date. If the server is then short of memory, this may close any socket, itself too.
+    #[inline]
+    fn count_memory(&self) {
+        let bytes = self.queue.borrow().own_bytes() + self.input_bytes.get();
+        let before = self.lease.borrow().bytes();
+        if bytes == before {
+            return;
+        }
+        self.lease.borrow_mut().resize(bytes);
+        if before == 0 {
+            self.holders().add(Weak::clone(&self.this) as _);
+        } else if bytes == 0 {
+            self.holders().remove(self.this.as_ptr());
+        }
+        let memory = &self.agreed.config.memory;
+        if bytes > before && memory.is_exceeded() {
+            self.holders().make_room(memory);
+        }
+    }
+
+    /// While it is paused, the peer's input stays in the kernel, which in time stops the peer.
+    pub fn set_paused(&self, is_paused: bool) {
+        if self.is_paused.replace(is_paused) && !is_paused {
+            self.waker.borrow().wake_by_ref();
+        }
+    }
+
+    /// Messages that are on their way still count while the server closes.
+    pub(crate) fn wants_messages(&self) -> bool {
+        self.closure.get().is_none_or(|closure| closure.cause == Cause::Shutdown)
+    }
+
+    pub(crate) fn is_paused(&self) -> bool {
+        self.is_paused.get() && self.wants_messages()
+    }
+
+    /// Whether nothing more is read from it.
+    pub(crate) fn is_lost(&self) -> bool {
+        self.is_cut.get() || self.closure.get().is_some_and(|closure| closure.cause == Cause::Lost)
     }
 
     pub fn protocol(&self) -> &str {
@@ -91,6 +192,8 @@ impl Socket {
             return Sent::Closed;
         }
         match self.write(frame) {
+            // It has been closed to make room.
+            _ if !self.is_open() => {}
             Ok(0) => return Sent::Whole,
             Ok(queued) if queued <= self.agreed.options.max_queued as usize => {
                 self.needs_drain.set(true);
@@ -106,7 +209,7 @@ impl Socket {
     fn write(&self, frame: &Frame<'_>) -> io::Result<usize> {
         let waker = self.waker.borrow();
         let cx = &mut Context::from_waker(&waker);
-        runtime::write_now(|| {
+        let result = runtime::write_now(|| {
             let (header, payload) = (frame.header.as_bytes(), frame.payload());
             let mut written = 0;
             if self.queued_bytes() == 0 {
@@ -116,17 +219,25 @@ impl Socket {
                 }
             }
             if written < header.len() + payload.len() {
-                self.queue.borrow_mut().push(frame, written);
+                self.queue.borrow_mut().push(frame, written, &self.agreed.config.memory);
             }
-            let _ = self.poll_flush(cx)?;
+            let _ = self.poll_queue(cx)?;
             if self.needs_drain.get() && self.queued_bytes() == 0 {
                 waker.wake_by_ref();
             }
             Ok(self.queued_bytes())
-        })
+        });
+        self.count_memory();
+        result
     }
 
     pub(crate) fn poll_flush(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let result = self.poll_queue(cx);
+        self.count_memory();
+        result
+    }
+
+    fn poll_queue(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         let (mut io, mut queue) = (self.io.borrow_mut(), self.queue.borrow_mut());
         while queue.len() > 0 {
             match ready!(Pin::new(&mut *io).poll_write_vectored(cx, &queue.front()))? {
@@ -154,7 +265,7 @@ impl Socket {
             let payload =
                 if code == code::NONE { Vec::new() } else { [&code.to_be_bytes(), reason.as_bytes()].concat() };
             // The session meets a failure again.
-            let _ = self.write(&Frame::new(CLOSE, &payload));
+            let _ = self.write(&Frame::new(CLOSE, payload));
         }
         self.waker.borrow().wake_by_ref();
     }

@@ -1,19 +1,16 @@
 //! Requests that arrive together enter JS in one call. That saves the call's cost, and keeps hyper's code and
 //! V8's from pushing each other out of the processor's caches for every request.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
 
 use rackline_core::{Request, ServerConfig};
 use rackline_runtime as runtime;
 
+use super::pace::Pace;
 use super::{dispatch, event, head};
 use crate::arg::{Arg, Id, MAX_ARGS};
-
-/// A batch holds back its first reply until its last handler has run, so it is sized to take about this long.
-const BATCH_TIME: Duration = Duration::from_micros(500);
 
 #[derive(Default)]
 struct Batch {
@@ -24,14 +21,13 @@ struct Batch {
 
 struct State {
     batch: RefCell<Batch>,
-    /// How many requests the next batch may have.
-    room: Cell<usize>,
+    pace: Pace,
 }
 
 thread_local! {
     // Never dropped: a thread that exits in mid-request must not call JS from a destructor.
     static STATE: ManuallyDrop<State> = const {
-        ManuallyDrop::new(State { batch: RefCell::new(Batch { config: None, heads: Vec::new(), ends: Vec::new() }), room: Cell::new(1) })
+        ManuallyDrop::new(State { batch: RefCell::new(Batch { config: None, heads: Vec::new(), ends: Vec::new() }), pace: Pace::new(MAX_ARGS) })
     };
 }
 
@@ -51,7 +47,7 @@ pub(super) fn enter(request: &Request, id: Id, layers: usize, body: &[u8]) {
         drop(batch);
         if !runtime::has_ready() && count == 1 {
             state.send();
-        } else if count >= state.room.get() {
+        } else if state.pace.is_full(count) {
             state.flush();
         } else if count == 1 {
             runtime::spawn(async { flush() });
@@ -70,10 +66,7 @@ impl State {
     fn flush(&self) {
         let count = self.batch.borrow().ends.len();
         if count > 0 {
-            let started = Instant::now();
-            self.send();
-            let fitting = BATCH_TIME.as_nanos() as usize * count / (started.elapsed().as_nanos() as usize).max(1);
-            self.room.set(fitting.clamp(1, MAX_ARGS));
+            self.pace.time(count, || self.send());
         }
     }
 

@@ -11,7 +11,7 @@ use rackline_middleware::state::{AdoptedId, UserJson};
 
 use super::event::{self, BodyArg, Latin1, Utf8};
 use super::mailbox::{Mailbox, Message, fresh_id};
-use super::stream::BodyForJs;
+use super::stream::{BodyForJs, INLINE_BYTES};
 use super::tracking::JsState;
 use super::{batch, emit, head, stream};
 use crate::arg::{Arg, Id};
@@ -21,9 +21,6 @@ pub const THROWN: u32 = 1000;
 
 /// Added to the status of a refusal by a built-in layer.
 pub const REFUSED: u32 = 2000;
-
-/// Up to this size a body crosses in its head's string, and fits in Node's pool of small buffers.
-const INLINE_BYTES: usize = 4000;
 
 /// Stands for every middleware and handler that is a JS function. JS tells them apart by their ids.
 pub struct JsLayer;

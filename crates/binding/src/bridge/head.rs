@@ -67,7 +67,7 @@ macro_rules! layout {
 }
 
 layout! {
-    numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, connection_id: 4, }
+    numbers { flags: 1, tracked_id: 7, caller_id: 7, body_limit: 6, port: 2, peer_port: 2, call_id: 7, connection_id: 4, memory_id: 4, }
     texts { method, path, query, version, ip, authority, adopted_id, user, route, sent_head, body, }
 }
 
@@ -111,6 +111,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
         peer_port: exchange.connection.peer_port.into(),
         call_id: id,
         connection_id: exchange.connection.id.into(),
+        memory_id: exchange.config().memory.id().into(),
     };
     numbers.write(out);
     out.extend_from_slice(&exchange.id.to_be_bytes());

@@ -8,6 +8,7 @@ use rackline_core::ServerConfig;
 use rackline_runtime as runtime;
 use rackline_websocket::Kind;
 
+use super::pace::Pace;
 use super::{dispatch, event};
 use crate::arg::{Arg, Id, MAX_ARGS};
 
@@ -26,6 +27,7 @@ struct Batch {
 thread_local! {
     // Never dropped: a thread that exits must not call JS from a destructor.
     static BATCH: ManuallyDrop<RefCell<Batch>> = ManuallyDrop::default();
+    static PACE: Pace = const { Pace::new(MAX_ARGS / 2) };
 }
 
 fn with_batch<T>(action: impl FnOnce(&mut Batch) -> T) -> T {
@@ -47,19 +49,21 @@ fn send<'a>(config: &ServerConfig, args: impl IntoIterator<Item = Arg<'a>>) {
 
 pub(super) fn add(config: &Rc<ServerConfig>, socket: Id, kind: Kind, payload: &[u8]) {
     let is_other = |other: &Rc<ServerConfig>| !Rc::ptr_eq(other, config);
-    let is_full =
-        |batch: &mut Batch| batch.messages.len() == MAX_ARGS / 2 || batch.config.as_ref().is_some_and(is_other);
-    if payload.len() > MAX_BYTES || with_batch(is_full) {
+    if payload.len() > MAX_BYTES || with_batch(|batch| batch.config.as_ref().is_some_and(is_other)) {
         flush();
     }
     if payload.len() > MAX_BYTES {
         return send(config, args(socket, kind, payload));
     }
-    with_batch(|batch| {
+    let count = with_batch(|batch| {
         batch.config.get_or_insert_with(|| Rc::clone(config));
         batch.bytes.extend_from_slice(payload);
         batch.messages.push((socket, kind, batch.bytes.len()));
+        batch.messages.len()
     });
+    if PACE.with(|pace| pace.is_full(count)) {
+        flush();
+    }
 }
 
 /// Flushes now, or after the other tasks that are ready have had their turn.
@@ -80,13 +84,11 @@ pub(super) fn flush() {
         Some((batch.config.take()?, std::mem::take(&mut batch.bytes), std::mem::take(&mut batch.messages)))
     };
     let Some((config, mut bytes, mut messages)) = with_batch(take) else { return };
-    let mut start = 0;
-    send(
-        &config,
-        messages
-            .drain(..)
-            .flat_map(|(socket, kind, end)| args(socket, kind, &bytes[std::mem::replace(&mut start, end)..end])),
-    );
+    let (mut start, count) = (0, messages.len());
+    let all = messages
+        .drain(..)
+        .flat_map(|(socket, kind, end)| args(socket, kind, &bytes[std::mem::replace(&mut start, end)..end]));
+    PACE.with(|pace| pace.time(count, || send(&config, all)));
     bytes.clear();
     // Only a task adds messages, and none runs during a call of JS.
     with_batch(|batch| (batch.bytes, batch.messages) = (bytes, messages));

@@ -12,6 +12,7 @@ mod hook;
 mod local;
 mod mailbox;
 mod messages;
+mod pace;
 mod stream;
 mod tracking;
 mod websocket;

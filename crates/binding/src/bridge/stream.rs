@@ -9,7 +9,7 @@ use futures_util::future::{Either, select};
 use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use http::header::EXPECT;
-use rackline_core::{Body, BodyError, Exchange, Request, ServerConfig, upgrade};
+use rackline_core::{Body, BodyError, Exchange, NoMemory, Request, ServerConfig, upgrade};
 use rackline_runtime as runtime;
 use rackline_runtime::KeepAlive;
 
@@ -21,6 +21,9 @@ use crate::arg::{Arg, Id};
 
 /// A request body up to this size is passed along with its head, if it has arrived.
 const READ_AHEAD_BYTES: u64 = 64 * 1024;
+
+/// Up to this size a body crosses in its head's string, and fits in Node's pool of small buffers.
+pub(super) const INLINE_BYTES: usize = 4000;
 
 /// In place of a chunk, after the last one.
 pub const BODY_END: u32 = 0;
@@ -71,8 +74,11 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
     if length.is_some_and(|length| length <= READ_AHEAD_BYTES) {
         match chunks.poll_next_unpin(&mut Context::from_waker(Waker::noop())) {
             Poll::Ready(Some(Ok(chunk))) if length == Some(chunk.len() as u64) => {
-                exchange.bytes_received.set(chunk.len() as u64);
-                return Some(BodyForJs::Bytes(chunk));
+                if chunk.len() <= INLINE_BYTES || hold(exchange, chunk.len()).is_ok() {
+                    exchange.bytes_received.set(chunk.len() as u64);
+                    return Some(BodyForJs::Bytes(chunk));
+                }
+                chunks = futures_util::stream::iter([Err(BodyError::NoMemory)]).boxed_local();
             }
             Poll::Ready(first) => chunks = futures_util::stream::iter(first).chain(chunks).boxed_local(),
             Poll::Pending => {}
@@ -85,6 +91,14 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
     let counter = Rc::clone(exchange);
     let counted = chunks.inspect_ok(move |chunk| counter.bytes_received.update(|count| count + chunk.len() as u64));
     Some(offer(&exchange.connection.config, Body::stream(counted, length)))
+}
+
+/// Counts a body that JS is given whole against the server's memory, until the request ends.
+fn hold(exchange: &Exchange, bytes: usize) -> Result<(), NoMemory> {
+    let mut lease = exchange.config().memory.lease();
+    lease.try_resize(bytes)?;
+    exchange.on_end(move |_| drop(lease));
+    Ok(())
 }
 
 /// A client that got its whole reply in place of `100 Continue` sends no body, so a later read must not wait for one.
@@ -119,8 +133,7 @@ async fn serve(config: Rc<ServerConfig>, mailbox: Mailbox, mut chunks: Chunks) {
         let answer = match &next {
             Some(Ok(chunk)) => Ok(&chunk[..]),
             None => Err(BODY_END),
-            Some(Err(BodyError::Broken)) => Err(400),
-            Some(Err(BodyError::Stalled)) => Err(408),
+            Some(Err(error)) => Err(error.status().as_u16().into()),
         };
         emit(&config, event::chunk(mailbox.id, ChunkArg(answer)));
         if !matches!(next, Some(Ok(_))) {

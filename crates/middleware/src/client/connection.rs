@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::Instant;
 
 use bytes::BytesMut;
-use rackline_runtime::Outgoing;
+use rackline_runtime::{Budgeted, Outgoing};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite};
 use tokio_rustls::client::TlsStream;
 
@@ -20,9 +20,9 @@ impl Stream for Box<dyn Outgoing> {
     }
 }
 
-impl Stream for TlsStream<Box<dyn Outgoing>> {
+impl Stream for TlsStream<Budgeted<Box<dyn Outgoing>>> {
     fn socket(&self) -> &dyn Outgoing {
-        &**self.get_ref().0
+        &**self.get_ref().0.get_ref()
     }
 }
 
@@ -42,7 +42,18 @@ impl Connection {
         if self.input.capacity() - self.input.len() < room / 2 {
             self.input.reserve(room);
         }
-        pin!(self.stream.read_buf(&mut self.input)).poll(cx)
+        let result = pin!(self.stream.read_buf(&mut self.input)).poll(cx);
+        if result.is_pending() {
+            self.release_buffer();
+        }
+        result
+    }
+
+    /// For a connection that may now be idle for long.
+    pub(super) fn release_buffer(&mut self) {
+        if self.input.is_empty() {
+            self.input = BytesMut::new();
+        }
     }
 
     /// Whether the server has neither closed it nor sent what no one asked for. `is_sure` costs a system call, and also

@@ -14,7 +14,7 @@ use rackline_core::{Body, BodyError};
 use rackline_runtime as runtime;
 use rackline_runtime::PeerTimer;
 
-use super::framing::{Framing, Step};
+use super::framing::{Framing, Step, take};
 use super::transfer::Transfer;
 
 const BODY_ROOM: usize = 64 * 1024;
@@ -36,9 +36,7 @@ impl Transfer {
         let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
         let is_sending = !self.has_finished_sending();
         let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
-        let whole = length
-            .filter(|&length| length <= input.len() as u64)
-            .map(|length| input.split_to(length as usize).freeze());
+        let whole = length.filter(|&length| length <= input.len() as u64).map(|length| take(input, length as usize));
         if let (Some(bytes), false) = (&whole, is_sending && self.is_accepted) {
             self.release();
             return Body::Bytes(bytes.clone());

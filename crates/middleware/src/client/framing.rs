@@ -16,6 +16,8 @@ use super::pool::MAX_IDLE;
 const MAX_HEAD_BYTES: usize = 64 * 1024;
 const MAX_HEADERS: usize = 200;
 
+const MIN_SLICE_BYTES: usize = 8 * 1024;
+
 /// What comes next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Framing {
@@ -42,6 +44,16 @@ pub(crate) struct Head {
 
 fn malformed<T>(fault: &'static str) -> Result<T, Failure> {
     Err(Failure::Malformed(fault))
+}
+
+/// The first bytes of the input. A slice would keep the whole buffer alive, so a short one is copied.
+pub(super) fn take(input: &mut BytesMut, count: usize) -> Bytes {
+    if count >= MIN_SLICE_BYTES {
+        return input.split_to(count).freeze();
+    }
+    let bytes = Bytes::copy_from_slice(&input[..count]);
+    input.advance(count);
+    bytes
 }
 
 /// Takes a head from the input, once it is whole.
@@ -118,11 +130,11 @@ impl Framing {
             match self {
                 Self::Length(0) => return Ok(Step::End),
                 _ if input.is_empty() => return Ok(Step::NeedsMore),
-                Self::UntilClose => return Ok(Step::Data(input.split().freeze())),
+                Self::UntilClose => return Ok(Step::Data(take(input, input.len()))),
                 Self::Length(left) | Self::Chunk(left @ 1..) => {
                     let count = (*left).min(input.len() as u64);
                     *left -= count;
-                    return Ok(Step::Data(input.split_to(count as usize).freeze()));
+                    return Ok(Step::Data(take(input, count as usize)));
                 }
                 _ => {}
             }

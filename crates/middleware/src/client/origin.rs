@@ -2,29 +2,26 @@
 
 use std::cell::RefCell;
 use std::io;
-use std::net::{IpAddr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use http::Uri;
 use rackline_core::SetupError;
 use rackline_runtime as runtime;
-use rackline_runtime::Outgoing;
+use rackline_runtime::{Budgeted, Outgoing, Resolver};
 use rustls::pki_types::ServerName;
-use tokio::sync::Mutex;
 
 use super::connection::Connection;
 use super::failure::Failure;
 use super::tls::Trust;
 
-/// The system's resolver doesn't say how long its answers hold.
 const NAME_LIFE: Duration = Duration::from_secs(10);
 
 enum Address {
     Ip(SocketAddr),
-    /// With the last answer for it. One lookup runs at a time.
-    Name(String, u16, Mutex<(Vec<SocketAddr>, Option<Instant>)>),
+    Name(String, u16, Resolver),
     Unix(PathBuf),
 }
 
@@ -91,7 +88,7 @@ impl Origin {
         };
         Ok(Self {
             address: host.parse::<IpAddr>().map_or_else(
-                |_| Address::Name(host.into(), port, Mutex::default()),
+                |_| Address::Name(host.into(), port, Resolver::new(NAME_LIFE)),
                 |ip| Address::Ip((ip, port).into()),
             ),
             preferred,
@@ -106,7 +103,9 @@ impl Origin {
         let connecting = async {
             let socket = self.open(limit).await?;
             match &self.tls {
-                Some((Trust(connector), name)) => connector.connect(name.clone(), socket).await.map(Connection::new),
+                Some((Trust(connector), name)) => {
+                    connector.connect(name.clone(), Budgeted::new(socket)).await.map(Connection::new)
+                }
                 None => Ok(Connection::new(socket)),
             }
         };
@@ -118,20 +117,7 @@ impl Origin {
         let mut addresses = match &self.address {
             Address::Ip(address) => return runtime::connect(*address).await,
             Address::Unix(path) => return runtime::connect_unix(path.clone()).await,
-            Address::Name(name, port, known) => {
-                let mut known = known.lock().await;
-                if known.1.is_none_or(|time| time.elapsed() > NAME_LIFE) {
-                    let query = (name.clone(), *port);
-                    match runtime::blocking(move || query.to_socket_addrs()).await {
-                        Ok(found) => known.0 = found.collect(),
-                        Err(error) if known.0.is_empty() => return Err(error),
-                        // The last answer is better than none.
-                        Err(_) => {}
-                    }
-                    known.1 = Some(Instant::now());
-                }
-                known.0.clone()
-            }
+            Address::Name(name, port, resolver) => resolver.addresses(name, *port).await?,
         };
         addresses.sort_by_key(|address| Some(*address) != *self.preferred.borrow());
         let mut failure = io::Error::from(io::ErrorKind::AddrNotAvailable);

@@ -36,7 +36,8 @@ impl Pool {
         None
     }
 
-    pub(super) fn put(self: &Rc<Self>, connection: Connection, life: Duration) {
+    pub(super) fn put(self: &Rc<Self>, mut connection: Connection, life: Duration) {
+        connection.release_buffer();
         let (mut idle, now) = (self.idle.borrow_mut(), runtime::current().now());
         if idle.len() < MAX_CONNECTIONS && now.saturating_duration_since(connection.opened) < MAX_AGE {
             idle.push((connection, now + life));

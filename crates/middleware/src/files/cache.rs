@@ -7,11 +7,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use rackline_runtime as runtime;
-
 use super::names::is_alias;
 use super::open::WELL_KNOWN;
-use super::{Found, Opened, Reach, find};
+use super::{Found, Opened, Reach, find, in_background};
 use crate::coding::Coding;
 use crate::store::SizedLru;
 
@@ -114,7 +112,7 @@ impl FileCache {
         }
         let (layout, name, has_slash, since) =
             (Arc::clone(&self.layout), relative(path)?, path.ends_with('/'), Instant::now());
-        let listed = Box::pin(runtime::blocking(move || layout.look_up(&name, has_slash))).await.map(Rc::new);
+        let listed = Box::pin(in_background(move || layout.look_up(&name, has_slash))).await.map(Rc::new);
         let mut entries = self.entries.borrow_mut();
         match listed.as_ref().ok().and_then(|listed| Some((Rc::clone(listed), listed.size()?))) {
             Some((listed, size)) => {

@@ -9,8 +9,8 @@ mod sendfile;
 mod validators;
 
 pub(crate) use cache::{FileCache, Layout, Listed};
-pub(crate) use open::{Found, Opened, Reach, find, find_anywhere};
+pub(crate) use open::{Found, Opened, Reach, find, find_anywhere, in_background};
 #[cfg(feature = "fuzzing")]
 pub(crate) use send::range;
-pub(crate) use send::{send, send_found};
+pub(crate) use send::{send, send_found, unreadable};
 pub use sendfile::{Sendfile, SendfileSpec};

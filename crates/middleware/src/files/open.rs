@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::HeaderValue;
+use rackline_runtime::FILES;
 
 use super::media_type::media_type;
 use super::names::{differs_in_case, is_unsafe};
@@ -51,6 +52,13 @@ impl Opened {
     pub(crate) fn is_in_memory(&self) -> bool {
         matches!(self.content, Content::Memory(_))
     }
+}
+
+/// Runs a search on the threads for files. It fails as a busy resource if too many wait for those.
+pub(crate) async fn in_background<T: Send + 'static>(
+    search: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> io::Result<T> {
+    FILES.try_run(search).map_err(|_| ErrorKind::ResourceBusy)?.await
 }
 
 /// Kubernetes and pnpm keep the real files in hidden folders, and link the plain names to them.

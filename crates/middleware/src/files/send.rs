@@ -13,7 +13,7 @@ use http::header::{
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use http_range_header::{RangeUnsatisfiableError, parse_range_header};
 use rackline_core::{Body, BodyError, Request, Response, fields};
-use rackline_runtime as runtime;
+use rackline_runtime::FILES;
 
 use super::open::{Content, Found, Opened};
 use crate::conditional::{allows_range, fails_precondition, is_fresh};
@@ -78,8 +78,16 @@ pub(crate) fn send_found(request: &Request, found: io::Result<Found>, response: 
     match found {
         Ok(Found::File(file)) => send(request, &file, response),
         Ok(_) => Response::plain(StatusCode::NOT_FOUND),
-        Err(error) => Response::failed(format_args!("could not read the file that a reply names: {error}")),
+        Err(error) => unreadable("that a reply names", &error),
     }
+}
+
+/// The reply for a file that could not be searched for.
+pub(crate) fn unreadable(which: impl std::fmt::Display, error: &io::Error) -> Response {
+    if error.kind() == io::ErrorKind::ResourceBusy {
+        return Response::plain(StatusCode::SERVICE_UNAVAILABLE);
+    }
+    Response::failed(format_args!("could not read the file {which}: {error}"))
 }
 
 /// An open file serves one reply, so its position is that reply's own.
@@ -92,8 +100,8 @@ fn stream(file: Arc<File>, part: Range<u64>) -> Body {
                 return Ok(None);
             }
             let count = CHUNK_BYTES.min(part.end - part.start);
-            let mut chunk = vec![0; count as usize];
-            let read = runtime::blocking(move || {
+            let read = FILES.run(move || {
+                let mut chunk = vec![0; count as usize];
                 (&*file).seek(SeekFrom::Start(part.start)).and_then(|_| (&*file).read_exact(&mut chunk)).map(|()| chunk)
             });
             let chunk = read.await.map_err(|_| BodyError::Broken)?;

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use http::HeaderName;
 use percent_encoding::percent_decode;
 use rackline_core::{Request, Response};
-use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
@@ -67,7 +66,7 @@ impl Sendfile {
         if option.is_none() {
             hooks(request).warn(request.exchange().config(), "RACKLINE_SENDFILE_DEFAULT", WARNING);
         }
-        let found = runtime::blocking(move || {
+        let found = super::in_background(move || {
             let name = name.as_bytes();
             let written =
                 String::from_utf8(name.into()).unwrap_or_else(|_| name.iter().copied().map(char::from).collect());

@@ -1,10 +1,9 @@
 //! 401 for a request with no good name and password (RFC 7617). Hashing is slow on purpose, so it runs on other threads,
 //! a few at a time, and a password that was right is remembered as a keyed digest.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use argon2::{Argon2, PasswordHash, PasswordVerifier};
 use base64::Engine;
@@ -12,25 +11,18 @@ use base64::prelude::BASE64_STANDARD_NO_PAD;
 use http::header::AUTHORIZATION;
 use rackline_core::options::PatternSpec;
 use rackline_core::{Middleware, Request, Response, Role, SetupError};
-use rackline_runtime as runtime;
+use rackline_runtime::{HASHING, lock};
 use ring::hmac;
 use ring::rand::SystemRandom;
 use serde::Deserialize;
 use subtle::ConstantTimeEq;
-use tokio::sync::Semaphore;
 use ts_rs::TS;
 
 use crate::credentials::{Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only};
 use crate::hooks::{Hook, hooks};
 
-/// Files and compression need the other background threads.
-const MAX_HASHING: usize = 2;
-const MAX_WAITING: usize = 128;
-
 /// bcrypt ignores what follows, so a longer password would pass for any that starts alike.
 const BCRYPT_BYTES: usize = 72;
-
-static HASHING: Semaphore = Semaphore::const_new(MAX_HASHING);
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -49,15 +41,29 @@ pub(super) struct Options {
 }
 
 struct Account {
-    hash: Arc<str>,
-    remembered: Cell<Option<hmac::Tag>>,
+    hash: String,
+    remembered: Mutex<Option<hmac::Tag>>,
+}
+
+impl Account {
+    fn remembers(&self, tag: &hmac::Tag) -> bool {
+        lock(&self.remembered).is_some_and(|known| known.as_ref().ct_eq(tag.as_ref()).into())
+    }
+
+    /// This blocks, unless a request that was ahead in the queue has had the same password.
+    fn verify(&self, password: &str, tag: hmac::Tag) -> bool {
+        let is_accepted = self.remembers(&tag) || is_right(password, &self.hash);
+        if is_accepted {
+            *lock(&self.remembered) = Some(tag);
+        }
+        is_accepted
+    }
 }
 
 pub(super) struct BasicAuth {
     /// With none, JS verifies.
-    accounts: BTreeMap<String, Account>,
+    accounts: BTreeMap<String, Arc<Account>>,
     key: hmac::Key,
-    waiting: Semaphore,
     gate: Gate,
 }
 
@@ -92,27 +98,22 @@ fn padded(encoded: &str) -> String {
 impl BasicAuth {
     async fn has_account(&self, name: &str, password: &str) -> Result<bool, Response> {
         let (account, tag) = (self.accounts.get(name), hmac::sign(&self.key, password.as_bytes()));
-        let is_remembered = || {
-            account
-                .and_then(|account| account.remembered.get())
-                .is_some_and(|known| known.as_ref().ct_eq(tag.as_ref()).into())
-        };
-        if is_remembered() {
-            return Ok(true);
-        }
-        let _place = self.waiting.try_acquire().map_err(|_| unavailable())?;
-        let turn = HASHING.acquire().await;
-        if is_remembered() {
+        if account.is_some_and(|account| account.remembers(&tag)) {
             return Ok(true);
         }
         // An unknown name always costs what one of the known ones does.
         let digest = hmac::sign(&self.key, name.as_bytes());
         let pick = usize::from(u16::from_le_bytes([digest.as_ref()[0], digest.as_ref()[1]])) % self.accounts.len();
         let stand_in = self.accounts.values().nth(pick).expect("it is in range");
-        let (hash, password) = (Arc::clone(&account.unwrap_or(stand_in).hash), password.to_owned());
-        // The turn lasts as long as the work, also if the client leaves.
-        let (matches, _turn) = runtime::blocking(move || (is_right(&password, &hash), turn)).await;
-        Ok(account.filter(|_| matches).inspect(|account| account.remembered.set(Some(tag))).is_some())
+        let (account, stand_in, password) = (account.cloned(), Arc::clone(stand_in), password.to_owned());
+        let job = HASHING.try_run(move || match account {
+            Some(account) => account.verify(&password, tag),
+            None => {
+                std::hint::black_box(is_right(&password, &stand_in.hash));
+                false
+            }
+        });
+        Ok(job.map_err(|_| unavailable())?.await)
     }
 
     async fn check(&self, request: &Request) -> Result<Verdict, Response> {
@@ -155,7 +156,7 @@ impl Middleware for BasicAuth {
                     "basicAuth: the user {name:?} has no bcrypt or Argon2 hash. {advice}"
                 )));
             }
-            accounts.insert(name, Account { hash: hash.into(), remembered: Cell::new(None) });
+            accounts.insert(name, Arc::new(Account { hash: hash.into(), remembered: Mutex::new(None) }));
         }
         if accounts.is_empty() && options.verify.is_none() {
             return Err(SetupError::option("basicAuth needs \"verify\", or \"users\" with at least one name."));
@@ -163,7 +164,6 @@ impl Middleware for BasicAuth {
         Ok(Self {
             accounts,
             key: hmac::Key::generate(hmac::HMAC_SHA256, &SystemRandom::new()).expect("the system has random numbers"),
-            waiting: Semaphore::new(MAX_WAITING),
             gate: Gate::new("Basic", options.realm.as_deref(), [", charset=\"UTF-8\""; 2], &options.skip_paths)?,
         })
     }

@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use http::header::CONTENT_LENGTH;
 use http::{HeaderMap, StatusCode};
 use rackline_core::{Body, Middleware, Request, Response, SetupError, field_lines};
-use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
@@ -37,7 +36,7 @@ impl Middleware for File {
 
     async fn call(&self, request: Request) -> Response {
         let (path, root) = (self.path.clone(), self.root.clone());
-        let found = runtime::blocking(move || match root {
+        let found = crate::files::in_background(move || match root {
             Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
             None => find_anywhere(Path::new(&path)),
         });

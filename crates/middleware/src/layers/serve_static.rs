@@ -140,9 +140,7 @@ impl Middleware for ServeStatic {
                 local_redirect(StatusCode::MOVED_PERMANENTLY, format!("{}/{query}", request.path()).as_bytes())
             }
             Some(Ok(Listed::Nothing)) => Box::pin(self.pass_on(&request)).await,
-            Some(Err(error)) => {
-                Response::failed(format_args!("could not read the file for {}: {error}", request.path()))
-            }
+            Some(Err(error)) => crate::files::unreadable(format_args!("for {}", request.path()), error),
         }
     }
 }

@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use rackline_core::SetupError;
 use rackline_runtime::report;
@@ -79,11 +78,26 @@ impl Destination {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
                 Ok(count) => (self.is_mid_line, lines) = (lines[count - 1] != b'\n', &lines[count..]),
                 // Node makes a piped stdout non-blocking, for all who share it.
-                Err(error) if error.kind() == ErrorKind::WouldBlock => std::thread::sleep(Duration::from_millis(1)),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => wait_for_room(&self.file),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
         }
         Ok(())
+    }
+}
+
+/// Blocks until a file that is non-blocking may take more. Where that can't be watched, it only pauses.
+fn wait_for_room(file: &File) {
+    #[cfg(unix)]
+    let waited = mio::Poll::new().and_then(|mut poll| {
+        let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
+        poll.registry().register(&mut mio::unix::SourceFd(&descriptor), mio::Token(0), mio::Interest::WRITABLE)?;
+        poll.poll(&mut mio::Events::with_capacity(1), None)
+    });
+    #[cfg(not(unix))]
+    let waited = Err::<(), _>(file);
+    if waited.is_err() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
     }
 }

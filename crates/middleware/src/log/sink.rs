@@ -6,8 +6,9 @@ use std::rc::Rc;
 
 use rackline_core::{Request, SetupError};
 use rackline_runtime as runtime;
+use tokio::sync::Notify;
 
-use super::writer::{POLL_TIME, Writer};
+use super::writer::Writer;
 use crate::hooks::{Hook, hooks};
 use crate::template::{Context, RequestTemplate};
 
@@ -15,26 +16,37 @@ use crate::template::{Context, RequestTemplate};
 const MAX_PENDING: usize = 1024;
 
 thread_local! {
+    /// The lines of all logs that wait for JS, and the signal that none is left.
     static PENDING: Cell<usize> = const { Cell::new(0) };
+    static SETTLED: Rc<Notify> = Rc::default();
 }
 
-pub(super) fn pending_lines() -> usize {
-    PENDING.get()
+/// Ends when JS is done with every line.
+pub(super) async fn settled() {
+    let settled = SETTLED.with(Rc::clone);
+    while PENDING.get() > 0 {
+        settled.notified().await;
+    }
 }
 
 pub(crate) struct Sink {
     /// Without one, lines go to the layer's function in JS.
     writer: Option<Rc<Writer>>,
-    /// Has one more reference for each line that waits for JS.
-    waiting: Rc<()>,
+    /// Has one more reference for each line that waits for JS, and signals the end of each.
+    waiting: Rc<Notify>,
 }
 
 /// A line that waits for JS.
-struct Waiting(#[expect(dead_code, reason = "its count is what matters")] Rc<()>);
+struct Waiting(Rc<Notify>);
 
 impl Drop for Waiting {
     fn drop(&mut self) {
+        self.0.notify_waiters();
         PENDING.set(PENDING.get() - 1);
+        if PENDING.get() == 0 {
+            // It is gone only as the thread ends.
+            let _ = SETTLED.try_with(|settled| settled.notify_waiters());
+        }
     }
 }
 
@@ -45,11 +57,7 @@ impl Sink {
                 "{owner} has both \"path\" and \"logger\". Keep one, or add a second log."
             )));
         }
-        Ok(Self { writer: logger.is_none().then(|| Writer::open(path)).transpose()?, waiting: Rc::new(()) })
-    }
-
-    fn is_full(&self) -> bool {
-        Rc::strong_count(&self.waiting) > MAX_PENDING || self.writer.as_ref().is_some_and(|writer| writer.is_full())
+        Ok(Self { writer: logger.is_none().then(|| Writer::open(path)).transpose()?, waiting: Rc::default() })
     }
 
     /// Call this before a request that will be logged is passed on. It waits while the backlog is full.
@@ -57,8 +65,11 @@ impl Sink {
         if self.writer.is_none() {
             hooks(request).track(request.exchange());
         }
-        while self.is_full() {
-            Box::pin(runtime::sleep(POLL_TIME)).await;
+        while Rc::strong_count(&self.waiting) > MAX_PENDING {
+            Box::pin(self.waiting.notified()).await;
+        }
+        if let Some(writer) = self.writer.as_ref().filter(|writer| writer.is_full()) {
+            Box::pin(writer.has_room()).await;
         }
     }
 

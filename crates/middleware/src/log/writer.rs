@@ -9,6 +9,7 @@ use std::time::Duration;
 use rackline_core::SetupError;
 use rackline_runtime as runtime;
 use rackline_runtime::lock;
+use tokio::sync::Notify;
 
 use super::Destination;
 
@@ -20,9 +21,6 @@ const BACKLOG_BYTES: usize = 4 * 1024 * 1024;
 
 /// How long a close or an exit waits for a destination that takes nothing.
 const FLUSH_LIMIT: Duration = Duration::from_secs(10);
-
-/// How often something that waits for a destination looks again.
-pub(super) const POLL_TIME: Duration = Duration::from_millis(2);
 
 thread_local! {
     static WRITERS: RefCell<Vec<Weak<Writer>>> = const { RefCell::new(Vec::new()) };
@@ -50,6 +48,10 @@ impl Queue {
         !self.lines.is_empty() || !self.rotations.is_empty()
     }
 
+    fn is_full(&self) -> bool {
+        self.lines.len() > BACKLOG_BYTES
+    }
+
     fn is_flushed(&self) -> bool {
         !self.has_work() && !self.is_writing
     }
@@ -59,6 +61,8 @@ impl Queue {
 struct Shared {
     queue: Mutex<Queue>,
     changed: Condvar,
+    /// Tells tasks that a batch has been taken, or written.
+    progressed: Notify,
 }
 
 pub(crate) struct Writer {
@@ -108,7 +112,22 @@ impl Writer {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        lock(&self.shared.queue).lines.len() > BACKLOG_BYTES
+        lock(&self.shared.queue).is_full()
+    }
+
+    pub(super) async fn has_room(&self) {
+        self.until(|queue| !queue.is_full()).await;
+    }
+
+    async fn until(&self, condition: impl Fn(&Queue) -> bool) {
+        loop {
+            // Made first, so that it hears of what the thread does after the look at the queue.
+            let progressed = self.shared.progressed.notified();
+            if condition(&lock(&self.shared.queue)) {
+                return;
+            }
+            progressed.await;
+        }
     }
 
     fn tell(&self, change: impl FnOnce(&mut Queue)) {
@@ -142,6 +161,7 @@ impl Shared {
             let rotations = std::mem::take(&mut queue.rotations);
             (queue.is_writing, queue.is_urgent) = (true, queue.is_closed);
             drop(queue);
+            self.progressed.notify_waiters();
 
             let mut start = 0;
             for (end, next) in rotations {
@@ -153,6 +173,7 @@ impl Shared {
             let mut queue = lock(&self.queue);
             (queue.is_writing, queue.batches) = (false, queue.batches + 1);
             self.changed.notify_all();
+            self.progressed.notify_waiters();
         }
     }
 
@@ -193,18 +214,13 @@ pub fn flush_all() {
 pub async fn flushed() {
     let _keep_alive = runtime::KeepAlive::acquire();
     runtime::within(FLUSH_LIMIT, async {
-        while super::sink::pending_lines() > 0 {
-            runtime::sleep(POLL_TIME).await;
-        }
+        super::sink::settled().await;
         for writer in writers() {
             // Another server may keep adding to the queue, so it need never be empty: two swaps are enough.
             for _ in 0..2 {
                 let batch = lock(&writer.shared.queue).batches;
                 writer.tell(|queue| queue.is_urgent |= queue.has_work());
-                let is_behind = |queue: &Queue| !queue.is_flushed() && queue.batches == batch;
-                while is_behind(&lock(&writer.shared.queue)) {
-                    runtime::sleep(POLL_TIME).await;
-                }
+                writer.until(|queue| queue.is_flushed() || queue.batches != batch).await;
             }
         }
     })

@@ -15,9 +15,10 @@ use futures_util::future::{BoxFuture, LocalBoxFuture, Shared};
 use rackline_runtime as runtime;
 use rackline_runtime::{PeerTimer, report};
 use redis::aio::MultiplexedConnection;
-use redis::{AsyncConnectionConfig, Client, RedisResult};
+use redis::{Client, RedisResult};
 
 use super::Down;
+use super::connector::Connector;
 
 const RETRY: Duration = Duration::from_millis(200);
 
@@ -27,7 +28,7 @@ const MAX_REFUSALS: usize = 32;
 type Attempt = Shared<LocalBoxFuture<'static, Result<MultiplexedConnection, String>>>;
 
 pub(super) struct Connection {
-    pub(super) client: Client,
+    pub(super) connector: Connector,
     pub(super) timeout: Duration,
     /// None until it is first needed.
     attempt: RefCell<Option<Attempt>>,
@@ -49,7 +50,7 @@ fn in_background<T: Send + 'static>(
 impl Connection {
     pub(super) fn new(client: Client, timeout: Duration) -> Rc<Self> {
         let (attempt, generation, is_down, refusals) = Default::default();
-        Rc::new(Self { client, timeout, attempt, generation, is_down, refusals })
+        Rc::new(Self { connector: Connector::new(client), timeout, attempt, generation, is_down, refusals })
     }
 
     pub(super) fn is_down(&self) -> bool {
@@ -57,11 +58,9 @@ impl Connection {
     }
 
     fn connect(&self) -> Attempt {
-        let (client, timeout) = (self.client.clone(), self.timeout);
-        // The crate's own timers need tokio's context, which the JS thread doesn't have.
-        let config = AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
+        let (connector, timeout) = (self.connector.clone(), self.timeout);
         let connecting = async move {
-            let mut connection = client.get_multiplexed_async_connection_with_config(&config).await?;
+            let mut connection = connector.connect().await?;
             redis::cmd("PING").exec_async(&mut connection).await.map(|()| connection)
         };
         let attempt = in_background(timeout, connecting).map(|connected| match connected {
@@ -115,7 +114,10 @@ impl Connection {
         let mut reported = self.refusals.borrow_mut();
         if reported.len() < MAX_REFUSALS && reported.iter().all(|known| known != code) {
             reported.push(code.into());
-            report(format_args!("Redis at {} refused a command: {reason}", self.client.get_connection_info().addr()));
+            report(format_args!(
+                "Redis at {} refused a command: {reason}",
+                self.connector.client.get_connection_info().addr()
+            ));
         }
         Down
     }
@@ -125,7 +127,7 @@ impl Connection {
             report(format_args!(
                 "Redis at {} can't be used: {reason}. Until it is back, limits count locally, caches are bypassed, and \
                  stored sessions give 503.",
-                self.client.get_connection_info().addr(),
+                self.connector.client.get_connection_info().addr(),
             ));
             runtime::spawn(recover(Rc::downgrade(self)));
         }

@@ -1,6 +1,7 @@
 //! State that outlives a request: in this thread's memory, or in Redis. docs/stored-formats.md has the stored formats.
 
 mod connection;
+mod connector;
 mod counters;
 mod lru;
 mod pubsub;

@@ -14,13 +14,14 @@ use futures_util::StreamExt;
 use futures_util::future::{select, try_join_all};
 use rackline_runtime as runtime;
 use rackline_runtime::{KeepAlive, lock, report};
+use redis::RedisResult;
 use redis::aio::{MultiplexedConnection, PubSubSink, PubSubStream};
-use redis::{AsyncConnectionConfig, Client, RedisResult};
 use ring::rand::{SystemRandom, generate};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 
 use super::Redis;
+use super::connector::Connector;
 
 const VERSION: u8 = 1;
 const HEADER_BYTES: usize = 18;
@@ -101,11 +102,11 @@ impl PubSub {
     pub fn start(store: Rc<Redis>) -> (Self, UnboundedReceiver<Received>) {
         let ((commands, inbox), (received, outbox)) = (unbounded_channel(), unbounded_channel());
         let sender = generate(&SystemRandom::new()).expect("the system has random numbers").expose();
-        let (client, timeout) = (store.connection.client.clone(), store.connection.timeout);
-        let kind = format!("topic:{}", client.get_connection_info().redis_settings().db());
+        let (connector, timeout) = (store.connection.connector.clone(), store.connection.timeout);
+        let kind = format!("topic:{}", connector.client.get_connection_info().redis_settings().db());
         let room = Arc::new(Semaphore::new(BACKLOG_BYTES));
         runtime::background()
-            .spawn(Worker { client, timeout, sender, topics: Mutex::default(), received, room }.run(inbox));
+            .spawn(Worker { connector, timeout, sender, topics: Mutex::default(), received, room }.run(inbox));
         let (unsent, backlog) = watch::channel(0_usize);
         BACKLOGS.with_borrow_mut(|backlogs| {
             backlogs.retain(|(other, _)| other.has_changed().is_ok());
@@ -149,7 +150,7 @@ impl PubSub {
 }
 
 struct Worker {
-    client: Client,
+    connector: Connector,
     timeout: Duration,
     sender: [u8; 16],
     /// By channel.
@@ -173,7 +174,7 @@ impl Worker {
                 Err(reason) => reason,
             };
             if !std::mem::replace(&mut is_down, true) {
-                let address = self.client.get_connection_info().addr();
+                let address = self.connector.client.get_connection_info().addr();
                 report(format_args!(
                     "Redis at {address} can't carry messages: {reason}. Until it can, they stay in this process."
                 ));
@@ -192,9 +193,8 @@ impl Worker {
     }
 
     async fn connect(&self) -> Result<(MultiplexedConnection, PubSubSink, PubSubStream), String> {
-        let config = AsyncConnectionConfig::new().set_connection_timeout(None).set_response_timeout(None);
-        let publisher = self.in_time(self.client.get_multiplexed_async_connection_with_config(&config)).await?;
-        let (mut sink, stream) = self.in_time(self.client.get_async_pubsub()).await?.split();
+        let publisher = self.in_time(self.connector.connect()).await?;
+        let (mut sink, stream) = self.in_time(self.connector.client.get_async_pubsub()).await?.split();
         let channels: Vec<_> = lock(&self.topics).keys().cloned().collect();
         for some in channels.chunks(BATCH) {
             self.in_time(sink.subscribe(some)).await?;

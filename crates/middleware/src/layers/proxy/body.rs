@@ -1,12 +1,13 @@
 //! The request's body on its way to an upstream.
 
+use std::pin::pin;
 use std::rc::Rc;
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http::header::EXPECT;
 use http::{StatusCode, Version};
-use rackline_core::{Body, BodyError, Request, Response, fields, upgrade};
+use rackline_core::{Body, BodyError, Lease, Request, Response, fields, upgrade};
 
 use super::head::Sending;
 use crate::client::Upload;
@@ -56,8 +57,8 @@ impl Outgoing {
             exchange.bytes_received.update(|count| if is_counted { count } else { count + chunk.len() as u64 });
         });
         if request.method().is_idempotent() && !awaits_continue && length.is_some_and(|length| length <= REPLAY_BYTES) {
-            let whole = chunks.try_collect::<Vec<_>>().await.map_err(Response::plain)?.concat();
-            return Ok(Self::of(Sending::Length(whole.len() as u64), whole.into(), request));
+            let whole = gathered(chunks, request.exchange().config().memory.lease()).await.map_err(Response::plain)?;
+            return Ok(Self::of(Sending::Length(whole.len() as u64), whole, request));
         }
         let upload = Some(Upload { chunks: chunks.boxed_local(), is_chunked: length.is_none(), awaits_continue });
         Ok(Self {
@@ -69,13 +70,32 @@ impl Outgoing {
     }
 }
 
+/// A body that is kept, and counts against the server's memory for as long.
+struct Kept {
+    bytes: Vec<u8>,
+    lease: Lease,
+}
+
+impl AsRef<[u8]> for Kept {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+/// Each chunk is copied at once, since it keeps the whole buffer alive that it was read into.
+async fn gathered(chunks: impl Stream<Item = Result<Bytes, StatusCode>>, lease: Lease) -> Result<Bytes, StatusCode> {
+    let (mut chunks, mut kept) = (pin!(chunks), Kept { bytes: Vec::new(), lease });
+    while let Some(chunk) = chunks.try_next().await? {
+        kept.bytes.extend_from_slice(&chunk);
+        kept.lease.try_resize(kept.bytes.capacity()).map_err(|_| BodyError::NoMemory.status())?;
+    }
+    Ok(Bytes::from_owner(kept))
+}
+
 /// A layer may have changed `Content-Length`, and bytes past it would be read as another request.
-fn checked(body: Body, length: Option<u64>, limit: u64) -> impl futures_util::Stream<Item = Result<Bytes, StatusCode>> {
+fn checked(body: Body, length: Option<u64>, limit: u64) -> impl Stream<Item = Result<Bytes, StatusCode>> {
     stream::try_unfold((body.into_stream(), 0), move |(mut chunks, count)| async move {
-        let chunk = chunks.try_next().await.map_err(|error| match error {
-            BodyError::Broken => StatusCode::BAD_REQUEST,
-            BodyError::Stalled => StatusCode::REQUEST_TIMEOUT,
-        })?;
+        let chunk = chunks.try_next().await.map_err(BodyError::status)?;
         let count = count + chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         match length {
             _ if count > limit => Err(StatusCode::PAYLOAD_TOO_LARGE),

@@ -1,23 +1,19 @@
-//! Compresses replies. Each chunk of a stream is flushed, so that an event stream stays live.
+//! Compresses the replies that suit it, in the coding that the client prefers.
 
-use std::io;
+mod body;
+mod encoder;
 
-use bytes::Bytes;
-use futures_util::{StreamExt, stream};
 use http::header::{
     ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_NONE_MATCH,
 };
 use http::{HeaderMap, HeaderValue, StatusCode};
-use rackline_core::{Body, BodyError, Middleware, Request, Response, SetupError, fields};
-use rackline_runtime as runtime;
+use rackline_core::{Body, Middleware, Request, Response, SetupError, fields};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::coding::{Coding, Encoder};
+use self::body::{compress_stream, compress_whole, is_overloaded};
+use crate::coding::Coding;
 use crate::conditional;
-
-/// Up to this size, compressing takes less time than going to another thread would cost.
-const INLINE_BYTES: usize = 16 * 1024;
 
 const TYPES: &str = "text/* *+json *+xml application/json application/x-ndjson application/xml application/javascript \
                      application/wasm application/x-www-form-urlencoded font/ttf font/otf image/bmp image/x-icon \
@@ -41,27 +37,6 @@ pub(super) struct Compress {
     codings: Vec<Coding>,
     min_bytes: u64,
     types: Vec<String>,
-}
-
-async fn work<T: Send + 'static>(
-    size: usize,
-    job: impl FnOnce() -> io::Result<T> + Send + 'static,
-) -> Result<T, BodyError> {
-    if size <= INLINE_BYTES { job() } else { runtime::blocking(job).await }.map_err(|_| BodyError::Broken)
-}
-
-fn compress_stream(body: Body, coding: Coding) -> Body {
-    // The encoder is made at the first chunk, which for HEAD never comes.
-    let chunks = stream::try_unfold(Some((body.into_stream(), None)), move |state| async move {
-        let Some((mut chunks, encoder)) = state else { return Ok(None) };
-        let mut encoder = encoder.map_or_else(|| Encoder::new(coding, None), Ok).map_err(|_| BodyError::Broken)?;
-        let Some(chunk) = chunks.next().await.transpose()? else {
-            return Ok(Some((work(0, || encoder.finish(&[])).await?.into(), None)));
-        };
-        let (output, encoder) = work(chunk.len(), move || Ok((encoder.flush(&chunk)?, encoder))).await?;
-        Ok(Some((Bytes::from(output), Some((chunks, Some(encoder))))))
-    });
-    Body::stream(chunks, None)
 }
 
 /// The reply's tag in its weak form, unless it is weak already.
@@ -116,6 +91,7 @@ impl Middleware for Compress {
             || length.is_some_and(|length| length < self.min_bytes.max(1))
             || response.headers.contains_key(CONTENT_RANGE)
             || !request.headers().contains_key(ACCEPT_ENCODING)
+            || is_overloaded(length)
         {
             return response;
         }
@@ -123,11 +99,10 @@ impl Middleware for Compress {
         match response.body.buffered().cloned() {
             Some(_) if is_bare => {}
             Some(bytes) => {
-                let job = work(bytes.len(), move || Encoder::new(coding, length)?.finish(&bytes));
-                let Ok(output) = job.await else { return response };
-                response.body = Body::Bytes(output.into());
+                let Ok(output) = Box::pin(compress_whole(bytes, coding)).await else { return response };
+                response.body = Body::Bytes(output);
             }
-            None => response.body = compress_stream(response.body, coding),
+            None => response.body = compress_stream(response.body, coding, length),
         }
         let headers = &mut response.headers;
         headers.insert(CONTENT_ENCODING, coding.header());

@@ -1,0 +1,34 @@
+//! What JS holds of a server's memory.
+
+use napi_derive::napi;
+use rackline_core::{Lease, Memory};
+
+/// Its bytes are given back when it is collected, if JS has not done that before.
+#[napi]
+pub struct NativeLease {
+    lease: Lease,
+}
+
+#[napi]
+impl NativeLease {
+    /// `memory` is the id in a request's head.
+    #[napi(constructor, catch_unwind)]
+    pub fn new(memory: u32) -> Self {
+        Self { lease: Memory::find(memory).lease() }
+    }
+
+    /// For a body that may have up to `body_limit` bytes. It gives false, and changes nothing, if there is no room.
+    #[napi(catch_unwind)]
+    pub fn try_resize(&mut self, bytes: f64, body_limit: f64) -> bool {
+        self.lease.memory().allow_for(body_limit as u64);
+        self.lease.try_resize(bytes as usize).is_ok()
+    }
+
+    /// For bytes that are held already. It gives the share of the server's memory that is in use then.
+    #[napi(catch_unwind)]
+    pub fn resize(&mut self, bytes: f64) -> f64 {
+        self.lease.resize(bytes as usize);
+        let memory = self.lease.memory();
+        memory.used() as f64 / memory.limit() as f64
+    }
+}
