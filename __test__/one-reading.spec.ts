@@ -48,7 +48,11 @@ test('a method with a lower-case letter reaches no layer but the logs', async (t
   }
   t.is((await mounted.h2('/wipe', { method: 'post' })).status, 400)
   t.is(statusOf(await mounted.raw(request([], 'M-SEARCH /wipe'))), 404)
-  t.true(await until(() => lines.some(({ status, error }) => status === 400 && error === 'the method must be in upper case')))
+  t.true(
+    await until(() =>
+      lines.some(({ status, error }) => status === 400 && error === 'the method must be in upper case'),
+    ),
+  )
 })
 
 test('no spelling of a host misses the filter of the host that a URL parser finds in it', async (t) => {

@@ -836,6 +836,7 @@ function __napiStampBindingTarget(exportsObject, target) {
 module.exports.__napiBindingTarget = __napiStampBindingTarget(nativeBinding, __napiLoadedBindingTarget)
 module.exports = nativeBinding
 module.exports.NativeApp = nativeBinding.NativeApp
+module.exports.NativeCollector = nativeBinding.NativeCollector
 module.exports.NativeConnection = nativeBinding.NativeConnection
 module.exports.NativeDestination = nativeBinding.NativeDestination
 module.exports.NativeLayer = nativeBinding.NativeLayer

@@ -33,6 +33,16 @@ export declare class NativeApp {
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean, memory: number): number
 }
 
+export declare class NativeCollector {
+  /** `memory` is the id in a request's head. Without one, nothing is refused. */
+  constructor(memory?: number | undefined | null)
+  /** For a body that may have up to `limit` bytes. It gives false if the server has no room for the chunk. */
+  add(chunk: Uint8Array, limit: number): boolean
+  /** Fills a buffer of the body's length. That goes on counting against the server's memory until `release`. */
+  moveTo(target: Uint8Array): void
+  release(): void
+}
+
 export declare class NativeConnection {
   /** For a stream: the mailbox of what is sent to the peer. */
   readonly output: number
@@ -64,8 +74,6 @@ export declare class NativeLayer {
 export declare class NativeLease {
   /** `memory` is the id in a request's head. */
   constructor(memory: number)
-  /** For a body that may have up to `body_limit` bytes. It gives false, and changes nothing, if there is no room. */
-  tryResize(bytes: number, bodyLimit: number): boolean
   /** For bytes that are held already. It gives the share of the server's memory that is in use then. */
   resize(bytes: number): number
 }

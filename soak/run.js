@@ -2,12 +2,13 @@
 // Proves the server under load and faults. It needs Linux and redis-server, stays on loopback, and ends each trial after
 // an hour. SOAK_REQUESTS sets the size of the trial `mixed`.
 
+import * as amplification from './amplification/trial.js'
 import * as faults from './faults.js'
 import * as limits from './limits.js'
 import * as mixed from './mixed/trial.js'
 import { cleanUp } from './process.js'
 
-const trials = { ...mixed, ...faults, ...limits }
+const trials = { ...mixed, ...faults, ...limits, ...amplification }
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(trials)
 const unknown = names.find((name) => !(name in trials))
 if (unknown) throw new Error(`There is no trial "${unknown}". Choose from: ${Object.keys(trials).join(', ')}.`)

@@ -2,6 +2,7 @@
 
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
 
 export const FOLDER = process.env.BENCH_DIR
 export const PUBLIC = join(FOLDER, 'public')
@@ -10,5 +11,7 @@ export const LOG_FILE = join(FOLDER, `${process.pid}.log`)
 export const JWT_KEY = join(FOLDER, 'jwt.pem')
 export const ORIGIN = 'https://app.example.com'
 
-const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+export const pemFile = (name) =>
+  fileURLToPath(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+const pem = (name) => readFileSync(pemFile(name))
 export const TLS = () => ({ cert: pem('cert'), key: pem('key') })

@@ -5,7 +5,7 @@ import { MAX_DEPTH, tooDeep } from './limits.ts'
 import type { BodyMemory } from './memory.ts'
 
 /** A shorter text with few brackets can't take much memory. */
-const SHORT_LENGTH = 32 * 1024
+const SHORT_LENGTH = 8 * 1024
 
 /**
  * What V8 takes for each piece of JSON, as measured on Node 20. An empty object keeps room for members, and one with a
@@ -75,6 +75,6 @@ function measure(text: string): number {
 
 export function parseJson(text: string, memory: BodyMemory): unknown {
   if (text.length > SHORT_LENGTH || (text.length > MAX_DEPTH && !hasFewBrackets(text)))
-    memory.reserveHeap(measure(text), text.length)
+    memory.reserveValues(measure(text), text.length)
   return JSON.parse(text)
 }

@@ -13,6 +13,9 @@ export interface Parameterised {
   assumed?: string | undefined
 }
 
+/** Further ones are ignored. The parts of one form could else have ten million. */
+const MAX_PARAMETERS = 100
+
 const NONE = new Map<string, string>()
 
 /** A quote that is never closed takes the rest, so no text is scanned twice. */
@@ -22,7 +25,9 @@ export function parseParameters(header = ''): Parameterised {
   const end = header.indexOf(';')
   if (end === -1) return { value: header.trim().toLowerCase(), parameters: NONE }
   const parameters = new Map<string, string>()
+  let count = 0
   for (const [, name, quoted, bare] of header.matchAll(PARAMETER)) {
+    if (++count > MAX_PARAMETERS) break
     const key = name!.trim().toLowerCase()
     // Other backslashes stay, since Windows paths come unescaped.
     if (!parameters.has(key)) parameters.set(key, quoted?.replace(/\\(["\\])/g, '$1') ?? bare?.trim() ?? '')

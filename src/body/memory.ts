@@ -1,24 +1,22 @@
 // What one request's body takes of its server's memory, and of the JS heap once it is parsed.
 
-import type { NativeLease } from '../../native/binding.cjs'
-import { native } from '../bridge/native.ts'
 import { nodeV8 } from '../builtins.ts'
-import { ByteCollector } from '../byte-collector.ts'
 import { memoized } from '../memoized.ts'
-import { noMemory, overloaded } from '../overload.ts'
+import { ByteCollector } from '../message/byte-collector.ts'
+import { overloaded } from '../overload.ts'
 import { tooLarge, tooManyValues } from './limits.ts'
 
-/** A body of this size is not counted, as a head is not. */
-const FREE_BYTES = 4096
-
-/** Parsed values of this size are not counted either. */
-const FREE_HEAP_BYTES = 256 * 1024
+/** What takes less of the heap is not counted, as a head is not. */
+const FREE_HEAP_BYTES = 32 * 1024
 
 /** Any body may take so much when it is parsed, and a larger one so many times its size. Real data stays far below. */
 const ALLOWED_HEAP_BYTES = 160 * 1024 * 1024
 const MAX_HEAP_RATIO = 16
 
 const heapAtStart = memoized(() => nodeV8().getHeapStatistics())
+const heapLimit = (): number => heapAtStart().heap_size_limit
+
+const BEYOND_LATIN1 = /[\u0100-\uffff]/
 
 /** Of all of this thread's requests. */
 let parsedBytes = 0
@@ -28,7 +26,7 @@ const forgotten = new FinalizationRegistry<number>((bytes) => (parsedBytes -= by
 
 export class BodyMemory {
   readonly #memoryId: number
-  #leases: NativeLease[] | undefined
+  #kept: ByteCollector[] | undefined
   #heapBytes = 0
   #isReleased = false
 
@@ -38,42 +36,46 @@ export class BodyMemory {
 
   /** Joins the chunks. The result counts until the request is over if it `isKept`, and else only while they come. */
   async collect(chunks: AsyncIterable<Uint8Array>, limit: () => number, isKept = true): Promise<Buffer> {
-    const collector = new ByteCollector()
-    let lease: NativeLease | undefined
-    let counted = FREE_BYTES
+    const collector = new ByteCollector(this.#memoryId)
     try {
       for await (const chunk of chunks) {
         if (collector.length + chunk.length > limit()) throw tooLarge(limit())
-        collector.add(chunk)
-        if (collector.capacity <= counted) continue
-        counted = collector.capacity
-        lease ??= new native.NativeLease(this.#memoryId)
-        if (!lease.tryResize(Math.min(counted, limit()), limit())) throw noMemory()
+        collector.add(chunk, limit())
       }
-      if (lease && isKept && !this.#isReleased) {
-        lease.resize(collector.length)
-        ;(this.#leases ??= []).push(lease)
-        lease = undefined
-      }
-      return collector.joined()
-    } finally {
-      lease?.resize(0)
+    } catch (error) {
+      collector.release()
+      throw error
     }
+    const whole = collector.joined()
+    if (isKept && !this.#isReleased) (this.#kept ??= []).push(collector)
+    else collector.release()
+    return whole
   }
 
   /**
    * Call this before a text of `length` is parsed into values of about `bytes`. V8 ends the process when its heap is full,
    * and a schema makes a copy of what it checks, so most of the heap must stay free.
    */
-  reserveHeap(bytes: number, length: number): void {
+  reserveValues(bytes: number, length: number): void {
     if (bytes <= FREE_HEAP_BYTES) return
-    const heapLimit = heapAtStart().heap_size_limit
-    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || bytes > heapLimit / 2) throw tooManyValues()
+    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || bytes > heapLimit() / 2) throw tooManyValues()
+    this.#reserveHeap(bytes)
+  }
+
+  /** For the body's text, or the fields of a form. */
+  reserveTexts(values: readonly unknown[]): void {
+    let bytes = 0
+    for (const value of values)
+      if (typeof value === 'string') bytes += value.length * (BEYOND_LATIN1.test(value) ? 2 : 1)
+    if (bytes > FREE_HEAP_BYTES) this.#reserveHeap(bytes)
+  }
+
+  #reserveHeap(bytes: number): void {
     const ofOthers = parsedBytes - this.#heapBytes
-    if (ofOthers > 0 && ofOthers + bytes > heapLimit / 3) throw overloaded('parsed bodies fill a third of the heap')
+    if (ofOthers > 0 && ofOthers + bytes > heapLimit() / 3) throw overloaded('parsed bodies fill a third of the heap')
     // A second reader parses the same body again.
+    if (this.#isReleased || bytes <= this.#heapBytes) return
     this.#releaseHeap()
-    if (this.#isReleased) return
     this.#heapBytes = bytes
     parsedBytes += bytes
     forgotten.register(this, bytes, this)
@@ -90,6 +92,6 @@ export class BodyMemory {
   release(): void {
     this.#isReleased = true
     this.#releaseHeap()
-    if (this.#leases) for (const lease of this.#leases.splice(0)) lease.resize(0)
+    if (this.#kept) for (const collector of this.#kept.splice(0)) collector.release()
   }
 }

@@ -11,17 +11,22 @@ import type { BodyMemory } from './memory.ts'
 /** Between slices, the event loop has its turn. */
 const SLICE_LENGTH = 64 * 1024
 
-/**
- * What each character of markup costs, as measured on Node 20. An element has one or two `<`. saxes joins a text anew at
- * each reference and each line end, and at each dash or bracket that might end a comment or a section.
- */
-const BYTES = { '<': 40, '=': 100, '&': 64, '\r': 64 }
+/** About what V8 takes for each piece of a document. A name that is new to it gives objects a new shape. */
+const BYTES = { element: 16, record: 96, attribute: 64, newName: 250 }
 
-function measure(source: string): number {
-  let bytes = source.length
-  for (const [char, cost] of Object.entries(BYTES))
-    for (let at = source.indexOf(char); at !== -1; at = source.indexOf(char, at + 1)) bytes += cost
-  return bytes
+/** saxes's pieces of an unfinished text are joined whenever it has grown by this share. */
+const JOIN_GROWTH = 1 / 16
+
+/** V8 needs a string in one piece to run a regular expression on it. */
+const ANY_TEXT = /(?:)/
+
+/**
+ * Has V8 join the pieces that a string was added up from, each of which takes 32 bytes. saxes adds one for each
+ * reference or line end, and for each character that might have ended a comment or a section.
+ */
+function joined(text: string): string {
+  ANY_TEXT.test(text)
+  return text
 }
 
 interface Open {
@@ -32,14 +37,20 @@ interface Open {
 
 /** An element with only text is that string. Any other is a record: `@name` for attributes, and `#text`. */
 export async function parseXml(source: string, memory: BodyMemory): Promise<unknown> {
-  memory.reserveHeap(measure(source), source.length)
   const parser = new SaxesParser()
   const open: Open[] = [{ members: {}, text: '', isBare: false }]
-  const addText = (text: string): void => void (open.at(-1)!.text += text)
+  const names = new Set<string>()
+  let bytes = source.length
+  function count(name: string, cost: number): void {
+    const known = names.size
+    bytes += cost + (names.add(name).size - known) * BYTES.newName
+  }
+  const addText = (text: string): void => void (open.at(-1)!.text += joined(text))
   parser.on('text', addText)
   parser.on('cdata', addText)
+  parser.on('attribute', ({ name }) => count(name, BYTES.attribute))
   parser.on('opentag', ({ attributes }) => {
-    const members = Object.entries(attributes).map(([name, value]) => [`@${name}`, value])
+    const members = Object.entries(attributes).map(([name, value]) => [`@${name}`, joined(value)])
     open.at(-1)!.isBare = false
     if (open.push({ members: Object.fromEntries(members), text: '', isBare: members.length === 0 }) > MAX_DEPTH + 1)
       throw tooDeep()
@@ -47,12 +58,18 @@ export async function parseXml(source: string, memory: BodyMemory): Promise<unkn
   parser.on('closetag', ({ name }) => {
     const { members, text, isBare } = open.pop()!
     if (!isBare && text.trim() !== '') members['#text'] = text.trim()
-    addValue(open.at(-1)!.members, name, isBare ? text : members)
+    count(name, isBare ? BYTES.element : BYTES.record)
+    addValue(open.at(-1)!.members, name, isBare ? joined(text) : members)
   })
-  const text = source.trimStart()
-  for (let at = 0; at < text.length; at += SLICE_LENGTH) {
+  const document = source.trimStart()
+  let joinedAt = 0
+  for (let at = 0; at < document.length; at += SLICE_LENGTH) {
     if (at > 0) await setImmediate()
-    parser.write(text.slice(at, at + SLICE_LENGTH))
+    parser.write(document.slice(at, at + SLICE_LENGTH))
+    memory.reserveValues(bytes, source.length)
+    if (at - joinedAt < at * JOIN_GROWTH) continue
+    for (const field of Object.values(parser)) if (typeof field === 'string') joined(field)
+    joinedAt = at
   }
   parser.close()
   return open[0]!.members

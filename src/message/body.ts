@@ -4,10 +4,10 @@ import type { Readable } from 'node:stream'
 import type { UnderlyingSource } from 'node:stream/web'
 import { types } from 'node:util'
 
-import { ByteCollector } from '../byte-collector.ts'
 import { codedError, ignore, show } from '../errors.ts'
 import { isBytes } from '../realms.ts'
 import type { Body, Chunk, Reply } from '../types.ts'
+import { ByteCollector } from './byte-collector.ts'
 
 export type Streamed = Exclude<Body, Chunk | null>
 
@@ -167,12 +167,13 @@ export async function bufferBody(reply: Reply, limit: number): Promise<Buffer> {
   const collector = new ByteCollector()
   try {
     for (let chunk; (chunk = await chunks.read()) !== undefined;) {
-      collector.add(asBytes(chunk))
+      collector.add(asBytes(chunk), limit)
       if (collector.length > limit)
         throw codedError('RACKLINE_BAD_REPLY', `a streamed reply is too long to gather: over ${limit} bytes.`)
     }
   } catch (error) {
     chunks.close()
+    collector.release()
     throw error
   }
   return (reply[2] = collector.joined())

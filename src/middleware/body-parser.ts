@@ -5,7 +5,7 @@ import { parseFailure } from '../body/failure.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
 import type { BodyMemory } from '../body/memory.ts'
-import { bodyBytes, FORM_PARSERS, plainText, typeOf } from '../request/read-body.ts'
+import { bodyBytes, FORM_PARSERS, parseFields, plainText, textOf, typeOf } from '../request/read-body.ts'
 import { isError } from '../realms.ts'
 import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
@@ -74,8 +74,10 @@ const xml = memoized(() => import('../body/xml.ts'))
 const XML_PARSER: Chosen = {
   parse: async (bytes, type, req) => (await xml()).parseXml(decodeText(bytes, type), memoryOf(req)),
 }
-const FORM_PARSER: Chosen = { parse: (bytes, type) => andThen(FORM_PARSERS.get(type.value)!(bytes, type), toRecord) }
-const TEXT_PARSER: Chosen = { parse: decodeText }
+const FORM_PARSER: Chosen = {
+  parse: (bytes, type, req) => andThen(parseFields(RequestView.call(req), bytes, type), toRecord),
+}
+const TEXT_PARSER = { parse: (bytes, type, req) => textOf(RequestView.call(req), bytes, type) } satisfies Chosen
 
 function defaultFor(type: string): Chosen | undefined {
   if (isJson(type)) return JSON_PARSER
@@ -98,7 +100,8 @@ function custom(parser: Parser, index: number): Chosen & { takes: (type: string)
   return {
     ...parser,
     takes: typeTest(parser.type),
-    parse: (bytes, type, req) => (parser.raw ? parser.parse(bytes, req) : parser.parse(decodeText(bytes, type), req)),
+    parse: (bytes, type, req) =>
+      parser.raw ? parser.parse(bytes, req) : parser.parse(TEXT_PARSER.parse(bytes, type, req), req),
   }
 }
 

@@ -57,9 +57,15 @@ export async function readBytes(call: Call): Promise<Buffer> {
   return bodyBytes(call)
 }
 
+export function textOf(call: Call, bytes: Buffer, type: Parameterised): string {
+  const text = decodeText(bytes, type)
+  call.exchange.body.memory.reserveTexts([text])
+  return text
+}
+
 export async function readText(call: Call): Promise<string> {
   const type = typeOf(call)
-  return plainText(call, type) ?? andThen(bodyBytes(call), (bytes) => decodeText(bytes, type))
+  return plainText(call, type) ?? andThen(bodyBytes(call), (bytes) => textOf(call, bytes, type))
 }
 
 export function jsonValue(call: Call, body: Buffer | string, type: Parameterised): unknown {
@@ -78,9 +84,17 @@ export async function readJson(call: Call): Promise<unknown> {
 }
 
 /** The type must be one of `FORM_PARSERS`. */
-export async function formFields(bytes: Buffer, type: Parameterised): Promise<Fields> {
+export function parseFields(call: Call, bytes: Buffer, type: Parameterised): Awaitable<Fields> {
+  return andThen(FORM_PARSERS.get(type.value)!(bytes, type), (fields) => {
+    call.exchange.body.memory.reserveTexts(fields.flat())
+    return fields
+  })
+}
+
+/** The same, with a failure as the request's own. */
+export async function formFields(call: Call, bytes: Buffer, type: Parameterised): Promise<Fields> {
   try {
-    return await FORM_PARSERS.get(type.value)!(bytes, type)
+    return await parseFields(call, bytes, type)
   } catch (cause) {
     throw parseFailure(type.value, cause)
   }
@@ -90,7 +104,7 @@ export async function readFormData(call: Call): Promise<FormData> {
   const [type, form] = [typeOf(call), new FormData()]
   if (!FORM_PARSERS.has(type.value))
     throw new HttpError(415, `The body must be ${[...FORM_PARSERS.keys()].join(' or ')}`)
-  for (const [name, value] of await formFields(await bodyBytes(call), type)) form.append(name, value)
+  for (const [name, value] of await formFields(call, await bodyBytes(call), type)) form.append(name, value)
   return form
 }
 

@@ -5,48 +5,48 @@
 
 import { andThen, attempt } from '../awaitable.ts'
 import type { Awaitable } from '../types.ts'
+import { draw, type Drawn } from './draw.ts'
 import type { Run } from './run.ts'
 import { SampleIssues } from './sample-issues.ts'
-import { countValues, sampleOf } from './sample.ts'
+import { sampleOf } from './sample.ts'
 import type { Issue, Result } from './standard.ts'
 
 /** A body with fewer values can't have too many issues. Each value takes two bytes at least. */
-const MIN_VALUES = 2048
+const MIN_VALUES = 4096
 export const MIN_BYTES: number = 2 * MIN_VALUES
 
 /** The first sample has about so many values, each next one so many times more, and the last this share of them all. */
 const FIRST_VALUES = 16
-const GROWTH = 16
+const GROWTH = 64
 const LAST_RATE = 1 / 64
 
 /** As many as a reply lists, so it loses nothing by coming from a sample. */
 const ENOUGH_ISSUES = 20
 
 /** Gives nothing if the schema throws, which a function of the app's may do for a sample. */
-function trySample(run: Run, value: unknown, rate: number, hasStoppers: boolean): Awaitable<SampleIssues | undefined> {
-  const sample = sampleOf(value, rate, hasStoppers)
-  if (!sample) return new SampleIssues({ value, cuts: new Map() }, [])
+function trySample(run: Run, drawn: Drawn, rate: number, hasStoppers: boolean): Awaitable<SampleIssues | undefined> {
+  const sample = sampleOf(drawn, rate, hasStoppers)
   return attempt(
     () => andThen(run(sample.value), ({ issues = [] }) => new SampleIssues(sample, issues)),
     () => undefined,
   )
 }
 
-function findFlood(run: Run, value: unknown, rate: number): Awaitable<Issue[] | undefined> {
-  const found = andThen(trySample(run, value, rate, true), (first) => {
+function findFlood(run: Run, drawn: Drawn, rate: number): Awaitable<Issue[] | undefined> {
+  const found = andThen(trySample(run, drawn, rate, true), (first) => {
     // The stoppers themselves may be what made it throw, or what failed an alternative.
     const isUnclear = !first || (first.count < ENOUGH_ISSUES && first.doubtfulCount >= ENOUGH_ISSUES)
-    return isUnclear ? trySample(run, value, rate, false) : first
+    return isUnclear ? trySample(run, drawn, rate, false) : first
   })
   return andThen(found, (sampled) => {
     if (sampled && sampled.count >= ENOUGH_ISSUES) return sampled.issues
-    return rate < LAST_RATE ? findFlood(run, value, Math.min(rate * GROWTH, LAST_RATE)) : undefined
+    return rate < LAST_RATE ? findFlood(run, drawn, Math.min(rate * GROWTH, LAST_RATE)) : undefined
   })
 }
 
 /** Like `run`, for a value that may be large. */
 export function runGuarded(run: Run, value: unknown): Awaitable<Result> {
-  const count = countValues(value)
-  if (count < MIN_VALUES || count === Infinity) return run(value)
-  return andThen(findFlood(run, value, FIRST_VALUES / count), (issues) => (issues ? { issues } : run(value)))
+  const drawn = draw(value, LAST_RATE)
+  if (!drawn || drawn.count < MIN_VALUES) return run(value)
+  return andThen(findFlood(run, drawn, FIRST_VALUES / drawn.count), (issues) => (issues ? { issues } : run(value)))
 }

@@ -20,7 +20,7 @@ const CUSTOM = /custom|check|predicate|transform/
 /** Such a function that runs even on a value of the wrong type. */
 const UNSTOPPABLE = /^(raw|partial)_/
 
-const WRONG_TYPE = /^(invalid_type|domain|proto|unrecognized_keys)$/
+const WRONG_TYPE = /^(invalid_type|domain|proto)$/
 const ALTERNATIVES = /union|variant/
 
 /** An issue of another library counts as a custom one. */
@@ -45,7 +45,7 @@ interface Place {
   found: 'original' | 'cut' | 'stopper'
 }
 
-/** Gives nothing for a place that the cutting has emptied or removed. */
+/** Gives nothing for a place that the cutting has emptied or removed. valibot also looks for an object's keys in a list. */
 function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined {
   const keys = [...path]
   let node = value
@@ -55,7 +55,7 @@ function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined
     if (!cut) break
     if (cut.isEmptied) return undefined
     const isList = Array.isArray(node)
-    const isMissingInBoth = !isList && !Object.hasOwn(cut.original, key) && depth === path.length - 1
+    const isMissingInBoth = !Object.hasOwn(cut.original, key) && depth === path.length - 1
     if (!Object.hasOwn(node as object, key) && !isMissingInBoth) return undefined
     if (isList) keys[depth] = cut.indexes[key as number] ?? key
     node = (node as Record<PropertyKey, unknown>)[key]

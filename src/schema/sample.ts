@@ -1,14 +1,9 @@
-// A random part of a large value, in the same shape, so that a schema can be tried on it.
+// The values that were drawn from a large one, in its own shape, so that a schema can be tried on them.
 
-import { MAX_DEPTH } from '../body/limits.ts'
 import { defineOwn } from '../records.ts'
+import { type Container, type Drawn, isContainer, WIDE } from './draw.ts'
 
-type Container = unknown[] | Record<string, unknown>
-
-/** A container with more entries is a list or a record, and loses most of them. One with fewer keeps all of its keys. */
-const WIDE = 64
-
-/** A wide one keeps so many of its first entries, which a tuple needs, and which a reply lists. */
+/** A wide container keeps so many of its first entries, which a tuple needs, and which a reply lists. */
 const FIRST_ENTRIES = 20
 
 /** A container of up to so many values is never cut. */
@@ -20,8 +15,6 @@ const ALLOWANCE = 512
 /** No schema of a type takes this. It stops a library short of the checks of the whole container, and of those around it. */
 export const STOPPER: unique symbol = Symbol('not a value')
 const STOPPER_KEY = '(sampled)'
-
-const NOT_DRAWN = Symbol('not drawn')
 
 /** What a container of the sample stands for, if it is not the original. */
 export interface Cut {
@@ -36,97 +29,51 @@ export interface Sample {
   cuts: Map<unknown, Cut>
 }
 
-/** Files, dates and whatever else a parser may give are single values. */
-function isContainer(value: unknown): value is Container {
-  if (typeof value !== 'object' || value === null) return false
-  return Array.isArray(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value))
-}
-
-/** How many values it has, itself included. Past `most`, or for one that may have a cycle, it gives `Infinity`. */
-export function countValues(value: unknown, most = Infinity, depth = 0): number {
-  if (!isContainer(value)) return 1
-  if (depth > MAX_DEPTH) return Infinity
+/** How many values it has, itself included, or `Infinity` if they are more than `most`. */
+function countUpTo(most: number, value: unknown): number {
   let count = 1
+  if (!isContainer(value)) return count
   for (const child of Array.isArray(value) ? value : Object.values(value)) {
-    count += typeof child === 'object' ? countValues(child, most - count, depth + 1) : 1
-    if (count > most || count === Infinity) return Infinity
+    count += count < most ? countUpTo(most - count, child) : Infinity
+    if (count > most) return Infinity
   }
   return count
 }
 
-class Sampler {
-  readonly cuts = new Map<unknown, Cut>()
-  readonly #rate: number
-  readonly #hasStoppers: boolean
-  #untilNext = 0
-  /** What stands for the container that was visited last. */
-  drawn: unknown
+/** The sample of the values whose lot is below `rate`. */
+export function sampleOf(root: Drawn, rate: number, hasStoppers: boolean): Sample {
+  const cuts: Sample['cuts'] = new Map()
 
-  constructor(rate: number, hasStoppers: boolean) {
-    this.#rate = rate
-    this.#hasStoppers = hasStoppers
-    this.#draw()
+  function noted(container: Container, cut: Cut): Container {
+    cuts.set(container, cut)
+    return container
   }
 
-  /** True at the given rate. The gaps are drawn, since that takes far fewer random numbers. */
-  #draw(): boolean {
-    if (this.#untilNext-- > 0) return false
-    this.#untilNext = Math.floor(Math.log(1 - Math.random()) / Math.log(1 - this.#rate))
-    return true
-  }
-
-  /** Gives how many values the container has. */
-  visit(container: Container): number {
-    const children = Array.isArray(container) ? container : Object.values(container)
-    let drawn: Map<number, unknown> | undefined
-    let count = 1
-    for (let at = 0; at < children.length; at++) {
-      const child = children[at]
-      if (isContainer(child)) {
-        count += this.visit(child)
-        if (this.drawn !== NOT_DRAWN) (drawn ??= new Map()).set(at, this.drawn)
-      } else {
-        count++
-        if (children.length > WIDE && this.#draw()) (drawn ??= new Map()).set(at, child)
-      }
-    }
-    if (!this.#draw() && !drawn) this.drawn = NOT_DRAWN
-    else this.drawn = count <= WHOLE ? container : this.#cut(container, children, drawn ?? new Map())
-    return count
-  }
-
-  #cut(original: Container, children: unknown[], drawn: Map<number, unknown>): Container {
-    const isWide = children.length > WIDE
-    const indexes = [...new Set([...Array(isWide ? FIRST_ENTRIES : children.length).keys(), ...drawn.keys()])]
+  function cutDown({ value, count, keys, children }: Drawn): unknown {
+    if (count <= WHOLE) return value
+    const original = value as Container
+    const { length } = keys ?? (original as unknown[])
+    const isWide = length > WIDE
+    const drawn = new Map([...(children ?? [])].filter(([, child]) => child.lot < rate))
+    const indexes = [...new Set([...Array(isWide ? FIRST_ENTRIES : length).keys(), ...drawn.keys()])]
     let allowance = ALLOWANCE
     const kept = indexes.map((at) => {
-      const child = children[at]
-      if (drawn.has(at) || !isContainer(child)) return drawn.get(at) ?? child
-      const count = countValues(child, Math.min(WHOLE, allowance))
-      if (count === Infinity)
-        return this.#note(Array.isArray(child) ? [] : {}, { original: child, isEmptied: true, indexes: [] })
-      allowance -= count
+      if (drawn.has(at)) return cutDown(drawn.get(at)!)
+      const child: unknown = Reflect.get(original, keys ? keys[at]! : at)
+      if (!isContainer(child)) return child
+      const size = countUpTo(Math.min(WHOLE, allowance), child)
+      if (size === Infinity)
+        return noted(Array.isArray(child) ? [] : {}, { original: child, isEmptied: true, indexes: [] })
+      allowance -= size
       return child
     })
     const cut = { original, isEmptied: false, indexes }
-    if (Array.isArray(original)) return this.#note(this.#hasStoppers ? [...kept, STOPPER] : kept, cut)
-    const keys = Object.keys(original)
+    if (!keys) return noted(hasStoppers ? [...kept, STOPPER] : kept, cut)
     const record: Record<string, unknown> = {}
     for (const [place, at] of indexes.entries()) defineOwn(record, keys[at]!, kept[place])
-    if (this.#hasStoppers && isWide) record[STOPPER_KEY] = STOPPER
-    return this.#note(record, cut)
+    if (hasStoppers && isWide) record[STOPPER_KEY] = STOPPER
+    return noted(record, cut)
   }
 
-  #note(container: Container, cut: Cut): Container {
-    this.cuts.set(container, cut)
-    return container
-  }
-}
-
-/** Draws values at the given rate, and keeps them with the containers around them. It may happen to draw none. */
-export function sampleOf(value: unknown, rate: number, hasStoppers: boolean): Sample | undefined {
-  if (!isContainer(value)) return undefined
-  const sampler = new Sampler(rate, hasStoppers)
-  sampler.visit(value)
-  return sampler.drawn === NOT_DRAWN ? undefined : { value: sampler.drawn, cuts: sampler.cuts }
+  return { value: cutDown(root), cuts }
 }

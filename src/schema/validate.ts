@@ -79,7 +79,7 @@ function bodyOf(call: Call): unknown {
   return andThen<Buffer | string, unknown>(text ?? bodyBytes(call), (body) => {
     if (body.length === 0) return empty()
     if (isJson(type.value)) return jsonValue(call, body, type)
-    if (FORM_PARSERS.has(type.value)) return formFields(body as Buffer, type).then(toRecord)
+    if (FORM_PARSERS.has(type.value)) return formFields(call, body as Buffer, type).then(toRecord)
     throw new HttpError(415, 'The body must be JSON or a form. Name its type in Content-Type')
   })
 }

@@ -11,6 +11,7 @@ mod app;
 mod arg;
 mod bridge;
 mod callback;
+mod collector;
 mod error;
 mod event_loop;
 mod function;

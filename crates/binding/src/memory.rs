@@ -17,13 +17,6 @@ impl NativeLease {
         Self { lease: Memory::find(memory).lease() }
     }
 
-    /// For a body that may have up to `body_limit` bytes. It gives false, and changes nothing, if there is no room.
-    #[napi(catch_unwind)]
-    pub fn try_resize(&mut self, bytes: f64, body_limit: f64) -> bool {
-        self.lease.memory().allow_for(body_limit as u64);
-        self.lease.try_resize(bytes as usize).is_ok()
-    }
-
     /// For bytes that are held already. It gives the share of the server's memory that is in use then.
     #[napi(catch_unwind)]
     pub fn resize(&mut self, bytes: f64) -> f64 {

@@ -62,3 +62,22 @@ impl<T: AsyncWrite + Unpin> AsyncWrite for Budgeted<T> {
         Pin::new(&mut self.stream).poll_shutdown(cx)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::future::poll_fn;
+
+    use super::*;
+    use crate::block_on;
+
+    #[test]
+    fn a_stream_that_never_runs_dry_yields_and_then_reads_on() {
+        let mut stream = Budgeted::new(tokio::io::repeat(0));
+        let mut read = move |cx: &mut Context<'_>| Pin::new(&mut stream).poll_read(cx, &mut ReadBuf::new(&mut [0]));
+        let (has_yielded, reads_on) = block_on(poll_fn(move |cx| {
+            let has_yielded = (0..100_000_000).any(|_| read(cx).is_pending());
+            Poll::Ready((has_yielded, read(cx).is_ready()))
+        }));
+        assert!(has_yielded && reads_on);
+    }
+}
