@@ -112,6 +112,24 @@ test('parsers, validation, the proxy and threads draw on the same memory, and st
   t.deepEqual(await statuses(), [200, 200, 200, 200, 200])
 })
 
+test('a cache sends a streamed reply that it has no memory to gather, and does not store it', async (t) => {
+  const chunks = (req) => [
+    200,
+    {},
+    Array(Number(req.params.count))
+      .fill(Buffer.alloc(100 * KB))
+      .values(),
+  ]
+  const get = await holding(t, MB, (app) => app.get('/:count', r.cache({ seconds: 60 }), chunks))
+  for (const [count, second] of [
+    [20, 'MISS'],
+    [3, 'HIT'],
+  ]) {
+    t.is((await get(`/${count}`)).bytes.length, count * 100 * KB)
+    t.is((await get(`/${count}`)).headers['x-cache'], second)
+  }
+})
+
 test('on HTTP/2, what a client sends before anyone reads it counts', async (t) => {
   let read
   const mayRead = new Promise((resolve) => (read = resolve))

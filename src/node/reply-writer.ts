@@ -1,5 +1,6 @@
 // Turns what a node:http app writes into a reply: whole if it has ended by the next tick, and else streamed.
 
+import { FIRST_LAYER } from '../bridge/generated.ts'
 import { native } from '../bridge/native.ts'
 import { HttpError } from '../http-error.ts'
 import { copied, joinChunks } from '../message/body.ts'
@@ -9,6 +10,7 @@ import { RequestView } from '../request/request.ts'
 import { mayHaveBody } from '../status.ts'
 import type { Awaitable, Chunk, RacklineRequest, Reply } from '../types.ts'
 import { parseHead } from './head.ts'
+import { sharedCopy } from './write-copies.ts'
 
 export type Done = (error?: Error | null) => void
 
@@ -86,16 +88,20 @@ export class ReplyWriter {
   /** Takes bytes of the body. Before the head there are only 1xx responses, which can't be sent. */
   write(data: Chunk, encoding: BufferEncoding | null | undefined, done: Done | undefined): void {
     if (this.head === undefined || this.#isFull) return void (done && setImmediate(done))
-    // Copied, since the app may reuse a buffer once it is told, and middleware may hold a chunk for longer than that.
-    if (data.length > 0)
-      this.#chunks.push(
-        typeof data === 'string' && encoding && encoding !== 'utf8' ? Buffer.from(data, encoding) : copied(data),
-      )
+    if (data.length > 0) this.#chunks.push(this.#kept(data, encoding))
     if (done) this.#callbacks.push(done)
     // If this write is part of `end()`, the whole body is known by the next tick.
     if (!this.#isAnswerDue && this.#resolve) process.nextTick(() => this.#answer())
     this.#isAnswerDue = true
     this.#wake?.()
+  }
+
+  /** A copy, since the app may reuse a buffer once it is told, and middleware may hold a chunk for longer, or change it. */
+  #kept(data: Chunk, encoding: BufferEncoding | null | undefined): Chunk {
+    if (typeof data === 'string') return encoding && encoding !== 'utf8' ? Buffer.from(data, encoding) : data
+    const head = RequestView.head(this.#req)
+    const hasMiddleware = head.isLayer(head.nextLayer(FIRST_LAYER))
+    return hasMiddleware ? copied(data) : sharedCopy(data)
   }
 
   /** With `isWhole`, the body is not streamed even if its head says that it is chunked. */

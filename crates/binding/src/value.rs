@@ -7,7 +7,7 @@ use std::{ptr, slice};
 use bytes::Bytes;
 use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
-use rackline_core::shared_copy;
+use rackline_core::{SHARED_COPY_BYTES, shared_copy, shared_copy_of_part};
 
 use crate::arg::{Arg, Id};
 
@@ -147,15 +147,33 @@ impl FromNapiValue for Payload {
                         buffer,
                         offset
                     ))?;
-                    Self::Bytes(if length == 0 {
-                        Bytes::new()
-                    } else {
-                        shared_copy(slice::from_raw_parts(data.cast(), length))
+                    let copy = || shared_copy(slice::from_raw_parts(data.cast(), length));
+                    Self::Bytes(match length {
+                        0 => Bytes::new(),
+                        1..SHARED_COPY_BYTES => copy(),
+                        _ => copy_of_view(env, value, length).unwrap_or_else(copy),
                     })
                 }
                 _ => Self::Nothing,
             })
         }
+    }
+}
+
+/// Copies a large view, with the help of the buffer that it is a part of. A shared buffer gives nothing.
+///
+/// # Safety
+/// `view` is a live handle of a `Uint8Array` of this length, and `env` belongs to this thread.
+#[cold]
+unsafe fn copy_of_view(env: sys::napi_env, view: sys::napi_value, length: usize) -> Option<Bytes> {
+    let (mut buffer, mut offset, mut data, mut size) = (ptr::null_mut(), 0, ptr::null_mut(), 0);
+    // SAFETY: as the caller promises. The data is read before any JS can run, and no other thread has it.
+    unsafe {
+        let (no_kind, no_length, no_data) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
+        sys::napi_get_typedarray_info(env, view, no_kind, no_length, no_data, &mut buffer, &mut offset);
+        let status = sys::napi_get_arraybuffer_info(env, buffer, &mut data, &mut size);
+        let is_plain = status == sys::Status::napi_ok && offset + length <= size;
+        is_plain.then(|| shared_copy_of_part(slice::from_raw_parts(data.cast(), size), offset..offset + length))
     }
 }
 

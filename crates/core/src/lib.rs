@@ -48,4 +48,4 @@ pub use refusal::Refusal;
 pub use response::Response;
 pub use response_body::{CLIENT_LEFT, ResponseBody};
 pub use response_future::ResponseFuture;
-pub use shared_copy::shared_copy;
+pub use shared_copy::{SHARED_COPY_BYTES, shared_copy, shared_copy_of_part};

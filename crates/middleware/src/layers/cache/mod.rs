@@ -15,7 +15,7 @@ use futures_util::{StreamExt, stream};
 use http::header::{AGE, DATE, LAST_MODIFIED};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use rackline_core::options::Seconds;
-use rackline_core::{Body, Middleware, Request, Response, Role, SetupError, Slot};
+use rackline_core::{Body, Lease, Middleware, Request, Response, Role, SetupError, Slot};
 use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
@@ -82,18 +82,31 @@ fn hit(entry: &Entry, request: &Request) -> Response {
 }
 
 /// Passes a stream on, and gives `keep` all of it if that is within the limit.
-fn gathering(body: Body, length: Option<u64>, limit: usize, keep: impl FnOnce(Vec<u8>) + 'static) -> Body {
+fn gathering(
+    body: Body,
+    length: Option<u64>,
+    limit: usize,
+    mut lease: Lease,
+    keep: impl FnOnce(Vec<u8>) + 'static,
+) -> Body {
     let (mut chunks, mut gathered) = (body.into_stream(), Some((Vec::new(), keep)));
     let passed = stream::poll_fn(move |cx| {
         let next = std::task::ready!(chunks.poll_next_unpin(cx));
         match (&next, gathered.take()) {
             (Some(Ok(chunk)), Some((mut bytes, keep))) if bytes.len() + chunk.len() <= limit => {
                 bytes.extend_from_slice(chunk);
+                if lease.try_resize(bytes.capacity()).is_err() {
+                    lease.resize(0);
+                    return std::task::Poll::Ready(next);
+                }
                 // The reply is whole with its last byte, however long its producer takes to end.
                 if length == Some(bytes.len() as u64) { keep(bytes) } else { gathered = Some((bytes, keep)) }
             }
             (None, Some((bytes, keep))) if length.is_none() => keep(bytes),
             _ => {}
+        }
+        if gathered.is_none() {
+            lease.resize(0);
         }
         std::task::Poll::<Option<Result<Bytes, _>>>::Ready(next)
     });
@@ -130,7 +143,8 @@ impl Cache {
             // No one waits for a stream that may never end.
             let fetch = fetch.filter(|_| length.is_some());
             let is_public = says(&response.headers, "public");
-            response.body = gathering(response.body, length, limit, move |body| {
+            let lease = request.exchange().config().memory.lease();
+            response.body = gathering(response.body, length, limit, lease, move |body| {
                 // The stream may have used the session since the head was judged.
                 if Private::is_marked(request.exchange()) && !is_public {
                     return;
