@@ -45,26 +45,30 @@ test('verify gets the name, the password and the request', async (t) => {
   t.deepEqual([(await get('/', as('é:a:b'))).json, (await get('/x', as('é:a:b'))).status], ['é', 401])
 })
 
-test('a flood of wrong passwords is bounded, and holds up neither other requests nor a known user', async (t) => {
-  const app = r
-    .rackline()
-    .get('/open', user)
-    .use(r.basicAuth({ users: { a: SLOW } }))
-    .run(user)
-  const get = await serve(t, app)
-  t.is((await get('/', as('a:slow'))).status, 200)
-  const [statuses, leave] = [[], new AbortController()]
-  const ask = (n) => app.request('/', { ...as(`eve${n}:x`), signal: AbortSignal.any([leave.signal]) })
-  for (let n = 0; n < 300; n++)
-    ask(n).then(
-      ({ status }) => statuses.push(status),
-      () => {},
-    )
-  await until(() => statuses.includes(503))
-  t.deepEqual([(await get('/open')).status, (await get('/', as('a:slow'))).status], [200, 200])
-  t.true(statuses.length < 300)
-  leave.abort()
-})
+// It fills a queue that the whole process shares.
+test.serial(
+  'a flood of wrong passwords is bounded, and holds up neither other requests nor a known user',
+  async (t) => {
+    const app = r
+      .rackline()
+      .get('/open', user)
+      .use(r.basicAuth({ users: { a: SLOW } }))
+      .run(user)
+    const get = await serve(t, app)
+    t.is((await get('/', as('a:slow'))).status, 200)
+    const [statuses, leave] = [[], new AbortController()]
+    const ask = (n) => app.request('/', { ...as(`eve${n}:x`), signal: AbortSignal.any([leave.signal]) })
+    for (let n = 0; n < 300; n++)
+      ask(n).then(
+        ({ status }) => statuses.push(status),
+        () => {},
+      )
+    await until(() => statuses.includes(503))
+    t.deepEqual([(await get('/open')).status, (await get('/', as('a:slow'))).status], [200, 200])
+    t.true(statuses.length < 300)
+    leave.abort()
+  },
+)
 
 test('mistakes in set-up are named, and never show a password', async (t) => {
   for (const options of [

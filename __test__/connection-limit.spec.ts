@@ -71,6 +71,17 @@ test('a silent connection, and an idle one on HTTP/2, make way too', async (t) =
   await closed
 })
 
+test('an HTTP/2 client that never pauses is asked to make way', async (t) => {
+  const get = await limited(t, 1)
+  const session = http2.connect(get.url)
+  t.teardown(() => session.destroy())
+  const ask = () => once(session.request({ ':path': '/' }).resume(), 'close').catch(() => {})
+  await ask()
+  const waiting = get('/')
+  while (!session.closed && !session.destroyed) await ask()
+  t.is((await waiting).text, 'hello')
+})
+
 test('more clients than places are all served, with no request lost', async (t) => {
   const get = await limited(t, 3)
   const agent = new http.Agent({ maxSockets: 20 })

@@ -176,3 +176,34 @@ test('an async check of the whole list runs once, on the whole list', async (t) 
   t.is((await app.request('/', init)).status, 200)
   t.deepEqual(lengths, [COUNT])
 })
+
+test('a function that changes items in place changes each of them once', async (t) => {
+  const item = z.preprocess((given) => Object.assign(given, { price: given.price * 100 }), z.object({ price: z.int() }))
+  const { json } = await post(
+    z.array(item),
+    many(() => ({ price: 1 })),
+  )
+  t.deepEqual([...new Set(json.map(({ price }) => price))], [100])
+})
+
+test('a preprocess may look items up elsewhere in the body', async (t) => {
+  const joined = ({ users, orders }) => ({ orders: orders.map((order) => ({ ...order, user: users[order.user] })) })
+  const schema = z.preprocess(joined, z.object({ orders: z.array(z.object({ user: PERSON.zod })) }))
+  const orders = many((at) => ({ user: 4999 - at }), 5000)
+  const users = many(() => ({ name: 'ada' }), 5000)
+  for (const table of [users, { ...users }]) t.is((await post(schema, { users: table, orders })).status, 200)
+})
+
+test('keys that no schema asks for do not hide a flood', async (t) => {
+  for (const schema of [
+    z.discriminatedUnion('type', [
+      z.object({ type: z.literal('a'), list: LISTS.zod }),
+      z.object({ type: z.literal('b') }),
+    ]),
+    v.variant('type', [v.object({ type: v.literal('a'), list: LISTS.valibot }), v.object({ type: v.literal('b') })]),
+    type({ type: "'a'", list: LISTS.arktype }).or({ type: "'b'" }),
+  ]) {
+    const { status, share } = await post(schema, { ...wide, type: 'a', list: many(() => 0) })
+    t.deepEqual([status, share < 0.1], [422, true])
+  }
+})

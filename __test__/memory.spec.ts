@@ -144,6 +144,30 @@ test('on HTTP/2, what a client sends before anyone reads it counts', async (t) =
   t.true(statuses.filter((status) => status === 503).length >= 7, `${statuses}`)
 })
 
+test('on HTTP/2, the heads of running requests count', async (t) => {
+  const get = await holding(t, MB)
+  const session = http2.connect(get.url)
+  t.teardown(() => session.destroy())
+  const head = { ':path': '/hold', ':method': 'POST', 'x-long': Array(10).fill('a'.repeat(3100)) }
+  async function ask() {
+    const [reply] = await once(session.request(head).end().resume(), 'response')
+    return reply[':status']
+  }
+  for (let round = 0; round < 2; round++) {
+    const replies = Array.from({ length: 40 }, ask)
+    t.is(await replies.at(-1), 503)
+    await get.held(18)
+    get.release()
+    t.deepEqual(await Promise.all(replies), [...Array(18).fill(200), ...Array(22).fill(503)])
+  }
+})
+
+test('a small body is proxied when there is no memory left', async (t) => {
+  const upstream = await onNode(t, (req, res) => req.pipe(res))
+  const get = await serve(t, r.rackline().run(r.proxy(upstream)), { limits: { memory: 1 } })
+  t.is((await get('/', { method: 'PUT', body: 'small' })).text, 'small')
+})
+
 test('the default memory rises with a larger body limit, and no reply is refused for it', async (t) => {
   const large = await serve(t, r.rackline().post('/', r.maxBody(300 * MB), length))
   t.is((await large('/', { body: Buffer.alloc(270 * MB) })).text, `${270 * MB}`)
@@ -197,6 +221,8 @@ test('values that would fill the heap get 413 alone, and 503 together', async (t
       status: 413,
       text: 'The body has more values than there is memory for',
     })
+  for (const item of ['{"24h":0}', '{"\\u540d":0}'])
+    t.is((await send(url, '/', { body: list(item, 2e5), headers: JSON_TYPE })).status, 200)
   send(url, '/hold', { body: list('{}', 3e5), headers: JSON_TYPE }).catch(() => {})
   await until(() => child.out.includes('held'))
   t.is((await send(url, '/', { body: list('{}', 3e5), headers: JSON_TYPE })).status, 503)

@@ -80,6 +80,20 @@ test('no spelling of a host misses the filter of the host that a URL parser find
     t.is(bodyOf(await get.raw(request([`Host: ${host}`]))), host)
 })
 
+test('the routes of localhost do not answer a request that has no host', async (t) => {
+  const get = await serve(
+    t,
+    r.rackline().location({ hosts: ['localhost'] }, (scope) => scope.get('/', () => r.text('ok'))),
+  )
+  for (const [host, status] of [
+    ['localhost', 200],
+    ['a.1', 404],
+    ['%2Frun', 404],
+  ])
+    t.is(statusOf(await get.raw(request([`Host: ${host}`], 'GET /'))), status)
+  t.is(statusOf(await get.raw('GET / HTTP/1.0\r\n\r\n')), 404)
+})
+
 test('a listener and an upstream get the host that the filters saw', async (t) => {
   const seen = (req, res) => res.end(`${req.headers.host} ${req.headers['x-forwarded-host']}`)
   const get = await serve(t, r.rackline().run(r.fromNode(seen)), { trustProxy: ['127.0.0.1'] })

@@ -61,6 +61,49 @@ test('a socket that is not read is not taken for dead, until its peer is gone', 
   t.deepEqual(get.events, ['a', 1006])
 })
 
+test('messages that have arrived are all handled when their peer leaves, or the server closes', async (t) => {
+  const sent = Array.from({ length: 300 }, (_, at) => `${at}`)
+  for (const code of [1000, 1001]) {
+    const events = []
+    const message = (socket, data) => (events.push(data), sleep(1).then(() => socket.send('ack')))
+    const app = r.rackline().ws('/', { maxPending: 1, message, close: (_, given) => events.push(given) })
+    const server = await app.listen({ port: 0, host: '127.0.0.1' })
+    const socket = rawClient(server.port, ...sent.map((text) => frame(0x81, text)))
+    await until(() => events.length > 0)
+    if (code === 1000) socket.end(frame(0x88, [3, 232]), () => socket.destroy())
+    else await server.close()
+    await until(() => events.includes(code))
+    t.deepEqual(events, [...sent, code])
+    socket.destroy()
+    await server.close()
+  }
+})
+
+test('the signal of a socket that is not read aborts when its peer leaves, with no pings', async (t) => {
+  const events = []
+  const message = ({ req }, data) => (events.push(data), req.signal.aborted || once(req.signal, 'abort'))
+  const close = (_, code) => events.push(code)
+  const get = await serve(t, r.rackline().ws('/', { maxPending: 1, pingInterval: 0, message, close }))
+  const socket = rawClient(get.port, frame(0x81, 'a'), frame(0x81, 'b'))
+  await settled(() => events.length)
+  socket.resetAndDestroy()
+  await until(() => events.length === 3)
+  t.deepEqual(events, ['a', 'b', 1006])
+})
+
+test('the pending handlers of many sockets stay within limits.memory', async (t) => {
+  const get = await hanging(t, { compress: true }, { limits: { memory: MB } })
+  for (let count = 1; count <= 8; count++) {
+    const ws = await client(t, get.url)
+    ws.send('a'.repeat(250 * KB))
+    await until(() => get.events.length === count)
+  }
+  t.deepEqual(
+    get.events.map((event) => event.length ?? event),
+    [...Array(4).fill(250 * KB), ...Array(4).fill(1008)],
+  )
+})
+
 test('a handler that rejects closes a socket that is not being read', async (t) => {
   const message = () => sleep(50).then(() => Promise.reject(new DOMException('expected', 'AbortError')))
   const get = await serve(t, r.rackline().ws('/', { maxPending: 1, message }))

@@ -97,6 +97,23 @@ export const http2 = {
       await sleep(8000)
     },
   ],
+  ...Object.fromEntries(
+    [
+      ['600 connections with every stream open', 600, () => ''],
+      // The first stream puts a header of 3,000 bytes into HPACK's table, and each names it 20 times with one byte.
+      [
+        '100 connections that repeat a long header',
+        100,
+        (stream) => `${stream === 1 ? `\x40\x01x\x7f\xb9\x16${'a'.repeat(3000)}` : ''}${'\xbe'.repeat(20)}`,
+      ],
+    ].map(([name, count, headers]) => {
+      const requests = streams(200).map((stream) => h2Request(stream, 'POST', '/hold', headers(stream)))
+      async function send(port) {
+        for (let left = count; left > 0; left--) await pour((await h2Open(port)).resume(), [Buffer.concat(requests)])
+      }
+      return [name, ['sum', send]]
+    }),
+  ),
   '10 connections with every window full': [
     'sum',
     (port) =>
@@ -158,6 +175,14 @@ export const websockets = {
   'messages for a handler that hangs': [
     'sum',
     sends('/hold', () => many(2000, wsFrame(0xc2, deflated(Buffer.alloc(MB))))),
+  ],
+  '600 sockets with a text for a handler that hangs': [
+    'sum',
+    (port) => times(600, () => sends('/hold', () => many(2, wsFrame(0xc1, deflated('a'.repeat(1e6)))))(port)),
+  ],
+  '600 sockets with tiny messages for a handler that hangs': [
+    'sum',
+    (port) => times(600, () => sends('/hold', () => [repeated(wsFrame(0x81, 'x'), 14_000)])(port)),
   ],
   '600 unfinished messages': [
     'sum',

@@ -42,9 +42,9 @@ export function h2Frame(type, flags, stream, payload = '') {
 }
 
 /** HPACK's indexed method and scheme, and literal path and authority. */
-export function h2Request(stream, method, path) {
+export function h2Request(stream, method, path, headers = '') {
   const fields = `${method === 'GET' ? '\x82' : '\x83'}\x86\x04${String.fromCharCode(path.length)}${path}\x01\x01a`
-  return h2Frame(1, method === 'GET' ? 5 : 4, stream, fields)
+  return h2Frame(1, method === 'GET' ? 5 : 4, stream, fields + headers)
 }
 
 /** With the largest windows that the protocol allows. */

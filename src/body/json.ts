@@ -35,26 +35,33 @@ function stringEnd(text: string, start: number): number {
   return text.length
 }
 
-/** Whether a key may be an index. One that starts with an escape may spell a digit. */
-const mayBeIndex = (first: number): boolean => (first >= 48 && first <= 57) || first === Char.backslash
+const INDEX = /^(?:\d|\\u003\d){1,10}$/
+
+/** Whether the key between these quotes is an index. An escape may spell a digit. */
+function isIndex(text: string, start: number, end: number): boolean {
+  const first = text.charCodeAt(start + 1)
+  return ((first >= 48 && first <= 57) || first === Char.backslash) && INDEX.test(text.slice(start + 1, end))
+}
 
 /** About how much of the heap its values will take. It throws if they are nested too deep. */
 function measure(text: string): number {
   let bytes = 0
   let depth = 0
   let lastString = 0
+  let lastStringEnd = 0
   let isEmpty = false
   let hasIndex = false
   for (let at = 0; at < text.length; at++) {
     const char = text.charCodeAt(at)
     if (char === Char.quote) {
       lastString = at
-      at = stringEnd(text, at)
+      lastStringEnd = stringEnd(text, at)
+      at = lastStringEnd
       bytes += at - lastString
     } else if (char === Char.comma) {
       bytes += BYTES.item
     } else if (char === Char.colon) {
-      const isFirstIndex: boolean = !hasIndex && mayBeIndex(text.charCodeAt(lastString + 1))
+      const isFirstIndex: boolean = !hasIndex && isIndex(text, lastString, lastStringEnd)
       bytes += isFirstIndex ? BYTES.indexTable : BYTES.member
       hasIndex ||= isFirstIndex
       isEmpty = false

@@ -1,7 +1,6 @@
 // What one request's body takes of its server's memory, and of the JS heap once it is parsed.
 
-import { nodeV8 } from '../builtins.ts'
-import { memoized } from '../memoized.ts'
+import { HeapLease, heapShare, leasedHeapBytes, textBytes } from '../heap.ts'
 import { ByteCollector } from '../message/byte-collector.ts'
 import { overloaded } from '../overload.ts'
 import { tooLarge, tooManyValues } from './limits.ts'
@@ -13,21 +12,10 @@ const FREE_HEAP_BYTES = 32 * 1024
 const ALLOWED_HEAP_BYTES = 160 * 1024 * 1024
 const MAX_HEAP_RATIO = 16
 
-const heapAtStart = memoized(() => nodeV8().getHeapStatistics())
-const heapLimit = (): number => heapAtStart().heap_size_limit
-
-const BEYOND_LATIN1 = /[\u0100-\uffff]/
-
-/** Of all of this thread's requests. */
-let parsedBytes = 0
-
-/** For the requests whose handlers never end. */
-const forgotten = new FinalizationRegistry<number>((bytes) => (parsedBytes -= bytes))
-
 export class BodyMemory {
   readonly #memoryId: number
   #kept: ByteCollector[] | undefined
-  #heapBytes = 0
+  #heap: HeapLease | undefined
   #isReleased = false
 
   constructor(memoryId: number) {
@@ -58,40 +46,29 @@ export class BodyMemory {
    */
   reserveValues(bytes: number, length: number): void {
     if (bytes <= FREE_HEAP_BYTES) return
-    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || bytes > heapLimit() / 2) throw tooManyValues()
+    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || heapShare(bytes) > 1 / 2) throw tooManyValues()
     this.#reserveHeap(bytes)
   }
 
   /** For the body's text, or the fields of a form. */
   reserveTexts(values: readonly unknown[]): void {
     let bytes = 0
-    for (const value of values)
-      if (typeof value === 'string') bytes += value.length * (BEYOND_LATIN1.test(value) ? 2 : 1)
+    for (const value of values) if (typeof value === 'string') bytes += textBytes(value)
     if (bytes > FREE_HEAP_BYTES) this.#reserveHeap(bytes)
   }
 
   #reserveHeap(bytes: number): void {
-    const ofOthers = parsedBytes - this.#heapBytes
-    if (ofOthers > 0 && ofOthers + bytes > heapLimit() / 3) throw overloaded('parsed bodies fill a third of the heap')
+    const heap = (this.#heap ??= new HeapLease())
+    const ofOthers = leasedHeapBytes() - heap.bytes
+    if (ofOthers > 0 && heapShare(ofOthers + bytes) > 1 / 3) throw overloaded('parsed bodies fill a third of the heap')
     // A second reader parses the same body again.
-    if (this.#isReleased || bytes <= this.#heapBytes) return
-    this.#releaseHeap()
-    this.#heapBytes = bytes
-    parsedBytes += bytes
-    forgotten.register(this, bytes, this)
-  }
-
-  #releaseHeap(): void {
-    if (this.#heapBytes === 0) return
-    forgotten.unregister(this)
-    parsedBytes -= this.#heapBytes
-    this.#heapBytes = 0
+    if (!this.#isReleased && bytes > heap.bytes) heap.resize(bytes)
   }
 
   /** The request is over, and so are its handlers. */
   release(): void {
     this.#isReleased = true
-    this.#releaseHeap()
+    this.#heap?.resize(0)
     if (this.#kept) for (const collector of this.#kept.splice(0)) collector.release()
   }
 }

@@ -23,6 +23,9 @@ const LAST_RATE = 1 / 64
 /** As many as a reply lists, so it loses nothing by coming from a sample. */
 const ENOUGH_ISSUES = 20
 
+/** It takes more of those that a function of the app's may have caused. In the last sample, they stand for 100,000. */
+const ENOUGH_UNSURE_ISSUES = 1500
+
 /** Gives nothing if the schema throws, which a function of the app's may do for a sample. */
 function trySample(run: Run, drawn: Drawn, rate: number, hasStoppers: boolean): Awaitable<SampleIssues | undefined> {
   const sample = sampleOf(drawn, rate, hasStoppers)
@@ -39,7 +42,7 @@ function findFlood(run: Run, drawn: Drawn, rate: number): Awaitable<Issue[] | un
     return isUnclear ? trySample(run, drawn, rate, false) : first
   })
   return andThen(found, (sampled) => {
-    if (sampled && sampled.count >= ENOUGH_ISSUES) return sampled.issues
+    if (sampled && (sampled.sureCount >= ENOUGH_ISSUES || sampled.count >= ENOUGH_UNSURE_ISSUES)) return sampled.issues
     return rate < LAST_RATE ? findFlood(run, drawn, Math.min(rate * GROWTH, LAST_RATE)) : undefined
   })
 }

@@ -40,16 +40,16 @@ function partsOf(issue: KnownIssue): { groups: KnownIssue[][]; isRelative: boole
 interface Place {
   /** The path in the whole value. */
   keys: PropertyKey[]
-  /** The innermost container around it that was cut. */
-  within: Cut | undefined
-  found: 'original' | 'cut' | 'stopper'
+  /** The containers around it that were cut, from the outermost. */
+  around: Cut[]
+  found: 'original' | 'cut' | 'stopper' | 'in a stopper'
 }
 
 /** Gives nothing for a place that the cutting has emptied or removed. valibot also looks for an object's keys in a list. */
 function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined {
   const keys = [...path]
   let node = value
-  let within: Cut | undefined
+  const around: Cut[] = []
   for (const [depth, key] of path.entries()) {
     const cut = cuts.get(node)
     if (!cut) break
@@ -59,9 +59,10 @@ function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined
     if (!Object.hasOwn(node as object, key) && !isMissingInBoth) return undefined
     if (isList) keys[depth] = cut.indexes[key as number] ?? key
     node = (node as Record<PropertyKey, unknown>)[key]
-    within = cut
+    around.push(cut)
   }
-  return { keys, within, found: node === STOPPER ? 'stopper' : cuts.has(node) ? 'cut' : 'original' }
+  if (node === STOPPER) return { keys, around, found: around.length === path.length ? 'stopper' : 'in a stopper' }
+  return { keys, around, found: cuts.has(node) ? 'cut' : 'original' }
 }
 
 export class SampleIssues {
@@ -69,6 +70,8 @@ export class SampleIssues {
   readonly issues: Issue[] = []
   /** How many they are, with all that they are made of. */
   count = 0
+  /** The same for those in a container that reached the schema as it was, so no function has filled it from the rest. */
+  sureCount = 0
   /** The same for alternatives of which one may have failed only through the cutting. */
   doubtfulCount = 0
   readonly #sample: Sample
@@ -82,14 +85,17 @@ export class SampleIssues {
       const count = this.#countOf(issue, [])
       if (count === 0) continue
       this.count += count
-      this.issues.push({ message: issue.message, path: locate(keysOf(issue), sample)!.keys })
+      const { keys, around } = locate(keysOf(issue), sample)!
+      if (around.some((cut) => this.#stopped.has(cut))) this.sureCount += count
+      this.issues.push({ message: issue.message, path: keys })
     }
   }
 
   #findStoppers(issue: KnownIssue, start: PropertyKey[]): void {
     const path = [...start, ...keysOf(issue)]
     const place = locate(path, this.#sample)
-    if (place?.found === 'stopper' && !CUSTOM.test(String(issue.code ?? issue.type))) this.#stopped.add(place.within)
+    if (place?.found === 'stopper' && !CUSTOM.test(String(issue.code ?? issue.type)))
+      this.#stopped.add(place.around.at(-1))
     const parts = place?.found === 'cut' ? partsOf(issue) : undefined
     for (const part of parts?.groups.flat() ?? []) this.#findStoppers(part, parts!.isRelative ? path : start)
   }
@@ -99,8 +105,8 @@ export class SampleIssues {
     const path = [...start, ...keysOf(issue)]
     const place = locate(path, this.#sample)
     const name = nameOf(issue)
-    if (!place || place.found === 'stopper' || UNSTOPPABLE.test(name)) return 0
-    if (place.found === 'original') return Number(!CUSTOM.test(name) || this.#stopped.has(place.within))
+    if (!place || place.found.endsWith('stopper') || UNSTOPPABLE.test(name)) return 0
+    if (place.found === 'original') return Number(!CUSTOM.test(name) || this.#stopped.has(place.around.at(-1)))
     const parts = partsOf(issue)
     if (!parts)
       return Number(

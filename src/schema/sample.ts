@@ -40,6 +40,31 @@ function countUpTo(most: number, value: unknown): number {
   return count
 }
 
+/** A function of the app's may change what it is given, so a sample shares no container with the original. */
+function copyOf(value: unknown): unknown {
+  if (!isContainer(value)) return value
+  if (Array.isArray(value)) return value.map(copyOf)
+  const copy: Record<string, unknown> = Object.create(Object.getPrototypeOf(value))
+  for (const key of Object.keys(value)) defineOwn(copy, key, copyOf(value[key]))
+  return copy
+}
+
+/** Gives a cut record back any key that it is asked for, such as the one that tells a union's alternatives apart. */
+function restoring(record: Record<string, unknown>, original: Container, keep: (child: unknown) => unknown): Container {
+  const asked = new Set<PropertyKey>()
+  function restored(key: string | symbol): typeof record {
+    const isCut = !asked.has(key) && !Object.hasOwn(record, key) && Object.hasOwn(original, key)
+    if (isCut) defineOwn(record, key as string, keep(Reflect.get(original, key)))
+    asked.add(key)
+    return record
+  }
+  return new Proxy(record, {
+    get: (_, key) => Reflect.get(restored(key), key),
+    has: (_, key) => Reflect.has(restored(key), key),
+    getOwnPropertyDescriptor: (_, key) => Reflect.getOwnPropertyDescriptor(restored(key), key),
+  })
+}
+
 /** The sample of the values whose lot is below `rate`. */
 export function sampleOf(root: Drawn, rate: number, hasStoppers: boolean): Sample {
   const cuts: Sample['cuts'] = new Map()
@@ -49,30 +74,36 @@ export function sampleOf(root: Drawn, rate: number, hasStoppers: boolean): Sampl
     return container
   }
 
-  function cutDown({ value, count, keys, children }: Drawn): unknown {
-    if (count <= WHOLE) return value
-    const original = value as Container
-    const { length } = keys ?? (original as unknown[])
-    const isWide = length > WIDE
-    const drawn = new Map([...(children ?? [])].filter(([, child]) => child.lot < rate))
-    const indexes = [...new Set([...Array(isWide ? FIRST_ENTRIES : length).keys(), ...drawn.keys()])]
+  /** For the entries of one container that were not drawn. */
+  function keeper(): (child: unknown) => unknown {
     let allowance = ALLOWANCE
-    const kept = indexes.map((at) => {
-      if (drawn.has(at)) return cutDown(drawn.get(at)!)
-      const child: unknown = Reflect.get(original, keys ? keys[at]! : at)
+    return (child) => {
       if (!isContainer(child)) return child
       const size = countUpTo(Math.min(WHOLE, allowance), child)
       if (size === Infinity)
         return noted(Array.isArray(child) ? [] : {}, { original: child, isEmptied: true, indexes: [] })
       allowance -= size
-      return child
-    })
+      return copyOf(child)
+    }
+  }
+
+  function cutDown({ value, count, keys, children }: Drawn): unknown {
+    if (count <= WHOLE) return copyOf(value)
+    const original = value as Container
+    const { length } = keys ?? (original as unknown[])
+    const isWide = length > WIDE
+    const drawn = new Map([...(children ?? [])].filter(([, child]) => child.lot < rate))
+    const indexes = [...new Set([...Array(isWide ? FIRST_ENTRIES : length).keys(), ...drawn.keys()])]
+    const keep = keeper()
+    const kept = indexes.map((at) =>
+      drawn.has(at) ? cutDown(drawn.get(at)!) : keep(Reflect.get(original, keys ? keys[at]! : at)),
+    )
     const cut = { original, isEmptied: false, indexes }
     if (!keys) return noted(hasStoppers ? [...kept, STOPPER] : kept, cut)
     const record: Record<string, unknown> = {}
     for (const [place, at] of indexes.entries()) defineOwn(record, keys[at]!, kept[place])
     if (hasStoppers && isWide) record[STOPPER_KEY] = STOPPER
-    return noted(record, cut)
+    return noted(isWide ? restoring(record, original, keeper()) : record, cut)
   }
 
   return { value: cutDown(root), cuts }

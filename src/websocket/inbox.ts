@@ -1,88 +1,87 @@
 // The messages of one socket whose async handlers have not settled, and those that wait for them.
 
-import type { NativeLease } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'
-
-export type Message = string | Uint8Array
+import { Held, type Message, sizeOf } from './held.ts'
 
 export const MAX_PENDING = 1024
-
-/** Messages are counted against the server's memory in steps of this size, which most sockets never reach. */
-const STEP_BYTES = 64 * 1024
-
-/** Closing a socket frees nothing that its handlers hold. So they get only this share, and then it is no longer read. */
-const MEMORY_SHARE = 0.5
 
 /** Gives a promise if the handler is async. It never rejects. */
 type Handle = (message: Message) => PromiseLike<unknown> | undefined
 
-/** A socket gets one with its first async handler. */
+/** A socket gets one with its first async handler or large message. */
 export class Inbox {
   readonly #socketId: number
-  readonly #memoryId: number
+  readonly #held: Held
   readonly #maxPending: number
   readonly #handle: Handle
-  /** Those that had been read when the socket was paused. It is paused for as long as there are any. */
-  #waiting: Message[] = []
+  /** Those from `#next` on had been read when the socket was paused. It is paused for as long as there are any. */
+  #waiting: Array<Message | undefined> = []
+  #next = 0
   #pending = 0
-  #bytes = 0
-  #countedSteps = 0
-  #lease: NativeLease | undefined
-  #isShortOfMemory = false
+  /** Once the connection has ended. */
+  #ending: { onEmpty: () => void; timer: NodeJS.Timeout | undefined } | undefined
 
   constructor(socketId: number, memoryId: number, maxPending: number, handle: Handle) {
     this.#socketId = socketId
-    this.#memoryId = memoryId
+    this.#held = new Held(memoryId)
     this.#maxPending = maxPending
     this.#handle = handle
   }
 
   get #isFull(): boolean {
-    return this.#pending >= this.#maxPending || (this.#pending > 0 && this.#isShortOfMemory)
+    return this.#pending >= this.#maxPending || (this.#pending > 0 && this.#held.isPastShare)
   }
 
   /** A full socket is read on until its next message, so that it still hears a ping or a close. */
-  receive(message: Message): void {
-    if (this.#waiting.length === 0 && !this.#isFull) return this.#start(message)
+  receive(message: Message, bytes: number): void {
+    if (this.#waiting.length === 0 && !this.#isFull) return this.#start(message, bytes)
     if (this.#waiting.push(message) === 1) native.socketPause(this.#socketId, true)
-    this.#count(message.length)
+    this.#held.add(bytes)
   }
 
-  #start(message: Message): void {
-    const { length } = message
+  #start(message: Message, bytes: number): void {
     const handling = this.#handle(message)
-    if (handling) this.hold(handling, length)
+    if (handling) this.hold(handling, bytes)
   }
 
-  hold(handling: PromiseLike<unknown>, length: number): void {
+  hold(handling: PromiseLike<unknown>, bytes: number): void {
     this.#pending++
-    this.#count(length)
-    handling.then(() => this.#settle(length))
+    this.#held.add(bytes)
+    handling.then(() => this.#settle(bytes))
   }
 
-  #settle(length: number): void {
+  #settle(bytes: number): void {
     this.#pending--
-    this.#count(-length)
+    this.#held.add(-bytes)
     if (this.#waiting.length === 0) return
-    while (this.#waiting.length > 0 && !this.#isFull) {
-      const message = this.#waiting.shift()!
-      this.#count(-message.length)
-      this.#start(message)
-    }
-    if (this.#waiting.length === 0) native.socketPause(this.#socketId, false)
+    this.#ending?.timer?.refresh()
+    while (this.#next < this.#waiting.length && !this.#isFull) this.#start(...this.#takeNext())
+    if (this.#next === this.#waiting.length) this.clear()
   }
 
-  #count(bytes: number): void {
-    this.#bytes += bytes
-    const steps = Math.floor(this.#bytes / STEP_BYTES)
-    if (steps === this.#countedSteps) return
-    this.#countedSteps = steps
-    this.#lease ??= new native.NativeLease(this.#memoryId)
-    this.#isShortOfMemory = this.#lease.resize(steps * STEP_BYTES) > MEMORY_SHARE && steps > 0
+  #takeNext(): [Message, number] {
+    const message = this.#waiting[this.#next]!
+    const bytes = sizeOf(message)
+    this.#waiting[this.#next++] = undefined
+    this.#held.add(-bytes)
+    return [message, bytes]
   }
 
-  /** The socket has closed, so the waiting messages are not wanted. */
+  /** Calls `onEmpty` once no message waits. They are dropped if no handler settles for `patience`, unless that is 0. */
+  end(patience: number, onEmpty: () => void): void {
+    if (this.#waiting.length === 0) return onEmpty()
+    this.#ending = { onEmpty, timer: patience > 0 ? setTimeout(() => this.clear(), patience).unref() : undefined }
+  }
+
+  /** Drops the waiting messages. */
   clear(): void {
-    for (const message of this.#waiting.splice(0)) this.#count(-message.length)
+    if (this.#waiting.length === 0) return
+    while (this.#next < this.#waiting.length) this.#takeNext()
+    this.#waiting = []
+    this.#next = 0
+    if (!this.#ending) return native.socketPause(this.#socketId, false)
+    clearTimeout(this.#ending.timer)
+    // A handler may be running.
+    queueMicrotask(this.#ending.onEmpty)
   }
 }

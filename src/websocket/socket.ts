@@ -8,7 +8,8 @@ import { report } from '../errors.ts'
 import { check, is, type Rule } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Params, RacklineRequest } from '../types.ts'
-import { Inbox, MAX_PENDING, type Message } from './inbox.ts'
+import { type Message, overflowsHeap, sizeOf, STEP_BYTES } from './held.ts'
+import { Inbox, MAX_PENDING } from './inbox.ts'
 import { asMessage, asTopic, type Topics, type WebSocketData } from './topics.ts'
 
 const RESULTS = ['sent', 'queued', 'closed'] as const
@@ -51,7 +52,10 @@ export interface PendingLimit {
   maxPending?: number | undefined
 }
 
-type Handlers = WebSocketHandlers & PendingLimit
+type Handlers = WebSocketHandlers & PendingLimit & { pingInterval?: number | undefined }
+
+/** The default in Rust. */
+const PING_INTERVAL = 30_000
 
 const CLOSE_CODE: Rule = [
   '1000 to 1003, 1007 to 1014, or 3000 to 4999',
@@ -92,10 +96,13 @@ export class Socket implements RacklineSocket {
   }
 
   #receive(data: Message): void {
-    if (this.#inbox) return this.#inbox.receive(data)
-    const { length } = data
+    if (this.#inbox || data.length >= STEP_BYTES) {
+      const bytes = sizeOf(data)
+      if (overflowsHeap(bytes)) return this.close(1008, 'The server is short of memory')
+      return (this.#inbox ?? this.#openInbox()).receive(data, bytes)
+    }
     const handling = this.#call(this.#handlers.message, data)
-    if (handling) this.#openInbox().hold(handling, length)
+    if (handling) this.#openInbox().hold(handling, sizeOf(data))
   }
 
   #openInbox(): Inbox {
@@ -114,9 +121,11 @@ export class Socket implements RacklineSocket {
     if (!socket) return
     open.delete(id)
     socket.#isClosed = true
-    socket.#inbox?.clear()
     RequestView.exchange(socket.req).abort()
-    socket.#call(socket.#handlers.close, code, reason)
+    const { close, pingInterval = PING_INTERVAL } = socket.#handlers
+    const announce = (): unknown => socket.#call(close, code, reason)
+    if (socket.#inbox) socket.#inbox.end(pingInterval, announce)
+    else announce()
   }
 
   /** For an async handler, it gives a promise that never rejects. */
@@ -135,7 +144,8 @@ export class Socket implements RacklineSocket {
 
   #fail(error: unknown): void {
     const isAbort = this.#isClosed && Object(error).name === 'AbortError'
-    if (!isAbort) report(`the WebSocket of ${this.req.path} failed`, error)
+    if (isAbort) return
+    report(`the WebSocket of ${this.req.path} failed`, error)
     this.close(1011)
   }
 
@@ -148,12 +158,12 @@ export class Socket implements RacklineSocket {
   }
 
   close(code = 1000, reason = ''): void {
-    if (this.#isClosed) return
+    if (this.#isClosed) return this.#inbox?.clear()
     check('close: the code', code, CLOSE_CODE)
     check('close: the reason', reason, is.string)
     this.#isClosed = true
-    this.#inbox?.clear()
     native.socketClose(this.#id, code, reason)
+    this.#inbox?.clear()
   }
 
   subscribe(topic: string): void {

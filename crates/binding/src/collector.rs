@@ -10,9 +10,6 @@ use rackline_core::{Lease, Memory};
 const MIN_BLOCK_BYTES: usize = 256;
 const MAX_BLOCK_BYTES: usize = 64 * 1024;
 
-/// So much is never refused, as a head of that size would not be.
-const FREE_BYTES: usize = 4096;
-
 #[napi]
 pub struct NativeCollector {
     blocks: Vec<Vec<u8>>,
@@ -45,9 +42,7 @@ impl NativeCollector {
             self.length.clamp(MIN_BLOCK_BYTES, MAX_BLOCK_BYTES).min((limit as usize).saturating_sub(self.length));
         let size = rest.len().max(usual);
         self.lease.memory().allow_for(limit as u64);
-        if self.length + size <= FREE_BYTES {
-            self.lease.resize(self.length + size);
-        } else if self.lease.try_resize(self.length + size).is_err() {
+        if self.lease.try_resize(self.length + size).is_err() {
             return false;
         }
         let mut block = Vec::with_capacity(size);

@@ -11,6 +11,9 @@ use rackline_runtime::lock;
 
 const DEFAULT_LIMIT: u64 = 256 * 1024 * 1024;
 
+/// So much of a body or a message is never refused, as a head of that size would not be.
+const FREE_BYTES: usize = 4096;
+
 /// JS knows a budget by its id.
 static BUDGETS: Mutex<BTreeMap<u32, Weak<Budget>>> = Mutex::new(BTreeMap::new());
 
@@ -74,6 +77,10 @@ impl Memory {
         self.used() > self.limit()
     }
 
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        bytes <= FREE_BYTES || self.used() + bytes as u64 <= self.limit()
+    }
+
     /// Raises a default limit so that a body of this size fits twice: as it was sent, and inflated.
     pub fn allow_for(&self, bytes: u64) {
         if !self.0.is_fixed {
@@ -118,7 +125,7 @@ impl Lease {
     pub fn try_resize(&mut self, bytes: usize) -> Result<(), NoMemory> {
         let before = self.bytes();
         self.resize(bytes);
-        if bytes > before && self.memory.is_exceeded() {
+        if bytes > before.max(FREE_BYTES) && self.memory.is_exceeded() {
             self.resize(before);
             return Err(NoMemory);
         }
@@ -138,16 +145,17 @@ mod tests {
 
     #[test]
     fn leases_share_one_limit_and_give_their_bytes_back() {
-        let memory = Memory::new(Some(100));
+        let memory = Memory::new(Some(100_000));
         let (mut first, mut second) = (memory.lease(), Memory::find(memory.id()).lease());
-        assert!(first.try_resize(70).is_ok());
-        assert!(second.try_resize(31).is_err());
-        assert!(second.try_resize(30).is_ok());
-        first.resize(90);
+        assert!(first.try_resize(70_000).is_ok());
+        assert!(second.try_resize(30_001).is_err());
+        assert!(second.try_resize(30_000).is_ok());
+        first.resize(110_000);
         assert!(memory.is_exceeded());
-        assert!(second.try_resize(20).is_ok());
+        assert!(second.try_resize(20_000).is_ok());
+        assert!(memory.lease().try_resize(FREE_BYTES).is_ok());
         drop(first);
-        assert_eq!(memory.used(), 20);
+        assert_eq!(memory.used(), 20_000);
     }
 
     #[test]

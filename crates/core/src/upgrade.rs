@@ -19,6 +19,8 @@ use crate::response::Response;
 pub trait Upgraded: AsyncRead + AsyncWrite + Unpin {
     /// Whether the server wants it to end.
     fn is_closing(&self) -> bool;
+    /// Whether the peer has closed its side, though some of its input may be unread.
+    fn has_peer_left(&self) -> bool;
     /// Whether written bytes are waiting for a flush.
     fn is_write_blocked(&self) -> bool;
     /// Says that something like a request has come, for `busyPoll`.

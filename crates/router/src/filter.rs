@@ -79,11 +79,25 @@ impl Filters {
 
     /// The first filter that the request fails.
     pub(crate) fn refusing(&self, input: &RouteInput<'_>) -> Option<&Filter> {
-        self.0.iter().find(|filter| !filter.values.iter().any(|value| (filter.test)(value, input)))
+        self.0.iter().find(|filter| !filter.takes(input))
+    }
+
+    /// Whether the request would pass as a mounted app reads it, which gets `localhost` for lack of a host.
+    pub(crate) fn pass_as_localhost(&self, input: &RouteInput<'_>) -> bool {
+        let has_no_host = || host::reading(input.exchange.host(input.headers)) == Reading::Nothing;
+        let takes_localhost =
+            |filter: &Filter| filter.name == "hosts" && filter.values.iter().any(|host| host == "localhost");
+        self.0.iter().any(takes_localhost)
+            && has_no_host()
+            && self.0.iter().all(|filter| takes_localhost(filter) || filter.takes(input))
     }
 }
 
 impl Filter {
+    fn takes(&self, input: &RouteInput<'_>) -> bool {
+        self.values.iter().any(|value| (self.test)(value, input))
+    }
+
     fn new(
         name: &'static str,
         values: Option<Vec<String>>,
@@ -134,8 +148,7 @@ fn has_host(host: &str, input: &RouteInput<'_>) -> bool {
     let asked = asked.strip_suffix(b".").unwrap_or(asked);
     match host.strip_prefix('*') {
         Some(domain) => has_ending(asked, domain),
-        None if asked.eq_ignore_ascii_case(host.as_bytes()) => true,
-        None => host == "localhost" && host::reading(input.exchange.host(input.headers)) == Reading::Nothing,
+        None => asked.eq_ignore_ascii_case(host.as_bytes()),
     }
 }
 

@@ -16,6 +16,7 @@ use rackline_core::{Body, Busy, Limits, ResponseFuture, fields};
 use rackline_runtime as runtime;
 
 use crate::http2_download::{Piece, send_body, send_head};
+use crate::http2_streams::Streams;
 use crate::http2_upload::Upload;
 use crate::registry::Entry;
 use crate::request_body::RequestBody;
@@ -90,13 +91,15 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> Result<(), 
     let Some(mut connection) = watchdog.unless(Shutdown::Graceful, handshake).await.transpose()? else { return Ok(()) };
     watchdog.await_next_request();
     let budget = Rc::new(CancelBudget { left: Cell::new(CANCEL_BURST.into()), refilled: Cell::new(Instant::now()) });
-    if let Some(result) =
-        watchdog.unless(Shutdown::Graceful, poll_fn(|cx| poll_requests(&mut connection, entry, &budget, cx))).await
+    let streams = Streams::new(entry.connection.config.memory.lease());
+    if let Some(result) = watchdog
+        .unless(Shutdown::Graceful, poll_fn(|cx| poll_requests(&mut connection, entry, &budget, &streams, cx)))
+        .await
     {
         return result;
     }
     connection.graceful_shutdown();
-    poll_fn(|cx| poll_requests(&mut connection, entry, &budget, cx)).await
+    poll_fn(|cx| poll_requests(&mut connection, entry, &budget, &streams, cx)).await
 }
 
 /// Drives the connection to its end, and starts a task for each request.
@@ -104,6 +107,7 @@ fn poll_requests(
     connection: &mut Connection<TimedStream, Piece>,
     entry: &Rc<Entry>,
     budget: &Rc<CancelBudget>,
+    streams: &Rc<Streams>,
     cx: &mut Context<'_>,
 ) -> Poll<Result<(), h2::Error>> {
     while let Some((request, mut respond)) = ready!(connection.poll_accept(cx)).transpose()? {
@@ -112,15 +116,22 @@ fn poll_requests(
         } else if respond.poll_reset(cx).is_ready() {
             budget.spend();
         } else {
-            start(request, respond, Rc::clone(entry), Rc::clone(budget));
+            start(request, respond, Rc::clone(entry), Rc::clone(budget), streams);
         }
     }
     Poll::Ready(Ok(()))
 }
 
-fn start(request: http::Request<RecvStream>, respond: SendResponse<Piece>, entry: Rc<Entry>, budget: Rc<CancelBudget>) {
+fn start(
+    request: http::Request<RecvStream>,
+    respond: SendResponse<Piece>,
+    entry: Rc<Entry>,
+    budget: Rc<CancelBudget>,
+    streams: &Rc<Streams>,
+) {
     let (Entry { app, watchdog, connection, .. }, respond) = (&*entry, Rc::new(RefCell::new(respond)));
-    let ((head, stream), stall) = (request.into_parts(), connection.config.timeouts.stall.0);
+    let ((mut head, stream), stall) = (request.into_parts(), connection.config.timeouts.stall.0);
+    let share = streams.admit(&mut head);
     let wire = Wire::is_kept(&connection.config).then(Rc::<Wire>::default);
     let body = (!stream.is_end_stream()).then(|| {
         let waits = fields::list(&head.headers, EXPECT).any(|expected| expected.eq_ignore_ascii_case("100-continue"));
@@ -137,7 +148,8 @@ fn start(request: http::Request<RecvStream>, respond: SendResponse<Piece>, entry
     Wire::attach(wire, response.exchange());
     runtime::spawn(async move {
         // A close waits for the entry, and so for this request's log line.
-        let _entry = entry;
+        let entry = entry;
+        let _share = share;
         let response = poll_fn(|cx| match Pin::new(&mut response).poll(cx) {
             Poll::Ready(response) => Poll::Ready(Some(response)),
             Poll::Pending => respond.borrow_mut().poll_reset(cx).map(|_| None),
@@ -146,6 +158,9 @@ fn start(request: http::Request<RecvStream>, respond: SendResponse<Piece>, entry
         let Ok((mut stream, mut body)) = send_head(response, &mut respond.borrow_mut()) else { return budget.spend() };
         drop(respond);
         budget.add(1.0);
+        if entry.watchdog.take_wish_to_close() {
+            entry.watchdog.shut_down(Shutdown::Graceful);
+        }
         if let Err(reason) = send_body(&mut stream, &mut body, stall).await {
             stream.send_reset(reason);
         }

@@ -19,9 +19,6 @@ use crate::http2_download::Piece;
 use crate::request_body::Source;
 use crate::wire::Wire;
 
-/// So much of a body is never refused for lack of memory, as a head of that size would not be.
-const FREE_BYTES: usize = 4096;
-
 struct Inbox {
     /// Gone once nothing more is wanted of it.
     stream: Option<RecvStream>,
@@ -43,7 +40,7 @@ impl Inbox {
             // A reset is a break whatever its code, since the body's end has not come.
             self.buffer.extend_from_slice(&chunk.map_err(|_| BodyError::Broken)?);
             // What a reader waits for is about to be passed on.
-            if self.reader.is_some() || self.buffer.capacity() <= FREE_BYTES {
+            if self.reader.is_some() {
                 self.lease.resize(self.buffer.capacity());
             } else if self.lease.try_resize(self.buffer.capacity()).is_err() {
                 self.take_buffer();

@@ -12,6 +12,7 @@ mod http1;
 mod http1_upload;
 mod http2;
 mod http2_download;
+mod http2_streams;
 mod http2_upload;
 mod listener;
 mod options;

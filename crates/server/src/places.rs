@@ -10,7 +10,7 @@ pub(crate) struct Places {
     waiting: Cell<u32>,
     /// Held by the connection that has waited longest.
     pub(crate) turn: Mutex<()>,
-    /// No connection is idle, so the next reply on HTTP/1 is to be its connection's last.
+    /// No connection is idle, so the next reply is to be its connection's last.
     pub(crate) wants_close: Cell<bool>,
     /// Signals that a connection has taken a place, or is gone.
     changed: Notify,

@@ -35,6 +35,10 @@ impl Upgraded for Connection {
         self.watchdog.shutdown() != Shutdown::None
     }
 
+    fn has_peer_left(&self) -> bool {
+        self.watchdog.has_peer_hung_up()
+    }
+
     fn is_write_blocked(&self) -> bool {
         self.watchdog.is_write_blocked()
     }

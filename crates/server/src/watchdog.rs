@@ -111,7 +111,7 @@ impl Watchdog {
         }
     }
 
-    fn has_peer_hung_up(&self) -> bool {
+    pub(crate) fn has_peer_hung_up(&self) -> bool {
         self.is_busy() && self.socket.upgrade().is_some_and(|socket| socket.is_peer_closed())
     }
 

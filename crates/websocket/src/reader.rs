@@ -84,7 +84,8 @@ impl Reader {
                 listener.flush();
             }
             if socket.is_paused() {
-                return Poll::Pending;
+                // There is no room for the rest of its input.
+                return if socket.is_ending() { Poll::Ready(()) } else { Poll::Pending };
             }
             if let Some(ending) = self.ending.take() {
                 socket.end(ending.cause, ending.code, &ending.reason);
@@ -130,8 +131,12 @@ impl Reader {
     fn step(&mut self, socket: &Socket, listener: &impl Listener, input: &mut &mut [u8]) {
         let mut close = None;
         let parsed = self.parser.step(input, |event| match event {
-            Event::Message(kind, payload) if socket.wants_messages() => listener.message(kind, payload),
-            Event::Message(..) => {}
+            Event::Message(kind, payload) => {
+                socket.make_room_for(payload.len());
+                if socket.wants_messages() {
+                    listener.message(kind, payload);
+                }
+            }
             // The answers to earlier messages come first.
             Event::Ping(payload) => {
                 listener.flush();

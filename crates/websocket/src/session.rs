@@ -58,7 +58,7 @@ impl<L: Listener> Session<L> {
     }
 
     fn is_due(&mut self, cx: &mut Context<'_>) -> bool {
-        if !self.socket.is_open() && !std::mem::replace(&mut self.is_closing, true) {
+        if !self.socket.can_send() && !std::mem::replace(&mut self.is_closing, true) {
             self.timer = Some(PeerTimer::new(CLOSE_WAIT));
         }
         self.timer.as_mut().is_some_and(|timer| Pin::new(timer).poll(cx).is_ready())
@@ -72,7 +72,7 @@ impl<L: Listener> Session<L> {
         if self.socket.queued_bytes() > 0 || self.socket.needs_drain.get() || self.socket.io.borrow().is_write_blocked()
         {
             if let Poll::Ready(Err(_)) = self.socket.poll_flush(cx) {
-                return Poll::Ready(());
+                self.socket.stop_writing();
             }
             if self.socket.queued_bytes() == 0 && self.socket.needs_drain.take() && self.socket.is_open() {
                 self.listener.iter().for_each(L::drain);

@@ -66,6 +66,8 @@ pub struct Socket {
     pub(crate) has_progressed: Cell<bool>,
     /// The app wants no more messages for now.
     is_paused: Cell<bool>,
+    /// A write has failed. What the peer sent before it left is still read.
+    is_broken: Cell<bool>,
     /// Its queue has been dropped in mid-frame, so nothing more may be sent.
     pub(crate) is_cut: Cell<bool>,
     /// The memory that the session holds of what the peer has sent.
@@ -115,6 +117,7 @@ impl Socket {
             needs_drain: Cell::new(false),
             has_progressed: Cell::new(false),
             is_paused: Cell::new(false),
+            is_broken: Cell::new(false),
             is_cut: Cell::new(false),
             input_bytes: Cell::new(0),
         })
@@ -127,6 +130,14 @@ impl Socket {
     pub(crate) fn hold_input(&self, bytes: usize) {
         self.input_bytes.set(bytes);
         self.count_memory();
+    }
+
+    /// Counts a message that is about to be handed over, if there is no room for it.
+    #[inline]
+    pub(crate) fn make_room_for(&self, bytes: usize) {
+        if !self.agreed.config.memory.has_room_for(bytes) {
+            self.hold_input(bytes.max(self.input_bytes.get()));
+        }
     }
 
     /// Brings the lease up to date. If the server is then short of memory, this may close any socket, itself too.
@@ -161,8 +172,31 @@ impl Socket {
         self.closure.get().is_none_or(|closure| closure.cause == Cause::Shutdown)
     }
 
+    #[inline]
     pub(crate) fn is_paused(&self) -> bool {
-        self.is_paused.get() && self.wants_messages()
+        self.is_paused.get() && self.wants_messages() && !(self.is_ending() && self.has_room_for_the_rest())
+    }
+
+    /// Whether its connection won't last until the app has caught up.
+    pub(crate) fn is_ending(&self) -> bool {
+        !self.can_send() || self.io.borrow().has_peer_left()
+    }
+
+    /// What is left of the input waits in the app then, where closing the socket would not free it.
+    fn has_room_for_the_rest(&self) -> bool {
+        let memory = &self.agreed.config.memory;
+        memory.used() <= memory.limit() / 2
+    }
+
+    pub(crate) fn can_send(&self) -> bool {
+        self.is_open() && !self.is_broken.get()
+    }
+
+    pub(crate) fn stop_writing(&self) {
+        self.is_broken.set(true);
+        self.needs_drain.set(false);
+        self.queue.take();
+        self.count_memory();
     }
 
     /// Whether nothing more is read from it.
@@ -188,7 +222,7 @@ impl Socket {
     }
 
     pub(crate) fn send_frame(&self, frame: &Frame<'_>) -> Sent {
-        if !self.is_open() {
+        if !self.can_send() {
             return Sent::Closed;
         }
         match self.write(frame) {
@@ -200,7 +234,10 @@ impl Socket {
                 return Sent::Queued;
             }
             Ok(_) => self.end(Cause::Lost, code::POLICY, "Too much is waiting to be read"),
-            Err(_) => self.end(Cause::Lost, code::ABNORMAL, ""),
+            Err(_) => {
+                self.stop_writing();
+                self.waker.borrow().wake_by_ref();
+            }
         }
         Sent::Closed
     }

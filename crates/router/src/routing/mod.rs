@@ -18,7 +18,8 @@ struct Position {
     frame: u32,
     /// The segments that the locations around have taken.
     depth: usize,
-    /// False inside a location that matches only in another letter case, where middleware is met but nothing answers.
+    /// False inside a location that matches only in another letter case or for lack of a host. There, middleware is met
+    /// but nothing answers.
     exact: bool,
 }
 
@@ -192,7 +193,8 @@ impl Routing<'_> {
         let (path, inside) = (self.input.path, self.is_inside(item.id, item.last));
         let exact = location.exact.find(path, position.depth, &mut self.captures);
         let depth = exact.or_else(|| loose.find(path, position.depth, &mut self.captures));
-        if !inside && (depth.is_none() || location.filters.refusing(self.input).is_some()) {
+        let passes = inside || depth.is_some() && location.filters.refusing(self.input).is_none();
+        if !(passes || depth.is_some() && location.filters.pass_as_localhost(self.input)) {
             self.note(item.id, position, "misses", || match depth {
                 Some(_) => location
                     .filters
@@ -203,12 +205,12 @@ impl Routing<'_> {
             return Ok(());
         }
         let frame = self.enter(item, position, depth.is_some());
-        if exact.is_none() {
+        if exact.is_none() || !passes {
             self.note(item.id, Position { frame, ..position }, "meets only the middleware of", || {
-                Some("the letter case differs".into())
+                Some(if passes { "the letter case differs" } else { "the request has no host" }.into())
             });
         }
-        let exact = position.exact && (exact.is_some() || inside && depth.is_none());
+        let exact = position.exact && passes && (exact.is_some() || inside && depth.is_none());
         let depth = depth.unwrap_or(position.depth);
         if depth > position.depth {
             self.chain.frames[frame as usize].script.end = path.boundary(depth) as u32;
