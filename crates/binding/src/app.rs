@@ -1,12 +1,10 @@
 //! Apps, their built-in layers and their listeners, as objects that JS holds.
 
-use std::any::Any;
 use std::rc::Rc;
 
 use napi_derive::napi;
 use rackline_core::options::parse_options;
 use rackline_core::{App, Layer, Memory, Middleware, ServerConfig, SetupError, field_lines};
-use rackline_middleware::{Metrics, without_credentials};
 use rackline_server::{KeepsWire, ListenOptions, Listener};
 
 use crate::bridge::{self, JsLayer, LocalBody, WebSocketLayer};
@@ -25,8 +23,8 @@ impl NativeLayer {
     /// With `is_untrusted`, its templates can't read a request's credentials.
     #[napi(constructor, catch_unwind)]
     pub fn new(name: String, options: String, is_untrusted: bool) -> Result<Self> {
-        let build = || rackline_middleware::build(&name, &options);
-        Ok(Self { layer: if is_untrusted { without_credentials(build) } else { build() }.map_err(thrown)? })
+        let layer = rackline_middleware::build(&name, &options, is_untrusted).map_err(thrown)?;
+        Ok(Self { layer })
     }
 
     /// The handler that gives the app's own 404 or 405.
@@ -41,10 +39,10 @@ impl NativeLayer {
         Ok(Self { layer: Rc::new(parse_options("ws", &options).and_then(WebSocketLayer::new).map_err(thrown)?) })
     }
 
-    /// For `metrics`: its figures as JSON.
+    /// The layer's figures as JSON.
     #[napi(catch_unwind)]
     pub fn snapshot(&self) -> Option<String> {
-        (&*self.layer as &dyn Any).downcast_ref().map(Metrics::snapshot)
+        self.layer.snapshot()
     }
 }
 

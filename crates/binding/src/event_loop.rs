@@ -68,7 +68,7 @@ unsafe extern "C" fn on_wake(env: sys::napi_env, schedule: sys::napi_value, _: *
 
 unsafe extern "C" fn on_cleanup(_: *mut c_void) {
     let _ = catch_unwind(|| Runtime::installed().map(Runtime::shut_down));
-    let _ = catch_unwind(rackline_middleware::log::flush_all);
+    let _ = catch_unwind(rackline_log::flush_all);
     allocator::release_blocks();
 }
 

@@ -61,8 +61,8 @@ impl NativeListener {
         runtime::spawn(async move {
             listener.close(Duration::from_millis(timeout_ms.into()), Duration::from_millis(grace_ms.into())).await;
             // The process may exit next, and its sockets' `close` handlers have only just run.
-            rackline_middleware::store::published().await;
-            rackline_middleware::log::flushed().await;
+            rackline_store::published().await;
+            rackline_log::flushed().await;
             done.invoke([]);
         });
     }

@@ -3,9 +3,10 @@
 use std::path::Path;
 
 use napi_derive::napi;
+use rackline_core::Prefixes;
 use rackline_core::options::{PatternSpec, parse_options};
-use rackline_middleware::log::Destination;
-use rackline_middleware::{Prefixes, log};
+use rackline_log as log;
+use rackline_log::Destination;
 use rackline_runtime::Runtime;
 
 use crate::error::{Result, thrown};

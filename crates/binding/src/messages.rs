@@ -2,8 +2,8 @@
 
 use http::StatusCode;
 use napi_derive::napi;
+use rackline_core::facts::{ErrorMessage, Private};
 use rackline_core::{Body, EndsAtOnce, Response, field_lines};
-use rackline_middleware::state::{ErrorMessage, Private};
 use rackline_runtime as runtime;
 
 use crate::app::NativeLayer;

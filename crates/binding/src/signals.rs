@@ -12,7 +12,7 @@ use std::sync::{Mutex, Once, PoisonError};
 use std::time::Duration;
 use std::{mem, ptr};
 
-use rackline_middleware::log;
+use rackline_log as log;
 
 /// How long a signal waits for a destination that takes nothing.
 const FLUSH_LIMIT: Duration = Duration::from_secs(2);

@@ -4,8 +4,8 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use napi_derive::napi;
-use rackline_middleware::store::{Down, Redis};
 use rackline_runtime as runtime;
+use rackline_store::{Down, Redis};
 
 use crate::arg::Arg;
 use crate::callback::Callback;

@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use rackline_core::typescript::Declarations;
 use rackline_middleware::SendfileSpec;
-use rackline_middleware::store::RedisOptions;
 use rackline_server::ListenOptions;
+use rackline_store::RedisOptions;
 
 use crate::bridge::{self, event, head};
 

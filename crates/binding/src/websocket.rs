@@ -6,8 +6,8 @@ use std::rc::Rc;
 use napi::bindgen_prelude::FromNapiValue;
 use napi::sys;
 use napi_derive::napi;
-use rackline_middleware::store::PubSub;
 use rackline_runtime as runtime;
+use rackline_store::PubSub;
 use rackline_websocket::{Kind, Message, Relay, Sent, Topics};
 
 use crate::bridge::with_socket;

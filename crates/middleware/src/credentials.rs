@@ -7,8 +7,8 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rackline_core::options::{PatternSpec, header_value};
 use rackline_core::{Refusal, Request, Response, SetupError, field_lines, fields};
 
-use crate::prefixes::Prefixes;
-use crate::state::{Private, User, UserJson};
+use rackline_core::Prefixes;
+use rackline_core::facts::{Private, User, UserJson};
 
 /// What follows this scheme in `Authorization`.
 pub(crate) fn credentials<'a>(request: &'a Request, scheme: &str) -> Option<&'a str> {

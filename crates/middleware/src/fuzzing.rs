@@ -5,9 +5,8 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use rackline_core::fields::Authority;
 use rackline_core::{Forwarded, Networks, fields};
 
-use crate::client::{Step, read_head};
-use crate::coding::Coding;
 use crate::origins::Origins;
+use rackline_core::coding::Coding;
 
 /// Gives each name one line of the input, in turn.
 fn headers(names: &[HeaderName], input: &[u8]) -> HeaderMap {
@@ -17,8 +16,8 @@ fn headers(names: &[HeaderName], input: &[u8]) -> HeaderMap {
 
 pub fn ranges(length: u64, input: &[u8]) {
     let request = headers(&[RANGE, IF_RANGE, IF_NONE_MATCH], input);
-    crate::conditional::is_fresh(&request, &request, http::header::LAST_MODIFIED);
-    if let Some(range) = crate::files::range(&request, &HeaderMap::new(), length) {
+    rackline_core::conditional::is_fresh(&request, &request, http::header::LAST_MODIFIED);
+    if let Some(range) = rackline_files::range(&request, &HeaderMap::new(), length) {
         assert!(range.start <= range.end && range.end <= length);
     }
 }
@@ -43,25 +42,4 @@ pub fn forwarded(input: &[u8]) {
     if Origins::parse("origins", &["https://*.a.test".into()]).expect("valid").has(input) {
         assert!(Authority::parse(&input["https://".len()..]).is_some_and(|found| found.host.ends_with(b".a.test")));
     }
-}
-
-/// An upstream's reply gives the same body, or fails, however it is split.
-pub fn upstream_reply(input: &[u8]) {
-    let read = |size: usize| -> Option<Vec<u8>> {
-        let (mut pieces, mut buffer, mut body) = (input.chunks(size), bytes::BytesMut::new(), Vec::new());
-        let mut framing = loop {
-            buffer.extend_from_slice(pieces.next()?);
-            if let Some(head) = read_head(&mut buffer, false).ok()? {
-                break head.framing;
-            }
-        };
-        loop {
-            match framing.step(&mut buffer).ok()? {
-                Step::Data(bytes) => body.extend_from_slice(&bytes),
-                Step::NeedsMore => buffer.extend_from_slice(pieces.next()?),
-                Step::End => return Some(body),
-            }
-        }
-    };
-    assert_eq!(read(usize::MAX), read(3));
 }

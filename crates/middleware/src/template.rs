@@ -9,7 +9,7 @@ use rackline_core::{Outcome, Place, Request, SetupError};
 use rackline_template::{Escape, Names, Source, Template, Variable};
 
 use crate::attempts::Attempts;
-use crate::state::{AdoptedId, ErrorMessage, User};
+use rackline_core::facts::{AdoptedId, ErrorMessage, User};
 
 thread_local! {
     static SCRATCH: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
@@ -19,7 +19,7 @@ thread_local! {
 const CREDENTIALS: [&str; 4] = ["cookie", "set-cookie", "authorization", "proxy-authorization"];
 
 /// The templates that `compile` makes find no credentials in a request. That is for those which a client may have written.
-pub fn without_credentials<T>(compile: impl FnOnce() -> T) -> T {
+pub(crate) fn without_credentials<T>(compile: impl FnOnce() -> T) -> T {
     struct Reset;
     impl Drop for Reset {
         fn drop(&mut self) {

@@ -147,7 +147,7 @@ fn a_guard_and_a_cache_keep_state_of_their_own() {
 
 #[test]
 fn set_up_refuses_a_guard_inside_a_cache_whoever_wrote_them() {
-    let built_in = |name, options| rackline_middleware::build(name, options).unwrap();
+    let built_in = |name, options| rackline_middleware::build(name, options, false).unwrap();
     let pairs: [[Rc<dyn Layer>; 2]; 2] = [
         [built_in("cache", r#"{"seconds":1}"#), Rc::new(TenantGuard::default())],
         [Rc::new(TenantCache::default()), built_in("csrf", "{}")],

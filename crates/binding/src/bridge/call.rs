@@ -5,9 +5,9 @@ use std::rc::Rc;
 use std::task::Poll;
 
 use futures_util::future::LocalBoxFuture;
+use rackline_core::facts::{AdoptedId, UserJson};
 use rackline_core::{Middleware, Request, Response, ServerConfig, SetupError, end_at_close, field_lines};
 use rackline_middleware::Sendfile;
-use rackline_middleware::state::{AdoptedId, UserJson};
 
 use super::event::{self, BodyArg, Latin1, Utf8};
 use super::mailbox::{Mailbox, Message, fresh_id};

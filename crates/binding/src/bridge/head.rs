@@ -7,8 +7,8 @@
 //!    the path info starts, the script name with its length, and each capture's name, length and value;
 //! 3. the texts, of which the last is the headers, as `\nname:value` lines.
 
+use rackline_core::facts::{AdoptedId, Private, UserJson};
 use rackline_core::{Request, field_lines};
-use rackline_middleware::state::{AdoptedId, Private, UserJson};
 use rackline_server::Wire;
 
 use super::tracking::JsState;
@@ -88,7 +88,7 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
 /// Appends a head, and with it a small body, unless that is empty.
 pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], out: &mut Vec<u8>) {
     let (exchange, base) = (request.exchange(), out.len());
-    let max_body = if exchange.has_body { rackline_middleware::body_limit(request) } else { None };
+    let max_body = if exchange.has_body { request.body_limit() } else { None };
     let state = exchange.extensions.get::<JsState>();
     let user = exchange.extensions.get::<UserJson>().map(|UserJson(json)| json.borrow());
     let flag = |flag: u8, is_set: bool| u64::from(flag) * u64::from(is_set);

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use bytes::Bytes;
 use futures_util::future::LocalBoxFuture;
+use rackline_core::Hooks;
 use rackline_core::{Body, Exchange, Request, Response, ServerConfig};
-use rackline_middleware::Hooks;
 
 use super::call::JsCall;
 use super::event::{self, Utf8};

@@ -8,8 +8,8 @@ use futures_util::future::{Either, select};
 use futures_util::{TryStreamExt, stream};
 use http::header::CONTENT_LENGTH;
 use http::request::Parts;
+use rackline_core::facts::Private;
 use rackline_core::{App, Body, ConnectionInfo, Peer, Response, ResponseFuture, ServerConfig};
-use rackline_middleware::state::Private;
 use rackline_runtime as runtime;
 use rackline_runtime::KeepAlive;
 

@@ -29,8 +29,8 @@ pub use stream::{open_tunnel, streamed_reply};
 pub use tracking::track;
 pub use websocket::{WebSocketLayer, with_socket};
 
+use rackline_core::Hooks;
 use rackline_core::ServerConfig;
-use rackline_middleware::Hooks;
 use rackline_runtime as runtime;
 
 use crate::arg::Arg;

@@ -52,6 +52,16 @@ pub trait Middleware: Sized + 'static {
         None
     }
 
+    /// For a layer that replaces the listener's limit on the request's body.
+    fn body_limit(&self) -> Option<u64> {
+        None
+    }
+
+    /// For a layer that counts something: its figures so far, as JSON.
+    fn snapshot(&self) -> Option<String> {
+        None
+    }
+
     /// Called after the reply's last byte, for each request that `call` had observed.
     fn finished(&self, _request: &Request, _outcome: &Outcome) {}
 
@@ -67,6 +77,8 @@ pub trait Layer: Any {
     fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
+    fn body_limit(&self) -> Option<u64>;
+    fn snapshot(&self) -> Option<String>;
     fn finished(&self, request: &Request, outcome: &Outcome);
     fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
 }
@@ -86,6 +98,14 @@ impl<M: Middleware> Layer for M {
 
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response> {
         Box::pin(async move { self.call(request).await })
+    }
+
+    fn body_limit(&self) -> Option<u64> {
+        Middleware::body_limit(self)
+    }
+
+    fn snapshot(&self) -> Option<String> {
+        Middleware::snapshot(self)
     }
 
     fn finished(&self, request: &Request, outcome: &Outcome) {

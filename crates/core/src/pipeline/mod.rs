@@ -2,6 +2,7 @@
 //! layer, so the two are defined together.
 
 mod app;
+mod body_limit;
 mod invalidation;
 mod middleware;
 mod request;

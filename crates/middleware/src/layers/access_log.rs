@@ -11,10 +11,10 @@ use rackline_template::{Escape, Variable};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::hooks::{Hook, hooks};
-use crate::log::Sink;
-use crate::prefixes::Prefixes;
+use crate::hook::Hook;
+use crate::log_sink::Sink;
 use crate::template::{Context, RequestTemplate};
+use rackline_core::Prefixes;
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -76,7 +76,7 @@ impl Middleware for AccessLog {
         if !self.skip.has(&request) {
             request.observe(self.keeps_headers);
             if self.question.is_some() {
-                hooks(&request).track(request.exchange());
+                request.hooks().track(request.exchange());
             }
             self.log.1.admit(&request).await;
         }
@@ -89,9 +89,9 @@ impl Middleware for AccessLog {
             return sink.write("info", line, Context::ended(request, outcome));
         };
         let (log, request, outcome) = (Rc::clone(&self.log), request.clone(), outcome.clone());
-        let retained = hooks(&request).retain(request.exchange());
-        sink.wait_for(async move {
-            let answer = hooks(&request).notify(&request, question.as_bytes()).await;
+        let retained = request.hooks().retain(request.exchange());
+        sink.backlog.run(async move {
+            let answer = request.hooks().notify(&request, question.as_bytes()).await;
             let answers: Vec<_> = serde_json::from_slice(&answer).unwrap_or_default();
             log.1.write("info", &log.0, Context { answers: &answers, ..Context::ended(&request, &outcome) });
             drop(retained);

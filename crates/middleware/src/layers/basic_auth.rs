@@ -19,7 +19,7 @@ use subtle::ConstantTimeEq;
 use ts_rs::TS;
 
 use crate::credentials::{Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only};
-use crate::hooks::{Hook, hooks};
+use crate::hook::Hook;
 
 /// bcrypt ignores what follows, so a longer password would pass for any that starts alike.
 const BCRYPT_BYTES: usize = 72;
@@ -122,7 +122,7 @@ impl BasicAuth {
         let Some(pair) = decoded(encoded) else { return Ok(Verdict::Missing) };
         let Some((name, password)) = pair.split_once(':') else { return Ok(Verdict::Wrong) };
         let is_accepted = match self.accounts.is_empty() {
-            true => !hooks(request).ask(request, pair.as_bytes()).await?.is_empty(),
+            true => !request.hooks().ask(request, pair.as_bytes()).await?.is_empty(),
             false => self.has_account(name, password).await?,
         };
         if !is_accepted {

@@ -10,8 +10,8 @@ use subtle::{Choice, ConstantTimeEq};
 use ts_rs::TS;
 
 use crate::credentials::{Gate, Verdict, credentials, require_one_line, with_only};
-use crate::hooks::{Hook, hooks};
-use crate::state::User;
+use crate::hook::Hook;
+use rackline_core::facts::User;
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
@@ -57,7 +57,7 @@ impl BearerAuth {
                 .into());
         }
         // The answer is a mark, and then the user's name if there is one.
-        let answer = hooks(request).ask(request, token.as_bytes()).await?;
+        let answer = request.hooks().ask(request, token.as_bytes()).await?;
         if let [_, name @ ..] = &*answer
             && !name.is_empty()
         {

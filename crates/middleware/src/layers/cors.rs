@@ -12,7 +12,7 @@ use rackline_core::{Middleware, Request, Response, SetupError, fields};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::hooks::{Hook, hooks};
+use crate::hook::Hook;
 use crate::origins::Origins;
 
 #[derive(Deserialize)]
@@ -72,7 +72,7 @@ impl Cors {
         let is_allowed = match &self.allowed {
             Allowed::Any => return Ok(Some(HeaderValue::from_static("*"))),
             Allowed::Listed(origins) => origins.has(origin.as_bytes()),
-            Allowed::Asked => !hooks(request).ask(request, b"").await?.is_empty(),
+            Allowed::Asked => !request.hooks().ask(request, b"").await?.is_empty(),
         };
         Ok(is_allowed.then(|| origin.clone()))
     }

@@ -5,7 +5,7 @@ use http::header::{ETAG, LAST_MODIFIED};
 use rackline_core::{Middleware, Request, Response, SetupError};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::conditional::{fails_precondition, is_fresh};
+use rackline_core::conditional::{fails_precondition, is_fresh};
 
 pub(super) struct Etag;
 

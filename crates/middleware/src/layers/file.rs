@@ -8,7 +8,7 @@ use rackline_core::{Body, Middleware, Request, Response, SetupError, field_lines
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::files::{Reach, find, find_anywhere, send_found};
+use rackline_files::{Reach, find, find_anywhere, send_found};
 
 #[derive(Deserialize, TS)]
 #[ts(rename = "EncodedFile", optional_fields)]
@@ -36,7 +36,7 @@ impl Middleware for File {
 
     async fn call(&self, request: Request) -> Response {
         let (path, root) = (self.path.clone(), self.root.clone());
-        let found = crate::files::in_background(move || match root {
+        let found = rackline_files::in_background(move || match root {
             Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
             None => find_anywhere(Path::new(&path)),
         });

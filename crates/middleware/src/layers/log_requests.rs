@@ -8,10 +8,10 @@ use rackline_template::{Escape, Names, Variable, did_you_mean};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::hooks::Hook;
-use crate::log::Sink;
-use crate::prefixes::Prefixes;
+use crate::hook::Hook;
+use crate::log_sink::Sink;
 use crate::template::{Context, RequestTemplate};
+use rackline_core::Prefixes;
 
 const LEVELS: [&str; 4] = ["debug", "info", "warn", "error"];
 const BEFORE: &str = "[{request_id}] {method} {path_and_query}";

@@ -16,7 +16,7 @@ const MAX_BUCKETS: usize = 100;
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields)]
 #[ts(rename = "MetricsOptions", optional_fields)]
-pub struct Options {
+pub(super) struct Options {
     /// The upper bounds of the histogram's buckets, in seconds and rising. By default there are 14, from 0.005 to 10.
     buckets: Option<Vec<f64>>,
 }
@@ -48,7 +48,7 @@ pub(crate) struct Snapshot {
     series: Vec<Series>,
 }
 
-pub struct Metrics {
+pub(super) struct Metrics {
     bounds: Vec<f64>,
     active: Cell<u64>,
     series: RefCell<FxHashMap<Labels, Series>>,
@@ -59,27 +59,9 @@ fn method_label(method: &Method) -> &'static str {
     known.into_iter().find(|known| *known == method.as_str()).unwrap_or("_OTHER")
 }
 
-/// Marks a request that a `metrics` under a condition has counted, which its chain can't tell.
+/// Marks a request that has passed a `metrics` already, such as that of the app around a mounted one.
 #[derive(Default)]
 struct Counted;
-
-/// Whether the request has passed a `metrics` already, such as that of the app around a mounted one.
-fn is_counted(request: &Request) -> bool {
-    if request.exchange().extensions.get::<Counted>().is_some() {
-        return true;
-    }
-    let (chain, own) = (request.chain(), request.links()[0].id);
-    let outer = chain.links.iter().map(|link| link.id).take_while(|&id| id < own).chain(chain.passed.iter().copied());
-    outer.map(|id| request.app().slot(id)).any(|slot| !slot.is_conditional && slot.layer_as::<Metrics>().is_some())
-}
-
-impl Metrics {
-    /// As JSON.
-    pub fn snapshot(&self) -> String {
-        let snapshot = Snapshot { active: self.active.get(), series: self.series.borrow().values().cloned().collect() };
-        serde_json::to_string(&snapshot).expect("plain data")
-    }
-}
 
 impl Middleware for Metrics {
     type Options = Options;
@@ -96,14 +78,18 @@ impl Middleware for Metrics {
     }
 
     fn call(&self, request: Request) -> impl Future<Output = Response> {
-        if !is_counted(&request) {
+        let extensions = &request.exchange().extensions;
+        if extensions.get::<Counted>().is_none() {
+            extensions.get_or_default::<Counted>();
             self.active.update(|active| active + 1);
             request.observe(false);
-            if request.slot().is_conditional {
-                request.exchange().extensions.get_or_default::<Counted>();
-            }
         }
         request.next()
+    }
+
+    fn snapshot(&self) -> Option<String> {
+        let snapshot = Snapshot { active: self.active.get(), series: self.series.borrow().values().cloned().collect() };
+        Some(serde_json::to_string(&snapshot).expect("plain data"))
     }
 
     fn finished(&self, request: &Request, outcome: &Outcome) {

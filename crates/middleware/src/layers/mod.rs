@@ -33,13 +33,17 @@ use rackline_core::options::parse_options;
 use rackline_core::typescript::Declarations;
 use rackline_core::{Layer, Middleware, SetupError};
 
-pub use max_body::body_limit;
-pub use metrics::Metrics;
+use crate::template::without_credentials;
+
+/// Makes the layer that the factory `name` stands for, from its options as JSON. With `is_untrusted`, its templates can't
+/// read a request's credentials.
+pub fn build(name: &str, options: &str, is_untrusted: bool) -> Result<Rc<dyn Layer>, SetupError> {
+    if is_untrusted { without_credentials(|| by_name(name, options)) } else { by_name(name, options) }
+}
 
 macro_rules! builtins {
     ($($name:literal => $layer:ty,)*) => {
-        /// Makes the layer that the factory `name` stands for, from its options as JSON.
-        pub fn build(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
+        fn by_name(name: &str, options: &str) -> Result<Rc<dyn Layer>, SetupError> {
             match name {
                 $($name => Ok(Rc::new(<$layer>::new(parse_options(name, options)?)?)),)*
                 _ => Err(SetupError::new("RACKLINE_BAD_APP", format!("there is no built-in \"{name}\"."))),

@@ -16,9 +16,9 @@ use serde::Deserialize;
 use smallvec::SmallVec;
 use ts_rs::TS;
 
-use crate::hooks::{Hook, hooks};
-use crate::store::{Count, Counters, SizedLru, StoreRef};
+use crate::hook::Hook;
 use crate::template::{Context, RequestTemplate};
+use rackline_store::{Count, Counters, SizedLru, StoreRef};
 
 static LIMIT: HeaderName = HeaderName::from_static("ratelimit-limit");
 static REMAINING: HeaderName = HeaderName::from_static("ratelimit-remaining");
@@ -99,7 +99,7 @@ impl RateLimit {
         if let Some(template) = &self.template {
             template.with(Context::of(request), |text| key.extend_from_slice(text));
         } else if self.asks {
-            key.extend_from_slice(&hooks(request).ask(request, b"").await?);
+            key.extend_from_slice(&request.hooks().ask(request, b"").await?);
         }
         Ok(if key.len() == 1 { address_key(request) } else { key })
     }

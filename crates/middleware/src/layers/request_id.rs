@@ -6,7 +6,7 @@ use rackline_core::{Middleware, Request, Response, SetupError, fields};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::state::{AdoptedId, with_id};
+use rackline_core::facts::{AdoptedId, with_id};
 
 const MAX_ID_BYTES: usize = 128;
 

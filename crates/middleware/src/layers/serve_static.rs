@@ -10,9 +10,9 @@ use serde::Deserialize;
 use ts_rs::TS;
 
 use super::redirect::local_redirect;
-use crate::coding::Coding;
-use crate::files::{FileCache, Found, Layout, Listed, Opened, Reach, find, send};
-use crate::prefixes::Prefixes;
+use rackline_core::Prefixes;
+use rackline_core::coding::Coding;
+use rackline_files::{FileCache, Found, Layout, Listed, Opened, Reach, find, send};
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected a file's name, or false")]
@@ -140,7 +140,7 @@ impl Middleware for ServeStatic {
                 local_redirect(StatusCode::MOVED_PERMANENTLY, format!("{}/{query}", request.path()).as_bytes())
             }
             Some(Ok(Listed::Nothing)) => Box::pin(self.pass_on(&request)).await,
-            Some(Err(error)) => crate::files::unreadable(format_args!("for {}", request.path()), error),
+            Some(Err(error)) => rackline_files::unreadable(format_args!("for {}", request.path()), error),
         }
     }
 }

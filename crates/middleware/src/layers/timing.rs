@@ -9,7 +9,7 @@ use rackline_template::{Escape, Names, write_seconds};
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::hooks::{Hook, hooks};
+use crate::hook::Hook;
 use crate::template::{Context, RequestTemplate};
 
 const WARNING: &str = "Slow request: {method} {path_and_query} took {response_time}";
@@ -46,7 +46,7 @@ impl Timing {
         if !self.options.memory {
             return None;
         }
-        str::from_utf8(&hooks(request).notify(request, b"memory").await).ok()?.parse().ok()
+        str::from_utf8(&request.hooks().notify(request, b"memory").await).ok()?.parse().ok()
     }
 }
 
@@ -59,7 +59,7 @@ impl Middleware for Timing {
 
     async fn call(&self, request: Request) -> Response {
         if self.options.logger.is_some() {
-            hooks(&request).track(request.exchange());
+            request.hooks().track(request.exchange());
         }
         let before = self.memory(&request).await;
         let started = Instant::now();
@@ -75,7 +75,7 @@ impl Middleware for Timing {
             let context = Context { elapsed: Some(elapsed), as_sent: true, ..Context::of(&request) };
             let line = self.warning.with(context, |line| String::from_utf8_lossy(line).into_owned());
             if self.options.logger.is_some() {
-                hooks(&request).notify(&request, format!("warn {line}").as_bytes()).await;
+                request.hooks().notify(&request, format!("warn {line}").as_bytes()).await;
             } else {
                 report(line);
             }

@@ -8,7 +8,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use rackline_core::{Body, Request, Response, field_lines, fields};
 
 use super::policy::{Freshness, says, stated_age};
-use crate::state::with_id;
+use rackline_core::facts::with_id;
 
 const VERSION: u64 = 1;
 

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use tokio::sync::watch;
 
-use crate::store::SizedLru;
+use rackline_store::SizedLru;
 
 /// For so long after a reply that couldn't be shared, requests for it don't wait for each other.
 const PASS_TIME: Duration = Duration::from_secs(30);

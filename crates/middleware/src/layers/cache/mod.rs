@@ -20,13 +20,13 @@ use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::conditional::is_fresh;
-use crate::files::Sendfile;
-use crate::state::Private;
-use crate::store::StoreRef;
+use crate::sendfile::Sendfile;
 use entry::Entry;
 use in_flight::{Fetch, InFlight};
 use policy::{RequestPolicy, says};
+use rackline_core::conditional::is_fresh;
+use rackline_core::facts::Private;
+use rackline_store::StoreRef;
 use store::{CacheStore, Miss};
 
 static X_CACHE: HeaderName = HeaderName::from_static("x-cache");

@@ -10,7 +10,7 @@ use http::{HeaderMap, StatusCode};
 use rackline_core::{Request, Response, fields};
 
 use super::entry::Entry;
-use crate::state::Private;
+use rackline_core::facts::Private;
 
 /// What a count of seconds that is too large stands for.
 const MAX_SECONDS: u64 = 1 << 31;

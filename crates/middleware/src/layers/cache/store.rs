@@ -15,7 +15,7 @@ use rackline_core::Request;
 
 use super::entry::Entry;
 use super::policy::RequestPolicy;
-use crate::store::{SizedLru, StoreRef};
+use rackline_store::{SizedLru, StoreRef};
 
 const KIND: &str = "cache";
 

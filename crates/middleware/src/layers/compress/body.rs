@@ -13,7 +13,7 @@ use rackline_runtime as runtime;
 use rackline_runtime::COMPRESSION;
 
 use super::encoder::{Encoder, Input};
-use crate::coding::Coding;
+use rackline_core::coding::Coding;
 
 /// Up to this size, compressing takes less time than going to another thread would cost.
 const INLINE_BYTES: usize = 16 * 1024;

@@ -13,7 +13,7 @@ use flate2::write::DeflateEncoder;
 use flate2::{Compression, Crc};
 use zstd::zstd_safe::CParameter;
 
-use crate::coding::Coding;
+use rackline_core::coding::Coding;
 
 const BROTLI_LEVEL: i32 = 4;
 const ZSTD_LEVEL: i32 = 3;

@@ -12,8 +12,8 @@ use serde::Deserialize;
 use ts_rs::TS;
 
 use self::body::{compress_stream, compress_whole, is_overloaded};
-use crate::coding::Coding;
-use crate::conditional;
+use rackline_core::coding::Coding;
+use rackline_core::conditional;
 
 const TYPES: &str = "text/* *+json *+xml application/json application/x-ndjson application/xml application/javascript \
                      application/wasm application/x-www-form-urlencoded font/ttf font/otf image/bmp image/x-icon \

@@ -12,7 +12,7 @@ use serde_json::Value;
 use tokio::sync::Notify;
 
 use super::keys::Key;
-use crate::client::{Origin, Transfer};
+use rackline_client::{Origin, Transfer};
 
 const LIFE: Duration = Duration::from_secs(600);
 

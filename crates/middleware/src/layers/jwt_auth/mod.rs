@@ -21,10 +21,9 @@ use ts_rs::TS;
 use self::key_set::{KeySet, Keys};
 use self::keys::{Algorithm, Key};
 use self::token::{Claims, Token};
-use crate::client::Origin;
 use crate::credentials::{Gate, Verdict, require_one_line, set_user, unavailable};
-use crate::hooks::hooks;
-use crate::store::SizedLru;
+use rackline_client::Origin;
+use rackline_store::SizedLru;
 
 const REMEMBERED_BYTES: usize = 16 * 1024 * 1024;
 
@@ -120,7 +119,7 @@ impl JwtAuth {
             return Ok(Verdict::Wrong);
         }
         if claims.has_audience && self.audiences.is_empty() && !self.has_warned.replace(true) {
-            hooks(request).warn(request.exchange().config(), "RACKLINE_JWT_AUDIENCE", UNCHECKED_AUDIENCE);
+            request.hooks().warn(request.exchange().config(), "RACKLINE_JWT_AUDIENCE", UNCHECKED_AUDIENCE);
         }
         set_user(request, claims.name.as_ref(), &claims.json);
         Ok(Verdict::Accepted(carriers::without_other_tokens(request, cookie, text)))

@@ -10,9 +10,7 @@ use http::{StatusCode, Version};
 use rackline_core::{Body, BodyError, Lease, Request, Response, fields, upgrade};
 
 use super::head::Sending;
-use crate::client::Upload;
-use crate::hooks::hooks;
-use crate::layers::max_body::body_limit;
+use rackline_client::Upload;
 
 /// An idempotent request's body up to this size is kept, so that it can be sent again.
 const REPLAY_BYTES: u64 = 64 * 1024;
@@ -39,10 +37,10 @@ impl Outgoing {
     }
 
     pub(super) async fn with_body(request: &Request) -> Result<Self, Response> {
-        let (exchange, limit) = (Rc::clone(request.exchange()), body_limit(request).unwrap_or(u64::MAX));
+        let (exchange, limit) = (Rc::clone(request.exchange()), request.body_limit().unwrap_or(u64::MAX));
         let (body, is_counted) = match exchange.body.take() {
             Some(body) => (body, false),
-            None => (hooks(request).take_body(request).await?, true),
+            None => (request.hooks().take_body(request).await?, true),
         };
         let length = body.length().or_else(|| fields::content_length(request.headers()));
         if length.is_some_and(|length| length > limit) {

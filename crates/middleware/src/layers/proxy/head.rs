@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderName, Method};
 use rackline_core::{Request, fields};
 use smallvec::SmallVec;
 
-use crate::client::Origin;
+use rackline_client::Origin;
 
 /// How the request's body is sent.
 #[derive(Clone, Copy)]

@@ -19,10 +19,10 @@ use self::body::Outgoing;
 use self::head::{Sending, write_head};
 use self::upstreams::{Balance, Upstream, Upstreams};
 use crate::attempts::{Attempt, Attempts};
-use crate::client::{Connection, Failure, Origin, Pool, Transfer};
 use crate::credentials::credentials;
-use crate::files::Sendfile;
-use crate::state::ErrorMessage;
+use crate::sendfile::Sendfile;
+use rackline_client::{Connection, Failure, Origin, Pool, Transfer};
+use rackline_core::facts::ErrorMessage;
 
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields)]

@@ -9,7 +9,7 @@ use rackline_runtime::report;
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::client::{Failure, Origin, Pool};
+use rackline_client::{Failure, Origin, Pool};
 
 /// How long an upstream is skipped, before one request tries it again.
 const SKIP_TIME: Duration = Duration::from_secs(2);

@@ -1,0 +1,143 @@
+//! A reply's body. If the request's own is still being sent, that goes on in a task of its own, so that neither direction
+//! waits for the other.
+
+use std::cell::RefCell;
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::rc::Rc;
+use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::Stream;
+use rackline_core::{Body, BodyError};
+use rackline_runtime as runtime;
+use rackline_runtime::PeerTimer;
+
+use crate::framing::{Framing, Step, take};
+use crate::transfer::Transfer;
+
+const BODY_ROOM: usize = 64 * 1024;
+
+/// For a server that has answered, and then stops reading.
+const STALL_LIMIT: Duration = Duration::from_secs(60);
+
+struct Duplex {
+    transfer: Transfer,
+    has_reply_ended: bool,
+    /// Each side is woken when the other ends the transfer.
+    reader: Option<Waker>,
+    writer: Option<Waker>,
+}
+
+impl Transfer {
+    /// `guard` is dropped at the body's end.
+    pub fn into_body(mut self, guard: impl Unpin + 'static) -> Body {
+        let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
+        let is_sending = !self.has_finished_sending();
+        let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
+        let whole = length.filter(|&length| length <= input.len() as u64).map(|length| take(input, length as usize));
+        if let (Some(bytes), false) = (&whole, is_sending && self.is_accepted) {
+            self.release();
+            return Body::Bytes(bytes.clone());
+        }
+        let duplex = Rc::new(RefCell::new(Duplex {
+            transfer: self,
+            has_reply_ended: whole.is_some(),
+            reader: None,
+            writer: None,
+        }));
+        if is_sending {
+            let (duplex, mut timer) = (Rc::clone(&duplex), None);
+            runtime::spawn(poll_fn(move |cx| duplex.borrow_mut().poll_send(cx, &mut timer)));
+        }
+        whole.map_or_else(|| Body::stream(Download(duplex, Some(guard)), length), Body::Bytes)
+    }
+}
+
+impl Duplex {
+    fn abort(&mut self) {
+        self.transfer.connection = None;
+        [self.reader.take(), self.writer.take()].into_iter().flatten().for_each(Waker::wake);
+    }
+
+    fn poll_send(&mut self, cx: &mut Context<'_>, timer: &mut Option<PeerTimer>) -> Poll<()> {
+        if self.transfer.connection.is_none() {
+            return Poll::Ready(());
+        }
+        self.writer = Some(cx.waker().clone());
+        let Ok(awaits_client) = self.transfer.send(cx) else {
+            self.abort();
+            return Poll::Ready(());
+        };
+        if self.transfer.has_finished_sending() {
+            return Poll::Ready(());
+        }
+        let is_stalled = self.has_reply_ended && !awaits_client;
+        if std::mem::take(&mut self.transfer.has_progressed) || !is_stalled {
+            *timer = None;
+        }
+        if is_stalled {
+            Pin::new(timer.get_or_insert_with(|| PeerTimer::new(STALL_LIMIT))).poll(cx)
+        } else {
+            Poll::Pending
+        }
+    }
+
+    fn end_reply(&mut self) {
+        self.has_reply_ended = true;
+        if !self.transfer.is_accepted || self.transfer.has_finished_sending() {
+            self.transfer.release();
+        }
+        self.writer.take().into_iter().for_each(Waker::wake);
+    }
+
+    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, BodyError>> {
+        if !self.transfer.has_finished_sending() {
+            self.reader = Some(cx.waker().clone());
+        }
+        while !self.has_reply_ended {
+            let Transfer { connection: Some(connection), framing, .. } = &mut self.transfer else {
+                return Poll::Ready(Err(BodyError::Broken));
+            };
+            match framing.step(&mut connection.input).map_err(|_| BodyError::Broken)? {
+                Step::Data(bytes) => {
+                    // No one asks for the end of a body whose length is known.
+                    if *framing == Framing::Length(0) {
+                        self.end_reply();
+                    }
+                    return Poll::Ready(Ok(Some(bytes)));
+                }
+                Step::End => self.end_reply(),
+                Step::NeedsMore => match ready!(connection.poll_fill(cx, BODY_ROOM)) {
+                    Ok(0) if *framing == Framing::UntilClose => self.end_reply(),
+                    Ok(1..) => ready!(runtime::poll_budget(cx)),
+                    _ => return Poll::Ready(Err(BodyError::Broken)),
+                },
+            }
+        }
+        Poll::Ready(Ok(None))
+    }
+}
+
+struct Download<G>(Rc<RefCell<Duplex>>, Option<G>);
+
+impl<G: Unpin> Stream for Download<G> {
+    type Item = Result<Bytes, BodyError>;
+
+    fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Self(duplex, guard) = self.get_mut();
+        let chunk = ready!(duplex.borrow_mut().poll_chunk(cx));
+        guard.take_if(|_| duplex.borrow().has_reply_ended);
+        Poll::Ready(chunk.transpose())
+    }
+}
+
+impl<G> Drop for Download<G> {
+    fn drop(&mut self) {
+        let mut duplex = self.0.borrow_mut();
+        if !duplex.has_reply_ended {
+            duplex.abort();
+        }
+    }
+}

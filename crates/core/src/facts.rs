@@ -1,0 +1,47 @@
+//! What one layer learns of a request, and another reads. Each is an extension of the request's [`Exchange`].
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use crate::Exchange;
+
+/// The id that came with the request, and replaces its own.
+pub struct AdoptedId(pub Box<str>);
+
+/// Who a guard found the client to be.
+pub struct User(pub Rc<str>);
+
+/// What the latest guard has for `req.state.user`, as JSON.
+#[derive(Default)]
+pub struct UserJson(pub RefCell<Rc<str>>);
+
+/// The message of the first error that was thrown.
+pub struct ErrorMessage(pub Box<str>);
+
+/// The reply depends on who is asking: a guard has let the request in by its credentials, or its session has been used.
+pub struct Private;
+
+impl AdoptedId {
+    #[inline]
+    pub fn of(exchange: &Exchange) -> Option<&str> {
+        exchange.extensions.get().map(|Self(id)| &**id)
+    }
+}
+
+impl Private {
+    pub fn mark(exchange: &Exchange) {
+        exchange.extensions.get_or_insert_with(|| Self);
+    }
+
+    pub fn is_marked(exchange: &Exchange) -> bool {
+        exchange.extensions.get::<Self>().is_some()
+    }
+}
+
+/// Lends the id that the request goes by: the adopted one, or else its own in hex.
+pub fn with_id<T>(exchange: &Exchange, read: impl FnOnce(&[u8]) -> T) -> T {
+    match AdoptedId::of(exchange) {
+        Some(id) => read(id.as_bytes()),
+        None => read(&exchange.hex_id()),
+    }
+}
