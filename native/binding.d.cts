@@ -66,7 +66,7 @@ export declare class NativeLayer {
   static fallback(): NativeLayer
   /** The handler that accepts the handshakes of a WebSocket route. */
   static websocket(options: string): NativeLayer
-  /** For `metrics`: its figures as JSON. */
+  /** The layer's figures as JSON. */
   snapshot(): string | null
 }
 
@@ -216,6 +216,7 @@ export declare function setHeaderCase(id: number, names: string): void
 /** What `ticketSecret` has not given is ignored. */
 export declare function setTicketSecret(hex: string): void
 
+/** Call it before the reply's streamed body ends. */
 export declare function setTrailers(id: number, fields: string): void
 
 /** Lets a test stand in for the months of traffic that would use up so many ids. */

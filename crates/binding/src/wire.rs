@@ -5,30 +5,37 @@ use napi_derive::napi;
 use rackline_core::field_lines;
 use rackline_server::{HeaderCase, Wire};
 
-use crate::bridge;
+use crate::bridge::{self, Trailers};
 use crate::value::Latin1;
-
-fn with_wire<T>(id: i64, action: impl FnOnce(&Wire) -> T) -> Option<T> {
-    Wire::of(&*bridge::exchange_of(id.cast_unsigned())?).map(action)
-}
 
 /// `names` has one on each line.
 #[napi(catch_unwind, ts_args_type = "id: number, names: string")]
 pub fn set_header_case(id: i64, names: Latin1) {
-    with_wire(id, |wire| wire.reply_case.set(names.with(HeaderCase::new)));
+    if let Some(exchange) = bridge::exchange_of(id.cast_unsigned())
+        && let Some(wire) = Wire::of(&exchange)
+    {
+        wire.reply_case.set(names.with(HeaderCase::new));
+    }
 }
 
+/// Call it before the reply's streamed body ends.
 #[napi(catch_unwind, ts_args_type = "id: number, fields: string")]
 pub fn set_trailers(id: i64, fields: Latin1) {
+    let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) else { return };
     let mut trailers = Box::<HeaderMap>::default();
     let is_valid = fields.with(|fields| field_lines::read_fields(fields, &mut trailers)).is_some();
-    with_wire(id, |wire| wire.reply_trailers.set(is_valid.then_some(trailers)));
+    Trailers::of(&exchange).of_reply.set(is_valid.then_some(trailers));
 }
 
 /// The field lines, once the request's body has ended.
 #[napi(catch_unwind)]
 pub fn request_trailers(id: i64) -> String {
     let mut lines = Vec::new();
-    with_wire(id, |wire| wire.request_trailers.get().map(|trailers| field_lines::write_fields(trailers, &mut lines)));
+    if let Some(exchange) = bridge::exchange_of(id.cast_unsigned())
+        && let Some(trailers) = exchange.extensions.get::<Trailers>()
+        && let Some(fields) = trailers.of_request.get()
+    {
+        field_lines::write_fields(fields, &mut lines);
+    }
     lines.into_iter().map(char::from).collect()
 }

@@ -162,3 +162,63 @@ impl Framing {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fuzzing::upstream_reply;
+
+    fn head(start: &str, is_for_head: bool) -> Option<Head> {
+        let mut input = BytesMut::from(format!("HTTP/{start}\r\n\r\n").as_bytes());
+        read_head(&mut input, is_for_head).ok().flatten()
+    }
+
+    #[test]
+    fn a_head_has_one_clear_length_or_is_refused() {
+        for (start, expected) in [
+            ("1.1 200 OK", Some(Framing::UntilClose)),
+            ("1.1 200 OK\r\ncontent-length: 5", Some(Framing::Length(5))),
+            ("1.1 200 OK\r\ncontent-length: 5, 5\r\ncontent-length: 5", Some(Framing::Length(5))),
+            ("1.1 200 OK\r\ntransfer-encoding: Chunked", Some(Framing::ChunkSize)),
+            ("1.1 304 Same\r\ncontent-length: 5", Some(Framing::Length(0))),
+            ("1.1 103 Hints", Some(Framing::Length(0))),
+            ("1.1 200 OK\r\ncontent-length: 5\r\ncontent-length: 6", None),
+            ("1.1 200 OK\r\ncontent-length: +5", None),
+            ("1.1 200 OK\r\ncontent-length:", None),
+            ("1.1 200 OK\r\ntransfer-encoding: gzip, chunked", None),
+            ("1.1 200 OK\r\ntransfer-encoding: chunked\r\ncontent-length: 5", None),
+        ] {
+            assert_eq!(head(start, false).map(|head| head.framing), expected, "{start}");
+        }
+        assert_eq!(head("1.1 200 OK\r\ncontent-length: 5", true).unwrap().framing, Framing::Length(0));
+    }
+
+    #[test]
+    fn a_connection_is_kept_for_less_time_than_its_server_allows() {
+        for (start, expected) in [
+            ("1.1 204 None", MAX_IDLE),
+            ("1.1 204 None\r\nkeep-alive: timeout=1", Duration::from_millis(800)),
+            ("1.1 204 None\r\nconnection: Close", Duration::ZERO),
+            ("1.0 204 None", Duration::ZERO),
+            ("1.1 200 OK", Duration::ZERO),
+        ] {
+            assert_eq!(head(start, false).unwrap().idle_life, expected, "{start}");
+        }
+    }
+
+    #[test]
+    fn chunks_give_their_data_however_they_are_split() {
+        for (chunks, expected) in [
+            ("1\r\na\r\n2;x=y\r\nbc\r\n0\r\n\r\n", Some("abc")),
+            ("1\r\na\r\n0\r\nsum: 1\r\n\r\n", Some("a")),
+            ("1\r\na\r\n0\r\n", None),
+            ("1\r\nab\r\n0\r\n\r\n", None),
+            ("1\na\n0\n\n", None),
+            (";x\r\n\r\n", None),
+            ("11111111111111111\r\n", None),
+        ] {
+            let reply = format!("HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n{chunks}");
+            assert_eq!(upstream_reply(reply.as_bytes()), expected.map(Vec::from), "{chunks:?}");
+        }
+    }
+}

@@ -7,7 +7,7 @@ mod connection;
 mod download;
 mod failure;
 mod framing;
-#[cfg(feature = "fuzzing")]
+#[cfg(any(test, feature = "fuzzing"))]
 pub mod fuzzing;
 mod origin;
 mod pool;

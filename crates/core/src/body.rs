@@ -1,9 +1,13 @@
 //! The body of a request or a reply.
 
+use std::cell::Cell;
+use std::future::ready;
+use std::rc::Rc;
+
 use bytes::Bytes;
-use futures_util::stream::LocalBoxStream;
-use futures_util::{Stream, StreamExt};
-use http::StatusCode;
+use futures_util::stream::{self, LocalBoxStream};
+use futures_util::{Stream, StreamExt, TryStreamExt};
+use http::{HeaderMap, StatusCode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum BodyError {
@@ -26,12 +30,22 @@ impl BodyError {
     }
 }
 
+/// What a streamed body yields: any number of chunks, and then at most one set of trailers.
+#[derive(Debug)]
+pub enum BodyFrame {
+    Data(Bytes),
+    Trailers(Box<HeaderMap>),
+}
+
+pub type Frames = LocalBoxStream<'static, Result<BodyFrame, BodyError>>;
+pub type Chunks = LocalBoxStream<'static, Result<Bytes, BodyError>>;
+
 pub enum Body {
     Bytes(Bytes),
     /// UTF-8, which JS middleware gets back as the string that it was.
     Text(Bytes),
-    /// Chunks, and their total length if it is known.
-    Stream(LocalBoxStream<'static, Result<Bytes, BodyError>>, Option<u64>),
+    /// With the total length of its data, if that is known.
+    Stream(Frames, Option<u64>),
 }
 
 impl Default for Body {
@@ -42,7 +56,7 @@ impl Default for Body {
 
 impl Body {
     pub fn stream(chunks: impl Stream<Item = Result<Bytes, BodyError>> + 'static, length: Option<u64>) -> Self {
-        Self::Stream(Box::pin(chunks), length)
+        Self::Stream(Box::pin(chunks.map_ok(BodyFrame::Data)), length)
     }
 
     /// The whole body, unless it is streamed.
@@ -60,10 +74,46 @@ impl Body {
         }
     }
 
-    pub fn into_stream(self) -> LocalBoxStream<'static, Result<Bytes, BodyError>> {
-        match self {
-            Self::Bytes(bytes) | Self::Text(bytes) => futures_util::stream::iter([Ok(bytes)]).boxed_local(),
-            Self::Stream(chunks, _) => chunks,
-        }
+    /// Its data alone.
+    pub fn into_chunks(self) -> Chunks {
+        self.split_trailers(drop)
+    }
+
+    /// Its data. Trailers go to `on_trailers`, before the chunks end.
+    pub fn split_trailers(self, on_trailers: impl Fn(Box<HeaderMap>) + 'static) -> Chunks {
+        let frames = match self {
+            Self::Bytes(bytes) | Self::Text(bytes) => return stream::iter([Ok(bytes)]).boxed_local(),
+            Self::Stream(frames, _) => frames,
+        };
+        let data_of = move |frame| match frame {
+            BodyFrame::Data(chunk) => ready(Ok(Some(chunk))),
+            BodyFrame::Trailers(fields) => {
+                on_trailers(fields);
+                ready(Ok(None))
+            }
+        };
+        frames.try_filter_map(data_of).boxed_local()
+    }
+
+    /// A stream that asks for its trailers once its chunks have ended.
+    pub fn with_trailers(
+        chunks: impl Stream<Item = Result<Bytes, BodyError>> + 'static,
+        length: Option<u64>,
+        trailers: impl FnOnce() -> Option<Box<HeaderMap>> + 'static,
+    ) -> Self {
+        let last = stream::iter(std::iter::once_with(trailers).flatten());
+        let frames = chunks.map_ok(BodyFrame::Data).chain(last.map(BodyFrame::Trailers).map(Ok));
+        Self::Stream(Box::pin(frames), length)
+    }
+
+    /// For a layer that changes or watches the data. The trailers stay as they are.
+    pub fn map_chunks<S>(self, length: Option<u64>, change: impl FnOnce(Chunks) -> S) -> Self
+    where
+        S: Stream<Item = Result<Bytes, BodyError>> + 'static,
+    {
+        let trailers = Rc::new(Cell::new(None));
+        let kept = Rc::clone(&trailers);
+        let chunks = self.split_trailers(move |fields| kept.set(Some(fields)));
+        Self::with_trailers(change(chunks), length, move || trailers.take())
     }
 }

@@ -6,6 +6,7 @@ use http::request::Parts;
 use http::uri::Scheme;
 
 use crate::config::ServerConfig;
+use crate::extensions::Extensions;
 use crate::forwarded::Peer;
 
 pub struct ConnectionInfo {
@@ -15,8 +16,8 @@ pub struct ConnectionInfo {
     /// The peer is a trusted proxy.
     pub trusted: bool,
     pub https: bool,
-    /// What its owner calls a connection that was passed to the listener; else 0.
-    pub id: u32,
+    /// Each feature's own state for this connection.
+    pub extensions: Extensions,
 }
 
 impl ConnectionInfo {
@@ -28,7 +29,14 @@ impl ConnectionInfo {
             head.headers.entry(http::header::HOST).or_insert(host);
         }
         head.uri = head.uri.path_and_query().cloned().map(Into::into).unwrap_or_default();
-        Rc::new(Self { config: Rc::new(config), peer, peer_port: 0, trusted: false, https, id: 0 })
+        Rc::new(Self {
+            config: Rc::new(config),
+            peer,
+            peer_port: 0,
+            trusted: false,
+            https,
+            extensions: Extensions::default(),
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use http::request::Parts;
-use http::{Method, Uri, Version};
+use http::{HeaderMap, Method, StatusCode, Uri, Version};
 use rackline_runtime::Runtime;
 use smallvec::SmallVec;
 
@@ -26,11 +26,16 @@ pub struct SentTarget(pub Box<str>);
 pub struct Outcome {
     pub status: u16,
     /// Empty unless [`Exchange::keeps_headers`] asked for them.
-    pub headers: Option<Box<http::HeaderMap>>,
+    pub headers: Option<Box<HeaderMap>>,
     pub bytes_sent: u64,
     pub elapsed: Duration,
     /// The whole reply was sent.
     pub is_complete: bool,
+}
+
+/// Sends a request's interim replies, as its version of HTTP does that.
+pub trait Interim {
+    fn send(&self, status: StatusCode, headers: HeaderMap);
 }
 
 type OnEnd = Box<dyn FnOnce(&Outcome)>;
@@ -54,6 +59,10 @@ pub struct Exchange {
     pub bytes_received: Cell<u64>,
     /// Whether the [`Outcome`] must have the reply's headers.
     pub keeps_headers: Cell<bool>,
+    /// A layer has asked to take the connection over.
+    pub(crate) may_switch_protocols: Cell<bool>,
+    /// Until the final reply begins, if the client can take any.
+    interim: RefCell<Option<Rc<dyn Interim>>>,
     has_ended: Cell<bool>,
     on_end: RefCell<SmallVec<[OnEnd; 1]>>,
     /// Each feature's own state for this request.
@@ -78,6 +87,8 @@ impl Exchange {
             body: Cell::new(body),
             bytes_received: Cell::new(0),
             keeps_headers: Cell::new(false),
+            may_switch_protocols: Cell::new(false),
+            interim: RefCell::new(None),
             has_ended: Cell::new(false),
             on_end: RefCell::default(),
             extensions: Extensions::default(),
@@ -97,6 +108,23 @@ impl Exchange {
         self.on_end.borrow_mut().push(Box::new(callback));
     }
 
+    /// For the connection.
+    #[inline]
+    pub fn set_interim(&self, interim: Option<Rc<dyn Interim>>) {
+        self.interim.replace(interim);
+    }
+
+    /// Sends a reply such as `103 Early Hints` ahead of the final one. It gives false if it is too late for that, if the
+    /// client speaks HTTP/1.0 or has no socket, or if the status is not an interim one.
+    pub fn send_interim(&self, status: StatusCode, headers: HeaderMap) -> bool {
+        if !status.is_informational() || status == StatusCode::SWITCHING_PROTOCOLS {
+            return false;
+        }
+        let Some(interim) = &*self.interim.borrow() else { return false };
+        interim.send(status, headers);
+        true
+    }
+
     pub fn has_ended(&self) -> bool {
         self.has_ended.get()
     }
@@ -104,6 +132,7 @@ impl Exchange {
     #[inline]
     pub(crate) fn end(&self, outcome: &mut Outcome) {
         self.has_ended.set(true);
+        self.set_interim(None);
         drop(self.body.take());
         while !self.on_end.borrow().is_empty() {
             if outcome.elapsed.is_zero() {
@@ -172,13 +201,13 @@ impl Exchange {
     }
 
     /// The host and port that the client asked for.
-    pub fn authority<'a>(&'a self, headers: &'a http::HeaderMap) -> &'a [u8] {
+    pub fn authority<'a>(&'a self, headers: &'a HeaderMap) -> &'a [u8] {
         let forwarded = self.forwarded.as_ref().and_then(|forwarded| forwarded.authority.as_deref());
         forwarded.map(str::as_bytes).or_else(|| Some(headers.get(http::header::HOST)?.as_bytes())).unwrap_or_default()
     }
 
     /// Without its port, and in the case that it came in.
-    pub fn host<'a>(&'a self, headers: &'a http::HeaderMap) -> &'a [u8] {
+    pub fn host<'a>(&'a self, headers: &'a HeaderMap) -> &'a [u8] {
         Authority::parse(self.authority(headers)).map_or(&[], |authority| authority.host)
     }
 }

@@ -35,12 +35,12 @@ mod shared_copy;
 pub mod typescript;
 pub mod upgrade;
 
-pub use body::{Body, BodyError};
+pub use body::{Body, BodyError, BodyFrame, Chunks, Frames};
 pub use chain::{CaptureSpan, Chain, Frame, Link};
 pub use closing::Closing;
 pub use config::{Limits, ServerConfig, Timeouts};
 pub use connection::{Activity, Busy, ConnectionInfo};
-pub use exchange::{Exchange, Outcome, SentTarget};
+pub use exchange::{Exchange, Interim, Outcome, SentTarget};
 pub use extensions::Extensions;
 pub use forwarded::{Forwarded, Networks, Peer};
 pub use head::check_head;

@@ -10,7 +10,7 @@ use http::StatusCode;
 use http::header::{CONTENT_ENCODING, CONTENT_LENGTH};
 use rackline_runtime as runtime;
 
-use crate::body::Body;
+use crate::body::Chunks;
 use crate::exchange::Exchange;
 use crate::fields;
 use crate::response::Response;
@@ -32,27 +32,31 @@ pub fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response, on_cut: fn
         _ if fields::is_event_stream(headers) && can_end() => QUIET,
         _ => return,
     };
-    let state = (std::mem::take(&mut response.body).into_stream(), Rc::clone(exchange));
-    let chunks = stream::unfold(state, move |(mut chunks, exchange)| async move {
-        let next = {
-            let due = pin!(async {
-                if exchange.extensions.get::<EndsAtOnce>().is_some() {
-                    return exchange.config().closing.announced().await;
-                }
-                let left = exchange.config().closing.deadline().await.saturating_duration_since(Instant::now());
-                if !left.is_zero() {
-                    Box::pin(runtime::sleep(left.min(quiet))).await;
-                }
-            });
-            match select(due, chunks.next()).await {
+    let exchange = Rc::clone(exchange);
+    let until_close = move |chunks| {
+        let step = move |(mut chunks, exchange): (Chunks, Rc<Exchange>)| async move {
+            let next = match select(pin!(due(&exchange, quiet)), chunks.next()).await {
                 Either::Left(_) => None,
                 Either::Right((next, _)) => Some(next?),
+            };
+            if next.is_none() {
+                on_cut(&exchange);
             }
+            Some((next?, (chunks, exchange)))
         };
-        if next.is_none() {
-            on_cut(&exchange);
-        }
-        Some((next?, (chunks, exchange)))
-    });
-    response.body = Body::stream(chunks.fuse(), None);
+        stream::unfold((chunks, exchange), step).fuse()
+    };
+    response.body = std::mem::take(&mut response.body).map_chunks(None, until_close);
+}
+
+/// Ends when a stream that stays quiet from now on is to be ended.
+async fn due(exchange: &Exchange, quiet: Duration) {
+    let closing = &exchange.config().closing;
+    if exchange.extensions.get::<EndsAtOnce>().is_some() {
+        return closing.announced().await;
+    }
+    let left = closing.deadline().await.saturating_duration_since(Instant::now());
+    if !left.is_zero() {
+        Box::pin(runtime::sleep(left.min(quiet))).await;
+    }
 }

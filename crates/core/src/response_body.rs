@@ -7,15 +7,15 @@ use std::time::Duration;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
-use http::{Method, StatusCode};
+use http::{HeaderMap, Method, StatusCode};
 use rackline_runtime as runtime;
 use rackline_runtime::{poll_budget, report};
 
-use crate::body::{Body, BodyError};
+use crate::body::{Body, BodyError, BodyFrame};
 use crate::connection::Busy;
 use crate::exchange::{Exchange, Outcome};
+use crate::fields;
 use crate::response::Response;
-use crate::{fields, upgrade};
 
 /// The status that logs give a request whose client left before the head was sent.
 pub const CLIENT_LEFT: u16 = 499;
@@ -61,6 +61,7 @@ pub struct ResponseBody {
     body: Body,
     /// The bytes still due, if the length is known.
     remaining: Option<u64>,
+    trailers: Option<Box<HeaderMap>>,
 }
 
 /// A reply is over with its last declared byte, and no one asks for its end. Its producer's code after that byte must run.
@@ -69,7 +70,7 @@ fn run_to_end(body: &mut Body) {
     if body.buffered().is_some() {
         return;
     }
-    let mut rest = std::mem::take(body).into_stream().try_filter(|chunk| std::future::ready(!chunk.is_empty()));
+    let mut rest = std::mem::take(body).into_chunks().try_filter(|chunk| std::future::ready(!chunk.is_empty()));
     runtime::spawn(async move {
         if let Some(Ok(Some(_))) = runtime::within(END_LIMIT, rest.try_next()).await {
             report("a streamed body went on past its content-length, and the rest of it was not sent");
@@ -79,12 +80,12 @@ fn run_to_end(body: &mut Body) {
 
 impl ResponseBody {
     pub(crate) fn send(mut response: Response, mut finish: Finish) -> http::Response<Self> {
+        finish.exchange.set_interim(None);
         let mut is_tunnel = response.status == StatusCode::SWITCHING_PROTOCOLS;
-        if is_tunnel && !upgrade::is_accepted(&finish.exchange) {
-            (response, is_tunnel) = (
-                Response::failed("a reply had the status 101, which only ws() or the upgrade of fromNode() can give"),
-                false,
-            );
+        if is_tunnel && !finish.exchange.may_switch_protocols.get() {
+            response =
+                Response::failed("a reply had the status 101, which only ws() or the upgrade of fromNode() can give");
+            is_tunnel = false;
         }
         let may_have_body = response.may_have_body();
         let Response { status, mut headers, mut body, reason, .. } = response;
@@ -108,15 +109,17 @@ impl ResponseBody {
         if is_tunnel {
             length = None;
         } else if is_head || !may_have_body {
-            (body, length) = (Body::default(), Some(0));
+            body = Body::default();
+            length = Some(0);
         } else if length == Some(0) {
             run_to_end(&mut body);
         }
         finish.outcome.status = status.as_u16();
         finish.outcome.headers = keeps_headers.then(|| Box::new(headers.clone()));
         finish.outcome.is_complete = length == Some(0);
-        let mut response = http::Response::new(Self { body, remaining: length, finish });
-        (*response.status_mut(), *response.headers_mut()) = (status, headers);
+        let mut response = http::Response::new(Self { body, remaining: length, trailers: None, finish });
+        *response.status_mut() = status;
+        *response.headers_mut() = headers;
         if let Some(reason) = reason {
             response.extensions_mut().insert(*reason);
         }
@@ -144,6 +147,11 @@ impl ResponseBody {
         self.body.buffered().is_some()
     }
 
+    /// Once the chunks have ended. A body of a known length ends with its last byte, and so has none.
+    pub fn take_trailers(&mut self) -> Option<Box<HeaderMap>> {
+        self.trailers.take()
+    }
+
     pub fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
         let chunk = ready!(self.poll_body(cx)).transpose()?;
         let count = chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
@@ -169,10 +177,14 @@ impl ResponseBody {
                 1..=PIECE_BYTES => Some(Ok(std::mem::take(bytes))),
                 _ => Some(Ok(bytes.split_to(PIECE_BYTES))),
             }),
-            Body::Stream(chunks, _) => {
+            Body::Stream(frames, _) => loop {
                 ready!(poll_budget(cx));
-                chunks.as_mut().poll_next(cx)
-            }
+                match ready!(frames.as_mut().poll_next(cx)).transpose()? {
+                    Some(BodyFrame::Data(chunk)) => return Poll::Ready(Some(Ok(chunk))),
+                    Some(BodyFrame::Trailers(fields)) => self.trailers = Some(fields),
+                    None => return Poll::Ready(None),
+                }
+            },
         }
     }
 }

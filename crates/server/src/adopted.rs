@@ -2,12 +2,14 @@
 
 use std::rc::Weak;
 
+use rackline_core::Extensions;
+
 use crate::watchdog::{Shutdown, Watchdog};
 
 #[derive(Default)]
 pub struct Adoption {
-    /// Its requests will have this as [`rackline_core::ConnectionInfo::id`].
-    pub id: u32,
+    /// They become the connection's.
+    pub extensions: Extensions,
     pub on_close: Option<Box<dyn FnOnce()>>,
 }
 
@@ -17,11 +19,17 @@ pub struct ConnectionHandle(pub(crate) Weak<Watchdog>);
 impl ConnectionHandle {
     /// Closes it once its running requests have ended.
     pub fn end(&self) {
-        self.0.upgrade().inspect(|watchdog| watchdog.shut_down(Shutdown::Graceful));
+        self.shut_down(Shutdown::Graceful);
     }
 
     pub fn abort(&self) {
-        self.0.upgrade().inspect(|watchdog| watchdog.shut_down(Shutdown::Abort));
+        self.shut_down(Shutdown::Abort);
+    }
+
+    fn shut_down(&self, shutdown: Shutdown) {
+        if let Some(watchdog) = self.0.upgrade() {
+            watchdog.shut_down(shutdown);
+        }
     }
 
     pub fn is_idle(&self) -> bool {

@@ -23,7 +23,8 @@ pub(crate) async fn serve(stream: Box<dyn Stream>, tls: Option<Tls>, entry: Entr
 }
 
 async fn talk(mut stream: Box<dyn Stream>, tls: Option<Tls>, entry: &Rc<Entry>) -> io::Result<()> {
-    let (watchdog, mut is_http2) = (&entry.watchdog, None);
+    let watchdog = &entry.watchdog;
+    let mut is_http2 = None;
     if watchdog.is_queued() && watchdog.unless(Shutdown::Graceful, Box::pin(entry.admitted())).await.is_none() {
         return Ok(());
     }
@@ -49,7 +50,10 @@ async fn talk(mut stream: Box<dyn Stream>, tls: Option<Tls>, entry: &Rc<Entry>) 
 
 async fn starts_with_preface(io: &mut TimedStream) -> io::Result<bool> {
     let mut start = Vec::with_capacity(1024);
-    while start.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&start) && io.read_buf(&mut start).await? > 0 {
+    while start.len() < HTTP2_PREFACE.len() && HTTP2_PREFACE.starts_with(&start) {
+        if io.read_buf(&mut start).await? == 0 {
+            break;
+        }
     }
     io.unread = start[..].into();
     Ok(start.starts_with(HTTP2_PREFACE))

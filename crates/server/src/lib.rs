@@ -5,34 +5,28 @@
 
 mod adopted;
 mod bind;
-mod chunk_lines;
 mod connection;
-mod header_case;
 mod http1;
-mod http1_upload;
 mod http2;
-mod http2_download;
-mod http2_streams;
-mod http2_upload;
+mod hyper_adapter;
 mod listener;
 mod options;
 mod places;
 mod registry;
 mod request_body;
-mod request_lines;
 mod socket;
 mod tickets;
 mod timed_stream;
 mod tls;
-mod trailers;
-mod tunnel;
 mod upgraded;
 mod watchdog;
 mod wire;
 
 pub use adopted::{Adoption, ConnectionHandle};
 pub use bind::{Bound, bind};
-pub use header_case::HeaderCase;
+pub use hyper_adapter::HeaderCase;
+#[cfg(any(test, feature = "fuzzing"))]
+pub use hyper_adapter::agreement::assert_scanner_agrees;
 pub use listener::Listener;
 pub use options::ListenOptions;
 pub use tickets::{TicketSecret, set_ticket_secret, ticket_secret};

@@ -156,13 +156,13 @@ impl Listener {
     fn serve(
         self: &Rc<Self>,
         Accepted { stream, control, peer }: Accepted,
-        Adoption { id, on_close }: Adoption,
+        Adoption { extensions, on_close }: Adoption,
     ) -> ConnectionHandle {
         let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
         let trusted = ip.map_or(self.trust_unix, |ip| self.config.trusted.contains(ip.to_canonical()));
         let config = Rc::clone(&self.config);
         let connection =
-            ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some(), id };
+            ConnectionInfo { config, peer: Peer::new(ip), peer_port, trusted, https: self.tls.is_some(), extensions };
         let mut entry = self.registry.add(
             &self.app,
             connection,

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
+use std::time::Instant;
 
 use tokio::sync::{Mutex, Notify};
 
@@ -31,7 +32,8 @@ impl Places {
 
     /// A claim for a new connection. It has its place at once if one is free and no other connection waits.
     pub(crate) fn claim(self: &Rc<Self>) -> Claim {
-        let claim = Claim { places: Rc::clone(self), has_place: Cell::new(false) };
+        let claim =
+            Claim { places: Rc::clone(self), has_place: Cell::new(false), idle_since: Cell::new(Instant::now()) };
         if self.waiting.replace(self.waiting.get() + 1) == 0 {
             claim.take_place();
         }
@@ -61,6 +63,7 @@ impl Places {
 pub(crate) struct Claim {
     pub(crate) places: Rc<Places>,
     has_place: Cell<bool>,
+    pub(crate) idle_since: Cell<Instant>,
 }
 
 impl Claim {

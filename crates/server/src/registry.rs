@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use rackline_core::{App, ConnectionInfo, ResponseBody, Timeouts};
+use rackline_core::{App, ConnectionInfo, Timeouts};
 use rackline_runtime as runtime;
 use slab::Slab;
 use tokio::sync::Notify;
@@ -27,8 +27,6 @@ pub(crate) struct Entry {
     pub(crate) app: Rc<App>,
     pub(crate) watchdog: Rc<Watchdog>,
     pub(crate) connection: Rc<ConnectionInfo>,
-    /// The body of a `101`, until hyper has let go of the connection.
-    pub(crate) tunnel: Cell<Option<Box<ResponseBody>>>,
     pub(crate) on_close: Option<Box<dyn FnOnce()>>,
     key: usize,
 }
@@ -63,20 +61,21 @@ impl Drop for Entry {
         if self.registry.is_closed() {
             self.registry.changed.notify_waiters();
         }
-        self.on_close.take().into_iter().for_each(|on_close| on_close());
+        if let Some(on_close) = self.on_close.take() {
+            on_close();
+        }
     }
 }
 
 impl Registry {
     pub(crate) fn add(self: &Rc<Self>, app: &Rc<App>, connection: ConnectionInfo, watchdog: Watchdog) -> Entry {
-        let (connection, watchdog) = (Rc::new(connection), Rc::new(watchdog));
+        let watchdog = Rc::new(watchdog);
         let key = self.connections.borrow_mut().insert(Rc::clone(&watchdog));
         Entry {
             registry: Rc::clone(self),
             app: Rc::clone(app),
             watchdog,
-            connection,
-            tunnel: Cell::new(None),
+            connection: Rc::new(connection),
             on_close: None,
             key,
         }
@@ -111,12 +110,16 @@ impl Registry {
         let interval = (shortest / 8).clamp(Duration::from_millis(5), Duration::from_secs(1));
         loop {
             runtime::sleep(interval).await;
-            self.connections.borrow().iter().for_each(|(_, watchdog)| watchdog.sweep(interval, timeouts));
+            for (_, watchdog) in &*self.connections.borrow() {
+                watchdog.sweep(interval, timeouts);
+            }
         }
     }
 
     pub(crate) fn shut_down_all(&self, shutdown: Shutdown) {
-        self.connections.borrow().iter().for_each(|(_, watchdog)| watchdog.shut_down(shutdown));
+        for (_, watchdog) in &*self.connections.borrow() {
+            watchdog.shut_down(shutdown);
+        }
     }
 
     /// Ends when each connection is gone, or has sent everything to a peer that is silent. A pool may keep such a socket

@@ -4,9 +4,8 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use bytes::Bytes;
 use futures_util::Stream;
-use rackline_core::{BodyError, Busy};
+use rackline_core::{BodyError, BodyFrame, Busy};
 use rackline_runtime as runtime;
 use rackline_runtime::PeerTimer;
 
@@ -16,7 +15,7 @@ const DRAIN_LIMIT: Duration = Duration::from_secs(30);
 /// A body as one version of HTTP delivers it.
 pub(crate) trait Source: Unpin + 'static {
     /// The first call tells a client that waits for `100 Continue` to send.
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>>;
+    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<BodyFrame, BodyError>>>;
     fn has_ended(&self) -> bool;
 }
 
@@ -36,25 +35,26 @@ impl<S: Source> RequestBody<S> {
 }
 
 impl<S: Source> Stream for RequestBody<S> {
-    type Item = Result<Bytes, BodyError>;
+    type Item = Result<BodyFrame, BodyError>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
         let this = self.get_mut();
         this.flowing = true;
         let last = loop {
             let Some((body, _)) = &mut this.open else { break None };
-            match body.poll_chunk(cx) {
-                Poll::Ready(Some(Ok(chunk))) if chunk.is_empty() => {}
-                Poll::Ready(Some(Ok(chunk))) => {
+            match body.poll_frame(cx) {
+                Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.is_empty() => {}
+                Poll::Ready(Some(Ok(frame))) => {
                     this.timer = None;
                     if body.has_ended() {
                         this.open = None;
                     }
-                    return Poll::Ready(Some(Ok(chunk)));
+                    return Poll::Ready(Some(Ok(frame)));
                 }
                 Poll::Ready(last) => break last,
                 Poll::Pending => {
-                    std::task::ready!(Pin::new(this.timer.get_or_insert_with(|| PeerTimer::new(this.stall))).poll(cx));
+                    let timer = this.timer.get_or_insert_with(|| PeerTimer::new(this.stall));
+                    std::task::ready!(Pin::new(timer).poll(cx));
                     break Some(Err(BodyError::Stalled));
                 }
             }
@@ -72,7 +72,7 @@ impl<S: Source> Drop for RequestBody<S> {
             let _busy = busy;
             let discard = async {
                 loop {
-                    let chunk = std::future::poll_fn(|cx| body.poll_chunk(cx));
+                    let chunk = std::future::poll_fn(|cx| body.poll_frame(cx));
                     let Some(Some(Ok(_))) = runtime::within_peer_limit(stall, chunk).await else { return };
                 }
             };

@@ -1,6 +1,5 @@
 //! A connection's bytes, as hyper or h2 gets them: reported to the watchdog, and never allowed to hog a turn.
 
-use std::cell::RefCell;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::rc::Rc;
@@ -11,16 +10,12 @@ use rackline_runtime as runtime;
 use rackline_runtime::poll_budget;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
-use crate::request_lines::RequestLines;
+use crate::hyper_adapter::Adapter;
 use crate::socket::Stream;
-use crate::trailers::Trailers;
 use crate::watchdog::{LINGER_PAUSE, Shutdown, Watchdog};
 
 /// The most that is buffered for one connection in each direction, or for one HTTP/2 stream.
 pub(crate) const BUFFER_BYTES: usize = 256 * 1024;
-
-/// hyper's buffer has no more room than this until large reads have made it grow.
-const USUAL_ROOM: usize = 16 * 1024;
 
 /// Reads in a row after which the turn's budget is looked at.
 const READS_PER_CHECK: u8 = 4;
@@ -40,25 +35,39 @@ pub(crate) enum CloseMode {
     Discarding,
 }
 
+/// The end of the input has been seen, and put off.
+#[derive(Clone, Copy)]
+struct DelayedEof {
+    /// How often in a row, with no progress in between.
+    count: u8,
+    /// The watchdog's progress at the last time.
+    progress: u32,
+}
+
 pub(crate) struct TimedStream {
     stream: Box<dyn Stream>,
     watchdog: Rc<Watchdog>,
     /// Bytes that were read ahead, to be read again.
     pub(crate) unread: BytesMut,
-    /// While the input is HTTP/1.
-    pub(crate) lines: Option<Rc<RefCell<RequestLines>>>,
-    /// While the output is HTTP/1, if its replies may have any.
-    pub(crate) trailers: Option<Rc<Trailers>>,
+    /// While it speaks HTTP/1.
+    pub(crate) adapter: Option<Rc<Adapter>>,
     pub(crate) close_mode: CloseMode,
+    /// Reads in a row that gave bytes.
     reads: u8,
-    /// Since the input was first seen to end: how often that was put off with no progress, and the progress by then.
-    eof_delays: Option<(u8, u32)>,
+    delayed_eof: Option<DelayedEof>,
 }
 
 impl TimedStream {
     pub(crate) fn new(stream: Box<dyn Stream>, watchdog: Rc<Watchdog>) -> Self {
-        let (unread, lines, trailers, reads, eof_delays) = Default::default();
-        Self { stream, watchdog, unread, lines, trailers, close_mode: CloseMode::HalfClose, reads, eof_delays }
+        Self {
+            stream,
+            watchdog,
+            unread: BytesMut::new(),
+            adapter: None,
+            close_mode: CloseMode::HalfClose,
+            reads: 0,
+            delayed_eof: None,
+        }
     }
 
     /// Closes a connection between requests. It lingers in the background, so that no server's close waits for that.
@@ -71,23 +80,6 @@ impl TimedStream {
         Ok(())
     }
 
-    #[inline]
-    fn write_with(
-        &mut self,
-        cx: &mut Context<'_>,
-        write: impl FnOnce(&mut Box<dyn Stream>, &mut Context<'_>) -> Poll<io::Result<usize>>,
-    ) -> Poll<io::Result<usize>> {
-        // The app may have broken the connection off while its task was running.
-        if self.watchdog.shutdown() == Shutdown::Abort {
-            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
-        }
-        let result = match &self.trailers {
-            Some(trailers) if trailers.is_due() => trailers.poll_write(&mut self.stream, cx),
-            _ => write(&mut self.stream, cx),
-        };
-        self.wrote(result, cx)
-    }
-
     fn wrote<T>(&self, result: Poll<T>, cx: &Context<'_>) -> Poll<T> {
         self.did_output(result.is_pending(), cx);
         self.watchdog.did_write(result.is_pending());
@@ -96,29 +88,77 @@ impl TimedStream {
 
     /// An end of input that was put off for blocked output must be read again.
     fn did_output(&self, is_blocked: bool, cx: &Context<'_>) {
-        if self.eof_delays.is_some() && self.watchdog.is_write_blocked() && !is_blocked {
+        if self.delayed_eof.is_some() && self.watchdog.is_write_blocked() && !is_blocked {
             cx.waker().wake_by_ref();
         }
     }
 
     /// Gives how much of this input may be read now.
-    fn pass(lines: Option<&RefCell<RequestLines>>, input: &mut [u8]) -> usize {
-        lines.map_or(input.len(), |lines| lines.borrow_mut().pass(input))
+    fn pass(adapter: Option<&Adapter>, input: &mut [u8]) -> usize {
+        match adapter {
+            Some(adapter) => adapter.lines.borrow_mut().pass(input),
+            None => input.len(),
+        }
+    }
+
+    fn poll_unread(&mut self, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<()> {
+        // Each of a pipeline's requests may call JS.
+        if self.adapter.as_ref().is_some_and(|adapter| adapter.lines.borrow().is_between_requests()) {
+            ready!(runtime::poll_step(cx));
+        }
+        let room = self.unread.len().min(buf.remaining());
+        let count = Self::pass(self.adapter.as_deref(), &mut self.unread[..room]);
+        buf.put_slice(&self.unread[..count]);
+        self.unread.advance(count);
+        if self.unread.is_empty() {
+            self.unread = BytesMut::new();
+        }
+        Poll::Ready(())
+    }
+
+    /// Reads from the socket. It gives false at the end of the input.
+    #[inline]
+    fn poll_fresh(&mut self, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<bool>> {
+        let reads = std::mem::take(&mut self.reads);
+        if reads == READS_PER_CHECK {
+            // h2 queues every frame that it reads, until the stream's own task has had its turn.
+            if self.watchdog.multiplexed.get() {
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+            ready!(poll_budget(cx));
+        }
+        let start = buf.filled().len();
+        ready!(Pin::new(&mut self.stream).poll_read(cx, buf))?;
+        if buf.filled().len() == start {
+            return Poll::Ready(Ok(false));
+        }
+        self.reads = reads % READS_PER_CHECK + 1;
+        let end = start + Self::pass(self.adapter.as_deref(), &mut buf.filled_mut()[start..]);
+        if end < buf.filled().len() {
+            self.unread = buf.filled()[end..].into();
+            buf.set_filled(end);
+        }
+        Poll::Ready(Ok(true))
     }
 
     /// hyper takes a half-close for a client that left, even before it has started the request. So that `printf … | nc`
     /// gets a prompt handler's whole reply, as on node:http, the end is put off while output moves, and for a few polls.
     fn poll_eof(&mut self, cx: &Context<'_>) -> Poll<io::Result<()>> {
         let progress = self.watchdog.progress();
-        let delays = self.eof_delays.filter(|&(_, before)| before == progress).map_or(0, |(delays, _)| delays);
-        let is_blocked = self.watchdog.is_write_blocked() && !self.watchdog.multiplexed.get();
-        if !is_blocked && (!self.watchdog.is_busy() || delays == EOF_DELAYS) {
+        let count = match self.delayed_eof {
+            Some(delayed) if delayed.progress == progress => delayed.count,
+            _ => 0,
+        };
+        if self.watchdog.is_write_blocked() && !self.watchdog.multiplexed.get() {
+            self.delayed_eof = Some(DelayedEof { count, progress });
+            return Poll::Pending;
+        }
+        if !self.watchdog.is_busy() || count == EOF_DELAYS {
             return Poll::Ready(Ok(()));
         }
-        self.eof_delays = Some((delays + u8::from(!is_blocked), progress));
-        if !is_blocked {
-            cx.waker().wake_by_ref();
-        }
+        self.delayed_eof = Some(DelayedEof { count: count + 1, progress });
+        cx.waker().wake_by_ref();
         Poll::Pending
     }
 }
@@ -140,41 +180,13 @@ impl AsyncRead for TimedStream {
     fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let before = buf.filled().len();
-        if let Some(lines) = this.lines.as_ref().filter(|_| buf.remaining() > USUAL_ROOM) {
-            lines.borrow_mut().has_large_buffer = true;
+        if let Some(adapter) = &this.adapter {
+            adapter.did_offer(buf.remaining());
         }
         if !this.unread.is_empty() {
-            // Each of a pipeline's requests may call JS.
-            if this.lines.as_ref().is_some_and(|lines| lines.borrow().is_between_requests()) {
-                ready!(runtime::poll_step(cx));
-            }
-            let room = this.unread.len().min(buf.remaining());
-            let count = Self::pass(this.lines.as_deref(), &mut this.unread[..room]);
-            buf.put_slice(&this.unread[..count]);
-            this.unread.advance(count);
-            if this.unread.is_empty() {
-                this.unread = BytesMut::new();
-            }
-        } else {
-            let reads = std::mem::take(&mut this.reads);
-            if reads == READS_PER_CHECK {
-                // h2 queues every frame that it reads, until the stream's own task has had its turn.
-                if this.watchdog.multiplexed.get() {
-                    cx.waker().wake_by_ref();
-                    return Poll::Pending;
-                }
-                ready!(poll_budget(cx));
-            }
-            ready!(Pin::new(&mut this.stream).poll_read(cx, buf))?;
-            if buf.filled().len() == before {
-                return this.poll_eof(cx);
-            }
-            this.reads = reads % READS_PER_CHECK + 1;
-            let end = before + Self::pass(this.lines.as_deref(), &mut buf.filled_mut()[before..]);
-            if end < buf.filled().len() {
-                this.unread = buf.filled()[end..].into();
-                buf.set_filled(end);
-            }
+            ready!(this.poll_unread(cx, buf));
+        } else if !ready!(this.poll_fresh(cx, buf))? {
+            return this.poll_eof(cx);
         }
         if buf.filled().len() == before {
             // It is held for the reply to an upgrade, which will wake this task.
@@ -186,27 +198,39 @@ impl AsyncRead for TimedStream {
 }
 
 impl AsyncWrite for TimedStream {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
-        self.write_with(cx, |stream, cx| Pin::new(stream).poll_write(cx, buf))
+    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+        self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
     fn poll_write_vectored(
-        mut self: Pin<&mut Self>,
+        self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        self.write_with(cx, |stream, cx| Pin::new(stream).poll_write_vectored(cx, bufs))
+        let this = self.get_mut();
+        // The app may have broken the connection off while its task was running.
+        if this.watchdog.shutdown() == Shutdown::Abort {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
+        }
+        let result = match &this.adapter {
+            Some(adapter) => adapter.poll_write(&mut this.stream, cx, bufs),
+            None => Pin::new(&mut this.stream).poll_write_vectored(cx, bufs),
+        };
+        this.wrote(result, cx)
     }
 
     fn is_write_vectored(&self) -> bool {
         true
     }
 
-    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let result = Pin::new(&mut self.stream).poll_flush(cx);
-        self.did_output(result.is_pending(), cx);
-        self.watchdog.did_flush(result.is_pending());
-        self.trailers.iter().for_each(|trailers| trailers.did_flush(cx));
+    fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let this = self.get_mut();
+        let result = match &this.adapter {
+            Some(adapter) => adapter.poll_flush(&mut this.stream, cx),
+            None => Pin::new(&mut this.stream).poll_flush(cx),
+        };
+        this.did_output(result.is_pending(), cx);
+        this.watchdog.did_flush(result.is_pending());
         result
     }
 

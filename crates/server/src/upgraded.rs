@@ -4,9 +4,11 @@ use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
-use rackline_core::Busy;
-use rackline_core::upgrade::{Takeover, Upgraded};
+use futures_util::future::LocalBoxFuture;
+use rackline_core::upgrade::{self, Upgraded, Watch};
+use rackline_core::{Busy, ResponseBody};
 use rackline_runtime as runtime;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
@@ -16,13 +18,16 @@ use crate::watchdog::{Shutdown, Watchdog};
 
 struct Connection {
     io: TimedStream,
-    watchdog: Rc<Watchdog>,
+    watch: Rc<dyn Watch>,
 }
 
-pub(crate) fn hand_over(mut io: TimedStream, entry: Rc<Entry>, takeover: Takeover) {
+/// `reply` is the body of the `101`.
+pub(crate) fn hand_over(mut io: TimedStream, entry: Rc<Entry>, reply: ResponseBody) {
+    let Some(takeover) = upgrade::take_takeover(reply.exchange()) else { return };
     io.close_mode = CloseMode::Lingering;
     let busy = Busy::new(&entry.watchdog);
-    let session = takeover(Box::new(Connection { io, watchdog: Rc::clone(&entry.watchdog) }));
+    let connection = Connection { io, watch: Rc::clone(&entry.watchdog) as _ };
+    let session = takeover(Box::new(connection), reply);
     runtime::spawn(async move {
         let _busy = busy;
         entry.watchdog.wake_this_task().await;
@@ -31,20 +36,42 @@ pub(crate) fn hand_over(mut io: TimedStream, entry: Rc<Entry>, takeover: Takeove
 }
 
 impl Upgraded for Connection {
+    fn watch(&self) -> &Rc<dyn Watch> {
+        &self.watch
+    }
+
+    fn allow_half_open(&mut self) {
+        self.io.close_mode = CloseMode::HalfClose;
+    }
+}
+
+impl Watch for Watchdog {
     fn is_closing(&self) -> bool {
-        self.watchdog.shutdown() != Shutdown::None
+        self.shutdown() != Shutdown::None
     }
 
     fn has_peer_left(&self) -> bool {
-        self.watchdog.has_peer_hung_up()
+        self.has_peer_hung_up()
+    }
+
+    fn abandoned(&self, grace: Duration) -> LocalBoxFuture<'_, ()> {
+        Box::pin(self.peer_left(grace))
     }
 
     fn is_write_blocked(&self) -> bool {
-        self.watchdog.is_write_blocked()
+        Watchdog::is_write_blocked(self)
     }
 
     fn did_work(&self) {
-        self.watchdog.poll_busily();
+        self.poll_busily();
+    }
+
+    fn did_finish_sending(&self) {
+        self.start_lingering();
+    }
+
+    fn reset_on_close(&self, resets: bool) {
+        Watchdog::reset_on_close(self, resets);
     }
 }
 

@@ -1,19 +1,15 @@
 //! Middleware that no other crate knows of: a guard and a cache with state of their own, served on a real socket.
 
+mod support;
+
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
-use std::io::{Read, Write};
-use std::net::TcpStream;
 use std::rc::Rc;
 
 use bytes::Bytes;
 use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, StatusCode};
-use rackline_core::options::parse_options;
-use rackline_core::{App, Body, Layer, Middleware, Outcome, Request, Response, Role, ServerConfig, SetupError, fields};
-use rackline_runtime::{FILES, block_on};
-use rackline_server::{Listener, bind};
-use serde_json::json;
+use rackline_core::{App, Body, Layer, Middleware, Outcome, Request, Response, Role, SetupError, fields};
 
 /// The guard's state for one request, which the layers further in read.
 struct Tenant(String);
@@ -98,29 +94,15 @@ impl Middleware for Counter {
 /// An app with one route for every request, which has these layers and then a `Counter`.
 fn compile(middleware: &[Rc<dyn Layer>]) -> Result<App, SetupError> {
     let layers = [middleware, &[Rc::new(Counter::default())]].concat();
-    let stack: Vec<_> =
-        (0..layers.len()).map(|at| json!({ "layer": { "id": at + 2, "label": "own", "layer": at } })).collect();
-    let route = json!({ "id": 1, "last": layers.len() + 1, "label": "ALL /", "pattern": "/", "kind": { "route": { "stack": stack } } });
-    rackline_router::compile(&json!({ "caseSensitive": true, "scope": { "items": [route] } }).to_string(), &layers)
+    support::compile(&layers)
 }
 
 /// Sends each method and tenant on one connection, and checks that each reply has the text.
 fn check(middleware: &[Rc<dyn Layer>], cases: &[(&str, &str, &str)]) {
-    let app = Rc::new(compile(middleware).unwrap());
+    let app = compile(middleware).unwrap();
     let heads = cases.iter().map(|(method, name, _)| format!("{method} / HTTP/1.1\r\nhost: a\r\ntenant: {name}\r\n"));
     let requests = heads.collect::<Vec<_>>().join("\r\n") + "connection: close\r\n\r\n";
-    let text = block_on(async move {
-        let options = parse_options("listen", r#"{"port":0}"#).unwrap();
-        let port = Listener::start(app, ServerConfig::default(), &options, || bind(&options)).unwrap().port();
-        FILES
-            .run(move || {
-                let (mut socket, mut text) = (TcpStream::connect(("127.0.0.1", port)).unwrap(), String::new());
-                socket.write_all(requests.as_bytes()).unwrap();
-                socket.read_to_string(&mut text).unwrap();
-                text
-            })
-            .await
-    });
+    let text = support::serve(app, move |port| support::exchange_text(port, &requests));
     let replies: Vec<_> = text.split("HTTP/1.1 ").skip(1).collect();
     assert_eq!(replies.len(), cases.len(), "{text}");
     for (reply, case) in replies.iter().zip(cases) {

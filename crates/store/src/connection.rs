@@ -17,8 +17,11 @@ use rackline_runtime::{PeerTimer, report};
 use redis::aio::MultiplexedConnection;
 use redis::{Client, RedisResult};
 
-use crate::Down;
 use crate::connector::Connector;
+
+/// Redis can't be used just now. That has been reported.
+#[derive(Clone, Copy, Debug)]
+pub struct Down;
 
 const RETRY: Duration = Duration::from_millis(200);
 

@@ -7,8 +7,9 @@ mod lru;
 mod pubsub;
 mod redis;
 
+pub use connection::Down;
 pub use counters::{Count, Counters};
 pub use lru::SizedLru;
 pub use pubsub::{PubSub, published};
 pub use redis::StoreRef;
-pub use redis::{Down, Options as RedisOptions, Redis};
+pub use redis::{Options as RedisOptions, Redis};

@@ -16,7 +16,7 @@ use serde::{Deserialize, Deserializer};
 use ts_rs::TS;
 
 use crate::Count;
-use crate::connection::Connection;
+use crate::connection::{Connection, Down};
 
 /// One step, so that no two servers see the same count, and no key is left without its expiry.
 const COUNT: &str = "
@@ -30,10 +30,6 @@ const COUNT: &str = "
 thread_local! {
     static STORES: RefCell<Vec<Weak<Redis>>> = const { RefCell::new(Vec::new()) };
 }
-
-/// Redis can't be used just now. That has been reported.
-#[derive(Clone, Copy, Debug)]
-pub struct Down;
 
 #[derive(Deserialize, TS)]
 #[serde(deny_unknown_fields)]

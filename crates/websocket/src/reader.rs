@@ -115,7 +115,7 @@ impl Reader {
         cx: &mut Context<'_>,
     ) -> Poll<()> {
         self.has_heard = true;
-        socket.io.borrow().did_work();
+        socket.io.borrow().watch().did_work();
         while (!input.is_empty() || self.parser.is_inflating()) && self.ending.is_none() && !socket.is_lost() {
             let was_inflating = self.parser.is_inflating();
             self.step(socket, listener, &mut input);

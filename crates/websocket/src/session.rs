@@ -66,10 +66,12 @@ impl<L: Listener> Session<L> {
 
     /// Ends when no more messages can come.
     fn poll_open(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        if self.socket.io.borrow().is_closing() {
+        if self.socket.io.borrow().watch().is_closing() {
             self.socket.end(Cause::Shutdown, code::GOING_AWAY, "The server is closing");
         }
-        if self.socket.queued_bytes() > 0 || self.socket.needs_drain.get() || self.socket.io.borrow().is_write_blocked()
+        if self.socket.queued_bytes() > 0
+            || self.socket.needs_drain.get()
+            || self.socket.io.borrow().watch().is_write_blocked()
         {
             if let Poll::Ready(Err(_)) = self.socket.poll_flush(cx) {
                 self.socket.stop_writing();
@@ -108,7 +110,7 @@ impl<L: Listener> Session<L> {
         let is_broken = self.socket.closure.get().is_some_and(|closure| closure.code == code::ABNORMAL);
         if is_broken
             || self.socket.is_cut.get()
-            || (self.socket.is_lost() || self.socket.io.borrow().is_closing()) && self.is_due(cx)
+            || (self.socket.is_lost() || self.socket.io.borrow().watch().is_closing()) && self.is_due(cx)
             || ready!(self.socket.poll_flush(cx)).is_err()
         {
             return Poll::Ready(());

@@ -179,7 +179,7 @@ impl Socket {
 
     /// Whether its connection won't last until the app has caught up.
     pub(crate) fn is_ending(&self) -> bool {
-        !self.can_send() || self.io.borrow().has_peer_left()
+        !self.can_send() || self.io.borrow().watch().has_peer_left()
     }
 
     /// What is left of the input waits in the app then, where closing the socket would not free it.

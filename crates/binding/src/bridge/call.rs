@@ -13,7 +13,7 @@ use super::event::{self, BodyArg, Latin1, Utf8};
 use super::mailbox::{Mailbox, Message, fresh_id};
 use super::stream::{BodyForJs, INLINE_BYTES};
 use super::tracking::JsState;
-use super::{batch, emit, head, stream};
+use super::{batch, emit, head, stream, trailers};
 use crate::arg::{Arg, Id};
 
 /// Added to the status of a reply that stands in for a thrown error.
@@ -138,8 +138,9 @@ async fn run(request: Request) -> Response {
 }
 
 /// Hands JS the reply that its `next()` is waiting for.
-fn resume(request: &Request, id: Id, response: Response) {
+fn resume(request: &Request, id: Id, mut response: Response) {
     let exchange = request.exchange();
+    response.body = trailers::set_aside(exchange, response.body);
     let (status, fields, body) = offer_reply(&exchange.connection.config, response);
     let adopted_id = AdoptedId::of(exchange).map(|id| Latin1(id.as_bytes()));
     let tracked = exchange.extensions.get().map_or(0, JsState::tracked_id);

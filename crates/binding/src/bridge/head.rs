@@ -11,6 +11,7 @@ use rackline_core::facts::{AdoptedId, Private, UserJson};
 use rackline_core::{Request, field_lines};
 use rackline_server::Wire;
 
+use super::connection::ConnectionId;
 use super::tracking::JsState;
 use crate::arg::Id;
 
@@ -110,7 +111,7 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
         port: exchange.port().into(),
         peer_port: exchange.connection.peer_port.into(),
         call_id: id,
-        connection_id: exchange.connection.id.into(),
+        connection_id: exchange.connection.extensions.get().map_or(0, |ConnectionId(id)| u64::from(*id)),
         memory_id: exchange.config().memory.id().into(),
     };
     numbers.write(out);

@@ -38,7 +38,7 @@ pub fn request(
     let connection = ConnectionInfo::local(config, &mut head, Peer::named(ip));
     let body = body.map(|body| match body {
         LocalBody::Bytes(bytes) => Body::Bytes(bytes),
-        LocalBody::Mailbox(id) => JsBody::body(&connection.config, id),
+        LocalBody::Mailbox(id) => Body::stream(JsBody::new(&connection.config, id), None),
     });
     let (mailbox, keep_alive) = (Mailbox::open(fresh_id(), None), KeepAlive::acquire());
     let id = mailbox.id;

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
 use http::{HeaderName, HeaderValue};
-use rackline_core::{Body, Exchange, Layer, Response};
+use rackline_core::{Chunks, Exchange, Layer, Response};
 use rustc_hash::FxHashMap;
 
 use crate::arg::Id;
@@ -22,7 +22,7 @@ pub enum Message {
     /// To a body that JS reads: send one chunk.
     Pull,
     /// To a body that JS reads: it is sending the rest on as it is, so give that back.
-    Reclaim(tokio::sync::oneshot::Sender<Body>),
+    Reclaim(tokio::sync::oneshot::Sender<Chunks>),
     /// To a body that JS writes.
     Chunk(Bytes),
     End,

@@ -15,6 +15,7 @@ mod messages;
 mod pace;
 mod stream;
 mod tracking;
+mod trailers;
 mod websocket;
 
 #[cfg(test)]
@@ -27,6 +28,7 @@ pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
 pub use stream::BODY_END;
 pub use stream::{open_tunnel, streamed_reply};
 pub use tracking::track;
+pub use trailers::Trailers;
 pub use websocket::{WebSocketLayer, with_socket};
 
 use rackline_core::Hooks;

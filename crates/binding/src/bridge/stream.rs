@@ -6,10 +6,9 @@ use std::task::{Context, Poll, Waker, ready};
 
 use bytes::Bytes;
 use futures_util::future::{Either, select};
-use futures_util::stream::LocalBoxStream;
 use futures_util::{Stream, StreamExt, TryStreamExt};
 use http::header::EXPECT;
-use rackline_core::{Body, BodyError, Exchange, NoMemory, Request, ServerConfig, upgrade};
+use rackline_core::{Body, BodyError, Chunks, Exchange, NoMemory, Request, ServerConfig, upgrade};
 use rackline_runtime as runtime;
 use rackline_runtime::KeepAlive;
 
@@ -17,6 +16,7 @@ use super::emit;
 use super::event::{self, BodyArg, ChunkArg};
 use super::mailbox::{Mailbox, Message, exchange_of, fresh_id, is_open, post};
 use super::tracking::track;
+use super::trailers;
 use crate::arg::{Arg, Id};
 
 /// A request body up to this size is passed along with its head, if it has arrived.
@@ -27,8 +27,6 @@ pub(super) const INLINE_BYTES: usize = 4000;
 
 /// In place of a chunk, after the last one.
 pub const BODY_END: u32 = 0;
-
-type Chunks = LocalBoxStream<'static, Result<Bytes, BodyError>>;
 
 /// A body as JS is given it.
 pub(super) enum BodyForJs {
@@ -53,7 +51,7 @@ pub(super) fn offer(config: &Rc<ServerConfig>, body: Body) -> BodyForJs {
     match body {
         Body::Bytes(bytes) => BodyForJs::Bytes(bytes),
         Body::Text(text) => BodyForJs::Text(text),
-        Body::Stream(chunks, _) => BodyForJs::Mailbox(offer_stream(config, chunks)),
+        Body::Stream(..) => BodyForJs::Mailbox(offer_stream(config, body.into_chunks())),
     }
 }
 
@@ -70,12 +68,15 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
     let exchange = request.exchange();
     let body = exchange.body.take()?;
     let length = body.length();
-    let mut chunks = body.into_stream();
+    let mut chunks = trailers::request_chunks(exchange, body);
     if length.is_some_and(|length| length <= READ_AHEAD_BYTES) {
-        match chunks.poll_next_unpin(&mut Context::from_waker(Waker::noop())) {
+        let cx = &mut Context::from_waker(Waker::noop());
+        match chunks.poll_next_unpin(cx) {
             Poll::Ready(Some(Ok(chunk))) if length == Some(chunk.len() as u64) => {
                 if chunk.len() <= INLINE_BYTES || hold(exchange, chunk.len()).is_ok() {
                     exchange.bytes_received.set(chunk.len() as u64);
+                    // On HTTP/2, trailers may follow a body of a known length.
+                    let _ = chunks.poll_next_unpin(cx);
                     return Some(BodyForJs::Bytes(chunk));
                 }
                 chunks = futures_util::stream::iter([Err(BodyError::NoMemory)]).boxed_local();
@@ -90,7 +91,7 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
     }
     let counter = Rc::clone(exchange);
     let counted = chunks.inspect_ok(move |chunk| counter.bytes_received.update(|count| count + chunk.len() as u64));
-    Some(offer(&exchange.connection.config, Body::stream(counted, length)))
+    Some(BodyForJs::Mailbox(offer_stream(&exchange.connection.config, counted.boxed_local())))
 }
 
 /// Counts a body that JS is given whole against the server's memory, until the request ends.
@@ -111,8 +112,7 @@ fn unless_refused(exchange: Rc<Exchange>, chunks: Chunks) -> Chunks {
 /// The mailbox from which JS will read what the peer sends after a `101`; 0 if the request is gone.
 pub fn open_tunnel(call: Id) -> Id {
     let Some(exchange) = exchange_of(call) else { return 0 };
-    let mut receiver = upgrade::accept(&exchange);
-    let chunks = futures_util::stream::poll_fn(move |cx| receiver.poll_recv(cx)).map(Ok);
+    let chunks = upgrade::tunnel(&exchange).map(Ok);
     offer_stream(&exchange.connection.config, chunks.boxed_local())
 }
 
@@ -121,7 +121,7 @@ async fn serve(config: Rc<ServerConfig>, mailbox: Mailbox, mut chunks: Chunks) {
     loop {
         match mailbox.receive().await {
             Message::Pull => {}
-            Message::Reclaim(taker) => return drop(taker.send(Body::Stream(chunks, None))),
+            Message::Reclaim(taker) => return drop(taker.send(chunks)),
             _ => return,
         }
         let _keep_alive = KeepAlive::acquire();
@@ -151,11 +151,8 @@ pub(super) struct JsBody {
 }
 
 impl JsBody {
-    pub(super) fn body(config: &Rc<ServerConfig>, id: Id) -> Body {
-        Body::stream(
-            Self { config: Rc::clone(config), mailbox: Mailbox::open(id, None), asked: false, ended: false },
-            None,
-        )
+    pub(super) fn new(config: &Rc<ServerConfig>, id: Id) -> Self {
+        Self { config: Rc::clone(config), mailbox: Mailbox::open(id, None), asked: false, ended: false }
     }
 }
 
@@ -165,15 +162,15 @@ impl JsBody {
 /// on as it is, and whose chunks then need not cross at all.
 pub fn streamed_reply(call: Id, id: Id) -> Option<(Body, Id)> {
     let exchange = exchange_of(call)?;
-    let body = if is_open(id) {
+    let chunks = if is_open(id) {
         let (taker, taken) = tokio::sync::oneshot::channel();
         post(id, Message::Reclaim(taker));
-        let chunks = async { taken.await.map(Body::into_stream).map_err(|_| BodyError::Broken) };
-        Body::stream(futures_util::stream::once(chunks).try_flatten(), None)
+        let chunks = async { taken.await.map_err(|_| BodyError::Broken) };
+        futures_util::stream::once(chunks).try_flatten().boxed_local()
     } else {
-        JsBody::body(&exchange.connection.config, id)
+        JsBody::new(&exchange.connection.config, id).boxed_local()
     };
-    Some((body, track(&exchange)))
+    Some((trailers::reply_body(&exchange, chunks), track(&exchange)))
 }
 
 impl Stream for JsBody {

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::mem::ManuallyDrop;
 use std::rc::Rc;
 
+use rackline_core::upgrade::Takeover;
 use rackline_core::{Body, Middleware, Request, Response, ServerConfig, SetupError, upgrade};
 use rackline_websocket::{Endpoint, Kind, Listener, Options, Socket, Topics, serve};
 use rustc_hash::FxHashMap;
@@ -50,7 +51,12 @@ impl Middleware for WebSocketLayer {
             emit(&config, event::socket_open(tracked, id, Utf8(socket.protocol().as_bytes())));
             JsSocket { id, config }
         };
-        upgrade::take_over(request.exchange(), Box::new(|io| Box::pin(serve(io, agreed, open))));
+        let takeover: Takeover = Box::new(|io, reply| {
+            let session = serve(io, agreed, open);
+            reply.complete();
+            Box::pin(session)
+        });
+        upgrade::take_over(request.exchange(), takeover);
         // JS takes a 101 only with a stream.
         response.body = Body::stream(futures_util::stream::empty(), None);
         response

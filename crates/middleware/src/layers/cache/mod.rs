@@ -1,6 +1,7 @@
 //! A shared cache of 200s. It answers before the layers further in, so no guard may be among those.
 
 mod entry;
+mod gathering;
 mod in_flight;
 mod invalidation;
 mod policy;
@@ -11,17 +12,17 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::{LocalBoxFuture, join_all};
-use futures_util::{StreamExt, stream};
 use http::header::{AGE, DATE, LAST_MODIFIED};
 use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use rackline_core::options::Seconds;
-use rackline_core::{Body, Lease, Middleware, Request, Response, Role, SetupError, Slot};
+use rackline_core::{Middleware, Request, Response, Role, SetupError, Slot};
 use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
 use crate::sendfile::Sendfile;
 use entry::Entry;
+use gathering::gathering;
 use in_flight::{Fetch, InFlight};
 use policy::{RequestPolicy, says};
 use rackline_core::conditional::is_fresh;
@@ -79,38 +80,6 @@ fn hit(entry: &Entry, request: &Request) -> Response {
         if is_fresh(request.headers(), &response.headers, modified) { response.not_modified() } else { response },
         "HIT",
     )
-}
-
-/// Passes a stream on, and gives `keep` all of it if that is within the limit.
-fn gathering(
-    body: Body,
-    length: Option<u64>,
-    limit: usize,
-    mut lease: Lease,
-    keep: impl FnOnce(Vec<u8>) + 'static,
-) -> Body {
-    let (mut chunks, mut gathered) = (body.into_stream(), Some((Vec::new(), keep)));
-    let passed = stream::poll_fn(move |cx| {
-        let next = std::task::ready!(chunks.poll_next_unpin(cx));
-        match (&next, gathered.take()) {
-            (Some(Ok(chunk)), Some((mut bytes, keep))) if bytes.len() + chunk.len() <= limit => {
-                bytes.extend_from_slice(chunk);
-                if lease.try_resize(bytes.capacity()).is_err() {
-                    lease.resize(0);
-                    return std::task::Poll::Ready(next);
-                }
-                // The reply is whole with its last byte, however long its producer takes to end.
-                if length == Some(bytes.len() as u64) { keep(bytes) } else { gathered = Some((bytes, keep)) }
-            }
-            (None, Some((bytes, keep))) if length.is_none() => keep(bytes),
-            _ => {}
-        }
-        if gathered.is_none() {
-            lease.resize(0);
-        }
-        std::task::Poll::<Option<Result<Bytes, _>>>::Ready(next)
-    });
-    Body::stream(passed, length)
 }
 
 impl Cache {

@@ -6,9 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::stream::LocalBoxStream;
 use futures_util::{StreamExt, stream};
-use rackline_core::{Body, BodyError, shared_copy};
+use rackline_core::{Body, BodyError, Chunks, shared_copy};
 use rackline_runtime as runtime;
 use rackline_runtime::COMPRESSION;
 
@@ -81,7 +80,7 @@ pub(super) async fn compress_whole(bytes: Bytes, coding: Coding) -> Result<Bytes
 }
 
 struct Compressing {
-    chunks: LocalBoxStream<'static, Result<Bytes, BodyError>>,
+    chunks: Chunks,
     encoder: Encoder,
     awake: Option<Awake>,
 }
@@ -118,10 +117,11 @@ impl Compressing {
 /// Each chunk is flushed, so that an event stream stays live.
 pub(super) fn compress_stream(body: Body, coding: Coding, length: Option<u64>) -> Body {
     let encoder = Encoder::new(coding, if length.is_some() { Input::Finite } else { Input::Open });
-    let start = Compressing { chunks: body.into_stream(), encoder, awake: None };
-    let chunks = stream::try_unfold(Some(start), async |state| match state {
-        Some(state) => state.step().await.map(Some),
-        None => Ok(None),
-    });
-    Body::stream(chunks, None)
+    body.map_chunks(None, |chunks| {
+        let start = Compressing { chunks, encoder, awake: None };
+        stream::try_unfold(Some(start), async |state| match state {
+            Some(state) => state.step().await.map(Some),
+            None => Ok(None),
+        })
+    })
 }

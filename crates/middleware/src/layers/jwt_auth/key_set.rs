@@ -113,7 +113,7 @@ impl KeySet {
         if status != 200 {
             return Err(format!("it answered {status}"));
         }
-        let (mut chunks, mut text) = (transfer.into_body(()).into_stream(), Vec::new());
+        let (mut chunks, mut text) = (transfer.into_body(()).into_chunks(), Vec::new());
         while let Some(chunk) = chunks.try_next().await.map_err(|error| error.to_string())? {
             text.extend_from_slice(&chunk);
             if text.len() > MAX_BYTES {

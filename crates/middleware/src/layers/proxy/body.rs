@@ -92,7 +92,7 @@ async fn gathered(chunks: impl Stream<Item = Result<Bytes, StatusCode>>, lease: 
 
 /// A layer may have changed `Content-Length`, and bytes past it would be read as another request.
 fn checked(body: Body, length: Option<u64>, limit: u64) -> impl Stream<Item = Result<Bytes, StatusCode>> {
-    stream::try_unfold((body.into_stream(), 0), move |(mut chunks, count)| async move {
+    stream::try_unfold((body.into_chunks(), 0), move |(mut chunks, count)| async move {
         let chunk = chunks.try_next().await.map_err(BodyError::status)?;
         let count = count + chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         match length {

@@ -159,8 +159,7 @@ fn relay(request: &Request, mut response: Response, mut transfer: Transfer, usin
             (CONNECTION, HeaderValue::from_static("Upgrade")),
             (UPGRADE, HeaderValue::from_static("websocket")),
         ]);
-        let mut input = upgrade::accept(request.exchange());
-        transfer.open_tunnel(futures_util::stream::poll_fn(move |cx| input.poll_recv(cx)));
+        transfer.open_tunnel(upgrade::tunnel(request.exchange()));
     }
     response.body = transfer.into_body(using);
     if response.body.buffered().is_none() {

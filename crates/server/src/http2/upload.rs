@@ -10,20 +10,17 @@ use std::task::{Context, Poll, Waker, ready};
 
 use bytes::{Bytes, BytesMut};
 use h2::RecvStream;
-use h2::server::SendResponse;
-use http::StatusCode;
-use rackline_core::{BodyError, Lease};
+use http::{HeaderMap, StatusCode};
+use rackline_core::{BodyError, BodyFrame, Interim, Lease};
 use rackline_runtime as runtime;
 
-use crate::http2_download::Piece;
 use crate::request_body::Source;
-use crate::wire::Wire;
 
 struct Inbox {
     /// Gone once nothing more is wanted of it.
     stream: Option<RecvStream>,
-    wire: Option<Rc<Wire>>,
     buffer: BytesMut,
+    trailers: Option<Box<HeaderMap>>,
     lease: Lease,
     /// What follows the buffer, once that is known.
     end: Option<Result<(), BodyError>>,
@@ -47,8 +44,8 @@ impl Inbox {
                 return Poll::Ready(Err(BodyError::NoMemory));
             }
         }
-        if let (Ok(Some(trailers)), Some(wire)) = (ready!(stream.poll_trailers(cx)), &self.wire) {
-            wire.request_trailers.get_or_init(|| trailers);
+        if let Ok(Some(trailers)) = ready!(stream.poll_trailers(cx)) {
+            self.trailers = Some(Box::new(trailers));
         }
         Poll::Ready(Ok(()))
     }
@@ -78,21 +75,23 @@ impl Inbox {
     }
 }
 
-pub(crate) struct Upload {
+pub(super) struct Upload {
     inbox: Rc<RefCell<Inbox>>,
     /// Where to send `100 Continue` at the first read. It leads nowhere once the reply has begun.
-    awaits_continue: Option<Weak<RefCell<SendResponse<Piece>>>>,
+    awaits_continue: Option<Weak<dyn Interim>>,
 }
 
 impl Upload {
-    pub(crate) fn start(
-        stream: RecvStream,
-        lease: Lease,
-        wire: Option<Rc<Wire>>,
-        awaits_continue: Option<Weak<RefCell<SendResponse<Piece>>>>,
-    ) -> Self {
-        let inbox =
-            Inbox { stream: Some(stream), wire, buffer: BytesMut::new(), lease, end: None, reader: None, filler: None };
+    pub(super) fn start(stream: RecvStream, lease: Lease, awaits_continue: Option<Weak<dyn Interim>>) -> Self {
+        let inbox = Inbox {
+            stream: Some(stream),
+            trailers: None,
+            buffer: BytesMut::new(),
+            lease,
+            end: None,
+            reader: None,
+            filler: None,
+        };
         let inbox = Rc::new(RefCell::new(inbox));
         let filled = Rc::clone(&inbox);
         runtime::start(poll_fn(move |cx| filled.borrow_mut().poll_fill(cx)));
@@ -101,16 +100,16 @@ impl Upload {
 }
 
 impl Source for Upload {
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Bytes, BodyError>>> {
-        if let Some(respond) = self.awaits_continue.take().and_then(|respond| respond.upgrade()) {
-            let mut interim = http::Response::new(());
-            *interim.status_mut() = StatusCode::CONTINUE;
-            // This fails only on a stream that is gone, which the read will show.
-            let _ = respond.borrow_mut().send_informational(interim);
+    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<BodyFrame, BodyError>>> {
+        if let Some(interim) = self.awaits_continue.take().and_then(|interim| interim.upgrade()) {
+            interim.send(StatusCode::CONTINUE, HeaderMap::new());
         }
         let mut inbox = self.inbox.borrow_mut();
         if !inbox.buffer.is_empty() {
-            return Poll::Ready(Some(Ok(inbox.take_buffer())));
+            return Poll::Ready(Some(Ok(BodyFrame::Data(inbox.take_buffer()))));
+        }
+        if let Some(trailers) = inbox.trailers.take() {
+            return Poll::Ready(Some(Ok(BodyFrame::Trailers(trailers))));
         }
         if let Some(end) = inbox.end {
             return Poll::Ready(end.err().map(Err));
@@ -121,7 +120,7 @@ impl Source for Upload {
 
     fn has_ended(&self) -> bool {
         let inbox = self.inbox.borrow();
-        inbox.buffer.is_empty() && inbox.end == Some(Ok(()))
+        inbox.buffer.is_empty() && inbox.trailers.is_none() && inbox.end == Some(Ok(()))
     }
 }
 

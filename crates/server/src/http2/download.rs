@@ -10,12 +10,11 @@ use bytes::{Buf, Bytes};
 use h2::server::SendResponse;
 use h2::{Reason, SendStream};
 use http::header::{CONTENT_LENGTH, DATE};
-use http::{HeaderMap, HeaderValue};
-use rackline_core::{BodyError, ResponseBody, fields};
+use http::{HeaderMap, HeaderValue, StatusCode};
+use rackline_core::{BodyError, Interim, ResponseBody, fields};
 use rackline_runtime as runtime;
 
 use crate::timed_stream::BUFFER_BYTES;
-use crate::wire::Wire;
 
 /// h2 limits the bytes that a stream has queued, but each piece also takes a few hundred of its own.
 const MAX_QUEUED_PIECES: usize = 64;
@@ -24,7 +23,7 @@ const MAX_QUEUED_PIECES: usize = 64;
 type Queue = Rc<Cell<Option<Waker>>>;
 
 /// A part of a body, which h2 holds until it has written it.
-pub(crate) struct Piece {
+pub(super) struct Piece {
     bytes: Bytes,
     /// The last piece has none, since nothing waits for it.
     queue: Option<Queue>,
@@ -95,21 +94,48 @@ fn make_well_formed(headers: &mut HeaderMap) {
     }
 }
 
-pub(crate) fn send_head(
-    response: http::Response<ResponseBody>,
-    respond: &mut SendResponse<Piece>,
-) -> Result<(SendStream<Piece>, ResponseBody), h2::Error> {
-    let (mut head, body) = response.into_parts();
-    make_well_formed(&mut head.headers);
-    head.headers.entry(DATE).or_insert_with(date);
-    if let Some(length) = body.remaining().filter(|_| !body.is_complete()) {
-        head.headers.insert(CONTENT_LENGTH, length.into());
+/// A stream until its final reply has begun.
+pub(super) struct Responder(RefCell<SendResponse<Piece>>);
+
+impl Responder {
+    pub(super) fn new(respond: SendResponse<Piece>) -> Self {
+        Self(RefCell::new(respond))
     }
-    Ok((respond.send_response(http::Response::from_parts(head, ()), body.is_complete())?, body))
+
+    /// Ends if the client cancels the request.
+    pub(super) fn poll_reset(&self, cx: &mut Context<'_>) -> Poll<()> {
+        self.0.borrow_mut().poll_reset(cx).map(drop)
+    }
+
+    pub(super) fn send_head(
+        &self,
+        response: http::Response<ResponseBody>,
+    ) -> Result<(SendStream<Piece>, ResponseBody), h2::Error> {
+        let (mut head, body) = response.into_parts();
+        make_well_formed(&mut head.headers);
+        head.headers.entry(DATE).or_insert_with(date);
+        if let Some(length) = body.remaining().filter(|_| !body.is_complete()) {
+            head.headers.insert(CONTENT_LENGTH, length.into());
+        }
+        let head = http::Response::from_parts(head, ());
+        let stream = self.0.borrow_mut().send_response(head, body.is_complete())?;
+        Ok((stream, body))
+    }
+}
+
+impl Interim for Responder {
+    fn send(&self, status: StatusCode, mut headers: HeaderMap) {
+        make_well_formed(&mut headers);
+        let mut head = http::Response::new(());
+        *head.status_mut() = status;
+        *head.headers_mut() = headers;
+        // This fails only on a stream that is gone, which its task will see.
+        let _ = self.0.borrow_mut().send_informational(head);
+    }
 }
 
 /// An error is what to reset the stream with.
-pub(crate) async fn send_body(
+pub(super) async fn send_body(
     stream: &mut SendStream<Piece>,
     body: &mut ResponseBody,
     stall: Duration,
@@ -121,8 +147,10 @@ pub(crate) async fn send_body(
             Poll::Pending => body.poll_chunk(cx),
         });
         let mut chunk = next.await.transpose().map_err(|_| Reason::INTERNAL_ERROR)?.unwrap_or_default();
-        let wire = Wire::of(body.exchange()).filter(|_| chunk.is_empty() && body.is_complete());
-        if let Some(mut trailers) = wire.and_then(|wire| wire.reply_trailers.take()) {
+        if chunk.is_empty()
+            && body.is_complete()
+            && let Some(mut trailers) = body.take_trailers()
+        {
             make_well_formed(&mut trailers);
             return stream.send_trailers(*trailers).map_err(|_| Reason::CANCEL);
         }

@@ -24,13 +24,13 @@ enum Part {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct ChunkLine {
+pub(super) struct ChunkLine {
     part: Part,
     size: u64,
     length: u16,
 }
 
-pub(crate) enum Step {
+pub(super) enum Step {
     More,
     /// The line has ended, and gives this size.
     Size(u64),
@@ -40,7 +40,7 @@ pub(crate) enum Step {
 
 impl ChunkLine {
     /// Takes the line's next byte, and changes it to what hyper should see.
-    pub(crate) fn pass(&mut self, byte: &mut u8) -> Step {
+    pub(super) fn pass(&mut self, byte: &mut u8) -> Step {
         if self.part == Part::End {
             return if *byte == b'\n' { Step::Size(self.size) } else { Step::Refused };
         }

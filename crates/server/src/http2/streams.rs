@@ -19,25 +19,25 @@ const FIELD_BYTES: usize = 32;
 /// A head is kept in Rust, and copied for JS.
 const HEAD_COPIES: usize = 2;
 
-pub(crate) struct Streams {
+pub(super) struct Streams {
     bytes: Cell<usize>,
     /// For what is more than any connection may buffer.
     lease: RefCell<Lease>,
 }
 
 /// One request's part, which is given back on drop.
-pub(crate) struct Share {
+pub(super) struct Share {
     streams: Rc<Streams>,
     bytes: usize,
 }
 
 impl Streams {
-    pub(crate) fn new(lease: Lease) -> Rc<Self> {
+    pub(super) fn new(lease: Lease) -> Rc<Self> {
         Rc::new(Self { bytes: Cell::new(0), lease: RefCell::new(lease) })
     }
 
     /// Marks a head as refused if there is no room for it. A connection always has room for one.
-    pub(crate) fn admit(self: &Rc<Self>, head: &mut Parts) -> Option<Share> {
+    pub(super) fn admit(self: &Rc<Self>, head: &mut Parts) -> Option<Share> {
         let target = head.uri.path_and_query().map_or(0, |target| target.as_str().len());
         let fields = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + FIELD_BYTES);
         let size = STREAM_BYTES + HEAD_COPIES * (target + fields.sum::<usize>());

@@ -1,16 +1,14 @@
 //! A request's body on HTTP/1.
 
 use std::pin::Pin;
-use std::rc::Rc;
 use std::task::{Context, Poll};
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use http_body::Body as _;
 use hyper::body::Incoming;
-use rackline_core::BodyError;
+use rackline_core::{BodyError, BodyFrame};
 
 use crate::request_body::Source;
-use crate::wire::Wire;
 
 /// Passing a chunk on costs as much as thousands of its bytes do. So once a body has had so many that are shorter than
 /// `SHORT_BYTES`, those that have arrived together are passed on together.
@@ -18,11 +16,10 @@ const MAX_SHORT_CHUNKS: u8 = 64;
 const SHORT_BYTES: usize = 1024;
 const JOINED_BYTES: usize = 16 * 1024;
 
-type Next = Option<Result<Bytes, BodyError>>;
+type Next = Option<Result<BodyFrame, BodyError>>;
 
-pub(crate) struct Upload {
+pub(super) struct Upload {
     body: Incoming,
-    wire: Option<Rc<Wire>>,
     short_chunks: u8,
     joined: BytesMut,
     /// hyper has had its turn since the last chunk, which it needs to read each.
@@ -32,21 +29,16 @@ pub(crate) struct Upload {
 }
 
 impl Upload {
-    pub(crate) fn new(body: Incoming, wire: Option<Rc<Wire>>) -> Self {
-        Self { body, wire, short_chunks: 0, joined: BytesMut::new(), has_yielded: false, held: None }
+    pub(super) fn new(body: Incoming) -> Self {
+        Self { body, short_chunks: 0, joined: BytesMut::new(), has_yielded: false, held: None }
     }
 
-    /// Trailers are kept, and give an empty chunk.
-    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
+    fn poll_hyper(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         // hyper sends `100 Continue` at the first read.
         let frame = Pin::new(&mut self.body).poll_frame(cx).map_err(|_| BodyError::Broken);
-        frame.map_ok(|frame| {
-            frame.into_data().unwrap_or_else(|frame| {
-                if let (Some(wire), Ok(trailers)) = (&self.wire, frame.into_trailers()) {
-                    wire.request_trailers.get_or_init(|| trailers);
-                }
-                Bytes::new()
-            })
+        frame.map_ok(|frame| match frame.into_data() {
+            Ok(chunk) => BodyFrame::Data(chunk),
+            Err(other) => BodyFrame::Trailers(Box::new(other.into_trailers().unwrap_or_default())),
         })
     }
 
@@ -56,8 +48,8 @@ impl Upload {
             return Poll::Ready(next);
         }
         while self.joined.len() < JOINED_BYTES {
-            match self.poll_frame(cx) {
-                Poll::Ready(Some(Ok(chunk))) if chunk.len() < SHORT_BYTES => {
+            match self.poll_hyper(cx) {
+                Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.len() < SHORT_BYTES => {
                     self.joined.extend_from_slice(&chunk);
                     self.has_yielded = false;
                 }
@@ -74,17 +66,18 @@ impl Upload {
                 }
             }
         }
-        Poll::Ready(Some(Ok(std::mem::take(&mut self.joined).freeze())))
+        let joined = std::mem::take(&mut self.joined).freeze();
+        Poll::Ready(Some(Ok(BodyFrame::Data(joined))))
     }
 }
 
 impl Source for Upload {
-    fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
+    fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         if self.short_chunks == MAX_SHORT_CHUNKS {
             return self.poll_joined(cx);
         }
-        let next = self.poll_frame(cx);
-        if matches!(&next, Poll::Ready(Some(Ok(chunk))) if chunk.len() < SHORT_BYTES) {
+        let next = self.poll_hyper(cx);
+        if matches!(&next, Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.len() < SHORT_BYTES) {
             self.short_chunks += 1;
         }
         next

@@ -22,7 +22,7 @@ const MAX_LIST_BYTES: usize = 4096;
 const OWN_FIELDS: &str = "Date: 0\r\nConnection: 0\r\nContent-Length: 0\r\nTransfer-Encoding: chunked\r\n";
 
 #[derive(Clone)]
-pub struct HeaderCase(pub(crate) Rc<http::Extensions>);
+pub struct HeaderCase(Rc<http::Extensions>);
 
 thread_local! {
     static KNOWN: RefCell<FxHashMap<Box<[u8]>, HeaderCase>> = RefCell::default();
@@ -48,13 +48,23 @@ fn parse(names: &str) -> Option<http::Extensions> {
 }
 
 impl HeaderCase {
+    /// Has hyper write a reply's names in this case.
+    pub(crate) fn apply(&self, extensions: &mut http::Extensions) {
+        let own = std::mem::replace(extensions, (*self.0).clone());
+        extensions.extend(own);
+    }
+
     /// `names` has one on each line, in the order of the reply's fields.
     pub fn new(names: &[u8]) -> Option<Self> {
         KNOWN.with_borrow_mut(|known| {
             if let Some(case) = known.get(names) {
                 return Some(case.clone());
             }
-            let case = Self(Rc::new(parse(str::from_utf8(names).ok().filter(|_| names.len() <= MAX_LIST_BYTES)?)?));
+            if names.len() > MAX_LIST_BYTES {
+                return None;
+            }
+            let extensions = parse(str::from_utf8(names).ok()?)?;
+            let case = Self(Rc::new(extensions));
             if known.len() == MAX_LISTS {
                 known.clear();
             }

@@ -1,44 +1,57 @@
 //! The hand-over between a handler that answers `101 Switching Protocols` and its connection.
 
-use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+mod tunnel;
 
-use bytes::Bytes;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::time::Duration;
+
 use futures_util::future::LocalBoxFuture;
 use http::header::{CONNECTION, SEC_WEBSOCKET_VERSION, UPGRADE};
 use http::{HeaderMap, HeaderValue, Method, StatusCode, Version};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::sync::mpsc::{Receiver, Sender, channel};
 
 use crate::exchange::Exchange;
 use crate::fields;
 use crate::response::Response;
+use crate::response_body::ResponseBody;
 
-/// A connection that has left HTTP behind. Its task is woken when `is_closing` changes. A shutdown also reads on until
-/// the peer has closed.
+pub use tunnel::tunnel;
+
+/// A connection that has left HTTP behind. A shutdown also reads on until the peer has closed.
 pub trait Upgraded: AsyncRead + AsyncWrite + Unpin {
-    /// Whether the server wants it to end.
+    fn watch(&self) -> &Rc<dyn Watch>;
+    /// Has a shutdown close only the sending side.
+    fn allow_half_open(&mut self);
+}
+
+/// What the server knows of such a connection, and is told of it.
+pub trait Watch {
+    /// Whether the server wants it to end. Its task is woken when that changes.
     fn is_closing(&self) -> bool;
     /// Whether the peer has closed its side, though some of its input may be unread.
     fn has_peer_left(&self) -> bool;
+    /// Ends once that is so, and no byte has then moved for all of `grace`.
+    fn abandoned(&self, grace: Duration) -> LocalBoxFuture<'_, ()>;
     /// Whether written bytes are waiting for a flush.
     fn is_write_blocked(&self) -> bool;
     /// Says that something like a request has come, for `busyPoll`.
     fn did_work(&self);
+    /// Says that all has been sent, which limits the wait for the peer's end.
+    fn did_finish_sending(&self);
+    /// Whether closing the socket, however that comes about, tells the peer of a break.
+    fn reset_on_close(&self, resets: bool);
 }
 
-/// Is given the connection just before the request ends, and gives what runs it from then on.
-pub type Takeover = Box<dyn FnOnce(Box<dyn Upgraded>) -> LocalBoxFuture<'static, ()>>;
+/// Is given the connection and the body of the `101`, and gives what runs the connection from then on. The request lasts
+/// as long as that body does.
+pub type Takeover = Box<dyn FnOnce(Box<dyn Upgraded>, ResponseBody) -> LocalBoxFuture<'static, ()>>;
 
 /// An extension of a server whose requests come on sockets.
 pub struct HasSockets;
 
 #[derive(Default)]
-struct Upgrade {
-    sender: RefCell<Option<Sender<Bytes>>>,
-    takeover: Cell<Option<Takeover>>,
-    has_takeover: Cell<bool>,
-}
+struct Upgrade(RefCell<Option<Takeover>>);
 
 pub fn is_possible(exchange: &Exchange) -> bool {
     exchange.version == Version::HTTP_11 && exchange.config().extensions.get::<HasSockets>().is_some()
@@ -56,37 +69,17 @@ pub fn websocket_required() -> Response {
     response
 }
 
-/// Allows the reply to be a `101`. If it is, the request ends with its head, and the connection goes to `takeover`.
+/// Allows the reply to be a `101`. If it is, the connection goes to `takeover`.
 pub fn take_over(exchange: &Rc<Exchange>, takeover: Takeover) {
-    let upgrade = exchange.extensions.get_or_default::<Upgrade>();
-    upgrade.takeover.set(Some(takeover));
-    upgrade.has_takeover.set(true);
+    let Upgrade(slot) = exchange.extensions.get_or_default();
+    slot.replace(Some(takeover));
+    exchange.may_switch_protocols.set(true);
     let own = Rc::clone(exchange);
     exchange.on_end(move |_| drop(take_takeover(&own)));
 }
 
 /// For the connection.
 pub fn take_takeover(exchange: &Exchange) -> Option<Takeover> {
-    exchange.extensions.get::<Upgrade>()?.takeover.take()
-}
-
-/// Allows the reply to be a `101`, and gives what the peer will send after it. The reply's body goes the other way.
-pub fn accept(exchange: &Rc<Exchange>) -> Receiver<Bytes> {
-    let (sender, receiver) = channel(1);
-    exchange.extensions.get_or_default::<Upgrade>().sender.replace(Some(sender));
-    let own = Rc::clone(exchange);
-    exchange.on_end(move |_| drop(take_sender(&own)));
-    receiver
-}
-
-pub(crate) fn is_accepted(exchange: &Exchange) -> bool {
-    exchange
-        .extensions
-        .get::<Upgrade>()
-        .is_some_and(|upgrade| upgrade.has_takeover.get() || upgrade.sender.borrow().is_some())
-}
-
-/// For the connection: where to put the peer's input.
-pub fn take_sender(exchange: &Exchange) -> Option<Sender<Bytes>> {
-    exchange.extensions.get::<Upgrade>()?.sender.take()
+    let Upgrade(slot) = exchange.extensions.get()?;
+    slot.take()
 }

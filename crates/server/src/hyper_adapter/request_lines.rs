@@ -13,7 +13,7 @@ use memchr::{memchr, memchr_iter};
 use percent_encoding::{CONTROLS, percent_encode};
 use rackline_core::{Refusal, SentTarget};
 
-use crate::chunk_lines::{ChunkLine, Step};
+use super::chunk_lines::{ChunkLine, Step};
 
 /// A path that starts later in its line than this is left as it is.
 const MAX_PATH_OFFSET: usize = 512;
@@ -56,8 +56,6 @@ pub(crate) struct RequestLines {
     has_bare_line_feed: bool,
     /// The last byte of the input so far, for a line end that is split.
     last_byte: u8,
-    /// hyper has offered more room for a read than it does at first.
-    pub(crate) has_large_buffer: bool,
 }
 
 fn needs_mask(byte: u8) -> bool {
@@ -83,11 +81,6 @@ impl RequestLines {
     #[inline]
     pub(crate) fn is_between_requests(&self) -> bool {
         self.state == State::RequestLine && self.line.is_empty() && !self.is_held
-    }
-
-    #[inline]
-    pub(crate) fn is_oversized_at_rest(&self) -> bool {
-        self.has_large_buffer && self.is_between_requests()
     }
 
     /// The head that hyper has just parsed, if heads are kept.
@@ -158,7 +151,8 @@ impl RequestLines {
             self.mask(piece);
         }
         if end.is_some() {
-            (self.line_count, self.has_bare_line_feed) = (0, false);
+            self.line_count = 0;
+            self.has_bare_line_feed = false;
             self.end_line(input, length - 1);
             self.state = State::Fields { is_blank: true, are_trailers: false };
         }
@@ -179,7 +173,8 @@ impl RequestLines {
         self.line.extend_from_slice(piece);
         let skipped = path_offset(&self.line).map_or(piece.len(), |offset| offset.saturating_sub(before));
         for byte in piece[skipped..].iter_mut().filter(|byte| needs_mask(**byte)) {
-            (*byte, self.is_masked) = (b'_', true);
+            *byte = b'_';
+            self.is_masked = true;
         }
     }
 
@@ -192,7 +187,8 @@ impl RequestLines {
                 self.state = if are_trailers { State::RequestLine } else { State::Unparsed };
                 return end + 1;
             }
-            (is_blank, start) = (true, end + 1);
+            is_blank = true;
+            start = end + 1;
         }
         self.state = State::Fields { is_blank: is_blank && matches!(input[start..], [] | [b'\r']), are_trailers };
         input.len()

@@ -2,27 +2,31 @@
 //!
 //! hyper's own HTTP/2 server can't send `100 Continue`, or give up one stalled stream and keep the rest.
 
-use std::cell::{Cell, RefCell};
+mod download;
+mod streams;
+mod upload;
+
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use h2::server::{Builder, Connection, SendResponse};
 use h2::{Reason, RecvStream};
+use http::HeaderMap;
 use http::header::EXPECT;
-use rackline_core::{Body, Busy, Limits, ResponseFuture, fields};
+use rackline_core::{Body, Busy, Interim, Limits, ResponseFuture, fields};
 use rackline_runtime as runtime;
 
-use crate::http2_download::{Piece, send_body, send_head};
-use crate::http2_streams::Streams;
-use crate::http2_upload::Upload;
+use self::download::{Piece, Responder, send_body};
+use self::streams::Streams;
+use self::upload::Upload;
 use crate::registry::Entry;
 use crate::request_body::RequestBody;
 use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
 use crate::watchdog::Shutdown;
-use crate::wire::Wire;
 
 const MAX_STREAMS: u32 = 200;
 
@@ -83,86 +87,95 @@ impl CancelBudget {
     }
 }
 
+/// What the requests of one connection share.
+struct Shared {
+    entry: Rc<Entry>,
+    budget: CancelBudget,
+    streams: Rc<Streams>,
+}
+
 pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> Result<(), h2::Error> {
     let watchdog = &entry.watchdog;
+    let config = &entry.connection.config;
     watchdog.multiplexed.set(true);
     io.close_mode = CloseMode::Lingering;
-    let handshake = settings(&entry.connection.config.limits).handshake(io);
-    let Some(mut connection) = watchdog.unless(Shutdown::Graceful, handshake).await.transpose()? else { return Ok(()) };
+    let handshake = settings(&config.limits).handshake(io);
+    let Some(connection) = watchdog.unless(Shutdown::Graceful, handshake).await else { return Ok(()) };
+    let mut connection = connection?;
     watchdog.await_next_request();
-    let budget = Rc::new(CancelBudget { left: Cell::new(CANCEL_BURST.into()), refilled: Cell::new(Instant::now()) });
-    let streams = Streams::new(entry.connection.config.memory.lease());
-    if let Some(result) = watchdog
-        .unless(Shutdown::Graceful, poll_fn(|cx| poll_requests(&mut connection, entry, &budget, &streams, cx)))
-        .await
-    {
+    let shared = Rc::new(Shared {
+        entry: Rc::clone(entry),
+        budget: CancelBudget { left: Cell::new(CANCEL_BURST.into()), refilled: Cell::new(Instant::now()) },
+        streams: Streams::new(config.memory.lease()),
+    });
+    let serving = poll_fn(|cx| poll_requests(&mut connection, &shared, cx));
+    if let Some(result) = watchdog.unless(Shutdown::Graceful, serving).await {
         return result;
     }
     connection.graceful_shutdown();
-    poll_fn(|cx| poll_requests(&mut connection, entry, &budget, &streams, cx)).await
+    poll_fn(|cx| poll_requests(&mut connection, &shared, cx)).await
 }
 
 /// Drives the connection to its end, and starts a task for each request.
 fn poll_requests(
     connection: &mut Connection<TimedStream, Piece>,
-    entry: &Rc<Entry>,
-    budget: &Rc<CancelBudget>,
-    streams: &Rc<Streams>,
+    shared: &Rc<Shared>,
     cx: &mut Context<'_>,
 ) -> Poll<Result<(), h2::Error>> {
     while let Some((request, mut respond)) = ready!(connection.poll_accept(cx)).transpose()? {
-        if budget.left.get() < 0.0 {
+        if shared.budget.left.get() < 0.0 {
             connection.abrupt_shutdown(Reason::ENHANCE_YOUR_CALM);
         } else if respond.poll_reset(cx).is_ready() {
-            budget.spend();
+            shared.budget.spend();
         } else {
-            start(request, respond, Rc::clone(entry), Rc::clone(budget), streams);
+            start(request, respond, Rc::clone(shared));
         }
     }
     Poll::Ready(Ok(()))
 }
 
-fn start(
-    request: http::Request<RecvStream>,
-    respond: SendResponse<Piece>,
-    entry: Rc<Entry>,
-    budget: Rc<CancelBudget>,
-    streams: &Rc<Streams>,
-) {
-    let (Entry { app, watchdog, connection, .. }, respond) = (&*entry, Rc::new(RefCell::new(respond)));
-    let ((mut head, stream), stall) = (request.into_parts(), connection.config.timeouts.stall.0);
-    let share = streams.admit(&mut head);
-    let wire = Wire::is_kept(&connection.config).then(Rc::<Wire>::default);
-    let body = (!stream.is_end_stream()).then(|| {
-        let waits = fields::list(&head.headers, EXPECT).any(|expected| expected.eq_ignore_ascii_case("100-continue"));
-        let upload = Upload::start(
-            stream,
-            connection.config.memory.lease(),
-            wire.clone(),
-            waits.then(|| Rc::downgrade(&respond)),
-        );
-        let length = fields::content_length(&head.headers).filter(|_| !waits);
-        Body::stream(RequestBody::new(upload, Busy::new(watchdog), stall, waits), length)
-    });
-    let mut response = ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
-    Wire::attach(wire, response.exchange());
+fn request_body(stream: RecvStream, headers: &HeaderMap, entry: &Entry, responder: &Rc<Responder>) -> Body {
+    let config = &entry.connection.config;
+    let awaits_continue = fields::list(headers, EXPECT).any(|expected| expected.eq_ignore_ascii_case("100-continue"));
+    let interim = awaits_continue.then(|| Rc::downgrade(responder) as Weak<dyn Interim>);
+    let upload = Upload::start(stream, config.memory.lease(), interim);
+    let frames = RequestBody::new(upload, Busy::new(&entry.watchdog), config.timeouts.stall.0, awaits_continue);
+    let length = if awaits_continue { None } else { fields::content_length(headers) };
+    Body::Stream(Box::pin(frames), length)
+}
+
+fn start(request: http::Request<RecvStream>, respond: SendResponse<Piece>, shared: Rc<Shared>) {
+    let Entry { app, watchdog, connection, .. } = &*shared.entry;
+    let responder = Rc::new(Responder::new(respond));
+    let (mut head, stream) = request.into_parts();
+    let share = shared.streams.admit(&mut head);
+    let body = (!stream.is_end_stream()).then(|| request_body(stream, &head.headers, &shared.entry, &responder));
+    let response = ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
+    if let Some(exchange) = response.exchange() {
+        exchange.set_interim(Some(Rc::clone(&responder) as _));
+    }
+    // A close waits for the entry, and so for this request's log line.
     runtime::spawn(async move {
-        // A close waits for the entry, and so for this request's log line.
-        let entry = entry;
-        let _share = share;
-        let response = poll_fn(|cx| match Pin::new(&mut response).poll(cx) {
-            Poll::Ready(response) => Poll::Ready(Some(response)),
-            Poll::Pending => respond.borrow_mut().poll_reset(cx).map(|_| None),
-        });
-        let Some(response) = response.await else { return budget.spend() };
-        let Ok((mut stream, mut body)) = send_head(response, &mut respond.borrow_mut()) else { return budget.spend() };
-        drop(respond);
-        budget.add(1.0);
-        if entry.watchdog.take_wish_to_close() {
-            entry.watchdog.shut_down(Shutdown::Graceful);
-        }
-        if let Err(reason) = send_body(&mut stream, &mut body, stall).await {
-            stream.send_reset(reason);
-        }
+        reply(response, responder, &shared).await;
+        drop(share);
     });
+}
+
+async fn reply(mut response: ResponseFuture, responder: Rc<Responder>, shared: &Shared) {
+    let Shared { entry, budget, .. } = shared;
+    let unless_cancelled = poll_fn(|cx| match Pin::new(&mut response).poll(cx) {
+        Poll::Ready(response) => Poll::Ready(Some(response)),
+        Poll::Pending => responder.poll_reset(cx).map(|()| None),
+    });
+    let Some(response) = unless_cancelled.await else { return budget.spend() };
+    let Ok((mut stream, mut body)) = responder.send_head(response) else { return budget.spend() };
+    drop(responder);
+    budget.add(1.0);
+    if entry.watchdog.take_wish_to_close() {
+        entry.watchdog.shut_down(Shutdown::Graceful);
+    }
+    let stall = entry.connection.config.timeouts.stall.0;
+    if let Err(reason) = send_body(&mut stream, &mut body, stall).await {
+        stream.send_reset(reason);
+    }
 }
