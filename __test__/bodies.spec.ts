@@ -224,3 +224,47 @@ test("a route's maxBody counts for a parser above it, unless a function may skip
     [413, 200, 413, 413],
   )
 })
+
+test('bodyParser assumes its charset only where a body names none and is not UTF-8', async (t) => {
+  const post = await serve(
+    t,
+    r.rackline().post('/', r.bodyParser({ charset: 'Latin1' }), (req) => r.json(req.parsedBody)),
+  )
+  const part = 'multipart/form-data; boundary=b'
+  const rows = [
+    ['text/plain', '\xe9\x80', 'é€'],
+    ['text/plain', '\xc3\xa9', 'é'],
+    ['text/plain; charset=koi8-r', '\xc1', 'а'],
+    ['application/json', '["\xe9"]', ['é']],
+    ['application/x-www-form-urlencoded', 'a=%E9', { a: 'é' }],
+    ['application/x-www-form-urlencoded', 'a=%C3%A9', { a: 'é' }],
+    ['text/xml', '<?xml version="1.0" encoding="koi8-r"?><a>\xc1</a>', { a: 'а' }],
+    [part, '--b\r\nContent-Disposition: form-data; name=a\r\n\r\n\xe9\r\n--b--', { a: 'é' }],
+  ]
+  const send = (type, text) => post('/', { headers: { 'content-type': type }, body: Buffer.from(text, 'latin1') })
+  for (const [type, text, expected] of rows) t.deepEqual((await send(type, text)).json, expected)
+  t.is((await send('text/plain; charset=utf-8', '\xe9')).status, 400)
+  t.throws(() => r.bodyParser({ charset: 'klingon' }), { code: 'RACKLINE_BAD_OPTION', message: /klingon/ })
+})
+
+test('a part with no file name is a file if it is not text', async (t) => {
+  const app = r.rackline().post('/', r.bodyParser(), ({ parsedBody: { a } }) => r.json(a.size ?? a))
+  for (const [type, content, expected] of [
+    ['image/jpeg', '\xff\xd8\xff', 3],
+    ['application/pdf', '%PDF', 4],
+    ['application/x-own', 'a\0b\0', 4],
+    ['application/yaml', 'a: 1', 'a: 1'],
+    ['application/json', '{}', '{}'],
+  ]) {
+    const body = Buffer.from(
+      `--B\r\ncontent-disposition: form-data; name=a\r\ncontent-type: ${type}\r\n\r\n${content}\r\n--B--`,
+      'latin1',
+    )
+    const response = await app.request('/', {
+      method: 'POST',
+      body,
+      headers: { 'content-type': 'multipart/form-data; boundary=B' },
+    })
+    t.is(await response.json(), expected, type)
+  }
+})

@@ -1,12 +1,13 @@
 // A server that polls busily behaves as one that sleeps.
 
 import { once } from 'node:events'
+import { stat } from 'node:fs/promises'
 import { gunzipSync } from 'node:zlib'
 
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, cookieOf, folder, node, ROOT, script, send, serve, until } from './helpers/index.ts'
+import { connect, cookieOf, folder, node, ROOT, script, send, serve, sleep, until } from './helpers/index.ts'
 
 const BUSY = { busyPoll: 1_000_000 }
 
@@ -76,4 +77,15 @@ test('a close ends the polling, so that the process can exit', async (t) => {
     count()
     process.on('exit', () => console.log(turns < 100))`
   t.is((await script(t, source).ended).out, 'true\n')
+})
+
+test('with busyPoll, requests, timers and other I/O go on', async (t) => {
+  const app = r.rackline().run(async () => {
+    await sleep(2)
+    return r.text(`${(await stat('.')).isDirectory()}`)
+  })
+  const get = await serve(t, app, { busyPoll: 1_000_000 })
+  for (let count = 0; count < 20; count++) t.is((await get('/')).text, 'true')
+  for (const busyPoll of [-1, 0.5, '200', 1_000_001])
+    await t.throwsAsync(app.listen({ port: 0, busyPoll }), { code: 'RACKLINE_BAD_OPTION', message: /"busyPoll"/ })
 })

@@ -4,6 +4,7 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { counting, withHeaders } from './helpers/cache.ts'
+import { GET, hello, start } from './helpers/http-server.ts'
 import { folder, serve, setupError, sleep, until } from './helpers/index.ts'
 
 test('replies are kept by protocol, host, port, path and query', async (t) => {
@@ -204,4 +205,13 @@ test("a hit never has another request's id", async (t) => {
     [(await app.request('/')).headers.has('x-request-id'), (await app.request('/')).headers.has('x-request-id')],
     [true, false],
   )
+})
+
+test("one client's Connection header is not cached for another", async (t) => {
+  const get = await start(t, r.createServer({ app: r.rackline().use(r.cache({ seconds: 9 })) }, hello))
+  t.regex(await get.write(GET('/', 'Connection: close\r\n')).ended, /connection: close/i)
+  const other = get.write(GET('/'))
+  await until(() => other.text.endsWith('hello'))
+  t.regex(other.text, /x-cache: HIT/i)
+  t.notRegex(other.text, /connection: close/i)
 })

@@ -4,7 +4,7 @@ import zlib from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { open, serve, setupError, sleep } from './helpers/index.ts'
+import { folder, open, serve, setupError, sleep } from './helpers/index.ts'
 
 const TEXT = JSON.stringify(Array.from({ length: 50_000 }, (_, id) => ({ id, name: 'é' })))
 const taking = (codings, init) => ({ ...init, headers: { 'accept-encoding': codings } })
@@ -108,3 +108,17 @@ for (const [coding, decoder] of Object.entries({ gzip: zlib.createGunzip, br: zl
     }
   })
 }
+
+test('under compress, a 304 has the tag that its 200 had, and a digest of other bytes is dropped', async (t) => {
+  const app = r.rackline().use(r.compress(), r.responseHeaders({ set: { 'content-digest': 'sha-256=:a:' } }))
+  const get = await serve(t, app.use(r.serveStatic(folder(t, { 'a.txt': 'text '.repeat(999) }))))
+  for (const [coding, digest] of [
+    ['gzip', undefined],
+    ['identity', 'sha-256=:a:'],
+  ]) {
+    const { headers } = await get('/a.txt', { headers: { 'accept-encoding': coding } })
+    t.is(headers['content-digest'], digest)
+    const again = await get('/a.txt', { headers: { 'accept-encoding': coding, 'if-none-match': headers.etag } })
+    t.like(again, { status: 304, headers: { etag: headers.etag } })
+  }
+})

@@ -6,7 +6,7 @@ import express from 'express'
 import * as r from 'rackline'
 import { WebSocket, WebSocketServer } from 'ws'
 
-import { connect, open, reports, serve, settled, TLS, until } from './helpers/index.ts'
+import { connect, open, reports, script, serve, settled, TLS, until } from './helpers/index.ts'
 
 const mounted = (t, listener, options) => serve(t, r.rackline().run(r.fromNode(listener)), options)
 
@@ -175,4 +175,41 @@ test('an upgrade can be refused by ending or destroying the socket, which then c
   for (const path of ['/end', '/destroy'])
     t.like(await get(path, { headers: { connection: 'upgrade', upgrade: 'a' } }), { status: 403, text: 'no' })
   await until(() => closed === 2)
+})
+
+test('an offer of h2c or TLS is a plain request, even where there is an upgrade function', async (t) => {
+  const upgrade = (_, socket) => socket.end('HTTP/1.1 400 Bad Request\r\ncontent-length: 0\r\n\r\n')
+  const get = await serve(t, r.rackline().run(r.fromNode((req, res) => req.pipe(res), { upgrade })))
+  const ask = (offer) => get('/', { body: 'sent', headers: { connection: 'Upgrade', upgrade: offer } })
+  for (const offer of ['h2c', 'TLS/1.2']) t.like(await ask(offer), { status: 200, text: 'sent' })
+  t.is((await ask('h2c, websocket')).status, 400)
+})
+
+test("a node:http app's header values go out as the bytes that it set", async (t) => {
+  const name = 'Content-Disposition'
+  for (const value of ['attachment; filename="résumé.pdf"', Buffer.from('inline; filename=voilà').toString('latin1')]) {
+    for (const listener of [
+      (_, res) => res.setHeader(name, value).end(Buffer.from('a')),
+      (_, res) => res.setHeader(name, [value]).end('a'),
+      (_, res) => res.writeHead(200, { [name]: value }).end('a'),
+      (_, res) => res.writeHead(200, [name, value]).end('a'),
+    ]) {
+      t.is((await r.rackline().run(r.fromNode(listener)).request('/')).headers.get(name), value)
+    }
+  }
+})
+
+test('a timeout that was set keeps no finished request in memory', async (t) => {
+  const source = `
+    const held = []
+    const app = r.rackline().run(r.fromNode((req, res) => {
+      held.push(new WeakRef(req))
+      req.setTimeout(1e6)
+      res.end('ok')
+      req.socket.setTimeout(1e6)
+    }))
+    for (let count = 0; count < 50; count++) await app.request('/')
+    for (let round = 0; round < 5; round++) await new Promise((done) => setTimeout(done, 5)).then(() => gc())
+    console.log(held.filter((ref) => ref.deref()).length < 5)`
+  t.is((await script(t, source, { env: { NODE_OPTIONS: '--expose-gc' } }).ended).out, 'true\n')
 })

@@ -8,6 +8,7 @@ import { CompactSign, jwtVerify, SignJWT } from 'jose'
 import * as r from 'rackline'
 
 import { fixture, folder, isLinux, onNode, script, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import { upstreamBehind } from './helpers/raw-request.ts'
 
 const secret = randomBytes(64)
 const rsa = generateKeyPairSync('rsa', { modulusLength: 2048 })
@@ -218,4 +219,41 @@ test('mistakes in set-up are named, and never show a secret', async (t) => {
   ]
   for (const [options, message] of rows)
     t.notRegex((await setupError(t, () => guarded(options).app, 'RACKLINE_BAD_OPTION', message)).message, /hunter2/)
+})
+
+const hmacSecret = 's'.repeat(32)
+function token(claims) {
+  const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url')
+  const signed = `${part({ alg: 'HS256' })}.${part({ exp: 2 ** 32, ...claims })}`
+  return `${signed}.${createHmac('sha256', hmacSecret).update(signed).digest('base64url')}`
+}
+
+test('jwtAuth passes on no token but the one that it has checked', async (t) => {
+  const ask = await upstreamBehind(t, r.jwtAuth({ secret: hmacSecret, cookie: 'id_token' }))
+  const [good, forged] = [token({ sub: 'ada' }), `${token({ sub: 'root' })}x`]
+  const cookie = [`id_token=${good}; theme=dark`]
+  for (const name of ['id_token', 'ID_TOKEN', 'id.token', '%69d_token', 'id_token ', 'a=b, id_token'])
+    t.deepEqual(await ask(`Cookie: ${cookie}`, `Cookie: ${name}=${forged}`), { cookie }, name)
+  for (const other of [`Bearer ${forged}\xff`, `Token ${forged}`, forged])
+    t.deepEqual(await ask(`Cookie: ${cookie}`, `Authorization: ${other}`), { cookie })
+  t.deepEqual(await ask(`Cookie: ${cookie}`, 'Authorization: Basic YTpi'), { cookie, authorization: ['Basic YTpi'] })
+  t.deepEqual(await ask(`Authorization: Bearer ${good}`, `Cookie: id_token=${forged}`), {
+    authorization: [`Bearer ${good}`],
+  })
+})
+
+test('jwtAuth with no audience warns once, at the first token that names one', async (t) => {
+  const { out, err } = await script(
+    t,
+    `const ask = (app, token) => app.request('/', { headers: { authorization: 'Bearer ' + token } })
+    const guarded = (options) => r.rackline().get('/', r.jwtAuth({ secret: '${hmacSecret}', ...options }), () => r.text(''))
+    const [open, strict, named] = [guarded(), guarded({ audience: 'other' }), '${token({ aud: 'other' })}']
+    for (const [app, token] of [[open, '${token({})}'], [strict, named], [open, named], [open, named]]) {
+      console.error('asking')
+      console.log((await ask(app, token)).status)
+      await new Promise(setImmediate)
+    }`,
+  ).ended
+  t.is(out, '200\n'.repeat(4))
+  t.deepEqual(err.match(/asking|RACKLINE_\w+/g), ['asking', 'asking', 'asking', 'RACKLINE_JWT_AUDIENCE', 'asking'])
 })

@@ -6,6 +6,7 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { connect, folder, isLinux, reports, script, serve, settled, setupError, sleep, until } from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 
 const hello = () => [200, { 'x-reply': 'yes' }, 'hello']
 const linesOf = (path) => readFileSync(path, 'utf8').split('\n').slice(0, -1)
@@ -294,4 +295,10 @@ test.serial('a logger or a token that throws is reported once, and serving goes 
   for (const _ of [1, 2]) t.is((await app.request('/')).status, 200)
   t.deepEqual(lines, ['- 200', '- 200'])
   t.is(reported.length, 2)
+})
+
+onUnix('TZ is followed where the system has no file for its zone', async (t) => {
+  const source = `console.log(new r.LogFormat('$time_local').format({ time: 0 }))`
+  const env = { TZ: 'Asia/Tokyo', TZDIR: folder(t) }
+  t.is((await script(t, source, { env }).ended).out, '01/Jan/1970:09:00:00 +0900\n')
 })

@@ -320,3 +320,18 @@ test('app.request streams both ways, and can be aborted', async (t) => {
   t.is(await (await app.request(new Request('http://a.test/echo', { method: 'POST', body: 'c' }))).text(), 'c')
   await t.throwsAsync(app.request('/never', { signal: AbortSignal.timeout(5) }), { name: 'TimeoutError', any: true })
 })
+
+test('a Blob is a body, and a number a header value', async (t) => {
+  const blob = new Blob(['é', 'a'], { type: 'text/csv' })
+  const app = rackline()
+    .get('/', () => [200, { 'x-n': 0, 'x-list': [1, 2] }, blob])
+    .get(
+      '/typed',
+      async (_, next) => json((await next())[1]),
+      () => [200, { 'Content-Type': 'a/b', n: 1 }, blob],
+    )
+  const get = await serve(t, app)
+  const headers = { 'content-type': 'text/csv', 'content-length': '3', 'x-n': '0', 'x-list': '1, 2' }
+  for (const _ of [1, 2]) t.like(await get('/'), { text: 'éa', headers })
+  t.deepEqual((await get('/typed')).json, { 'content-type': 'a/b', n: '1', 'content-length': '3' })
+})

@@ -2,6 +2,7 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { reports, serve, setupError, until } from './helpers/index.ts'
+import { redis, redisTest } from './helpers/redis.ts'
 import { SECRET, sessionApp, visit } from './helpers/session.ts'
 
 test('a session is kept in an unreadable cookie, which is sent only when it changes', async (t) => {
@@ -94,4 +95,24 @@ test('a stream or a listener keeps the inner of two sessions after its head has 
     hasHead = false
     t.is((await get(path)).text, 'is inner', path)
   }
+})
+
+test('no other cookie of its name hides a session, up to the limit on those that are tried', async (t) => {
+  const [app, brief] = [sessionApp(), sessionApp({ maxAge: 1 })]
+  const own = (await visit(app, '/?user=ada')).cookie
+  const expired = (await visit(brief, '/?user=old')).cookie
+  await until(async () => !(await visit(brief, '/', expired)).data.user)
+  const foreign = []
+  for (let count = 0; count < 16; count++)
+    foreign.push((await visit(sessionApp({ secret: 'p'.repeat(32) }), '/?a=1')).cookie)
+  const user = async (...before) => (await visit(app, '/', [...before, own].join('; '))).data.user
+  t.is(await user(expired, 'session=', ...Array(99).fill('session=other'), ...foreign.slice(2)), 'ada')
+  t.is(await user(...foreign), undefined)
+})
+
+redisTest('nor does one whose stored session has ended', async (t) => {
+  const app = sessionApp({ store: r.redisStore({ url: (await redis(t)).url }) })
+  const [ended, own] = [(await visit(app, '/?user=old')).cookie, (await visit(app, '/?user=ada')).cookie]
+  await visit(app, '/end', ended)
+  t.is((await visit(app, '/', `${ended}; ${own}`)).data.user, 'ada')
 })

@@ -1,11 +1,13 @@
 import { EventEmitter, on, once } from 'node:events'
+import { join } from 'node:path'
 import { createGunzip } from 'node:zlib'
 
 import test from 'ava'
 import * as r from 'rackline'
 
 import { GET, start } from './helpers/http-server.ts'
-import { connect, open, reports, serve, settled, until } from './helpers/index.ts'
+import { connect, folder, open, reports, serve, settled, until } from './helpers/index.ts'
+import { openEvents } from './helpers/replies.ts'
 
 /** Keeps all that arrives in `text`. */
 async function subscribe(url, path, headers) {
@@ -124,3 +126,14 @@ for (const name of ['listen', 'createServer']) {
     await until(() => source.listeners() === 0)
   })
 }
+
+test("a thread's own handler ends its events when the server starts to close", async (t) => {
+  const source = `import { setInterval } from 'node:timers/promises'
+    import { sse } from 'rackline'
+    export default () => sse((signal) => setInterval(5, 'tick', { signal }))`
+  const root = folder(t, { 'a.js': source }, import.meta.dirname)
+  const get = await serve(t, r.rackline().run(r.fromFile(join(root, 'a.js'), { threads: 1 })))
+  const events = await openEvents(get.url, '/')
+  void get.close({ timeout: 600_000 })
+  t.true(await until(() => events.complete))
+})

@@ -1,9 +1,10 @@
-import { rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { rmSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 import test from 'ava'
 import * as r from 'rackline'
 
+import { date } from './helpers/cache.ts'
 import { folder, serve, setupError, until } from './helpers/index.ts'
 
 const DIGITS = '0123456789'.repeat(50)
@@ -148,4 +149,98 @@ test('a file that appears, changes or goes is noticed', async (t) => {
   }
   rmSync(join(get.root, 'new'))
   await until(async () => (await get('/s/new')).status === 404)
+})
+
+test('files have their registered media types', async (t) => {
+  const types = {
+    'a.cjs': 'text/javascript',
+    'a.js': 'text/javascript',
+    'a.TS': 'video/mp2t',
+    'a.m4s': 'video/iso.segment',
+    'a.m4a': 'audio/mp4',
+    'a.mp3': 'audio/mpeg',
+    'a.mp4': 'video/mp4',
+    'a.m3u8': 'application/vnd.apple.mpegurl',
+    'a.mpd': 'application/dash+xml',
+    'a.usdz': 'model/vnd.usdz+zip',
+    'apple-app-site-association': 'application/json',
+  }
+  const app = r.rackline().use(r.serveStatic(folder(t, types)))
+  for (const [name, type] of Object.entries(types))
+    t.is((await app.request(`/${name}`)).headers.get('content-type').split(';')[0], type)
+})
+
+test("a ConfigMap's links and /.well-known/ are served, and no other hidden file", async (t) => {
+  const names = [
+    '..1/a.json',
+    '..1/.env',
+    '..1/.well-known/a',
+    '..1/.well-known/.env',
+    'sub/.well-known/a',
+    '.git/config',
+    'index.html',
+  ]
+  const root = folder(t, Object.fromEntries(names.map((name) => [name, 'x'])))
+  const links = {
+    '..data': '..1',
+    'a.json': '..data/a.json',
+    '.well-known': '..data/.well-known',
+    env: '..data/.env',
+    git: '.git',
+  }
+  for (const [link, target] of Object.entries(links)) symlinkSync(target, join(root, link))
+  const get = await serve(t, r.rackline().use(r.serveStatic(root)))
+  for (const path of ['/a.json', '/.well-known/a']) t.is((await get(path)).status, 200, path)
+  for (const path of ['/..data/a.json', '/env', '/git/config', '/.well-known/.env', '/sub/.well-known/a'])
+    t.is((await get(path)).status, 404, path)
+  t.is(
+    (
+      await r
+        .rackline()
+        .use(r.serveStatic(root, { spa: 'index.html' }))
+        .request('/.well-known/gone')
+    ).status,
+    404,
+  )
+})
+
+test("a file's tag follows its content, whatever time a build has fixed", async (t) => {
+  for (const size of [10, 300_000]) {
+    const tags = []
+    for (const fill of 'aab') {
+      const root = folder(t, { file: Buffer.alloc(size, fill) })
+      utimesSync(join(root, 'file'), 315_532_801, 315_532_801)
+      const app = r.rackline().use(r.serveStatic(root))
+      const { status, headers } = await app.request('/file', {
+        method: 'HEAD',
+        headers: { 'if-modified-since': date(0) },
+      })
+      t.deepEqual([status, headers.get('last-modified')], [200, null])
+      tags.push(headers.get('etag'))
+    }
+    t.deepEqual([tags[0] === tags[1], tags[0] === tags[2]], [true, false])
+  }
+})
+
+test('a large file that is replaced in place gets a new tag, and no date is in the future', async (t) => {
+  const root = folder(t)
+  const app = r.rackline().use(r.serveStatic(root))
+  const headers = async (fill) => {
+    writeFileSync(join(root, 'file'), Buffer.alloc(300_000, fill))
+    utimesSync(join(root, 'file'), 4e9, 4e9)
+    return (await app.request('/file', { method: 'HEAD' })).headers
+  }
+  const first = await headers('a')
+  await until(async () => (await headers('b')).get('etag') !== first.get('etag'))
+  t.true(Date.parse(first.get('last-modified')) <= Date.now())
+})
+
+test('Range counts only for GET, and its refusal may not be cached', async (t) => {
+  const get = await serve(t, r.rackline().use(r.serveStatic(folder(t, { a: 'abc', empty: '' }), { maxAge: 60 })))
+  t.like(await get('/a', { method: 'HEAD', headers: { range: 'bytes=0-0' } }), {
+    status: 200,
+    headers: { 'content-length': '3' },
+  })
+  t.like(await get('/a', { headers: { range: 'bytes=9-' } }), { status: 416, headers: { 'cache-control': undefined } })
+  t.is((await get('/empty', { headers: { range: 'bytes=-5' } })).status, 200)
 })

@@ -1,7 +1,7 @@
 import test from 'ava'
 import * as r from 'rackline'
 
-import { serve, setupError, TLS } from './helpers/index.ts'
+import { script, send, serve, setupError, TLS } from './helpers/index.ts'
 
 const seen = (req) => r.json({ url: req.url, path: req.path, query: req.queryString, params: req.params })
 
@@ -159,4 +159,28 @@ test('requestId keeps a sane id, replaces any other, and sends it back', async (
     [headers.get('x-trace'), headers.get('location')],
     ['trace-0123456789', '/trace-0123456789/trace-0123456789'],
   )
+})
+
+test("a template from a request's text reads no credentials, and warns once", async (t) => {
+  const child = script(
+    t,
+    `const fixed = r.redirect('/fixed?c={Cookie}')
+    let kept
+    const app = r.rackline()
+      .get('/fixed', (req) => fixed(req))
+      .get('/sync', (req) => r.redirect('/to?' + req.query.get('q'))(req))
+      .get('/async', async (req) => r.redirect('/to?' + await req.query.get('q'))(req))
+      .get('/keep', async (req) => ((kept = r.redirect('/to?' + await req.query.get('q'))), [204, {}]))
+      .get('/kept', (req) => kept(req))
+    console.log((await app.listen({ port: 0 })).url)`,
+  )
+  const [url, headers] = [await child.url(), { cookie: 'secret', authorization: 'secret', 'x-own': 'own' }]
+  const to = async (path) =>
+    (await send(url, `${path}?q=${encodeURIComponent('{Cookie}{request.authorization}{X-Own}')}`, { headers })).headers
+      .location
+  t.is(await to('/fixed'), '/fixed?c=secret')
+  await to('/keep')
+  for (const path of ['/kept', '/sync', '/async']) t.is(await to(path), '/to?own', path)
+  child.kill()
+  t.is((await child.ended).err.match(/RACKLINE_DYNAMIC_TEMPLATE.*redirectTo/g).length, 1)
 })

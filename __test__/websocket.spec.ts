@@ -1,13 +1,28 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
+import { join } from 'node:path'
 
 import test from 'ava'
 import * as r from 'rackline'
 import { WebSocketServer } from 'ws'
 
 import { start } from './helpers/http-server.ts'
-import { connect, cookieOf, reports, serve, settled, setupError, sleep, TLS, until } from './helpers/index.ts'
+import {
+  connect,
+  cookieOf,
+  folder,
+  node,
+  reports,
+  ROOT,
+  serve,
+  settled,
+  setupError,
+  sleep,
+  TLS,
+  until,
+} from './helpers/index.ts'
+import { onUnix } from './helpers/unix.ts'
 import { client, ECHO, frame, handshake, rawClient } from './helpers/websocket.ts'
 
 /** Serves one route, and keeps its sockets and their closes. */
@@ -261,4 +276,24 @@ test('under createServer, routes stand beside the ws package, and close with the
   t.deepEqual(await own.count(1), ['a'])
   await once(server.close(), 'close')
   t.is((await own.closed)[0], 1001)
+})
+
+test('a binary message shows no bytes but its own, and keeps them', async (t) => {
+  const messages = []
+  const { url } = await serve(t, r.rackline().ws('/', { message: (_, data) => messages.push(data) }))
+  const [ada, bob] = [await client(t, url), await client(t, url)]
+  for (const text of ['one', 'two']) for (const ws of [ada, bob]) ws.send(Buffer.from(text))
+  await until(() => messages.length === 4)
+  t.deepEqual(messages.map(({ buffer }) => `${Buffer.from(buffer)}`).sort(), ['one', 'one', 'two', 'two'])
+})
+
+onUnix('under --workers, stopping closes a socket with 1001, and runs its close handler', async (t) => {
+  const config = `import * as r from 'rackline'
+    export default r.rackline().ws('/', { close: (_, code) => console.log('closed', code) })`
+  const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
+  const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
+  const ws = await client(t, await child.url())
+  child.kill()
+  t.is((await ws.closed)[0], 1001)
+  t.regex((await child.ended).out, /closed 1001/)
 })

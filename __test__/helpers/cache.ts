@@ -15,3 +15,6 @@ export function counting(options = {}, reply = (_, count) => r.text(count), oute
 }
 
 export const withHeaders = (headers) => (_, count) => r.text(count, { headers })
+
+/** An HTTP date, this many seconds from now. */
+export const date = (seconds) => new Date(Date.now() + seconds * 1000).toUTCString()

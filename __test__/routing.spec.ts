@@ -234,3 +234,7 @@ test('an app cannot be changed while it listens', async (t) => {
   await server.close()
   t.is((await app.use(deny).request('/')).status, 401)
 })
+
+test('an async location, whose guard could come too late, is a set-up error', async (t) => {
+  await setupError(t, () => rackline().location('/admin', async () => {}), 'RACKLINE_BAD_LAYER', /is async/)
+})

@@ -1,3 +1,4 @@
+import { createPrivateKey, generateKeyPairSync, X509Certificate } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync, writeFileSync } from 'node:fs'
 import { Agent } from 'node:https'
@@ -7,6 +8,7 @@ import tls from 'node:tls'
 import test from 'ava'
 import * as r from 'rackline'
 
+import { okApp } from './helpers/apps.ts'
 import { hello, start } from './helpers/http-server.ts'
 import { fixture, folder, node, ROOT, send, serve, setupError, TLS, until } from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
@@ -118,5 +120,44 @@ test('setTls names a bad pair as it was written, and never turns TLS off', async
       t.throws(() => server.setTls(bad), { code: 'RACKLINE_BAD_OPTION', message: /setTls: tls must be { cert, key }/ })
     t.throws(() => server.setTls({ ...TLS, ca: '' }), { message: /setTls: tls has no option "ca"/ })
     t.throws(() => server.setTls([TLS, {}]), { message: /setTls: tls\[1\] must be/ })
+  }
+})
+
+const [cert, key] = [String(TLS.cert), String(TLS.key)]
+const OLD_CERT = readFileSync(fixture('localhost-test-cert-v1.pem'), 'utf8')
+
+test('PEM is read however it was saved', async (t) => {
+  for (const saved of [
+    (pem) => `\uFEFF${pem}`,
+    (pem) => Buffer.from(`\uFEFF${pem.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    (pem) => pem.replaceAll('\n', '\\n'),
+    (pem) => pem.replaceAll('\n', ' '),
+    (pem) => `Bag Attributes\n${pem.replace(/^/gm, '    ')}`,
+    () => `${key.trim()}\uFEFF${cert}`,
+  ]) {
+    t.is((await (await serve(t, okApp(), { tls: { cert: saved(cert), key: saved(key) } }))('/')).text, 'ok', `${saved}`)
+  }
+})
+
+test('a certificate of X.509 version 1 is served', async (t) => {
+  t.is((await (await serve(t, okApp(), { tls: { cert: OLD_CERT, key } }))('/', { ca: OLD_CERT })).text, 'ok')
+})
+
+test('a certificate or key that cannot be used is refused for its true cause', async (t) => {
+  const pkcs8 = { type: 'pkcs8', format: 'pem' }
+  const made = (namedCurve) => generateKeyPairSync('ec', { namedCurve }).privateKey.export(pkcs8)
+  for (const [tls, message] of [
+    [{ cert: key, key: cert }, /tls\.cert holds no certificate.*PRIVATE KEY/],
+    [{ cert: new X509Certificate(cert).raw, key }, /DER/],
+    [{ cert: cert.slice(0, 200), key }, /no END line/],
+    [
+      { cert, key: createPrivateKey(key).export({ ...pkcs8, cipher: 'aes-128-cbc', passphrase: 'a' }) },
+      /has a passphrase/,
+    ],
+    [{ cert, key: made('secp256k1') }, /tls\.key .* not supported/],
+    [{ cert, key: made('P-256') }, /no certificate is for this key/],
+    [{ cert: OLD_CERT, key: made('P-256') }, /no certificate is for this key/],
+  ]) {
+    await t.throwsAsync(okApp().listen({ port: 0, tls }), { code: 'RACKLINE_BAD_CERTIFICATE', message })
   }
 })

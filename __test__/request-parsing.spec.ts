@@ -1,6 +1,5 @@
-// A guard, and whatever stands behind it, read a request in the same way.
+// A request is read in one way, by a guard and by whatever stands behind it.
 
-import { createHmac } from 'node:crypto'
 import { once } from 'node:events'
 import http2 from 'node:http2'
 
@@ -10,26 +9,8 @@ import fc from 'fast-check'
 import * as r from 'rackline'
 
 import { onBoth, start } from './helpers/http-server.ts'
-import { onNode, script, serve, until } from './helpers/index.ts'
-
-const statusOf = (reply) => Number(reply.slice(9, 12))
-const bodyOf = (reply) => reply.slice(reply.indexOf('\r\n\r\n') + 4)
-const request = (lines, start = 'GET /') => `${start} HTTP/1.0\r\n${lines.map((line) => `${line}\r\n`).join('')}\r\n`
-const guard = () => r.bearerAuth({ tokens: ['secret'] })
-
-/** Gives a function that sends header lines through these layers and a proxy, and gives the lines that arrive. */
-async function upstreamBehind(t, ...layers) {
-  const upstream = await onNode(t, (req, res) => res.end(JSON.stringify(req.headersDistinct)))
-  const app = r.rackline()
-  for (const layer of layers) app.use(layer)
-  const get = await serve(t, app.run(r.proxy(upstream)))
-  return async (...lines) => {
-    const reply = await get.raw(request(['Host: a', ...lines]))
-    if (statusOf(reply) !== 200) return statusOf(reply)
-    const isOwn = ([name]) => /^(host|x-forwarded-(for|host|proto))$/.test(name)
-    return Object.fromEntries(Object.entries(JSON.parse(bodyOf(reply))).filter((entry) => !isOwn(entry)))
-  }
-}
+import { connect, serve, sleep, until } from './helpers/index.ts'
+import { bodyOf, guard, request, statusOf, upstreamBehind } from './helpers/raw-request.ts'
 
 test('a method with a lower-case letter reaches no layer but the logs', async (t) => {
   const [shop, lines] = [express().post('/wipe', (_, res) => res.send('wiped')), []]
@@ -173,71 +154,70 @@ onBoth('with no app, a listener gets every line of Authorization', async (t, cre
   t.is(bodyOf(await write(request(['Authorization: a', 'Authorization: b'])).ended), 'a,b')
 })
 
-test('no spelling of a credential gets a rate limit of its own', async (t) => {
-  const limit = (key) => r.rateLimit({ requests: 1, seconds: 60, key })
-  const keyed = await upstreamBehind(t, limit('{X-Api-Key}'), r.bearerAuth({ header: 'x-api-key', tokens: ['k'] }))
-  t.deepEqual(await keyed('X-Api-Key: k', 'X_Api_Key: other'), { 'x-api-key': ['k'] })
-  for (const second of ['k', '1']) t.is(await keyed('X-Api-Key: k', `X-Api-Key: ${second}`), 400)
+const TARGETS = ['/rows?where={"id":7}&age>3', '/a<b>`c`', '/caf\xc3\xa9?q=\xc3\xa9', 'http://a.test/<?>']
 
-  const bearer = await upstreamBehind(t, guard(), limit('{Authorization}'))
-  t.deepEqual(await bearer('Authorization: bEARER   secret'), { authorization: ['Bearer secret'] })
-  t.is(await bearer('Authorization: Bearer\tsecret'), 429)
-
-  const basic = await upstreamBehind(t, r.basicAuth({ verify: () => true }), limit('{Authorization}'))
-  t.deepEqual(await basic('Authorization: basic YTpiYw'), { authorization: ['Basic YTpiYw=='] })
-  t.is(await basic('Authorization: Basic YTpiYw====='), 429)
-})
-
-test('a header that a guard has checked is the one that the upstream gets', async (t) => {
-  const ask = await upstreamBehind(t, r.bearerAuth({ header: 'api_key', tokens: ['k'] }))
-  t.deepEqual(await ask('api_key: k', 'Api-Key: other', 'api.key: other'), { api_key: ['k'] })
-  t.deepEqual(await ask('api_key: k', 'Connection: api_key'), { api_key: ['k'] })
-})
-
-test('what middleware sets or removes has no twin', async (t) => {
-  const twins = ['Remote-User: root', 'remote.user: root', 'X_Role: admin', 'x.role: admin', 'X_Other: kept']
-  for (const layer of [
-    (_, next) => next({ headers: { remote_user: 'ada', 'x-role': null } }),
-    r.requestHeaders({ set: { remote_user: 'ada' }, remove: ['x-role'] }),
-  ])
-    t.deepEqual(await (await upstreamBehind(t, layer))(...twins), { remote_user: ['ada'], x_other: ['kept'] })
-  const plain = await upstreamBehind(t)
-  t.deepEqual(await plain('x.forwarded.for: 1', 'Transfer_Encoding: chunked', 'a.b: 1', 'a-b: 2'), { 'a-b': ['2'] })
-})
-
-const secret = 's'.repeat(32)
-function token(claims) {
-  const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url')
-  const signed = `${part({ alg: 'HS256' })}.${part({ exp: 2 ** 32, ...claims })}`
-  return `${signed}.${createHmac('sha256', secret).update(signed).digest('base64url')}`
-}
-
-test('jwtAuth passes on no token but the one that it has checked', async (t) => {
-  const ask = await upstreamBehind(t, r.jwtAuth({ secret, cookie: 'id_token' }))
-  const [good, forged] = [token({ sub: 'ada' }), `${token({ sub: 'root' })}x`]
-  const cookie = [`id_token=${good}; theme=dark`]
-  for (const name of ['id_token', 'ID_TOKEN', 'id.token', '%69d_token', 'id_token ', 'a=b, id_token'])
-    t.deepEqual(await ask(`Cookie: ${cookie}`, `Cookie: ${name}=${forged}`), { cookie }, name)
-  for (const other of [`Bearer ${forged}\xff`, `Token ${forged}`, forged])
-    t.deepEqual(await ask(`Cookie: ${cookie}`, `Authorization: ${other}`), { cookie })
-  t.deepEqual(await ask(`Cookie: ${cookie}`, 'Authorization: Basic YTpi'), { cookie, authorization: ['Basic YTpi'] })
-  t.deepEqual(await ask(`Authorization: Bearer ${good}`, `Cookie: id_token=${forged}`), {
-    authorization: [`Bearer ${good}`],
-  })
-})
-
-test('jwtAuth with no audience warns once, at the first token that names one', async (t) => {
-  const { out, err } = await script(
+test('a URL that node:http serves is served and logged as it was sent', async (t) => {
+  const lines = []
+  const app = r.rackline().use(r.accessLog({ format: '$request_uri', logger: (line) => lines.push(line) }))
+  const get = await serve(
     t,
-    `const ask = (app, token) => app.request('/', { headers: { authorization: 'Bearer ' + token } })
-    const guarded = (options) => r.rackline().get('/', r.jwtAuth({ secret: '${secret}', ...options }), () => r.text(''))
-    const [open, strict, named] = [guarded(), guarded({ audience: 'other' }), '${token({ aud: 'other' })}']
-    for (const [app, token] of [[open, '${token({})}'], [strict, named], [open, named], [open, named]]) {
-      console.error('asking')
-      console.log((await ask(app, token)).status)
-      await new Promise(setImmediate)
-    }`,
-  ).ended
-  t.is(out, '200\n'.repeat(4))
-  t.deepEqual(err.match(/asking|RACKLINE_\w+/g), ['asking', 'asking', 'asking', 'RACKLINE_JWT_AUDIENCE', 'asking'])
+    app.get('/*', (req) => r.json([req.url, req.params['*'], [...req.query.values()]])),
+  )
+  const seen = async (target) =>
+    JSON.parse(Buffer.from((await get.raw(`GET ${target} HTTP/1.0\r\n\r\n`)).split('\r\n\r\n')[1], 'latin1'))
+  t.deepEqual(await seen(TARGETS[0]), [TARGETS[0], 'rows', ['{"id":7}', '']])
+  t.deepEqual(await seen(TARGETS[1]), [TARGETS[1], 'a<b>`c`', []])
+  t.deepEqual(await seen(TARGETS[2]), [TARGETS[2], 'café', ['é']])
+  t.deepEqual(await seen(TARGETS[3]), [TARGETS[3], '<', ['']])
+  t.is((await seen('/?q=\xe9'))[0], '/?q=%E9')
+  t.is(await until(() => lines[0]), '/rows?where={\\x22id\\x22:7}&age>3')
+})
+
+test('such URLs are found, and no body is changed, however requests are framed and split', async (t) => {
+  let seen
+  const { port } = await serve(
+    t,
+    r.rackline().run(async (req) => (seen.push([req.url, await req.text()]), [204, {}])),
+  )
+  const BODY = 'GET /<a> HTTP/1.1\r\n\r\n0\r\n\r\n'
+  const framings = [
+    ['\r\n', ''],
+    ['connection: upgrade\r\nupgrade: h2c\r\n\r\n', ''],
+    [`content-length: ${BODY.length}\r\n\r\n${BODY}\r\n`, BODY],
+    [
+      `transfer-encoding: chunked\r\n\r\n${`${BODY.length.toString(16)};a="1"\r\n${BODY}\r\n`.repeat(2)}0\r\na: <\r\n\r\n`,
+      BODY + BODY,
+    ],
+  ]
+  const requests = fc.array(fc.tuple(fc.constantFrom('/plain', ...TARGETS), fc.constantFrom(...framings)), {
+    minLength: 1,
+    maxLength: 5,
+  })
+  const property = fc.asyncProperty(requests, fc.constantFrom(1, 7, 50, 9999), async (list, size) => {
+    seen = []
+    const text = list.map(([target, [rest]]) => `POST ${target} HTTP/1.1\r\nhost: a\r\n${rest}`).join('')
+    const socket = connect(port).setNoDelay()
+    for (let at = 0; at < text.length; at += size, await (size === 1 ? new Promise(setImmediate) : sleep(0)))
+      socket.write(text.slice(at, at + size), 'latin1')
+    await until(() => seen.length === list.length || socket.closed)
+    socket.destroy()
+    t.deepEqual(
+      seen,
+      list.map(([target, [, body]]) => [target, body]),
+    )
+  })
+  await fc.assert(property, { seed: 20_261_223, numRuns: 60 })
+})
+
+test('what follows an upgrade is never taken for a request', async (t) => {
+  const upgrade = async (_, socket) => {
+    await sleep(20)
+    socket.write('HTTP/1.1 101 Switching Protocols\r\n\r\n')
+    socket.once('data', (chunk) => socket.end(chunk))
+  }
+  const get = await serve(t, r.rackline().run(r.fromNode(() => {}, { upgrade })))
+  t.regex(
+    await get.raw('GET / HTTP/1.1\r\nhost: a\r\nconnection: upgrade\r\nupgrade: own\r\n\r\nGET /<a> \n'),
+    /\nGET \/<a> \n$/,
+  )
 })

@@ -1,9 +1,11 @@
-// The slips of a user's first hour, and what each error tells them to write.
+// Common mistakes in set-up, and what each error tells the user to write.
 
 import test from 'ava'
 import express from 'express'
 import * as r from 'rackline'
 import { z } from 'zod'
+
+import { setupError } from './helpers/index.ts'
 
 const UNSET = /It got undefined\. Is an environment variable not set\?$/
 const handler = () => r.text('')
@@ -40,22 +42,8 @@ for (const [mistake, code, message, make] of [
 ])
   test(`${mistake} is named`, (t) => void t.throws(make, { code: `RACKLINE_${code}`, message }))
 
-test('a handler that returns a bare value is told how to send it', async (t) => {
-  for (const [value, advice] of [
-    [{ a: 1 }, /wrap it in json\(\)/],
-    ['a', /wrap it in text\(\)/],
-    [undefined, /return missing/],
-  ]) {
-    const errors = r.errorHandler({ logger() {}, handlers: [[Error, (error) => r.text(error.message)]] })
-    t.regex(
-      await (
-        await r
-          .rackline()
-          .use(errors)
-          .run(() => value)
-          .request('/')
-      ).text(),
-      advice,
-    )
-  }
+test('a mistake in the options after a first argument is named as it was written', async (t) => {
+  await setupError(t, () => r.serveStatic('.', { maxAge: '1d' }), 'RACKLINE_BAD_OPTION', /serveStatic: "maxAge": /)
+  await setupError(t, () => r.serveStatic('.', { maxage: 1 }), 'RACKLINE_UNKNOWN_OPTION', /no option "maxage"/)
+  await setupError(t, () => r.redirect('/', { type: 'a' }), 'RACKLINE_BAD_OPTION', /redirect: "type" can't/)
 })

@@ -1,27 +1,9 @@
-// The parsers in TypeScript, on made-up input. Those in Rust have targets in fuzz/. FUZZ_RUNS asks for a longer run.
+// The body parsers on made-up input. FUZZ_RUNS asks for a longer run.
 
 import test from 'ava'
 import fc from 'fast-check'
-import * as r from 'rackline'
 
-const SEEDED = { seed: 20_261_221, numRuns: Number(process.env.FUZZ_RUNS ?? 300) }
-const soup = (...words) =>
-  fc
-    .array(fc.constantFrom(...words, ...' ;="\\%,a1éÿ\x80'), { maxLength: 24, size: 'max' })
-    .map((parts) => parts.join(''))
-
-const app = r
-  .rackline()
-  .use(r.bodyParser())
-  .run((req) => r.json([req.cookies, Object.getPrototypeOf(req.cookies) === Object.prototype, req.parsedBody]))
-
-test('any Cookie header gives a plain record of strings', async (t) => {
-  const plain = fc.asyncProperty(soup('__proto__', 'constructor', '%C3', '%41', '\xc3\xa9'), async (cookie) => {
-    const [cookies, isPlain] = await (await app.request('/', { headers: { cookie } })).json()
-    t.true(isPlain && Object.values(cookies).every((value) => typeof value === 'string'))
-  })
-  await fc.assert(plain, SEEDED)
-})
+import { parsingApp, SEEDED, soup } from './helpers/fuzz.ts'
 
 test('any body of any media type is parsed or refused, and never garbled', async (t) => {
   const types = fc.constantFrom(
@@ -55,7 +37,7 @@ test('any body of any media type is parsed or refused, and never garbled', async
     soup('; charset=', 'utf-16', 'latin1', 'utf-8', 'replacement'),
     bodies,
     async (type, parameters, body) => {
-      const response = await app.request('/', {
+      const response = await parsingApp.request('/', {
         method: 'POST',
         body: Buffer.from(body, 'latin1'),
         headers: { 'content-type': type + parameters },

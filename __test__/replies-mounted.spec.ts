@@ -1,7 +1,6 @@
-// Validation, everyday replies and metrics, each beside the other features.
+// Validated, file, cookie and event replies are the same wherever their app is mounted, and are counted.
 
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import http2 from 'node:http2'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
@@ -10,13 +9,11 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import everyday from './fixtures/everyday-app.js'
-import { fixture, folder, node, onNode, open, reports, ROOT, send, serve, until } from './helpers/index.ts'
-import { onUnix } from './helpers/unix.ts'
+import { folder, node, open, ROOT, send, serve, until } from './helpers/index.ts'
+import { countVisit, FILE, openEvents, PROBLEM, SOURCE } from './helpers/replies.ts'
 import { SECRET } from './helpers/session.ts'
+import { onUnix } from './helpers/unix.ts'
 
-const FILE = fixture('everyday-app.js')
-const SOURCE = readFileSync(FILE, 'utf8')
-const PROBLEM = { 'content-type': 'application/problem+json' }
 const MULTIPART = { 'content-type': 'multipart/form-data; boundary=b' }
 const PART = '--b\r\nContent-Disposition: form-data; name="age"\r\n\r\n7'
 
@@ -24,13 +21,12 @@ const behind =
   (...layers) =>
   (app) =>
     app.use(...layers).mount('/in', everyday)
-const visit = (req, next) => ((req.session.visits = 1), next())
 
 /** Each serves the fixture's routes under /in. */
 const PLACES = {
   'in a mount': (app) => app.mount('/in', everyday),
   'behind cache': behind(r.cache({ seconds: 60 })),
-  'behind session': behind(r.session({ secret: SECRET }), visit),
+  'behind session': behind(r.session({ secret: SECRET }), countVisit),
   'behind compress': behind(r.compress({ minBytes: 1 })),
   'behind rewrite': (app) =>
     app.location('/in', (at) => at.use(r.rewrite('/out{path_info}{query}'))).mount('/out', everyday),
@@ -78,12 +74,6 @@ const counted = () => r.rackline().use(r.metrics()).get('/metrics', r.serveMetri
 const total = (text) =>
   [...text.matchAll(/_count\{.*"\/(in|out).*\} (\d+)/g)].reduce((sum, match) => sum + +match[2], 0)
 
-async function subscribe(url, path) {
-  const [response] = await once(open(url, path).end(), 'response')
-  await once(response, 'data')
-  return response
-}
-
 for (const [place, build] of Object.entries(PLACES)) {
   const name = encodeURIComponent(place)
 
@@ -100,7 +90,7 @@ for (const [place, build] of Object.entries(PLACES)) {
     const session = http2.connect(get.url)
     t.teardown(() => session.destroy())
     const stream = session.request({ ':path': `/in/endless?name=${name}` })
-    const [events] = await Promise.all([subscribe(get.url, `/in/endless?name=${name}`), once(stream, 'data')])
+    const [events] = await Promise.all([openEvents(get.url, `/in/endless?name=${name}`), once(stream, 'data')])
     const upload = open(get.url, `/in/upload?name=${name}`, { method: 'POST', headers: MULTIPART })
     upload.on('error', () => {}).write(PART)
     await until(() => isActive(3))
@@ -113,22 +103,11 @@ for (const [place, build] of Object.entries(PLACES)) {
 
   test(`${place}, events that are never quiet end cleanly when the server starts to close`, async (t) => {
     const get = await serve(t, build(r.rackline()))
-    const events = await subscribe(get.url, '/in/endless')
+    const events = await openEvents(get.url, '/in/endless')
     void get.close({ timeout: 600_000 })
     t.true(await until(() => events.complete))
   })
 }
-
-test("a thread's own handler ends its events when the server starts to close", async (t) => {
-  const source = `import { setInterval } from 'node:timers/promises'
-    import { sse } from 'rackline'
-    export default () => sse((signal) => setInterval(5, 'tick', { signal }))`
-  const root = folder(t, { 'a.js': source }, import.meta.dirname)
-  const get = await serve(t, r.rackline().run(r.fromFile(join(root, 'a.js'), { threads: 1 })))
-  const events = await subscribe(get.url, '/')
-  void get.close({ timeout: 600_000 })
-  t.true(await until(() => events.complete))
-})
 
 onUnix('under workers, the replies are the same, are summed, and events end at a stop', async (t) => {
   const config = `import * as r from 'rackline'
@@ -138,31 +117,7 @@ onUnix('under workers, the replies are the same, are summed, and events end at a
   const url = await child.url()
   await checkRows(t, (path, init) => send(url, path, init), 'ada')
   t.is(total((await send(url, '/metrics')).text), rowsFor('').length)
-  const events = await subscribe(url, '/in/endless')
+  const events = await openEvents(url, '/in/endless')
   child.kill()
   t.deepEqual([(await child.ended).code, await until(() => events.complete)], [0, true])
-})
-
-test('a cache keeps no file that the session chose', async (t) => {
-  const app = r
-    .rackline()
-    .use(r.cache({ seconds: 60 }), r.session({ secret: SECRET }))
-    .get('/', (req) => r.file(req.session.user ?? FILE))
-  const get = await serve(t, app)
-  await get('/')
-  t.like(await get('/'), { text: SOURCE, headers: { 'x-cache': 'MISS' } })
-})
-
-test.serial("the 503 of a session's store is a problem too, and the app's own is left alone", async (t) => {
-  reports(t)
-  const noRedis = await onNode(t, () => {})
-  const store = r.redisStore({ url: noRedis.replace('http', 'redis') })
-  const app = r
-    .rackline()
-    .use(r.errorHandler({ format: 'problem' }), r.etag(), r.session({ secret: SECRET, store }))
-    .get('/own', () => r.text('Service Unavailable', { status: 503 }))
-    .get('/', visit, () => r.text(''))
-  const get = await serve(t, app)
-  t.like(await get('/'), { status: 503, headers: { ...PROBLEM, 'retry-after': '1' } })
-  t.is((await get('/own')).text, 'Service Unavailable')
 })

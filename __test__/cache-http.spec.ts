@@ -1,16 +1,11 @@
-// cache, etag, compress and serveStatic, against the rules of RFC 9110 and 9111.
-
-import { utimesSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+// The cache, against the rules of RFC 9110 and 9111.
 
 import test from 'ava'
 import * as r from 'rackline'
 
-import { counting, withHeaders } from './helpers/cache.ts'
-import { folder, serve, until } from './helpers/index.ts'
+import { counting, date, withHeaders } from './helpers/cache.ts'
+import { serve, until } from './helpers/index.ts'
 import { redis, redisTest } from './helpers/redis.ts'
-
-const date = (seconds) => new Date(Date.now() + seconds * 1000).toUTCString()
 
 test('a reply is fresh by s-maxage, else max-age, else Expires, less its age', async (t) => {
   for (const [headers, isKept] of [
@@ -106,75 +101,4 @@ test('a reply that was being made during a write is not served after it', async 
   release(r.text('stale'))
   await slow
   t.is(await ask(), 'MISS 3')
-})
-
-test("a file's tag follows its content, whatever time a build has fixed", async (t) => {
-  for (const size of [10, 300_000]) {
-    const tags = []
-    for (const fill of 'aab') {
-      const root = folder(t, { file: Buffer.alloc(size, fill) })
-      utimesSync(join(root, 'file'), 315_532_801, 315_532_801)
-      const app = r.rackline().use(r.serveStatic(root))
-      const { status, headers } = await app.request('/file', {
-        method: 'HEAD',
-        headers: { 'if-modified-since': date(0) },
-      })
-      t.deepEqual([status, headers.get('last-modified')], [200, null])
-      tags.push(headers.get('etag'))
-    }
-    t.deepEqual([tags[0] === tags[1], tags[0] === tags[2]], [true, false])
-  }
-})
-
-test('a large file that is replaced in place gets a new tag, and no date is in the future', async (t) => {
-  const root = folder(t)
-  const app = r.rackline().use(r.serveStatic(root))
-  const headers = async (fill) => {
-    writeFileSync(join(root, 'file'), Buffer.alloc(300_000, fill))
-    utimesSync(join(root, 'file'), 4e9, 4e9)
-    return (await app.request('/file', { method: 'HEAD' })).headers
-  }
-  const first = await headers('a')
-  await until(async () => (await headers('b')).get('etag') !== first.get('etag'))
-  t.true(Date.parse(first.get('last-modified')) <= Date.now())
-})
-
-test('Range counts only for GET, and its refusal may not be cached', async (t) => {
-  const get = await serve(t, r.rackline().use(r.serveStatic(folder(t, { a: 'abc', empty: '' }), { maxAge: 60 })))
-  t.like(await get('/a', { method: 'HEAD', headers: { range: 'bytes=0-0' } }), {
-    status: 200,
-    headers: { 'content-length': '3' },
-  })
-  t.like(await get('/a', { headers: { range: 'bytes=9-' } }), { status: 416, headers: { 'cache-control': undefined } })
-  t.is((await get('/empty', { headers: { range: 'bytes=-5' } })).status, 200)
-})
-
-test('etag() reads tags with commas, and judges If-Match', async (t) => {
-  const app = r
-    .rackline()
-    .use(r.etag())
-    .run(r.respond(200, { etag: '"a,b"' }, 'text'))
-  const status = async (headers) => (await app.request('/', { headers })).status
-  t.deepEqual(
-    [
-      await status({ 'if-none-match': '"x", W/"a,b"' }),
-      await status({ 'if-match': '"a,b"' }),
-      await status({ 'if-match': '"x"' }),
-    ],
-    [304, 200, 412],
-  )
-})
-
-test('under compress, a 304 has the tag that its 200 had, and a digest of other bytes is dropped', async (t) => {
-  const app = r.rackline().use(r.compress(), r.responseHeaders({ set: { 'content-digest': 'sha-256=:a:' } }))
-  const get = await serve(t, app.use(r.serveStatic(folder(t, { 'a.txt': 'text '.repeat(999) }))))
-  for (const [coding, digest] of [
-    ['gzip', undefined],
-    ['identity', 'sha-256=:a:'],
-  ]) {
-    const { headers } = await get('/a.txt', { headers: { 'accept-encoding': coding } })
-    t.is(headers['content-digest'], digest)
-    const again = await get('/a.txt', { headers: { 'accept-encoding': coding, 'if-none-match': headers.etag } })
-    t.like(again, { status: 304, headers: { etag: headers.etag } })
-  }
 })

@@ -1,17 +1,17 @@
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { stat } from 'node:fs/promises'
 import http2 from 'node:http2'
 import { join } from 'node:path'
 
 import test from 'ava'
-import { ipFilter, json, rackline, text } from 'rackline'
+import { rackline, redirectToHttps, text } from 'rackline'
 
+import { okApp, who } from './helpers/apps.ts'
 import { connect, folder, node, open, script, send, serve, sleep, TLS, until } from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const hello = () => rackline().run(() => text('hello'))
-const who = () => rackline().run((req) => json([req.ip, req.protocol, req.host, req.port]))
+
 const GET = 'GET / HTTP/1.1\r\nhost: a\r\n\r\n'
 
 test('one app speaks HTTP/1.0, 1.1 and 2, plain and over TLS', async (t) => {
@@ -38,19 +38,6 @@ onUnix('a Unix socket serves, can be trusted, and is removed', async (t) => {
   )
   await server.close()
   t.false(existsSync(path))
-})
-
-test('forwarded headers count only from a trusted peer', async (t) => {
-  const headers = {
-    host: 'inner',
-    'x-forwarded-for': '198.51.100.9, 192.0.2.1:55, 10.0.0.2',
-    'x-forwarded-proto': 'HTTPS',
-    'x-forwarded-host': 'outer:8443',
-  }
-  const trusting = await serve(t, who(), { trustProxy: ['127.0.0.1', '10.0.0.0/8'] })
-  const wary = await serve(t, who(), { trustProxy: ['10.0.0.0/8'] })
-  t.deepEqual((await trusting('/', { headers })).json, ['192.0.2.1', 'https', 'outer', 8443])
-  t.deepEqual((await wary('/', { headers })).json, ['127.0.0.1', 'http', 'inner', wary.port])
 })
 
 test('an IPv4 peer of a dual-stack listener has a plain address', async (t) => {
@@ -235,30 +222,12 @@ test('worker threads can serve one after another, in a process whose main thread
   t.like(await node(t, ['-e', source]).ended, { code: 0, err: '' })
 })
 
-test("a hop that can't be read is an unknown client, and never the proxy", async (t) => {
-  const app = rackline().location('/inner', (inner) => inner.use(ipFilter({ allow: ['127.0.0.1', '10.0.0.0/8'] })))
-  const get = await serve(t, app.run(who()), { trustProxy: ['127.0.0.1', '10.0.0.0/8'] })
-  for (const [hops, ip] of [
-    ['unknown', 'unknown'],
-    ['', 'unknown'],
-    ['10.0.0.9, _hidden, 10.0.0.2', 'unknown'],
-    ['fe80::1%eth0', 'fe80::1'],
-    ['[2001:db8::1]:443', '2001:db8::1'],
-    ['::ffff:203.0.113.5:40000', '203.0.113.5'],
-  ]) {
-    const headers = { 'x-forwarded-for': hops }
-    t.deepEqual([(await get('/', { headers })).json[0], (await get('/inner', { headers })).status], [ip, 403], hops)
-  }
-  t.is((await get('/inner')).status, 200)
-})
-
-test('with busyPoll, requests, timers and other I/O go on', async (t) => {
-  const app = rackline().run(async () => {
-    await sleep(2)
-    return text(`${(await stat('.')).isDirectory()}`)
+test('a port may be digits in a string', async (t) => {
+  t.is((await (await serve(t, okApp(), { port: '0', host: '' }))('/')).text, 'ok')
+  const app = rackline().location({ ports: ['80'] }, (plain) => plain.use(redirectToHttps({ port: '8443' })))
+  t.is((await app.request('/')).headers.get('location'), 'https://localhost:8443/')
+  await t.throwsAsync(okApp().listen({ port: 'http' }), {
+    code: 'RACKLINE_BAD_OPTION',
+    message: /"port".*"http".*65535/,
   })
-  const get = await serve(t, app, { busyPoll: 1_000_000 })
-  for (let count = 0; count < 20; count++) t.is((await get('/')).text, 'true')
-  for (const busyPoll of [-1, 0.5, '200', 1_000_001])
-    await t.throwsAsync(app.listen({ port: 0, busyPoll }), { code: 'RACKLINE_BAD_OPTION', message: /"busyPoll"/ })
 })

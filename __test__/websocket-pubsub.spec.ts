@@ -5,8 +5,10 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { folder, node, ROOT, script, send, serve, settled, setupError, until } from './helpers/index.ts'
-import { onUnix } from './helpers/unix.ts'
 import { redis, redisTest } from './helpers/redis.ts'
+import { SECRET } from './helpers/session.ts'
+import { onUnix } from './helpers/unix.ts'
+import { from, remember } from './helpers/users.ts'
 import { client } from './helpers/websocket.ts'
 
 const ROOMS = {
@@ -182,4 +184,18 @@ onUnix('publishing under --workers with no store warns once', async (t) => {
   await until(async () => pids.add((await send(url, '/')).json).size === 2)
   child.kill()
   t.is((await child.ended).err.match(/RACKLINE_LOCAL_PUBLISH/g).length, 1)
+})
+
+test('a publish reaches only the topic of its session, behind a rewrite and a cache', async (t) => {
+  const app = r.rackline().use(r.rewrite('/live'), r.cache({ seconds: 9 }), r.session({ secret: SECRET }), remember)
+  app.ws('/live', { open: (socket) => (socket.subscribe(socket.req.session.user), socket.send('in')) })
+  const get = await serve(
+    t,
+    app.get('/live', ({ session }) => (app.publish(session.user, session.user), r.text('sent'))),
+  )
+  const users = ['ada', 'bob']
+  const sockets = await Promise.all(users.map((user) => client(t, `${get.url}/old`, from(user))))
+  for (const ws of sockets) await ws.count(1)
+  for (const user of [...users, ...users]) await get('/old', from(user))
+  for (const [at, user] of users.entries()) t.deepEqual(await sockets[at].count(3), ['in', user, user])
 })
