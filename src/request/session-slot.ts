@@ -1,4 +1,11 @@
 // What `req.session` reads and writes.
+//
+// Where one session() stands inside another, a request has two slots, and three things choose:
+// - `exchange.session` is the innermost slot whose session() is running. It needs no async context,
+//   so it is also right in a callback that has lost the request's.
+// - `nested` keeps the inner slot for what outlasts its session(), such as a streamed body.
+// - A WebSocket route puts its slot back in `exchange.session` as the socket opens, since other
+//   requests and timers read `socket.req.session` from contexts of their own.
 
 import { AsyncLocalStorage } from 'node:async_hooks'
 
@@ -21,7 +28,9 @@ export class SessionSlot {
 
   static current(exchange: Exchange): SessionSlot | undefined {
     const inner = nested.getStore()
-    return inner?.exchange === exchange ? inner.slot : exchange.session
+    // The context may be that of another request, which is reading this one's session.
+    if (inner?.exchange === exchange) return inner.slot
+    return exchange.session
   }
 
   /** What `next` starts, such as a stream, keeps this session after the one further out is back in place. */
@@ -38,7 +47,7 @@ export class SessionSlot {
   replace(data: Session | null): void {
     if (data !== null && !isObject(data))
       throw codedError('RACKLINE_BAD_SESSION', `req.session can't be ${show(data)}. Set a record, or null.`)
-    this.isRenewed ||= data === null
+    if (data === null) this.isRenewed = true
     this.data = data ?? {}
   }
 }

@@ -40,8 +40,8 @@ export interface Ticket {
 
 export interface Opened {
   ticket: Ticket
-  /** An older secret sealed it. */
-  isOld: boolean
+  /** A secret other than the first sealed it. */
+  hasOldSecret: boolean
 }
 
 /** How many cookies of the session's name are tried. Apps on a parent domain or another path may have set some. */
@@ -57,6 +57,16 @@ const RULES: Record<keyof SessionOptions, Rule> = {
   store: isStore,
 }
 
+/** It doesn't use `check`, whose message would show the secret. */
+function readSecrets(secret: SessionOptions['secret']): string[] {
+  const secrets = [secret].flat()
+  const isLongEnough = (one: unknown): boolean => typeof one === 'string' && one.length >= MIN_SECRET_LENGTH
+  if (secrets.length > 0 && secrets.every(isLongEnough)) return secrets
+  const problem = `each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more.`
+  const advice = 'Make one with `openssl rand -base64 32`.'
+  throw codedError('RACKLINE_BAD_OPTION', `session: ${problem} ${advice}`)
+}
+
 export class SessionCookie {
   readonly maxAge: number
   readonly #name: string
@@ -67,49 +77,59 @@ export class SessionCookie {
   constructor(options: SessionOptions) {
     checkOptions('session', options, RULES)
     const { secret, name = 'session', maxAge = 14 * 86_400 } = options
-    this.#secrets = [secret].flat()
-    // Never shown, so no `check`.
-    if (
-      this.#secrets.length === 0 ||
-      this.#secrets.some((one) => typeof one !== 'string' || one.length < MIN_SECRET_LENGTH)
-    ) {
-      const advice = 'Make one with `openssl rand -base64 32`.'
-      throw codedError(
-        'RACKLINE_BAD_OPTION',
-        `session: each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more. ${advice}`,
-      )
-    }
+    this.#secrets = readSecrets(secret)
     this.maxAge = maxAge
     this.#name = name
-    ;[this.#attributes, this.#secure] = writeAttributes('session', name, options)
+    const [attributes, secure] = writeAttributes('session', name, options)
+    this.#attributes = attributes
+    this.#secure = secure
   }
 
   /** The values of the request's cookies of this name. */
   valuesIn(req: RacklineRequest): string[] {
     const values: string[] = []
-    eachCookie(req.header('cookie') ?? '', (name, value) => void (name === this.#name && values.push(value)))
+    eachCookie(req.header('cookie') ?? '', (name, value) => {
+      if (name === this.#name) values.push(value)
+    })
     return values
   }
 
   /** The tickets that are genuine and current, in the order in which they were sent. */
   *open(values: string[]): Generator<Opened> {
-    for (const value of [...new Set(values.filter(looksSealed))].slice(0, MAX_CANDIDATES)) {
-      for (const [index, secret] of this.#secrets.entries()) {
-        const text = unseal(value, secret, this.#name)
-        if (text === undefined) continue
-        const ticket = JSON.parse(text) as Ticket
-        if (ticket.expires > Date.now()) yield { ticket, isOld: index > 0 }
-        break
-      }
+    const distinct = new Set(values.filter(looksSealed))
+    const candidates = [...distinct].slice(0, MAX_CANDIDATES)
+    for (const value of candidates) {
+      const opened = this.#unseal(value)
+      if (opened && opened.ticket.expires > Date.now()) yield opened
     }
   }
 
+  #unseal(value: string): Opened | undefined {
+    for (const [index, secret] of this.#secrets.entries()) {
+      const text = unseal(value, secret, this.#name)
+      if (text !== undefined) return { ticket: JSON.parse(text) as Ticket, hasOldSecret: index > 0 }
+    }
+    return undefined
+  }
+
+  /** The `Set-Cookie` line that gives the client this ticket. */
+  write(req: RacklineRequest, ticket: Ticket): string {
+    const value = seal(JSON.stringify(ticket), this.#secrets[0]!, this.#name)
+    const seconds = Math.ceil((ticket.expires - Date.now()) / 1000)
+    return this.#line(req, value, seconds)
+  }
+
+  /** The `Set-Cookie` line that removes the cookie. */
+  writeRemoval(req: RacklineRequest): string {
+    return this.#line(req, '', 0)
+  }
+
   /**
-   * The `Set-Cookie` line. With no ticket, it removes the cookie. The value never needs escaping, and the attributes were
-   * checked and joined at set-up; the package cookie would do both again for each reply.
+   * The value never needs escaping, and the attributes were checked and joined at set-up; the
+   * package cookie would do both again for each reply.
    */
-  write(req: RacklineRequest, ticket?: Ticket): string {
-    const pair = `${this.#name}=${ticket ? seal(JSON.stringify(ticket), this.#secrets[0]!, this.#name) : ''}`
+  #line(req: RacklineRequest, value: string, seconds: number): string {
+    const pair = `${this.#name}=${value}`
     if (pair.length > COOKIE_BYTES) {
       const advice = 'Keep less in it, or give session() a store.'
       throw codedError(
@@ -117,7 +137,8 @@ export class SessionCookie {
         `the session's cookie has ${pair.length} bytes, and browsers keep ${COOKIE_BYTES}. ${advice}`,
       )
     }
-    const seconds = ticket ? Math.ceil((ticket.expires - Date.now()) / 1000) : 0
-    return `${pair}; Max-Age=${seconds}${this.#attributes}${(this.#secure ?? req.protocol === 'https') ? '; Secure' : ''}`
+    const line = `${pair}; Max-Age=${seconds}${this.#attributes}`
+    const isSecure = this.#secure ?? req.protocol === 'https'
+    return isSecure ? `${line}; Secure` : line
   }
 }

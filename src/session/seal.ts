@@ -3,6 +3,7 @@
 import { nodeCrypto } from '../builtins.ts'
 
 const VERSION = '1.'
+const CIPHER = 'aes-256-gcm'
 const SALT_BYTES = 16
 const TAG_BYTES = 16
 
@@ -11,13 +12,17 @@ const NONCE = Buffer.alloc(12)
 
 /** With the name in it, a value is good for no other cookie. */
 function keyFor(secret: string, name: string, salt: Uint8Array): Buffer {
-  return nodeCrypto().createHmac('sha256', secret).update(`rackline session ${VERSION}${name}\0`).update(salt).digest()
+  const hmac = nodeCrypto().createHmac('sha256', secret)
+  hmac.update(`rackline session ${VERSION}${name}\0`)
+  hmac.update(salt)
+  return hmac.digest()
 }
 
 export function seal(text: string, secret: string, name: string): string {
   const salt = nodeCrypto().randomBytes(SALT_BYTES)
-  const cipher = nodeCrypto().createCipheriv('aes-256-gcm', keyFor(secret, name, salt), NONCE)
-  return VERSION + Buffer.concat([salt, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString('base64url')
+  const cipher = nodeCrypto().createCipheriv(CIPHER, keyFor(secret, name, salt), NONCE)
+  const bytes = Buffer.concat([salt, cipher.update(text), cipher.final(), cipher.getAuthTag()])
+  return VERSION + bytes.toString('base64url')
 }
 
 /** Whether a value has the form of a sealed one, which costs far less to tell than whether it opens. */
@@ -28,16 +33,17 @@ export function looksSealed(value: string): boolean {
 /** `undefined` unless this secret sealed exactly this. */
 export function unseal(value: string, secret: string, name: string): string | undefined {
   const bytes = Buffer.from(value.slice(VERSION.length), 'base64url')
+  if (bytes.length < SALT_BYTES + TAG_BYTES) return undefined
   // Node's Base64 skips what it doesn't know, so the text itself is compared.
-  if (bytes.length < SALT_BYTES + TAG_BYTES || VERSION + bytes.toString('base64url') !== value) return undefined
-  const decipher = nodeCrypto().createDecipheriv(
-    'aes-256-gcm',
-    keyFor(secret, name, bytes.subarray(0, SALT_BYTES)),
-    NONCE,
-  )
-  decipher.setAuthTag(bytes.subarray(-TAG_BYTES))
+  if (VERSION + bytes.toString('base64url') !== value) return undefined
+
+  const salt = bytes.subarray(0, SALT_BYTES)
+  const ciphertext = bytes.subarray(SALT_BYTES, -TAG_BYTES)
+  const tag = bytes.subarray(-TAG_BYTES)
+  const decipher = nodeCrypto().createDecipheriv(CIPHER, keyFor(secret, name, salt), NONCE)
+  decipher.setAuthTag(tag)
   try {
-    return Buffer.concat([decipher.update(bytes.subarray(SALT_BYTES, -TAG_BYTES)), decipher.final()]).toString()
+    return Buffer.concat([decipher.update(ciphertext), decipher.final()]).toString()
   } catch {
     return undefined
   }

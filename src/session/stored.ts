@@ -12,8 +12,15 @@ const MAX_LENGTH = 1024 * 1024
 /** Rust has reported why. */
 export class StoreDown extends Error {}
 
-function answerOf(call: (done: (isUp: number, value?: string) => void) => void): Promise<string | undefined> {
-  return new Promise((resolve, reject) => call((isUp, value) => (isUp ? resolve(value) : reject(new StoreDown()))))
+type Done = (isUp: number, value?: string) => void
+
+function answerOf(call: (done: Done) => void): Promise<string | undefined> {
+  return new Promise((resolve, reject) => {
+    call((isUp, value) => {
+      if (isUp) resolve(value)
+      else reject(new StoreDown())
+    })
+  })
 }
 
 export class StoredSessions {
@@ -25,8 +32,9 @@ export class StoredSessions {
 
   async load(id: string): Promise<Session | undefined> {
     const text = await answerOf((done) => this.#store.get(id, done))
+    if (text === undefined) return undefined
     try {
-      const { v, data } = JSON.parse(text ?? '') as Record<string, unknown>
+      const { v, data } = JSON.parse(text) as Record<string, unknown>
       return v === VERSION && isObject(data) ? data : undefined
     } catch {
       return undefined
@@ -41,10 +49,10 @@ export class StoredSessions {
         `the session has ${json.length} characters, and may have ${MAX_LENGTH}. Keep less in it.`,
       )
     }
-    return (
-      (await answerOf((done) => this.#store.set(id, `{"v":${VERSION},"data":${json}}`, seconds, !isNew, done))) !==
-      undefined
-    )
+    const value = `{"v":${VERSION},"data":${json}}`
+    const mustExist = !isNew
+    const answer = await answerOf((done) => this.#store.set(id, value, seconds, mustExist, done))
+    return answer !== undefined
   }
 
   async remove(id: string): Promise<void> {
