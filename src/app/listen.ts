@@ -4,13 +4,11 @@ import type { AddressInfo } from 'node:net'
 
 import type { NativeListener } from '../../native/binding.cjs'
 import { dispatcher } from '../dispatch/events.ts'
-import { codedError } from '../errors.ts'
 import { flushLogsAtSignals } from '../log/signals.ts'
 import { asPort, check, checkOptions, encodeOptions, is, isObject } from '../options.ts'
-import { readPem } from '../pem.ts'
-import { isBytes } from '../realms.ts'
 import type { Compiled } from './compiled.ts'
 import type { ListenOptions } from './generated.ts'
+import { encodeNewTls, type Tls, withReadPem } from './tls.ts'
 
 /** A server that is listening. */
 export interface Server extends AsyncDisposable {
@@ -40,34 +38,6 @@ async function addressOf(host: string): Promise<string> {
   return (await (await import('node:dns/promises')).lookup(host, { verbatim: false })).address
 }
 
-export type Tls = NonNullable<ListenOptions['tls']>
-
-/** As the list that Rust reads. */
-export function withReadPem(tls: ListenOptions['tls']): ListenOptions['tls'] {
-  if (!isObject(tls) && !Array.isArray(tls)) return tls
-  return [tls].flat().map((pem, at) => {
-    const option = Array.isArray(tls) ? `tls[${at}]` : 'tls'
-    if (!isObject(pem as unknown)) return pem
-    return {
-      ...pem,
-      cert: readPem(`${option}.cert`, 'certificate', pem.cert),
-      key: readPem(`${option}.key`, 'private key', pem.key),
-    }
-  })
-}
-
-/** Rust reads only a list, so its errors would name one that the caller may not have written. None shows a key. */
-export function encodeNewTls(tls: Tls): string {
-  const isPem = (value: unknown): boolean => typeof value === 'string' || isBytes(value)
-  for (const [at, pair] of [tls].flat().entries()) {
-    const owner = Array.isArray(tls) ? `setTls: tls[${at}]` : 'setTls: tls'
-    if (!isObject(pair as unknown) || !isPem(pair.cert) || !isPem(pair.key))
-      throw codedError('RACKLINE_BAD_OPTION', `${owner} must be { cert, key }, each of them PEM as text or bytes.`)
-    checkOptions(owner, pair, { cert: ['PEM', isPem], key: ['PEM', isPem] })
-  }
-  return encodeOptions(withReadPem(tls))
-}
-
 /** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
 async function resolve(options: ListenOptions): Promise<Resolved> {
   check('listen: the argument', options, ['an object, such as { port: 3000 }', isObject])
@@ -79,7 +49,7 @@ async function resolve(options: ListenOptions): Promise<Resolved> {
     // An empty one comes from an unset variable.
     resolved.host = host ? await addressOf(host) : undefined
   }
-  resolved.tls = withReadPem(tls)
+  resolved.tls = withReadPem('listen', tls)
   return resolved
 }
 

@@ -4,8 +4,8 @@ import type { Server, ServerOptions as NodeOptions } from 'node:http'
 
 import type { App } from '../app/app.ts'
 import type { ListenOptions } from '../app/generated.ts'
-import { withReadPem } from '../app/listen.ts'
 import { checkSendfile, type RunOptions, Scope } from '../app/scope.ts'
+import { withReadPem } from '../app/tls.ts'
 import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 
 export interface ServerOptions
@@ -68,7 +68,7 @@ export function encodeSettings(server: Server, options: ServerOptions): string {
   const [head, kept] = [upTo(FOREVER_MS, headersTimeout), upTo(FOREVER_MS, keepAliveTimeout)]
   const idle = kept && (keepAliveTimeout === timeouts?.idle ? kept : upTo(FOREVER_MS, kept + buffer))
   return encodeOptions({
-    tls: withReadPem(tls),
+    tls: withReadPem('createServer', tls),
     trustProxy,
     busyPoll,
     limits: { head: maxHeaderSize || undefined, headers: upTo(MAX_HEADERS, maxHeadersCount), ...limits },
