@@ -22,6 +22,9 @@ export const is = {
   pattern: ['a string or a RegExp', (value) => typeof value === 'string' || isRegExp(value)],
 } as const satisfies Record<string, Rule>
 
+/** For an option whose name must be known here, and whose value is checked in another place. */
+export const checkedElsewhere: Rule = ['anything', () => true]
+
 export function either(...rules: Rule[]): Rule {
   return [rules.map(([expected]) => expected).join(' or '), (value) => rules.some(([, test]) => test(value))]
 }

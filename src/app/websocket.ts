@@ -2,7 +2,7 @@
 
 import { native } from '../bridge/native.ts'
 import type { JsCall } from '../dispatch/js-call.ts'
-import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
+import { check, checkedElsewhere, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Handler, Params } from '../types.ts'
 import { type PendingLimit, Socket, type WebSocketHandlers } from '../websocket/socket.ts'
@@ -16,12 +16,13 @@ const RULES: Record<keyof WebSocketOptions, Rule> = {
   message: is.function,
   drain: is.function,
   close: is.function,
-  maxMessage: is.positive,
-  maxQueued: is.count,
   maxPending: is.positive,
-  pingInterval: is.count,
-  protocols: is.list,
-  compress: is.boolean,
+  // Rust checks these. They are named here so that a misspelt option gets a suggestion from all.
+  maxMessage: checkedElsewhere,
+  maxQueued: checkedElsewhere,
+  pingInterval: checkedElsewhere,
+  protocols: checkedElsewhere,
+  compress: checkedElsewhere,
 }
 
 export function websocketHandler(call: string, options: WebSocketOptions): Handler {

@@ -6,7 +6,7 @@ import type { App } from '../app/app.ts'
 import type { ListenOptions } from '../app/generated.ts'
 import { checkSendfile, type RunOptions, Scope } from '../app/scope.ts'
 import { withReadPem } from '../app/tls.ts'
-import { check, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
+import { check, checkedElsewhere, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 
 export interface ServerOptions
   extends NodeOptions, Pick<ListenOptions, 'tls' | 'trustProxy' | 'limits' | 'timeouts' | 'busyPoll'> {
@@ -25,7 +25,7 @@ const CHECKED_ELSEWHERE = `tls trustProxy limits timeouts busyPoll sendfile Inco
   rejectNonStandardBodyWrites requestTimeout requireHostHeader shouldUpgradeCallback uniqueHeaders`.split(/\s+/)
 
 export function checkServerOptions(options: ServerOptions): void {
-  const rules: Record<string, Rule> = Object.fromEntries(CHECKED_ELSEWHERE.map((name) => [name, ['', () => true]]))
+  const rules: Record<string, Rule> = Object.fromEntries(CHECKED_ELSEWHERE.map((name) => [name, checkedElsewhere]))
   checkOptions<Record<string, unknown>>('createServer', options as Record<string, unknown>, {
     ...rules,
     app: ['an app from rackline()', (value) => value instanceof Scope],

@@ -9,7 +9,7 @@ import {
   writeAttributes,
 } from '../message/cookie-attributes.ts'
 import { eachCookie } from '../message/cookies.ts'
-import { checkOptions, is, type Rule } from '../options.ts'
+import { checkedElsewhere, checkOptions, is, type Rule } from '../options.ts'
 import { isStore, type Store } from '../store/redis.ts'
 import type { RacklineRequest, Session } from '../types.ts'
 import { looksSealed, seal, unseal } from './seal.ts'
@@ -50,7 +50,7 @@ const MAX_CANDIDATES = 16
 const MIN_SECRET_LENGTH = 32
 
 const RULES: Record<keyof SessionOptions, Rule> = {
-  secret: ['anything', () => true],
+  secret: checkedElsewhere,
   name: isCookieName,
   maxAge: ['1 to 2147483647 seconds', (value) => is.positive[1](value) && (value as number) < 2 ** 31],
   ...ATTRIBUTE_RULES,
