@@ -93,6 +93,25 @@ test('a cache keeps no reply that varies by a header which a layer further in ha
   }
 })
 
+test('what a reply depends on comes back from an app on another thread', async (t) => {
+  const file = moduleOf(
+    t,
+    `r.rackline()
+      .get('/set', r.requestHeaders({ set: { 'x-tenant': '{x-real}' } }), (req) => [200, { vary: 'x-tenant' }, req.header('x-tenant')])
+      .location({ accepts: ['a/a'] }, (scope) => scope.get('/routed', () => r.text('a')))
+      .get('/routed', () => r.text('b'))`,
+  )
+  const app = r
+    .rackline()
+    .use(r.cache({ seconds: 60 }))
+    .run(r.fromFile(file, { threads: 1 }))
+  const get = await serve(t, app)
+  for (const name of 'ab') {
+    t.is((await get('/set', { headers: { 'x-real': name } })).text, name)
+    t.is((await get('/routed', { headers: { accept: `${name}/${name}` } })).text, name)
+  }
+})
+
 test('a cache keeps no file that the session chose', async (t) => {
   const app = r
     .rackline()

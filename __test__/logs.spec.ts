@@ -302,3 +302,7 @@ onUnix('TZ is followed where the system has no file for its zone', async (t) => 
   const env = { TZ: 'Asia/Tokyo', TZDIR: folder(t) }
   t.is((await script(t, source, { env }).ended).out, '01/Jan/1970:09:00:00 +0900\n')
 })
+
+test('LogFormat takes the variables of a proxy, and has no values for them', (t) => {
+  t.is(new r.LogFormat('$upstream_addr $upstream_status $upstream_response_time').format({}), '- - -')
+})

@@ -161,3 +161,9 @@ test('a certificate or key that cannot be used is refused for its true cause', a
     await t.throwsAsync(okApp().listen({ port: 0, tls }), { code: 'RACKLINE_BAD_CERTIFICATE', message })
   }
 })
+
+test('a key that is given in place of the pair is refused, and never shown', async (t) => {
+  const error = await t.throwsAsync(() => okApp().listen({ port: 0, tls: TLS.key.toString() }))
+  t.is(error.code, 'RACKLINE_BAD_OPTION')
+  t.notRegex(error.message, /PRIVATE KEY/)
+})

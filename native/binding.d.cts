@@ -30,7 +30,7 @@ export declare class NativeApp {
    * Starts a request with no socket, and gives the id that its reply will come under. `memory` is that of the server
    * whose request it stands for, or 0.
    */
-  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean, memory: number): number
+  request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, dependencies: string, memory: number): number
 }
 
 export declare class NativeCollector {
@@ -147,8 +147,14 @@ export declare function compileMatcher(patterns: string, caseSensitive: boolean,
 
 export declare function compileTemplate(source: string): CompiledTemplate
 
+/** Has a built-in layer complete the reply that the call is about to give. */
+export declare function completeWith(call: number, layer: NativeLayer): void
+
 /** Runs a built-in handler in the place of the layer `at`. */
 export declare function delegate(call: number, at: number, handler: NativeLayer): void
+
+/** Adds to what the reply to a call or a tracked request depends on. */
+export declare function dependOn(id: number, dependencies: string): void
 
 export declare function didYouMean(name: string, known: Array<string>): string
 
@@ -166,14 +172,14 @@ export declare function flushBeforeSignal(signal: number): void
 /** An id that is greater than all before it. */
 export declare function freshId(): number
 
+/** What a request depends on that stands for this one, in another app or on another thread. */
+export declare function inheritedDependencies(id: number): string
+
 export interface Join {
   texts: Array<string>
   /** The variable that stands after each text but the last. */
   variables: Array<number>
 }
-
-/** Notes that the reply to a call or a tracked request depends on who is asking. */
-export declare function markPrivate(id: number): void
 
 /** Runs what is written after the id `after`, with these changes to the request's headers. */
 export declare function next(call: number, after: number, changes: string): void
@@ -202,7 +208,7 @@ export declare function push(mailbox: number, chunk: string | Uint8Array | undef
 export declare function reopenLogs(): void
 
 /** Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0. */
-export declare function reply(call: number, status: number, fields: string, body: Payload): number
+export declare function reply(call: number, status: number, fields: string, body: Payload, flags: number): number
 
 /** The field lines, once the request's body has ended. */
 export declare function requestTrailers(id: number): string
@@ -228,7 +234,7 @@ export declare function socketPause(socket: number, isPaused: boolean): void
 
 export declare function socketQueued(socket: number): number
 
-/** Gives 0 for sent, 1 for queued, and 2 for closed. */
+/** Gives an index into `SEND_RESULTS`. */
 export declare function socketSend(socket: number, data: string | Uint8Array): number
 
 export declare function spellings(pattern: string, isPrefix: boolean): Array<Array<PathPiece>>

@@ -25,8 +25,8 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .filter(Boolean).length
     mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
     const outer = RequestView.call(req)
-    const { exchange, head, id } = outer
-    const [status, fields, body, isPrivate] = await sendLocally(
+    const { exchange, head } = outer
+    const [status, fields, body, dependencies] = await sendLocally(
       { ...(await compile(mounted[depth])), outer },
       {
         method: req.method,
@@ -35,12 +35,12 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
         headers: { ...req.headers, host: head.field(Field.authority) } as ReplyHeaders,
         body: exchange.hasBody ? req.body : undefined,
         ip: req.ip,
-        isPrivate: head.isPrivate || exchange.isPrivate,
+        dependencies: outer.inheritedDependencies(),
         memoryId: head.memoryId,
         signal: req.signal,
       },
     )
-    if (isPrivate) exchange.markPrivate(id)
+    outer.dependOn(dependencies)
     // An `X-Sendfile` that is still there is one that the app would not act on, such as a proxied one.
     return [status, asRelayed(readReplyFields(fields)), typeof body === 'number' ? new IncomingBody(body) : body]
   }

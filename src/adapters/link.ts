@@ -34,7 +34,7 @@ export type Message =
       state: unknown
       parsedBody: unknown
       valid: unknown
-      isPrivate: boolean
+      dependencies: string
     }
   | { kind: 'abort'; id: number }
   | {
@@ -43,7 +43,7 @@ export type Message =
       status: number
       fields: string
       body: Sent
-      isPrivate: boolean
+      dependencies: string
       isRelayed: boolean
       endsAtClose: boolean
     }

@@ -82,8 +82,9 @@ class Thread {
     this.running.set(id, job)
     this.#worker.ref()
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
-    const { state, parsedBody, valid, isPrivate } = exchange
-    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body, isPrivate } as const
+    const { state, parsedBody, valid } = exchange
+    const dependencies = RequestView.call(req).inheritedDependencies()
+    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body, dependencies } as const
     try {
       this.#link.post({ ...request, state, parsedBody, valid })
     } catch {
@@ -111,7 +112,7 @@ class Thread {
       body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
     }
     const call = RequestView.call(job.req)
-    if (message.isPrivate) call.exchange.markPrivate(call.id)
+    call.dependOn(message.dependencies)
     if (message.endsAtClose) call.endAtClose()
     const headers = readReplyFields(message.fields)
     job.resolve([message.status, message.isRelayed ? asRelayed(headers) : headers, body])

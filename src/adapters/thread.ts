@@ -4,6 +4,7 @@ import { parentPort, workerData } from 'node:worker_threads'
 
 import { traitsOf } from '../app/layer.ts'
 import { loadApp } from '../app/load.ts'
+import { bindEventStream } from '../dispatch/bind-reply.ts'
 import { Exchange } from '../request/exchange.ts'
 import { writeFields } from '../message/field-lines.ts'
 import { Head } from '../request/head.ts'
@@ -12,7 +13,6 @@ import { codedError, ignore, report } from '../errors.ts'
 import { closeBody } from '../message/body.ts'
 import { isRelayed, trustedHeaders } from '../message/relay.ts'
 import { checked } from '../message/reply.ts'
-import { EventStream } from '../message/sse.ts'
 import { RequestView, type Call } from '../request/request.ts'
 import type { Body, Handler, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
@@ -21,7 +21,7 @@ import { Link, type Message, toFailure } from './link.ts'
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
 
-const standIn: Omit<Call, 'head' | 'exchange' | 'endAtClose'> = {
+const standIn: Pick<Call, 'id' | 'servingSince' | 'builtins' | 'note' | 'report' | 'delegate'> = {
   id: 0,
   servingSince: 0,
   builtins: [],
@@ -37,7 +37,7 @@ const standIn: Omit<Call, 'head' | 'exchange' | 'endAtClose'> = {
 
 async function answer(
   handler: Handler,
-  { id, at }: { id: number; at: number },
+  { id, at, dependencies: inherited }: { id: number; at: number; dependencies: string },
   head: Head,
   exchange: Exchange,
 ): Promise<void> {
@@ -50,18 +50,24 @@ async function answer(
   }
   let content: Body | undefined
   let endsAtClose = false
-  const endAtClose = (): void => void (endsAtClose = true)
+  const dependencies = new Set<string>()
+  const call: Call = {
+    ...standIn,
+    head,
+    exchange,
+    endAtClose: () => void (endsAtClose = true),
+    dependOn: (more) => void dependencies.add(more),
+    inheritedDependencies: () => inherited,
+  }
   try {
-    const result = handler(new RequestView({ ...standIn, head, exchange, endAtClose }, at))
+    const result = handler(new RequestView(call, at))
     exchange.captureScope()
     const reply = await checked(await result)
     content = reply[2]
-    if (content instanceof EventStream) endAtClose()
-    const [fields, sent] = [
-      writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined)),
-      link.send(content, end),
-    ]
-    const marks = { isPrivate: exchange.isPrivate, isRelayed: isRelayed(reply[1], content), endsAtClose }
+    bindEventStream(call, content)
+    const fields = writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined))
+    const sent = link.send(content, end)
+    const marks = { dependencies: [...dependencies].join(','), isRelayed: isRelayed(reply[1], content), endsAtClose }
     link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, ...marks })
     if (typeof sent !== 'number') end()
   } catch (error) {
@@ -79,7 +85,6 @@ function receive(handler: Handler, message: Message): void {
   const exchange = new Exchange()
   if (sent !== undefined) exchange.setBody(sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent, head)
   Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody, valid: message.valid })
-  if (message.isPrivate) exchange.markPrivate(standIn.id)
   void exchange.runInScope(() => answer(handler, message, head, exchange))
   setImmediate(link.post, { kind: 'free' })
 }

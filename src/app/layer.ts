@@ -1,7 +1,8 @@
 // What the builder knows of a middleware or handler beyond its being a function.
 
 import type { NativeLayer } from '../../native/binding.cjs'
-import type { Before, Hook } from '../dispatch/program.ts'
+import type { Hook } from '../dispatch/hook.ts'
+import type { Before } from '../dispatch/program.ts'
 import { andThen } from '../awaitable.ts'
 import { codedError } from '../errors.ts'
 import type { Middleware, Pattern, RacklineRequest } from '../types.ts'

@@ -64,8 +64,8 @@ interface Local {
   headers: ReplyHeaders
   body: Uint8Array | Streamed | undefined
   ip: string
-  /** A guard or a session further out has made its reply depend on who is asking. */
-  isPrivate?: boolean
+  /** Those of the request that it stands for. */
+  dependencies?: string
   /** The budget of the server whose request it stands for. */
   memoryId?: number
   signal: AbortSignal
@@ -73,7 +73,7 @@ interface Local {
 
 export function sendLocally(
   compiled: Compiled,
-  { method, url, headers, body, ip, isPrivate = false, memoryId = 0, signal }: Local,
+  { method, url, headers, body, ip, dependencies = '', memoryId = 0, signal }: Local,
 ): Promise<LocalReply> {
   signal.throwIfAborted()
   const fields = writeFields(headers)
@@ -84,7 +84,7 @@ export function sendLocally(
     fields,
     isBuffered(body) ? body : toRust.offer(body, ignore),
     ip,
-    isPrivate,
+    dependencies,
     memoryId,
   )
   return new Promise((resolve, reject) => {

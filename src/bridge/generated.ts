@@ -43,6 +43,7 @@ export type EventArgs =
       status: number,
       fields: string,
       body: string | Uint8Array | number | undefined,
+      flags: number,
       adoptedId: string | undefined,
       tracked: number,
       user: string | undefined,
@@ -54,7 +55,7 @@ export type EventArgs =
       status: number,
       fields: string,
       body: string | Uint8Array | number | undefined,
-      isPrivate: 0 | 1,
+      dependencies: string,
     ]
   /** Rust no longer waits for a call's reply. */
   | [event: typeof Event.abandon, call: number]
@@ -186,17 +187,58 @@ export const IS_FORWARDED = 32
 /** A flag of a head: a guard has a value for `req.state.user`. */
 export const HAS_USER = 64
 
-/** A flag of a head: the reply depends on who is asking. */
-export const IS_PRIVATE = 128
+/** A flag of a reply: it is a refusal by a built-in layer. */
+export const REFUSED = 2
 
-/** Added to the status of a refusal by a built-in layer. */
-export const REFUSED = 2000
-
-/** Added to the status of a reply that stands in for a thrown error. */
-export const THROWN = 1000
+/** A flag of a reply: it stands in for a thrown error. */
+export const THROWN = 1
 
 /** The status of a request whose client left first. */
 export const CLIENT_LEFT = 499
 
 /** In place of a chunk, after the last one. */
 export const BODY_END = 0
+
+/** As a reply's dependencies: it depends on who is asking. */
+export const ON_CLIENT = ':client'
+
+export interface Questions {
+  allowsOrigin: { question: AllowsOrigin; answer: boolean }
+  verifyPassword: { question: VerifyPassword; answer: boolean }
+  verifyToken: { question: VerifyToken; answer: string | null }
+  rateKey: { question: RateKey; answer: string | null }
+  heapUsed: { question: HeapUsed; answer: number | null }
+  logLine: { question: LogLine; answer: null }
+  logValues: { question: LogValues; answer: ReadonlyArray<string | null> }
+}
+
+/** Whether the request's `Origin` is allowed. */
+export type AllowsOrigin = Record<symbol, never>
+
+/** The bytes that are in use on the JS heap. */
+export type HeapUsed = Record<symbol, never>
+
+/** Passes a line to a logger. */
+export interface LogLine {
+  level: 'debug' | 'info' | 'warn' | 'error'
+  line: string
+}
+
+/** The value of each variable of a log that only JS has, by its kind and name. */
+export interface LogValues {
+  variables: ReadonlyArray<[string, string] | null>
+}
+
+/** What a rate limit counts the request under. */
+export type RateKey = Record<symbol, never>
+
+/** Whether these are a user's name and password. */
+export interface VerifyPassword {
+  name: string
+  password: string
+}
+
+/** The name of the token's user, which may be empty, or nothing if the token is wrong. */
+export interface VerifyToken {
+  token: string
+}

@@ -18,7 +18,7 @@ import { toRust } from '../stream/outgoing.ts'
 import { hasAgent } from '../tracing/agents.ts'
 import { traceOnStandIn } from '../tracing/trace.ts'
 import type { Awaitable, Reply, ReplyHeaders } from '../types.ts'
-import { bindReply } from './bind-reply.ts'
+import { bindNamedFile, bindReply } from './bind-reply.ts'
 import { HeldBodies, type Phase } from './held-bodies.ts'
 import type { Program } from './program.ts'
 import { addedHeaders, replyFields } from './reply-fields.ts'
@@ -155,6 +155,14 @@ export class JsCall implements RunningCall {
     else native.endAtClose(this.id)
   }
 
+  dependOn(dependencies: string): void {
+    native.dependOn(this.exchange.trackedId || this.id, dependencies)
+  }
+
+  inheritedDependencies(): string {
+    return native.inheritedDependencies(this.exchange.trackedId || this.id)
+  }
+
   continueInRust(post: () => void): Promise<Reply> {
     if (this.phase !== 'running') return Promise.resolve([CLIENT_LEFT, {}, null])
     if (this.#pending)
@@ -174,6 +182,7 @@ export class JsCall implements RunningCall {
     status: number,
     fields: string,
     body: string | Uint8Array | number | undefined,
+    flags: number,
     adoptedId: string | undefined,
     trackedId: number,
     user: string | undefined,
@@ -185,9 +194,8 @@ export class JsCall implements RunningCall {
     const content = typeof body === 'number' ? (this.#incoming = new IncomingBody(body)) : (body ?? null)
     this.hold(content)
     const thrown = this.#thrown
-    if (status >= REFUSED) this.exchange.refusal = [status - REFUSED, { ...headers }, content]
-    if (status < THROWN || status >= REFUSED || thrown === undefined)
-      return this.#settle([status % THROWN, headers, content])
+    if (flags & REFUSED) this.exchange.refusal = [status, { ...headers }, content]
+    if (!(flags & THROWN) || thrown === undefined) return this.#settle([status, headers, content])
     this.#added = addedHeaders(thrown.headers, headers)
     this.#settle(guarded(Promise.reject(thrown.error)))
   }
@@ -252,7 +260,7 @@ export class JsCall implements RunningCall {
     report(`${this.head.field(Field.method)} ${this.head.field(Field.path)} failed`, error)
   }
 
-  #send(reply: Reply, mark: number): void {
+  #send(reply: Reply, flags: number): void {
     const body = reply[2]
     this.#held?.forget(body)
     if (this.phase !== 'running') {
@@ -261,7 +269,7 @@ export class JsCall implements RunningCall {
       else this.exchange.runInScope(() => closeBody(body))
       this.#held?.release()
     } else if (isBuffered(body)) {
-      native.reply(this.id, reply[0] + mark, replyFields(reply, this.hasSendfileOption, this.#added), body)
+      native.reply(this.id, reply[0], this.#fieldsOf(reply), body, flags)
       this.#held?.release()
     } else {
       this.#stream(reply, body)
@@ -276,10 +284,17 @@ export class JsCall implements RunningCall {
     this.#release()
   }
 
+  /** Call it just before the reply is sent. */
+  #fieldsOf(reply: Reply): string {
+    const fields = replyFields(reply, this.hasSendfileOption, this.#added)
+    bindNamedFile(this, fields)
+    return fields
+  }
+
   #stream(reply: Reply, body: Streamed): void {
     let fields: string
     try {
-      fields = replyFields(reply, this.hasSendfileOption, this.#added)
+      fields = this.#fieldsOf(reply)
     } catch (error) {
       closeBody(body)
       throw error
@@ -294,6 +309,6 @@ export class JsCall implements RunningCall {
           this.report(failure.error)
         }),
       )
-    this.exchange.track(native.reply(this.id, reply[0], fields, mailbox))
+    this.exchange.track(native.reply(this.id, reply[0], fields, mailbox, 0))
   }
 }

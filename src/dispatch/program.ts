@@ -5,6 +5,7 @@ import type { Served } from '../request/head.ts'
 import type { Call, RequestView } from '../request/request.ts'
 import type { Awaitable, Handler, Middleware, RacklineRequest, ReplyInit } from '../types.ts'
 import type { Topics } from '../websocket/topics.ts'
+import type { Hook } from './hook.ts'
 
 /** A function that runs as a layer. */
 export type JsLayer =
@@ -17,9 +18,6 @@ export type JsLayer =
 
 /** Middleware that only looks at the request: it gives a reply, or nothing to pass the request on. */
 export type Before = (req: RacklineRequest) => Awaitable<ReplyInit | Response | void>
-
-/** Answers the question of a layer that runs in Rust, for an option that is a function. */
-export type Hook = (req: RequestView, question: string) => Awaitable<string | void>
 
 export interface Program extends Served {
   /** By id. */

@@ -11,6 +11,7 @@ import type { Exchange } from '../request/exchange.ts'
 import { type Call, RequestView } from '../request/request.ts'
 import type { Next, Reply } from '../types.ts'
 import { bindReply } from './bind-reply.ts'
+import { answerQuestion } from './hook.ts'
 import type { Program } from './program.ts'
 
 /** What running layers need of their call. */
@@ -40,7 +41,8 @@ export function runLayer(call: RunningCall, at: number, req: RequestView): unkno
     call.hasSendfileOption = layer.hasSendfileOption
     return layer.run(req)
   }
-  if (layer.kind === 'hook') return andThen(layer.run(req, call.question!), (answer) => [200, {}, answer])
+  if (layer.kind === 'hook')
+    return andThen(answerQuestion(layer.run, req, call.question!), (answer) => [200, {}, answer])
   if (layer.kind === 'condition') {
     return andThen(layer.run(req), (holds) => runAfter(call, at, holds ? id : layer.last, req, runForMiddleware))
   }

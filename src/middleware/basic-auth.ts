@@ -1,5 +1,5 @@
 import { andThen } from '../awaitable.ts'
-import type { Hook } from '../dispatch/program.ts'
+import type { Hook } from '../dispatch/hook.ts'
 import { codedError } from '../errors.ts'
 import { isObject } from '../options.ts'
 import type { Middleware } from '../types.ts'
@@ -19,9 +19,8 @@ export function basicAuth(options: BasicAuthOptions): Middleware {
     Object.values(users).some((hash) => typeof hash !== 'string')
   )
     throw codedError('RACKLINE_BAD_OPTION', 'basicAuth takes { users: { name: hash } }, with each hash a string.')
-  const hook: Hook = (req, pair) => {
-    const colon = pair.indexOf(':')
-    return andThen(verify!(pair.slice(0, colon), pair.slice(colon + 1), req), (isRight) => (isRight ? '+' : ''))
+  const hook: Hook = {
+    verifyPassword: (req, { name, password }) => andThen(verify!(name, password, req), Boolean),
   }
   const refusal = { statuses: [401, 503], skipPaths }
   return builtin('basicAuth', options, hook, {

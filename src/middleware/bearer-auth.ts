@@ -1,6 +1,6 @@
 import type { Refusal } from '../app/layer.ts'
 import { andThen } from '../awaitable.ts'
-import type { Hook } from '../dispatch/program.ts'
+import type { Hook } from '../dispatch/hook.ts'
 import { codedError } from '../errors.ts'
 import { isObject } from '../options.ts'
 import type { Middleware } from '../types.ts'
@@ -25,11 +25,13 @@ export function bearerAuth(options: BearerAuthOptions): Middleware {
   const scheme: Refusal['scheme'] = /^authorization$/i.test(header)
     ? ['bearerAuth', { type: 'http', scheme: 'bearer' }]
     : ['apiKey', { type: 'apiKey', in: 'header', name: header }]
-  const hook: Hook = (req, token) =>
-    andThen(verify!(token, req), (user) => {
-      if (!user) return ''
-      ;(req.state as Record<string, unknown>).user = user
-      return `+${nameOf(user)}`
-    })
+  const hook: Hook = {
+    verifyToken: (req, { token }) =>
+      andThen(verify!(token, req), (user) => {
+        if (!user) return null
+        Object.assign(req.state, { user })
+        return nameOf(user)
+      }),
+  }
   return builtin('bearerAuth', options, hook, { refusal: { statuses: [401], scheme, skipPaths } })
 }

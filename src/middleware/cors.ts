@@ -12,7 +12,7 @@ export function cors(options: CorsOptions = {}): Middleware {
   check('cors: the options', options, is.object)
   const { origins } = options
   if (typeof origins !== 'function') return builtin('cors', options)
-  return builtin('cors', options, (req) =>
-    andThen(origins(req.header('origin')!, req), (isAllowed) => (isAllowed ? 'yes' : '')),
-  )
+  return builtin('cors', options, {
+    allowsOrigin: (req) => andThen(origins(req.header('origin')!, req), Boolean),
+  })
 }

@@ -31,6 +31,7 @@ export interface BuiltinOptions {
   responseHeaders: HeaderChanges
   rewrite: string
   securityHeaders: { [key in string]: string | null }
+  sendfile: null
   serveStatic: ServeStaticArguments
   timeout: Millis
   timing: TimingOptions

@@ -12,7 +12,7 @@ import type { RateLimitOptions } from './generated.ts'
 export function rateLimit(options: RateLimitOptions): Middleware {
   check('rateLimit: the options', options, is.object)
   const { key, store } = options
-  const hook = typeof key === 'function' ? (req: RacklineRequest) => andThen(key(req), logText) : undefined
+  const hook = typeof key === 'function' ? { rateKey: (req: RacklineRequest) => andThen(key(req), logText) } : undefined
   return builtin('rateLimit', options, hook, {
     isUnshared: store === undefined,
     hasTemplate: typeof key === 'string',

@@ -10,8 +10,8 @@ import type { TimingOptions } from './generated.ts'
  */
 export function timing(options: TimingOptions = {}): Middleware {
   check('timing: the options', options, is.object)
-  const log = logHook('timing', options.logger)
-  return builtin('timing', withoutLogger(options), (req, question) =>
-    question === 'memory' ? String(process.memoryUsage().heapUsed) : log(req, question),
-  )
+  return builtin('timing', withoutLogger(options), {
+    ...logHook('timing', options.logger),
+    heapUsed: () => process.memoryUsage().heapUsed,
+  })
 }

@@ -6,7 +6,6 @@ import { RequestBody } from './body.ts'
 import type { Head } from './head.ts'
 import type { SessionSlot } from './session-slot.ts'
 import type { Reply, State } from '../types.ts'
-import { native } from '../bridge/native.ts'
 import type { IncomingBody } from '../stream/incoming.ts'
 
 /** The requests whose end Rust will announce, by tracking id. */
@@ -42,7 +41,6 @@ export class Exchange {
   #user = ''
   #isUserDue = false
   #trackedId = 0
-  #isPrivate = false
   #onAbort: (() => unknown)[] | undefined
   #body: RequestBody | undefined
   #controller: AbortController | undefined
@@ -136,16 +134,6 @@ export class Exchange {
   /** Calls user code. In a context that requests share, its `enterWith` would reach the next one. */
   runInScope<T>(action: () => T): T {
     return (this.scope ?? this.captureScope()).runInAsyncScope(action)
-  }
-
-  get isPrivate(): boolean {
-    return this.#isPrivate
-  }
-
-  /** Tells caches that the reply depends on who is asking. */
-  markPrivate(call: number): void {
-    if (!this.#isPrivate) native.markPrivate(this.#trackedId || call)
-    this.#isPrivate = true
   }
 
   get body(): RequestBody {

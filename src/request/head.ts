@@ -10,7 +10,6 @@ import {
   IS_CHANGED,
   IS_FORWARDED,
   IS_HTTPS,
-  IS_PRIVATE,
   OFFSETS_AT,
   readBodyLimit,
   readCallerId,
@@ -117,10 +116,6 @@ export class Head {
 
   get hasUser(): boolean {
     return this.#has(HAS_USER)
-  }
-
-  get isPrivate(): boolean {
-    return this.#has(IS_PRIVATE)
   }
 
   get route(): string | undefined {

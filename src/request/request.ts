@@ -3,7 +3,7 @@
 import { inspect } from 'node:util'
 
 import type { NativeLayer } from '../../native/binding.cjs'
-import { Field } from '../bridge/generated.ts'
+import { Field, ON_CLIENT } from '../bridge/generated.ts'
 import { readBytes, readFormData, readJson, readParts, readText } from './read-body.ts'
 import type { Exchange } from './exchange.ts'
 import type { Head } from './head.ts'
@@ -23,6 +23,10 @@ export interface Call {
   delegate(at: number, handler: NativeLayer): Promise<Reply>
   /** Has the reply's event stream end as soon as the server starts to close. */
   endAtClose(): void
+  /** Adds to what the reply depends on, so that no cache gives it to the wrong request. The text is Rust's. */
+  dependOn(dependencies: string): void
+  /** The same for a request that will stand for this one, in another app or on another thread. */
+  inheritedDependencies(): string
   note(error: unknown): void
   report(error: unknown): void
 }
@@ -57,9 +61,9 @@ export class RequestView implements RacklineRequest {
 
   /** The session, for a change. */
   static sessionSlot(req: RacklineRequest): SessionSlot {
-    const { exchange, id } = RequestView.call(req)
-    exchange.markPrivate(id)
-    return SessionSlot.required(SessionSlot.current(exchange))
+    const call = RequestView.call(req)
+    call.dependOn(ON_CLIENT)
+    return SessionSlot.required(SessionSlot.current(call.exchange))
   }
 
   static offset(req: RacklineRequest): number {
@@ -184,8 +188,8 @@ export class RequestView implements RacklineRequest {
   }
 
   get session(): Session {
-    const { exchange, id } = this.#call
-    if (exchange.session) exchange.markPrivate(id)
+    const { exchange } = this.#call
+    if (exchange.session) this.#call.dependOn(ON_CLIENT)
     return SessionSlot.current(exchange)?.data as Session
   }
 

@@ -3,6 +3,7 @@ import { currentEngine } from '../engine/current.ts'
 import { logText } from '../log/text.ts'
 import { asKey } from '../records.ts'
 import { check, checkOptions, encodeOptions, is } from '../options.ts'
+import type { VariableKind } from './generated.ts'
 import { packed } from './values.ts'
 
 type Headers = Readonly<Record<string, string | number | readonly string[] | undefined>>
@@ -53,8 +54,9 @@ function header(headers: Headers | undefined, name: string): unknown {
   return undefined
 }
 
-/** By the kinds of `Variable` in crates/template. */
-const READERS: Record<string, Read> = {
+const absent: Read = () => undefined
+
+const READERS: Record<VariableKind, Read> = {
   Method: (entry) => entry.method,
   Url: (entry) => entry.url,
   PathInfo: (entry) => entry.url?.split('?', 1)[0],
@@ -71,7 +73,15 @@ const READERS: Record<string, Read> = {
   Status: (entry) => whole(entry.status),
   BodyBytes: (entry) => whole(entry.bodyBytes),
   User: (entry) => entry.user,
-  Error: () => undefined,
+  Error: absent,
+  UpstreamAddr: absent,
+  UpstreamStatus: absent,
+  UpstreamTime: absent,
+  // A log's syntax has no name for these.
+  Path: absent,
+  Query: absent,
+  ShortRequestId: absent,
+  Named: absent,
   RequestHeader: (entry, name) => header(entry.headers, name),
   ResponseHeader: (entry, name) => header(entry.responseHeaders, name),
   State: (entry, name) => own(entry.state, name),
@@ -94,7 +104,7 @@ export class EntryFormat {
     check('the format', format, is.string)
     this.#template = currentEngine().compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
     this.variables = this.#template.variables
-    this.#readers = this.variables.map(([kind, name]) => [READERS[kind]!, asKey(name)])
+    this.#readers = this.variables.map(([kind, name]) => [READERS[kind as VariableKind], asKey(name)])
   }
 
   format(entry: LogEntry): string {

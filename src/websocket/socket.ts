@@ -8,11 +8,10 @@ import { report } from '../errors.ts'
 import { check, is, type Rule } from '../options.ts'
 import { RequestView } from '../request/request.ts'
 import type { Params, RacklineRequest } from '../types.ts'
+import { CLOSE_CODES, PING_INTERVAL, SEND_RESULTS, SHORT_OF_MEMORY } from './generated.ts'
 import { type Message, overflowsHeap, sizeOf, STEP_BYTES } from './held.ts'
 import { Inbox, MAX_PENDING } from './inbox.ts'
 import { asMessage, asTopic, type Topics, type WebSocketData } from './topics.ts'
-
-const RESULTS = ['sent', 'queued', 'closed'] as const
 
 /** No method throws once the socket has closed. */
 export interface RacklineSocket<P = Params> {
@@ -23,7 +22,7 @@ export interface RacklineSocket<P = Params> {
   /** Bytes that wait for the peer. */
   readonly bufferedAmount: number
   /** After `queued`, `drain` follows. After `closed`, the message may not arrive, and `close` follows if it hasn't yet. */
-  send(data: WebSocketData): (typeof RESULTS)[number]
+  send(data: WebSocketData): 'sent' | 'queued' | 'closed'
   /** Sends what is queued, and then closes, by default with 1000. The reason is cut at 123 bytes. */
   close(code?: number, reason?: string): void
   subscribe(topic: string): void
@@ -54,12 +53,12 @@ export interface PendingLimit {
 
 type Handlers = WebSocketHandlers & PendingLimit & { pingInterval?: number | undefined }
 
-/** The default in Rust. */
-const PING_INTERVAL = 30_000
-
 const CLOSE_CODE: Rule = [
-  '1000 to 1003, 1007 to 1014, or 3000 to 4999',
-  (code) => typeof code === 'number' && /^(100[0-37-9]|101[0-4]|[34]\d{3})$/.test(String(code)),
+  CLOSE_CODES.map((range) => range.join(' to '))
+    .join(', ')
+    .replace(/, (?=[^,]*$)/, ', or '),
+  (code) =>
+    Number.isInteger(code) && CLOSE_CODES.some(([first, last]) => Number(code) >= first && Number(code) <= last),
 ]
 
 const open = new Map<number, Socket>()
@@ -98,7 +97,7 @@ export class Socket implements RacklineSocket {
   #receive(data: Message): void {
     if (this.#inbox || data.length >= STEP_BYTES) {
       const bytes = sizeOf(data)
-      if (overflowsHeap(bytes)) return this.close(1008, 'The server is short of memory')
+      if (overflowsHeap(bytes)) return this.close(...SHORT_OF_MEMORY)
       return (this.#inbox ?? this.#openInbox()).receive(data, bytes)
     }
     const handling = this.#call(this.#handlers.message, data)
@@ -153,8 +152,8 @@ export class Socket implements RacklineSocket {
     return native.socketQueued(this.#id)
   }
 
-  send(data: WebSocketData): (typeof RESULTS)[number] {
-    return this.#isClosed ? 'closed' : RESULTS[native.socketSend(this.#id, asMessage('send', data))]!
+  send(data: WebSocketData): 'sent' | 'queued' | 'closed' {
+    return this.#isClosed ? 'closed' : SEND_RESULTS[native.socketSend(this.#id, asMessage('send', data))]!
   }
 
   close(code = 1000, reason = ''): void {

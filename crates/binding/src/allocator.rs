@@ -33,17 +33,37 @@ struct Stack {
     room: Cell<usize>,
 }
 
+impl Stack {
+    /// `layout` is that of its class.
+    #[inline(always)]
+    fn pop(&self, layout: Layout) -> Option<*mut u8> {
+        let block = self.top.get();
+        if block.is_null() {
+            return None;
+        }
+        // SAFETY: `dealloc` has written the next address there.
+        self.top.set(unsafe { block.cast::<*mut u8>().read() });
+        self.room.update(|room| room + layout.size());
+        Some(block)
+    }
+}
+
 thread_local! {
     static STACKS: [Stack; CLASSES] = const { [const { Stack { top: Cell::new(null_mut()), room: Cell::new(0) } }; CLASSES] };
 }
 
 pub struct Allocator;
 
-/// The class of a layout, if it has one, and what mimalloc is asked for.
+/// The class of a layout, if it has one, and what mimalloc is asked for. The alignment of that doesn't depend on the size,
+/// so a block keeps it when it grows.
 #[inline(always)]
 fn classified(layout: Layout) -> (Option<usize>, Layout) {
-    if layout.size() > MAX_SIZE || layout.align() > ALIGN {
+    if layout.align() > ALIGN {
         return (None, layout);
+    }
+    if layout.size() > MAX_SIZE {
+        // Only a size that no allocator could serve can't be aligned.
+        return (None, layout.align_to(ALIGN).unwrap_or(layout));
     }
     let (class, size) = class_of(layout.size());
     // SAFETY: the size is small, and the alignment a power of two.
@@ -56,17 +76,13 @@ unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let (class, layout) = classified(layout);
-        let pop = |stack: &Stack| {
-            let block = Some(stack.top.get()).filter(|block| !block.is_null())?;
-            // SAFETY: `dealloc` has written the next address there.
-            stack.top.set(unsafe { block.cast::<*mut u8>().read() });
-            stack.room.update(|room| room + layout.size());
-            Some(block)
-        };
+        if let Some(class) = class
+            && let Some(block) = STACKS.with(|stacks| stacks[class].pop(layout))
+        {
+            return block;
+        }
         // SAFETY: the layout is not empty.
-        class
-            .and_then(|class| STACKS.with(|stacks| pop(&stacks[class])))
-            .unwrap_or_else(|| unsafe { MiMalloc.alloc(layout) })
+        unsafe { MiMalloc.alloc(layout) }
     }
 
     #[inline]
@@ -90,12 +106,11 @@ unsafe impl GlobalAlloc for Allocator {
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: the caller promises that the new layout is valid. mimalloc takes only the alignment from the one that
-        // it is given, and finds the block's size by itself.
-        unsafe {
-            let new = classified(Layout::from_size_align_unchecked(size, layout.align())).1;
-            MiMalloc.realloc(block, new, new.size())
-        }
+        // SAFETY: the caller promises that the new layout is valid.
+        let (_, new) = classified(unsafe { Layout::from_size_align_unchecked(size, layout.align()) });
+        let (_, old) = classified(layout);
+        // SAFETY: the block was made with `old`. `new` has the same alignment, and is not empty.
+        unsafe { MiMalloc.realloc(block, old, new.size()) }
     }
 }
 
@@ -106,19 +121,17 @@ pub fn keep_blocks() {
 
 /// Gives them back, before the thread ends.
 pub fn release_blocks() {
-    STACKS.with(|stacks| {
-        for stack in stacks {
-            let mut block = stack.top.replace(null_mut());
-            stack.room.set(0);
-            while !block.is_null() {
-                // SAFETY: as in `alloc`. mimalloc needs no layout to free a block.
-                unsafe {
-                    let next = block.cast::<*mut u8>().read();
-                    MiMalloc.dealloc(std::mem::replace(&mut block, next), Layout::new::<u8>());
-                }
+    for size in (ALIGN..=MAX_SIZE).step_by(ALIGN) {
+        let (class, layout) = classified(Layout::from_size_align(size, ALIGN).expect("it is small"));
+        STACKS.with(|stacks| {
+            let stack = &stacks[class.expect("it is small")];
+            while let Some(block) = stack.pop(layout) {
+                // SAFETY: it came from mimalloc, with the layout of its class.
+                unsafe { MiMalloc.dealloc(block, layout) };
             }
-        }
-    });
+            stack.room.set(0);
+        });
+    }
 }
 
 #[cfg(test)]

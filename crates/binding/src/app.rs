@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use napi_derive::napi;
 use rackline_core::options::parse_options;
-use rackline_core::{App, Layer, Memory, Middleware, ServerConfig, SetupError, field_lines};
+use rackline_core::{App, Dependencies, Layer, Memory, Middleware, ServerConfig, SetupError, field_lines};
 use rackline_server::{KeepsWire, ListenOptions, Listener};
 
 use crate::bridge::{self, JsLayer, LocalBody, WebSocketLayer};
@@ -86,10 +86,13 @@ impl NativeApp {
     #[napi(catch_unwind, ts_args_type = "dispatch: Dispatch, options: string, descriptor?: number")]
     pub fn listen(&self, dispatch: Callback, options: String, descriptor: Option<u32>) -> Result<NativeListener> {
         let options: ListenOptions = parse_options("listen", &options).map_err(thrown)?;
-        let listener = Listener::start(Rc::clone(&self.app), self.config(dispatch), &options, || {
-            descriptor.map_or_else(|| rackline_server::bind(&options), crate::socket::inherited)
-        })
-        .map_err(thrown)?;
+        let bind = || match descriptor {
+            #[allow(unsafe_code, reason = "a descriptor comes from JS as a number")]
+            // SAFETY: only a worker of the command passes one, once, and was started with it for this purpose.
+            Some(descriptor) => unsafe { crate::socket::inherited(descriptor) },
+            None => rackline_server::bind(&options),
+        };
+        let listener = Listener::start(Rc::clone(&self.app), self.config(dispatch), &options, bind).map_err(thrown)?;
         Ok(NativeListener { listener })
     }
 
@@ -110,7 +113,7 @@ impl NativeApp {
     }
 
     #[napi(catch_unwind, ts_args_type = "method: string, url: string, fields: string")]
-    pub fn explain(&self, method: String, url: String, fields: Latin1) -> Result<String> {
+    pub fn explain(&self, method: String, url: String, fields: Latin1<'_>) -> Result<String> {
         Ok(rackline_router::explain(&self.app, fields.with(|fields| head(&method, &url, fields))?))
     }
 
@@ -118,7 +121,7 @@ impl NativeApp {
     /// whose request it stands for, or 0.
     #[napi(
         catch_unwind,
-        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, isPrivate: boolean, memory: number"
+        ts_args_type = "dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, dependencies: string, memory: number"
     )]
     #[allow(clippy::too_many_arguments, reason = "an object costs more to read from JS than arguments do")]
     pub fn request(
@@ -126,10 +129,10 @@ impl NativeApp {
         dispatch: Callback,
         method: String,
         url: String,
-        fields: Latin1,
+        fields: Latin1<'_>,
         body: Payload,
         ip: String,
-        is_private: bool,
+        dependencies: String,
         memory: u32,
     ) -> Result<i64> {
         let body = match body {
@@ -143,7 +146,7 @@ impl NativeApp {
             fields.with(|fields| head(&method, &url, fields))?,
             body,
             &ip,
-            is_private,
+            Dependencies::from_text(&dependencies),
         )
         .cast_signed())
     }

@@ -8,6 +8,7 @@ use napi::bindgen_prelude::{FromNapiValue, ToNapiValue};
 use napi::{Env, check_status, sys};
 
 use crate::error::Result;
+use crate::value::Utf16;
 
 pub struct Bare(sys::napi_value);
 
@@ -19,9 +20,15 @@ pub struct Call<const N: usize> {
 
 impl<const N: usize> Call<N> {
     #[inline]
-    pub fn arg<T: FromNapiValue>(&self, index: usize) -> Option<T> {
-        // SAFETY: Node filled every slot with a handle, which is live during the call.
-        unsafe { T::from_napi_value(self.env.raw(), self.args[index]).ok() }
+    pub fn text(&self, index: usize) -> Option<Utf16<'_>> {
+        // SAFETY: Node filled every slot with a handle, which is live during the call. The text borrows that call.
+        unsafe { Utf16::from_napi_value(self.env.raw(), self.args[index]).ok() }
+    }
+
+    #[inline]
+    pub fn number(&self, index: usize) -> Option<f64> {
+        // SAFETY: as above.
+        unsafe { f64::from_napi_value(self.env.raw(), self.args[index]).ok() }
     }
 }
 

@@ -29,7 +29,9 @@ impl NativeListener {
     /// connection's end. It gives nothing for a peer that has left already, or for lack of descriptors.
     #[napi(catch_unwind)]
     pub fn adopt(&self, descriptor: u32, id: u32) -> Option<NativeConnection> {
-        let socket = crate::socket::duplicate(descriptor).ok()?;
+        #[allow(unsafe_code, reason = "a descriptor comes from JS as a number")]
+        // SAFETY: JS holds the socket, and can't close it during this call.
+        let socket = unsafe { crate::socket::duplicate(descriptor) }.ok()?;
         let handle = self.listener.adopt(socket, bridge::adoption(self.listener.config(), id)).ok()?;
         Some(NativeConnection { handle, output: 0 })
     }

@@ -8,7 +8,6 @@ use rackline_pattern::Path;
 
 use crate::error::{Result, thrown};
 use crate::function::{Bare, Call};
-use crate::value::Utf16;
 
 #[napi(object, object_from_js = false)]
 pub struct CompiledMatcher {
@@ -31,7 +30,7 @@ pub fn compile_matcher(
     let names = finder.names();
     let find = Bare::new(&env, move |call: Call<1>| {
         // SAFETY: no JS runs while the array is borrowed, and JS never gives its buffer away.
-        Some(call.arg::<Utf16>(0)?.with(|path| finder.find(path, unsafe { found.as_mut() })))
+        Some(call.text(0)?.with(|path| finder.find(path, unsafe { found.as_mut() })))
     })?;
     Ok(CompiledMatcher { find, names })
 }

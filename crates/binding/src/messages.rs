@@ -2,8 +2,8 @@
 
 use http::StatusCode;
 use napi_derive::napi;
-use rackline_core::facts::{ErrorMessage, Private};
-use rackline_core::{Body, EndsAtOnce, Response, field_lines};
+use rackline_core::facts::ErrorMessage;
+use rackline_core::{Body, Dependencies, EndsAtOnce, Response, field_lines};
 use rackline_runtime as runtime;
 
 use crate::app::NativeLayer;
@@ -11,17 +11,18 @@ use crate::bridge::{self, Message, post};
 use crate::value::{Latin1, Payload};
 
 /// Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0.
-#[napi(catch_unwind, ts_args_type = "call: number, status: number, fields: string, body: Payload")]
-pub fn reply(call: i64, status: u32, fields: Latin1, body: Payload) -> i64 {
+#[napi(catch_unwind, ts_args_type = "call: number, status: number, fields: string, body: Payload, flags: number")]
+pub fn reply(call: i64, status: u16, fields: Latin1<'_>, body: Payload, flags: u32) -> i64 {
     let (body, tracked) = match body {
         Payload::Nothing => (Body::default(), 0),
         Payload::Text(text) => (Body::Text(text), 0),
         Payload::Bytes(bytes) => (Body::Bytes(bytes), 0),
         Payload::Mailbox(id) => bridge::streamed_reply(call.cast_unsigned(), id).unwrap_or_default(),
     };
-    let response = match fields.with(|fields| field_lines::read_response((status % bridge::THROWN) as u16, fields)) {
+    let response = match fields.with(|fields| field_lines::read_response(status, fields)) {
         Some(mut response) => {
-            (response.body, response.thrown) = (body, status >= bridge::THROWN);
+            response.body = body;
+            response.thrown = flags & bridge::THROWN != 0;
             response
         }
         None => {
@@ -35,7 +36,7 @@ pub fn reply(call: i64, status: u32, fields: Latin1, body: Payload) -> i64 {
 
 /// Runs what is written after the id `after`, with these changes to the request's headers.
 #[napi(catch_unwind, ts_args_type = "call: number, after: number, changes: string")]
-pub fn next(call: i64, after: u32, changes: Latin1) -> napi::Result<()> {
+pub fn next(call: i64, after: u32, changes: Latin1<'_>) -> napi::Result<()> {
     let changes =
         changes.with(field_lines::read_changes).ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
     post(call.cast_unsigned(), Message::Next(after, changes));
@@ -62,10 +63,27 @@ pub fn open_tunnel(call: i64) -> i64 {
     bridge::open_tunnel(call.cast_unsigned()).cast_signed()
 }
 
-/// Notes that the reply to a call or a tracked request depends on who is asking.
+/// Adds to what the reply to a call or a tracked request depends on.
+#[napi(catch_unwind, ts_args_type = "id: number, dependencies: string")]
+pub fn depend_on(id: i64, dependencies: Latin1<'_>) {
+    if let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) {
+        let dependencies = dependencies.with(|text| Dependencies::from_text(&String::from_utf8_lossy(text)));
+        // They come from further in than any layer.
+        dependencies.record(&exchange, u32::MAX);
+    }
+}
+
+/// What a request depends on that stands for this one, in another app or on another thread.
 #[napi(catch_unwind)]
-pub fn mark_private(id: i64) {
-    bridge::exchange_of(id.cast_unsigned()).inspect(|exchange| Private::mark(exchange));
+pub fn inherited_dependencies(id: i64) -> String {
+    let exchange = bridge::exchange_of(id.cast_unsigned());
+    exchange.map(|exchange| Dependencies::inherited(&exchange).to_text()).unwrap_or_default()
+}
+
+/// Has a built-in layer complete the reply that the call is about to give.
+#[napi(catch_unwind)]
+pub fn complete_with(call: i64, layer: &NativeLayer) {
+    post(call.cast_unsigned(), Message::CompleteWith(layer.layer.clone()));
 }
 
 /// Has a call's event stream end as soon as the server starts to close.

@@ -36,9 +36,12 @@ impl NativeSocket {
 }
 
 /// Takes over a descriptor that this process was started with.
-pub fn inherited(descriptor: u32) -> std::result::Result<Bound, SetupError> {
+///
+/// # Safety
+/// The descriptor is an open socket, and nothing else owns it.
+pub unsafe fn inherited(descriptor: u32) -> std::result::Result<Bound, SetupError> {
     #[cfg(unix)]
-    // SAFETY: only a worker of the command calls this, once, for the descriptor that it was given for this purpose.
+    // SAFETY: as the caller promises.
     return Ok(Bound::inherited(unsafe {
         <std::os::fd::OwnedFd as std::os::fd::FromRawFd>::from_raw_fd(descriptor as i32)
     }));
@@ -47,9 +50,12 @@ pub fn inherited(descriptor: u32) -> std::result::Result<Bound, SetupError> {
 }
 
 /// A second descriptor for a socket that Node holds.
-pub fn duplicate(descriptor: u32) -> std::io::Result<std::net::TcpStream> {
+///
+/// # Safety
+/// The descriptor stays open during this call.
+pub unsafe fn duplicate(descriptor: u32) -> std::io::Result<std::net::TcpStream> {
     #[cfg(unix)]
-    // SAFETY: the caller's socket stays open during this call.
+    // SAFETY: as the caller promises.
     return unsafe { std::os::fd::BorrowedFd::borrow_raw(descriptor as i32) }.try_clone_to_owned().map(Into::into);
     #[cfg(not(unix))]
     Err(std::io::Error::other(format!("this platform can't share the socket {descriptor}")))

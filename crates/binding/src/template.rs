@@ -7,7 +7,7 @@ use rackline_template::{Escape, Host};
 
 use crate::error::{Result, thrown};
 use crate::function::{Bare, Call};
-use crate::value::{Made, Payload, Utf16};
+use crate::value::{Made, Payload};
 
 #[napi(object, object_from_js = false)]
 pub struct CompiledTemplate {
@@ -30,8 +30,8 @@ fn compiled(env: &Env, mut renderer: Renderer, is_log: bool) -> Result<CompiledT
     let variables = renderer.variables();
     let join = renderer.join().map(|join| Join { texts: join.texts, variables: join.variables });
     let render = Bare::new(env, move |call: Call<3>| {
-        let (time_ms, duration_ms) = if is_log { (call.arg(1)?, call.arg(2)?) } else { (0.0, 0.0) };
-        Some(call.arg::<Utf16>(0)?.with(|values| Made::text(&call.env, renderer.render(values, time_ms, duration_ms))))
+        let (time_ms, duration_ms) = if is_log { (call.number(1)?, call.number(2)?) } else { (0.0, 0.0) };
+        Some(call.text(0)?.with(|values| Made::text(&call.env, renderer.render(values, time_ms, duration_ms))))
     })?;
     Ok(CompiledTemplate { variables, render, join })
 }

@@ -3,7 +3,6 @@
 use std::fmt::Write;
 
 use rackline_core::typescript::Declarations;
-use rackline_middleware::SendfileSpec;
 use rackline_server::ListenOptions;
 use rackline_store::RedisOptions;
 
@@ -76,15 +75,17 @@ fn protocol() -> Declarations {
         ("IS_CHANGED", head::IS_CHANGED.into(), "A flag of a head: a layer has changed its URL or its headers."),
         ("IS_FORWARDED", head::IS_FORWARDED.into(), "A flag of a head: its peer is a trusted proxy."),
         ("HAS_USER", head::HAS_USER.into(), "A flag of a head: a guard has a value for `req.state.user`."),
-        ("IS_PRIVATE", head::IS_PRIVATE.into(), "A flag of a head: the reply depends on who is asking."),
-        ("REFUSED", bridge::REFUSED as usize, "Added to the status of a refusal by a built-in layer."),
-        ("THROWN", bridge::THROWN as usize, "Added to the status of a reply that stands in for a thrown error."),
+        ("REFUSED", bridge::REFUSED as usize, "A flag of a reply: it is a refusal by a built-in layer."),
+        ("THROWN", bridge::THROWN as usize, "A flag of a reply: it stands in for a thrown error."),
         ("CLIENT_LEFT", rackline_core::CLIENT_LEFT.into(), "The status of a request whose client left first."),
         ("BODY_END", bridge::BODY_END as usize, "In place of a chunk, after the last one."),
     ];
     for (name, value, comment) in constants {
         out.push(format!("/** {comment} */\nexport const {name} = {value}"));
     }
+    let comment = "As a reply's dependencies: it depends on who is asking.";
+    out.push(format!("/** {comment} */\nexport const ON_CLIENT = {:?}", rackline_core::ON_CLIENT));
+    rackline_middleware::declare_questions(&mut out);
     out
 }
 
@@ -94,7 +95,7 @@ fn generate() {
     let mut app = Declarations::new(&[(&["Pattern"], "../types.ts")]);
     rackline_router::declare_types(&mut app);
     app.add::<ListenOptions>();
-    app.add::<SendfileSpec>();
+    rackline_middleware::declare_settings(&mut app);
     app.add::<rackline_websocket::Options>();
 
     let mut middleware = Declarations::new(&[
@@ -111,6 +112,12 @@ fn generate() {
     let comment = "In a template's values, the length follows in two halves.";
     standalone.push(format!("/** {comment} */\nexport const LONG_VALUE = {}", rackline_engines::LONG));
 
+    let kinds: Vec<_> = rackline_template::Variable::KINDS.iter().map(|kind| format!("{kind:?}")).collect();
+    standalone.push(format!("/** What a template can ask for. */\nexport type VariableKind = {}", kinds.join(" | ")));
+
+    let mut websocket = Declarations::new(&[]);
+    rackline_websocket::declare_constants(&mut websocket);
+
     let folder = std::path::PathBuf::from(std::env::var_os("GENERATED_DIR").expect("a folder to write to"));
     let files = [
         ("bridge", protocol()),
@@ -118,6 +125,7 @@ fn generate() {
         ("middleware", middleware),
         ("standalone", standalone),
         ("store", store),
+        ("websocket", websocket),
     ];
     for (name, types) in files {
         std::fs::write(folder.join(name), types.into_text()).unwrap();

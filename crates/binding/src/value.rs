@@ -58,27 +58,27 @@ encoding!(AsLatin1, u8, napi_get_value_string_latin1);
 encoding!(AsUtf8, u8, napi_get_value_string_utf8);
 encoding!(AsUtf16, u16, napi_get_value_string_utf16);
 
-/// A live JS string, which is not read yet. It must not outlive the call that passed it.
-pub struct Text<E> {
+/// A JS string that is not read yet. It lives as long as the call that passed it.
+pub struct Text<'call, E> {
     env: sys::napi_env,
     value: sys::napi_value,
-    encoding: PhantomData<E>,
+    encoding: PhantomData<&'call E>,
 }
 
 /// One byte a character, for text that is known to fit.
-pub type Latin1 = Text<AsLatin1>;
-pub type Utf8 = Text<AsUtf8>;
+pub type Latin1<'call> = Text<'call, AsLatin1>;
+pub type Utf8<'call> = Text<'call, AsUtf8>;
 /// As cheap to read as Latin-1, and loses nothing.
-pub type Utf16 = Text<AsUtf16>;
+pub type Utf16<'call> = Text<'call, AsUtf16>;
 
-impl<E: Encoding> FromNapiValue for Text<E> {
+impl<E: Encoding> FromNapiValue for Text<'_, E> {
     #[inline]
     unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
         Ok(Self { env, value, encoding: PhantomData })
     }
 }
 
-impl<E: Encoding> Text<E> {
+impl<E: Encoding> Text<'_, E> {
     /// Lends the text to `read`. What is not a string reads as empty.
     #[inline]
     pub fn with<T>(&self, read: impl FnOnce(&[E::Unit]) -> T) -> T {
@@ -156,6 +156,27 @@ impl FromNapiValue for Payload {
                 }
                 _ => Self::Nothing,
             })
+        }
+    }
+}
+
+/// A message as JS passes it. Text is not read yet.
+pub enum Data<'call> {
+    Text(Utf8<'call>),
+    Other(Payload),
+}
+
+impl FromNapiValue for Data<'_> {
+    #[inline]
+    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
+        let mut kind = 0;
+        // SAFETY: napi passes a live handle.
+        unsafe {
+            sys::napi_typeof(env, value, &mut kind);
+            match kind {
+                sys::ValueType::napi_string => Utf8::from_napi_value(env, value).map(Self::Text),
+                _ => Payload::from_napi_value(env, value).map(Self::Other),
+            }
         }
     }
 }

@@ -3,39 +3,16 @@
 use std::future::poll_fn;
 use std::rc::Rc;
 
-use napi::bindgen_prelude::FromNapiValue;
-use napi::sys;
 use napi_derive::napi;
 use rackline_runtime as runtime;
 use rackline_store::PubSub;
-use rackline_websocket::{Kind, Message, Relay, Sent, Topics};
+use rackline_websocket::{Kind, Message, Relay, SendResult, Topics};
 
 use crate::bridge::with_socket;
 use crate::store::NativeStore;
-use crate::value::{Payload, Utf8};
+use crate::value::{Data, Payload};
 
-/// A message as JS passes it. Text is not read yet.
-pub enum Data {
-    Text(Utf8),
-    Other(Payload),
-}
-
-impl FromNapiValue for Data {
-    #[inline]
-    unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
-        let mut kind = 0;
-        // SAFETY: napi passes a live handle.
-        unsafe {
-            sys::napi_typeof(env, value, &mut kind);
-            match kind {
-                sys::ValueType::napi_string => Utf8::from_napi_value(env, value).map(Self::Text),
-                _ => Payload::from_napi_value(env, value).map(Self::Other),
-            }
-        }
-    }
-}
-
-impl Data {
+impl Data<'_> {
     #[inline]
     fn with<T>(&self, read: impl FnOnce(&Message<'_>) -> T) -> T {
         match self {
@@ -46,11 +23,11 @@ impl Data {
     }
 }
 
-/// Gives 0 for sent, 1 for queued, and 2 for closed.
+/// Gives an index into `SEND_RESULTS`.
 #[napi(catch_unwind, ts_args_type = "socket: number, data: string | Uint8Array")]
-pub fn socket_send(socket: i64, data: Data) -> u32 {
-    with_socket(socket.cast_unsigned(), |open| data.with(|message| open.socket.send(message))).unwrap_or(Sent::Closed)
-        as u32
+pub fn socket_send(socket: i64, data: Data<'_>) -> u32 {
+    with_socket(socket.cast_unsigned(), |open| data.with(|message| open.socket.send(message)))
+        .unwrap_or(SendResult::Closed) as u32
 }
 
 #[napi(catch_unwind)]
@@ -122,7 +99,7 @@ impl NativeTopics {
 
     /// The socket `sender` is skipped.
     #[napi(catch_unwind, ts_args_type = "topic: string, data: string | Uint8Array, sender: number")]
-    pub fn publish(&self, topic: String, data: Data, sender: i64) {
+    pub fn publish(&self, topic: String, data: Data<'_>, sender: i64) {
         let sender = with_socket(sender.cast_unsigned(), |open| Rc::clone(&open.socket));
         data.with(|message| self.topics.publish(&topic, message, sender.as_ref()));
     }

@@ -10,7 +10,7 @@ use crate::value::Latin1;
 
 /// `names` has one on each line.
 #[napi(catch_unwind, ts_args_type = "id: number, names: string")]
-pub fn set_header_case(id: i64, names: Latin1) {
+pub fn set_header_case(id: i64, names: Latin1<'_>) {
     if let Some(exchange) = bridge::exchange_of(id.cast_unsigned())
         && let Some(wire) = Wire::of(&exchange)
     {
@@ -20,7 +20,7 @@ pub fn set_header_case(id: i64, names: Latin1) {
 
 /// Call it before the reply's streamed body ends.
 #[napi(catch_unwind, ts_args_type = "id: number, fields: string")]
-pub fn set_trailers(id: i64, fields: Latin1) {
+pub fn set_trailers(id: i64, fields: Latin1<'_>) {
     let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) else { return };
     let mut trailers = Box::<HeaderMap>::default();
     let is_valid = fields.with(|fields| field_lines::read_fields(fields, &mut trailers)).is_some();

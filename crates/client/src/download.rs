@@ -12,9 +12,9 @@ use bytes::Bytes;
 use futures_util::Stream;
 use rackline_core::{Body, BodyError};
 use rackline_runtime as runtime;
-use rackline_runtime::PeerTimer;
 
 use crate::framing::{Framing, Step, take};
+use crate::sender::{Awaited, StallTimer};
 use crate::transfer::Transfer;
 
 const BODY_ROOM: usize = 64 * 1024;
@@ -34,12 +34,13 @@ impl Transfer {
     /// `guard` is dropped at the body's end.
     pub fn into_body(mut self, guard: impl Unpin + 'static) -> Body {
         let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
-        let is_sending = !self.has_finished_sending();
+        let is_sending = !self.sender.has_ended();
         let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
         let whole = length.filter(|&length| length <= input.len() as u64).map(|length| take(input, length as usize));
-        if let (Some(bytes), false) = (&whole, is_sending && self.is_accepted) {
+        let must_send_more = is_sending && self.is_accepted;
+        if !must_send_more && let Some(bytes) = whole {
             self.release();
-            return Body::Bytes(bytes.clone());
+            return Body::Bytes(bytes);
         }
         let duplex = Rc::new(RefCell::new(Duplex {
             transfer: self,
@@ -48,52 +49,57 @@ impl Transfer {
             writer: None,
         }));
         if is_sending {
-            let (duplex, mut timer) = (Rc::clone(&duplex), None);
+            let duplex = Rc::clone(&duplex);
+            let mut timer = StallTimer::default();
             runtime::spawn(poll_fn(move |cx| duplex.borrow_mut().poll_send(cx, &mut timer)));
         }
-        whole.map_or_else(|| Body::stream(Download(duplex, Some(guard)), length), Body::Bytes)
+        match whole {
+            Some(bytes) => Body::Bytes(bytes),
+            None => Body::stream(Download { duplex, guard: Some(guard) }, length),
+        }
+    }
+}
+
+fn wake(side: &mut Option<Waker>) {
+    if let Some(waker) = side.take() {
+        waker.wake();
     }
 }
 
 impl Duplex {
     fn abort(&mut self) {
         self.transfer.connection = None;
-        [self.reader.take(), self.writer.take()].into_iter().flatten().for_each(Waker::wake);
+        wake(&mut self.reader);
+        wake(&mut self.writer);
     }
 
-    fn poll_send(&mut self, cx: &mut Context<'_>, timer: &mut Option<PeerTimer>) -> Poll<()> {
+    fn poll_send(&mut self, cx: &mut Context<'_>, timer: &mut StallTimer) -> Poll<()> {
         if self.transfer.connection.is_none() {
             return Poll::Ready(());
         }
         self.writer = Some(cx.waker().clone());
-        let Ok(awaits_client) = self.transfer.send(cx) else {
+        let Ok(awaited) = self.transfer.send(cx) else {
             self.abort();
             return Poll::Ready(());
         };
-        if self.transfer.has_finished_sending() {
+        if self.transfer.sender.has_ended() {
             return Poll::Ready(());
         }
-        let is_stalled = self.has_reply_ended && !awaits_client;
-        if std::mem::take(&mut self.transfer.has_progressed) || !is_stalled {
-            *timer = None;
-        }
-        if is_stalled {
-            Pin::new(timer.get_or_insert_with(|| PeerTimer::new(STALL_LIMIT))).poll(cx)
-        } else {
-            Poll::Pending
-        }
+        // Until the reply has ended, it is for its reader to give up.
+        let awaited = if self.has_reply_ended { awaited } else { Awaited::Client };
+        timer.poll(&self.transfer.sender, awaited, STALL_LIMIT, cx)
     }
 
     fn end_reply(&mut self) {
         self.has_reply_ended = true;
-        if !self.transfer.is_accepted || self.transfer.has_finished_sending() {
+        if !self.transfer.is_accepted || self.transfer.sender.has_ended() {
             self.transfer.release();
         }
-        self.writer.take().into_iter().for_each(Waker::wake);
+        wake(&mut self.writer);
     }
 
     fn poll_chunk(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Bytes>, BodyError>> {
-        if !self.transfer.has_finished_sending() {
+        if !self.transfer.sender.has_ended() {
             self.reader = Some(cx.waker().clone());
         }
         while !self.has_reply_ended {
@@ -120,22 +126,27 @@ impl Duplex {
     }
 }
 
-struct Download<G>(Rc<RefCell<Duplex>>, Option<G>);
+struct Download<G> {
+    duplex: Rc<RefCell<Duplex>>,
+    guard: Option<G>,
+}
 
 impl<G: Unpin> Stream for Download<G> {
     type Item = Result<Bytes, BodyError>;
 
     fn poll_next(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
-        let Self(duplex, guard) = self.get_mut();
+        let Self { duplex, guard } = self.get_mut();
         let chunk = ready!(duplex.borrow_mut().poll_chunk(cx));
-        guard.take_if(|_| duplex.borrow().has_reply_ended);
+        if duplex.borrow().has_reply_ended {
+            *guard = None;
+        }
         Poll::Ready(chunk.transpose())
     }
 }
 
 impl<G> Drop for Download<G> {
     fn drop(&mut self) {
-        let mut duplex = self.0.borrow_mut();
+        let mut duplex = self.duplex.borrow_mut();
         if !duplex.has_reply_ended {
             duplex.abort();
         }

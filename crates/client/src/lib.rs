@@ -11,6 +11,7 @@ mod framing;
 pub mod fuzzing;
 mod origin;
 mod pool;
+mod sender;
 mod tls;
 mod transfer;
 
@@ -18,4 +19,5 @@ pub use connection::Connection;
 pub use failure::Failure;
 pub use origin::Origin;
 pub use pool::Pool;
-pub use transfer::{Transfer, Upload};
+pub use sender::Upload;
+pub use transfer::Transfer;

@@ -18,23 +18,10 @@ pub struct UserJson(pub RefCell<Rc<str>>);
 /// The message of the first error that was thrown.
 pub struct ErrorMessage(pub Box<str>);
 
-/// The reply depends on who is asking: a guard has let the request in by its credentials, or its session has been used.
-pub struct Private;
-
 impl AdoptedId {
     #[inline]
     pub fn of(exchange: &Exchange) -> Option<&str> {
         exchange.extensions.get().map(|Self(id)| &**id)
-    }
-}
-
-impl Private {
-    pub fn mark(exchange: &Exchange) {
-        exchange.extensions.get_or_insert_with(|| Self);
-    }
-
-    pub fn is_marked(exchange: &Exchange) -> bool {
-        exchange.extensions.get::<Self>().is_some()
     }
 }
 

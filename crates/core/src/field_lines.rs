@@ -83,28 +83,44 @@ pub fn read_head(owner: &str, status: u16, text: &str) -> Result<Response, Setup
     head.map(|head| *head).ok_or_else(fault)
 }
 
-/// Changes to a request's headers: a name alone removes the field, and a name with a value adds a line.
-pub fn read_changes(text: &[u8]) -> Option<Vec<(HeaderName, Option<HeaderValue>)>> {
+/// What a layer does to one of a request's headers.
+pub enum Change {
+    /// With its twins.
+    Remove(HeaderName),
+    /// Adds a line. With no value, it is still the layer that has decided on the header.
+    Add(HeaderName, Option<HeaderValue>),
+}
+
+/// A name alone removes the field, and a name with a value adds a line.
+pub fn read_changes(text: &[u8]) -> Option<Vec<Change>> {
     let read = |(name, value): (&[u8], Option<&[u8]>)| {
-        Some((HeaderName::from_bytes(name).ok()?, value.map(HeaderValue::from_bytes).transpose().ok()?))
+        let name = HeaderName::from_bytes(name).ok()?;
+        match value {
+            Some(value) => Some(Change::Add(name, Some(HeaderValue::from_bytes(value).ok()?))),
+            None => Some(Change::Remove(name)),
+        }
     };
     lines(text).map(read).collect()
 }
 
 /// A request's headers after these changes. Twins go first, so that a layer can set both spellings of a name.
-pub fn merged(headers: &HeaderMap, changes: &[(HeaderName, Option<HeaderValue>)]) -> HeaderMap {
+pub(crate) fn merged(headers: &HeaderMap, changes: &[Change]) -> HeaderMap {
     let mut headers = headers.clone();
-    for (name, _) in changes.iter().filter(|(_, value)| value.is_none()) {
-        fields::remove_with_twins(&mut headers, name);
+    for change in changes {
+        if let Change::Remove(name) = change {
+            fields::remove_with_twins(&mut headers, name);
+        }
     }
-    for (name, value) in changes {
-        match value {
-            Some(value) => {
+    for change in changes {
+        match change {
+            Change::Add(name, value) => {
                 fields::keep_end_to_end(&mut headers, name);
-                headers.append(name, value.clone());
+                if let Some(value) = value {
+                    headers.append(name, value.clone());
+                }
             }
             // Of two changes to one name, the later wins.
-            None => drop(headers.remove(name)),
+            Change::Remove(name) => drop(headers.remove(name)),
         }
     }
     headers

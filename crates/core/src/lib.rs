@@ -1,7 +1,7 @@
 //! The contract that every other crate builds on: requests, responses, bodies and the [`Middleware`] trait.
 //!
 //! It has no feature of its own. A middleware keeps its state for a request in [`Exchange::extensions`], and says through
-//! its [`Role`] whether it is a guard or a cache. It knows nothing of sockets, of how routes are matched, or of JS.
+//! its [`Role`] what it means for the order of layers. It knows nothing of sockets, of how routes are matched, or of JS.
 
 mod body;
 mod chain;
@@ -11,6 +11,7 @@ pub mod coding;
 pub mod conditional;
 mod config;
 mod connection;
+mod dependencies;
 mod exchange;
 mod extensions;
 pub mod facts;
@@ -40,6 +41,7 @@ pub use chain::{CaptureSpan, Chain, Frame, Link};
 pub use closing::Closing;
 pub use config::{Limits, ServerConfig, Timeouts};
 pub use connection::{Activity, Busy, ConnectionInfo};
+pub use dependencies::{Dependencies, ON_CLIENT, RoutingInputs};
 pub use exchange::{Exchange, Interim, Outcome, SentTarget};
 pub use extensions::Extensions;
 pub use forwarded::{Forwarded, Networks, Peer};

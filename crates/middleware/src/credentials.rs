@@ -4,11 +4,12 @@ use std::rc::Rc;
 
 use http::header::{AUTHORIZATION, CONNECTION, WWW_AUTHENTICATE};
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use rackline_core::field_lines::Change;
 use rackline_core::options::{PatternSpec, header_value};
-use rackline_core::{Refusal, Request, Response, SetupError, field_lines, fields};
+use rackline_core::{Refusal, Request, Response, SetupError, fields};
 
 use rackline_core::Prefixes;
-use rackline_core::facts::{Private, User, UserJson};
+use rackline_core::facts::{User, UserJson};
 
 /// What follows this scheme in `Authorization`.
 pub(crate) fn credentials<'a>(request: &'a Request, scheme: &str) -> Option<&'a str> {
@@ -19,22 +20,24 @@ pub(crate) fn credentials<'a>(request: &'a Request, scheme: &str) -> Option<&'a 
 /// Has logs show the name, and JS see the value as `req.state.user`.
 pub(crate) fn set_user(request: &Request, name: Option<&Rc<str>>, json: &Rc<str>) {
     let extensions = &request.exchange().extensions;
-    name.inspect(|name| _ = extensions.get_or_insert_with(|| User(Rc::clone(name))));
+    if let Some(name) = name {
+        extensions.get_or_insert_with(|| User(Rc::clone(name)));
+    }
     extensions.get_or_insert_with(|| UserJson(Rc::clone(json).into())).0.replace(Rc::clone(json));
 }
 
-/// The headers in which this field is `parts` joined and no other spelling of it is left, unless they are so already.
+/// The changes after which this field is `parts` joined and no other spelling of it is left, unless that is so already.
 /// Else a client could vary what a guard ignores, to get a rate limit's key of its own, or to show an upstream another.
-pub(crate) fn with_only(headers: &HeaderMap, name: &HeaderName, parts: [&str; 2]) -> Option<HeaderMap> {
+pub(crate) fn with_only(headers: &HeaderMap, name: &HeaderName, parts: [&str; 2]) -> Vec<Change> {
     let [prefix, credentials] = parts.map(str::as_bytes);
     let is_exact = headers.get(name).is_some_and(|sent| sent.as_bytes().strip_prefix(prefix) == Some(credentials));
     let has_twin = headers.keys().any(|other| fields::are_twins(name.as_str(), other.as_str()));
     let is_hop = fields::list(headers, CONNECTION).any(|word| word.eq_ignore_ascii_case(name.as_str()));
     if is_exact && !has_twin && !is_hop {
-        return None;
+        return Vec::new();
     }
     let checked = HeaderValue::from_bytes(&[prefix, credentials].concat()).ok();
-    Some(field_lines::merged(headers, &[(name.clone(), None), (name.clone(), checked)]))
+    vec![Change::Remove(name.clone()), Change::Add(name.clone(), checked)]
 }
 
 /// Refuses a request that has its credentials on several lines. Removing the others would come too late for the layers
@@ -47,8 +50,8 @@ pub(crate) fn require_one_line(request: &Request, name: &HeaderName) -> Result<(
 }
 
 pub(crate) enum Verdict {
-    /// With the headers for the layers further in, if the request has more credentials than those that were checked.
-    Accepted(Option<HeaderMap>),
+    /// With changes to the headers, if the request has more credentials than those that were checked.
+    Accepted(Vec<Change>),
     Missing,
     Wrong,
 }
@@ -89,13 +92,12 @@ impl Gate {
             return Response::new(StatusCode::NO_CONTENT);
         }
         let challenge = match check.await {
-            Ok(Verdict::Accepted(headers)) => {
-                Private::mark(request.exchange());
-                let further = match headers {
-                    Some(headers) => request.changed(request.links()[0].id, headers, None).run(),
-                    None => request.next(),
-                };
-                return further.await;
+            Ok(Verdict::Accepted(changes)) => {
+                request.depend_on_client();
+                if changes.is_empty() {
+                    return request.next().await;
+                }
+                return request.with_headers(request.id(), &changes).run().await;
             }
             Ok(Verdict::Missing) => &self.challenges[0],
             Ok(Verdict::Wrong) => &self.challenges[1],

@@ -11,8 +11,8 @@ mod hook;
 mod layers;
 mod log_sink;
 mod origins;
-mod sendfile;
+mod questions;
 mod template;
 
-pub use layers::{build, declare_types};
-pub use sendfile::{Sendfile, SendfileSpec};
+pub use layers::{build, declare_settings, declare_types};
+pub use questions::declare_questions;

@@ -7,6 +7,7 @@ use rackline_core::{Request, SetupError};
 use rackline_log::{Backlog, Writer};
 
 use crate::hook::Hook;
+use crate::questions::{LogLine, notify};
 use crate::template::{Context, RequestTemplate};
 
 pub(crate) struct Sink {
@@ -40,9 +41,10 @@ impl Sink {
 
     pub(crate) fn write(&self, level: &str, line: &RequestTemplate, context: Context<'_>) {
         let Some(writer) = &self.writer else {
-            let question = line.with(context, |line| [level.as_bytes(), b" ", line].concat());
+            let line = line.with(context, |line| String::from_utf8_lossy(line).into_owned());
+            let question = LogLine { level: level.into(), line };
             let request = context.request.clone();
-            return self.backlog.run(async move { drop(request.hooks().notify(&request, &question).await) });
+            return self.backlog.run(async move { notify(&request, &question).await });
         };
         writer.append(|out| line.write(context, out));
     }

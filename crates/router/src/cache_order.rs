@@ -56,7 +56,7 @@ fn stack(slots: &[Slot], entries: &[Entry], is_cached: bool) -> Result<bool, Set
                     );
                     return Err(SetupError::new("RACKLINE_GUARD_CACHED", message));
                 }
-                role => role == Role::Cache,
+                role => role == Role::Replay,
             },
         };
     }

@@ -23,9 +23,7 @@ impl Middleware for Probe {
         let label = &*request.slot().label;
         let mut response = match label {
             _ if request.links().len() == 1 => Response::new(StatusCode::OK),
-            _ if label.starts_with('/') => {
-                request.changed(request.links()[0].id, request.headers().clone(), label.parse().ok()).start().await
-            }
+            _ if label.starts_with('/') => request.with_target(label.parse().unwrap()).start().await,
             _ => request.next().await,
         };
         let id = request.capture("id").map_or(String::new(), |id| format!("={id}"));

@@ -51,7 +51,7 @@ struct TenantCache(RefCell<HashMap<String, Bytes>>);
 
 impl Middleware for TenantCache {
     type Options = ();
-    const ROLE: Role = Role::Cache;
+    const ROLE: Role = Role::Replay;
 
     fn new((): ()) -> Result<Self, SetupError> {
         Ok(Self::default())
@@ -66,7 +66,7 @@ impl Middleware for TenantCache {
         response
     }
 
-    fn invalidate(&self, request: &Request, _: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    fn did_write(&self, request: &Request, _: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
         self.0.borrow_mut().remove(tenant(request));
         None
     }

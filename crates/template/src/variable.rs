@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantNames)]
 pub enum Variable {
     Method,
     /// The request target as it was sent.
@@ -55,9 +55,11 @@ pub trait Source {
 }
 
 impl Variable {
+    pub const KINDS: &[&str] = <Self as strum::VariantNames>::VARIANTS;
+
     /// Its kind, such as `Method` or `RequestHeader`, and its name if it has one.
     pub fn key(&self) -> [String; 2] {
-        let written = format!("{self:?}");
+        let kind: &str = self.into();
         let name = match self {
             Self::RequestHeader(name)
             | Self::ResponseHeader(name)
@@ -66,6 +68,6 @@ impl Variable {
             | Self::Token(name) => name,
             _ => "",
         };
-        [written.split('(').next().unwrap_or_default().into(), name.into()]
+        [kind.into(), name.into()]
     }
 }

@@ -27,6 +27,13 @@ pub(crate) mod code {
     pub(crate) const BAD_DATA: u16 = 1007;
     pub(crate) const POLICY: u16 = 1008;
     pub(crate) const TOO_BIG: u16 = 1009;
+
+    /// Those that a close frame may have.
+    pub(crate) const SENDABLE: [std::ops::RangeInclusive<u16>; 3] = [1000..=1003, 1007..=1014, 3000..=4999];
+
+    pub(crate) fn is_sendable(code: u16) -> bool {
+        SENDABLE.iter().any(|range| range.contains(&code))
+    }
 }
 
 /// Each is its opcode.

@@ -17,6 +17,7 @@ mod reader;
 mod session;
 mod socket;
 mod topics;
+mod typescript;
 
 pub use frame::{Kind, Message};
 pub use handshake::Endpoint;
@@ -24,5 +25,6 @@ pub use options::Options;
 pub use parser::{Event, Parser, Violation};
 pub use reader::Listener;
 pub use session::serve;
-pub use socket::{Agreed, Sent, Socket};
+pub use socket::{Agreed, SendResult, Socket};
 pub use topics::{Relay, Topics};
+pub use typescript::declare_constants;

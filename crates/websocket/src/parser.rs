@@ -79,7 +79,7 @@ fn checked(kind: Kind, bytes: &[u8]) -> Result<Event<'_>, Violation> {
 fn read_close(payload: &[u8]) -> Result<Event<'_>, Violation> {
     match payload.split_first_chunk().map(|(code, reason)| (u16::from_be_bytes(*code), reason)) {
         None if payload.is_empty() => Ok(Event::Close(code::NONE, "")),
-        Some((code @ (1000..=1003 | 1007..=1014 | 3000..=4999), reason)) => {
+        Some((code, reason)) if code::is_sendable(code) => {
             Ok(Event::Close(code, str::from_utf8(reason).map_err(|_| NOT_UTF8)?))
         }
         _ => malformed("The close code is not valid"),

@@ -16,9 +16,13 @@ use crate::holders::{Holder, Holders};
 use crate::options::Options;
 use crate::queue::Queue;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sent {
-    Whole,
+pub(crate) const SHORT_OF_MEMORY: &str = "The server is short of memory";
+
+/// JS gets its number, and shows its name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantNames)]
+#[strum(serialize_all = "lowercase")]
+pub enum SendResult {
+    Sent,
     Queued,
     Closed,
 }
@@ -86,7 +90,7 @@ impl Holder for Socket {
         self.input_bytes.set(0);
         if self.is_open() {
             self.queue.borrow_mut().drop_later_frames();
-            self.end(Cause::Lost, code::POLICY, "The server is short of memory");
+            self.end(Cause::Lost, code::POLICY, SHORT_OF_MEMORY);
         } else {
             self.queue.take();
             self.is_cut.set(true);
@@ -217,21 +221,21 @@ impl Socket {
     }
 
     #[inline]
-    pub fn send(&self, message: &Message<'_>) -> Sent {
+    pub fn send(&self, message: &Message<'_>) -> SendResult {
         self.send_frame(message.frame(self.agreed.compress_limit))
     }
 
-    pub(crate) fn send_frame(&self, frame: &Frame<'_>) -> Sent {
+    pub(crate) fn send_frame(&self, frame: &Frame<'_>) -> SendResult {
         if !self.can_send() {
-            return Sent::Closed;
+            return SendResult::Closed;
         }
         match self.write(frame) {
             // It has been closed to make room.
             _ if !self.is_open() => {}
-            Ok(0) => return Sent::Whole,
+            Ok(0) => return SendResult::Sent,
             Ok(queued) if queued <= self.agreed.options.max_queued as usize => {
                 self.needs_drain.set(true);
-                return Sent::Queued;
+                return SendResult::Queued;
             }
             Ok(_) => self.end(Cause::Lost, code::POLICY, "Too much is waiting to be read"),
             Err(_) => {
@@ -239,7 +243,7 @@ impl Socket {
                 self.waker.borrow().wake_by_ref();
             }
         }
-        Sent::Closed
+        SendResult::Closed
     }
 
     /// Gives how many bytes are waiting afterwards.

@@ -7,7 +7,6 @@ use std::task::Poll;
 use futures_util::future::LocalBoxFuture;
 use rackline_core::facts::{AdoptedId, UserJson};
 use rackline_core::{Middleware, Request, Response, ServerConfig, SetupError, end_at_close, field_lines};
-use rackline_middleware::Sendfile;
 
 use super::event::{self, BodyArg, Latin1, Utf8};
 use super::mailbox::{Mailbox, Message, fresh_id};
@@ -16,11 +15,11 @@ use super::tracking::JsState;
 use super::{batch, emit, head, stream, trailers};
 use crate::arg::{Arg, Id};
 
-/// Added to the status of a reply that stands in for a thrown error.
-pub const THROWN: u32 = 1000;
+/// A flag of a reply: it stands in for a thrown error.
+pub const THROWN: u32 = 1;
 
-/// Added to the status of a refusal by a built-in layer.
-pub const REFUSED: u32 = 2000;
+/// A flag of a reply: it is a refusal by a built-in layer.
+pub const REFUSED: u32 = 2;
 
 /// Stands for every middleware and handler that is a JS function. JS tells them apart by their ids.
 pub struct JsLayer;
@@ -98,6 +97,7 @@ async fn run(request: Request) -> Response {
     let layers = 1 + call.request.slots_ahead().take_while(|slot| slot.layer_as::<JsLayer>().is_some()).count();
     call.enter(layers, stream::request_body(&call.request).as_ref(), None);
     let JsCall { mailbox, request, outer_caller, .. } = &mut call;
+    let mut completing = None;
     let mut response = poll_fn(|cx| {
         loop {
             if let Some(Poll::Ready(response)) = inner.as_mut().map(|inner| inner.as_mut().poll(cx)) {
@@ -108,14 +108,8 @@ async fn run(request: Request) -> Response {
             match std::task::ready!(mailbox.poll(cx)) {
                 Message::Reply(response) => return Poll::Ready(*response),
                 Message::Next(after, changes) => {
-                    let further = if changes.is_empty() {
-                        request.after(after)
-                    } else {
-                        let set = changes.iter().filter_map(|(name, value)| value.as_ref().and(Some(name)));
-                        request
-                            .changed(after, field_lines::merged(request.headers(), &changes), None)
-                            .did_set(after, set)
-                    };
+                    let further =
+                        if changes.is_empty() { request.after(after) } else { request.with_headers(after, &changes) };
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(further.run());
                 }
@@ -123,6 +117,7 @@ async fn run(request: Request) -> Response {
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(layer.run(request.at(at)));
                 }
+                Message::CompleteWith(layer) => completing = Some(layer),
                 _ => {}
             }
         }
@@ -134,26 +129,38 @@ async fn run(request: Request) -> Response {
     if response.body.buffered().is_none() {
         end_at_close(call.request.exchange(), &mut response, |exchange| JsState::of(exchange).is_aborted.set(true));
     }
-    if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&call.request, response)).await } else { response }
+    match completing {
+        Some(layer) => layer.complete(&call.request, response).await,
+        None => response,
+    }
 }
 
 /// Hands JS the reply that its `next()` is waiting for.
 fn resume(request: &Request, id: Id, mut response: Response) {
     let exchange = request.exchange();
     response.body = trailers::set_aside(exchange, response.body);
-    let (status, fields, body) = offer_reply(&exchange.connection.config, response);
+    let ReplyForJs { status, fields, body, flags } = offer_reply(&exchange.connection.config, response);
     let adopted_id = AdoptedId::of(exchange).map(|id| Latin1(id.as_bytes()));
     let tracked = exchange.extensions.get().map_or(0, JsState::tracked_id);
     let user = exchange.extensions.get().map(|UserJson(json)| Rc::clone(&json.borrow()));
     let user = user.as_deref().map(|json| Latin1(json.as_bytes()));
-    emit(exchange.config(), event::resume(id, status, Latin1(&fields), body.arg(), adopted_id, tracked, user));
+    emit(exchange.config(), event::resume(id, status, Latin1(&fields), body.arg(), flags, adopted_id, tracked, user));
 }
 
-/// A reply's status, fields and body, as JS takes them.
-pub(super) fn offer_reply(config: &Rc<ServerConfig>, response: Response) -> (u32, Vec<u8>, BodyForJs) {
+pub(super) struct ReplyForJs {
+    pub(super) status: u32,
+    pub(super) fields: Vec<u8>,
+    pub(super) body: BodyForJs,
+    pub(super) flags: u32,
+}
+
+pub(super) fn offer_reply(config: &Rc<ServerConfig>, response: Response) -> ReplyForJs {
     let mut fields = Vec::new();
     field_lines::write_response(&response, &mut fields);
-    let mark = if response.thrown { THROWN } else { u32::from(response.is_refusal) * REFUSED };
-    let status = u32::from(response.status.as_u16()) + mark;
-    (status, fields, stream::offer(config, response.body))
+    let flags = match response {
+        Response { thrown: true, .. } => THROWN,
+        Response { is_refusal: true, .. } => REFUSED,
+        _ => 0,
+    };
+    ReplyForJs { status: response.status.as_u16().into(), fields, body: stream::offer(config, response.body), flags }
 }

@@ -66,6 +66,7 @@ macro_rules! events {
         $(
             #[doc = $doc]
             #[inline]
+            #[allow(clippy::too_many_arguments, reason = "an object costs more to make for JS than arguments do")]
             #[allow(clippy::extra_unused_lifetimes, reason = "only some events borrow")]
             pub fn $name<'a>($($arg: $type),*) -> [Arg<'a>; [$(stringify!($arg)),*].len() + 1] {
                 [Arg::Number($number), $($arg.into_arg()),*]
@@ -86,9 +87,9 @@ events! {
     /// Calls a hook that has no say in the reply.
     2: notify(head: Latin1<'a>, question: Utf8<'a>);
     /// Gives the reply that a call's `next()` is waiting for.
-    3: resume(call: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, adopted_id: Option<Latin1<'a>>, tracked: Id, user: Option<Latin1<'a>>);
+    3: resume(call: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, flags: u32, adopted_id: Option<Latin1<'a>>, tracked: Id, user: Option<Latin1<'a>>);
     /// Gives the reply to a request that JS made itself.
-    4: local_reply(request: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, is_private: bool);
+    4: local_reply(request: Id, status: u32, fields: Latin1<'a>, body: BodyArg<'a>, dependencies: Latin1<'a>);
     /// Rust no longer waits for a call's reply.
     5: abandon(call: Id);
     /// A tracked request has ended. If it is retained, `forget` will follow.

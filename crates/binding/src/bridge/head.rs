@@ -7,7 +7,7 @@
 //!    the path info starts, the script name with its length, and each capture's name, length and value;
 //! 3. the texts, of which the last is the headers, as `\nname:value` lines.
 
-use rackline_core::facts::{AdoptedId, Private, UserJson};
+use rackline_core::facts::{AdoptedId, UserJson};
 use rackline_core::{Request, field_lines};
 use rackline_server::Wire;
 
@@ -31,8 +31,6 @@ pub const IS_CHANGED: u8 = 16;
 pub const IS_FORWARDED: u8 = 32;
 /// A guard has a value for `req.state.user`.
 pub const HAS_USER: u8 = 64;
-/// The reply depends on who is asking.
-pub const IS_PRIVATE: u8 = 128;
 
 /// Makes a struct, and a table of its layout, from one list of fields.
 macro_rules! layout {
@@ -99,7 +97,6 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
             | flag(IS_CHANGED, exchange.is_respelled || !request.chain().passed.is_empty())
             | flag(IS_FORWARDED, exchange.forwarded.is_some())
             | flag(HAS_USER, user.is_some())
-            | flag(IS_PRIVATE, Private::is_marked(exchange))
             | flag(HAS_STATE, state.is_some())
             | flag(
                 HAS_ASCII_BODY,

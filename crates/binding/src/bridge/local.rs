@@ -8,12 +8,11 @@ use futures_util::future::{Either, select};
 use futures_util::{TryStreamExt, stream};
 use http::header::CONTENT_LENGTH;
 use http::request::Parts;
-use rackline_core::facts::Private;
-use rackline_core::{App, Body, ConnectionInfo, Peer, Response, ResponseFuture, ServerConfig};
+use rackline_core::{App, Body, ConnectionInfo, Dependencies, Peer, Response, ResponseFuture, ServerConfig};
 use rackline_runtime as runtime;
 use rackline_runtime::KeepAlive;
 
-use super::call::offer_reply;
+use super::call::{ReplyForJs, offer_reply};
 use super::emit;
 use super::event::{self, Latin1};
 use super::mailbox::{Mailbox, fresh_id};
@@ -33,7 +32,7 @@ pub fn request(
     mut head: Parts,
     body: Option<LocalBody>,
     ip: &str,
-    is_private: bool,
+    inherited: Dependencies,
 ) -> Id {
     let connection = ConnectionInfo::local(config, &mut head, Peer::named(ip));
     let body = body.map(|body| match body {
@@ -45,8 +44,8 @@ pub fn request(
     runtime::spawn(async move {
         let _keep_alive = keep_alive;
         let response = ResponseFuture::start(&app, &connection, head, body, None);
-        if let Some(exchange) = response.exchange().filter(|_| is_private) {
-            Private::mark(exchange);
+        if let Some(exchange) = response.exchange() {
+            inherited.record(exchange, 0);
         }
         let Either::Left((sent, _)) = select(response, pin!(mailbox.receive())).await else { return };
         let (head, mut outgoing) = sent.into_parts();
@@ -59,15 +58,18 @@ pub fn request(
         if let Some(length) = length.filter(|&length| length > 0) {
             response.headers.insert(CONTENT_LENGTH, length.into());
         }
-        let is_private = Private::is_marked(outgoing.exchange());
+        let dependencies = Dependencies::recorded(outgoing.exchange(), 0, app.routing_inputs).to_text();
         let chunks = stream::poll_fn(move |cx| outgoing.poll_chunk(cx));
         response.body = if is_buffered {
             Body::Bytes(chunks.try_collect::<Vec<_>>().await.unwrap_or_default().concat().into())
         } else {
             Body::stream(chunks, length)
         };
-        let (status, fields, body) = offer_reply(&connection.config, response);
-        emit(&connection.config, event::local_reply(id, status, Latin1(&fields), body.arg(), is_private));
+        let ReplyForJs { status, fields, body, .. } = offer_reply(&connection.config, response);
+        emit(
+            &connection.config,
+            event::local_reply(id, status, Latin1(&fields), body.arg(), Latin1(dependencies.as_bytes())),
+        );
     });
     id
 }

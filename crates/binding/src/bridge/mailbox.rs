@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::task::{Context, Poll, Waker};
 
 use bytes::Bytes;
-use http::{HeaderName, HeaderValue};
+use rackline_core::field_lines::Change;
 use rackline_core::{Chunks, Exchange, Layer, Response};
 use rustc_hash::FxHashMap;
 
@@ -15,10 +15,12 @@ use crate::arg::Id;
 pub enum Message {
     /// To a call: its reply.
     Reply(Box<Response>),
-    /// To a call: run what is written after this id, with these headers set or, for `None`, removed.
-    Next(u32, Vec<(HeaderName, Option<HeaderValue>)>),
+    /// To a call: run what is written after this id, with these changes to the headers.
+    Next(u32, Vec<Change>),
     /// To a call: run a built-in handler, as if it stood at this id.
     Delegate(u32, Rc<dyn Layer>),
+    /// To a call: have this layer complete the reply that follows.
+    CompleteWith(Rc<dyn Layer>),
     /// To a body that JS reads: send one chunk.
     Pull,
     /// To a body that JS reads: it is sending the rest on as it is, so give that back.

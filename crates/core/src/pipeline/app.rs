@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::{Layer, Role};
 use crate::chain::Chain;
+use crate::dependencies::RoutingInputs;
 use crate::exchange::Exchange;
 
 /// One place where a layer is used.
@@ -60,8 +61,8 @@ pub trait Router {
     /// Lists the layers that a request will meet, and runs none. A chain that has a `refusal` gets no handler.
     fn route(&self, input: &RouteInput<'_>, resume: Option<Resume<'_>>, chain: &mut Chain);
 
-    /// Whether any location has a filter of this kind, such as `ports`.
-    fn filters_by(&self, filter: &str) -> bool;
+    /// What any of its locations chooses by.
+    fn inputs(&self) -> RoutingInputs;
 
     /// Whether the app is only a node:http listener, with no layer that could read a request in another way.
     fn is_bare(&self) -> bool;
@@ -72,12 +73,20 @@ pub struct App {
     slots: Vec<Slot>,
     capture_names: Vec<Box<str>>,
     pub router: Box<dyn Router>,
-    pub(super) has_cache: bool,
+    pub routing_inputs: RoutingInputs,
+    /// Whether any layer has the role [`Role::Replay`].
+    pub(super) replays: bool,
 }
 
 impl App {
     pub fn new(slots: Vec<Slot>, capture_names: Vec<Box<str>>, router: Box<dyn Router>) -> Self {
-        Self { has_cache: slots.iter().any(|slot| slot.role == Role::Cache), slots, capture_names, router }
+        Self {
+            replays: slots.iter().any(|slot| slot.role == Role::Replay),
+            routing_inputs: router.inputs(),
+            slots,
+            capture_names,
+            router,
+        }
     }
 
     #[inline]

@@ -27,8 +27,8 @@ pub enum Role {
     Plain,
     /// Every request must meet it.
     Guard,
-    /// It answers in the place of the layers further in.
-    Cache,
+    /// It may answer with what the layers further in gave another request, so no guard may be among those.
+    Replay,
     /// It only watches, so it may see even a request that has two readings.
     Log,
 }
@@ -52,6 +52,11 @@ pub trait Middleware: Sized + 'static {
         None
     }
 
+    /// For a layer that another may ask to complete its reply, such as by opening a file that the reply names.
+    fn complete(&self, _request: &Request, response: Response) -> impl Future<Output = Response> {
+        std::future::ready(response)
+    }
+
     /// For a layer that replaces the listener's limit on the request's body.
     fn body_limit(&self) -> Option<u64> {
         None
@@ -65,8 +70,8 @@ pub trait Middleware: Sized + 'static {
     /// Called after the reply's last byte, for each request that `call` had observed.
     fn finished(&self, _request: &Request, _outcome: &Outcome) {}
 
-    /// For a cache: forgets what an unsafe request has made stale. The reply, whose headers these are, waits for that.
-    fn invalidate(&self, _request: &Request, _reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    /// For [`Role::Replay`]: an unsafe request has succeeded. Its reply, whose headers these are, waits for the result.
+    fn did_write(&self, _request: &Request, _reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
         None
     }
 }
@@ -77,10 +82,11 @@ pub trait Layer: Any {
     fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
+    fn complete<'a>(&'a self, request: &'a Request, response: Response) -> LocalBoxFuture<'a, Response>;
     fn body_limit(&self) -> Option<u64>;
     fn snapshot(&self) -> Option<String>;
     fn finished(&self, request: &Request, outcome: &Outcome);
-    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
+    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
 }
 
 impl<M: Middleware> Layer for M {
@@ -100,6 +106,10 @@ impl<M: Middleware> Layer for M {
         Box::pin(async move { self.call(request).await })
     }
 
+    fn complete<'a>(&'a self, request: &'a Request, response: Response) -> LocalBoxFuture<'a, Response> {
+        Box::pin(Middleware::complete(self, request, response))
+    }
+
     fn body_limit(&self) -> Option<u64> {
         Middleware::body_limit(self)
     }
@@ -112,7 +122,7 @@ impl<M: Middleware> Layer for M {
         Middleware::finished(self, request, outcome);
     }
 
-    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
-        Middleware::invalidate(self, request, reply)
+    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+        Middleware::did_write(self, request, reply)
     }
 }

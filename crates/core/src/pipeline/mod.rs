@@ -3,9 +3,9 @@
 
 mod app;
 mod body_limit;
-mod invalidation;
 mod middleware;
 mod request;
+mod writes;
 
 pub use app::{App, Resume, RouteInput, Router, Slot};
 pub use middleware::{Layer, Middleware, Place, Role};

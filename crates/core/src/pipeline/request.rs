@@ -4,13 +4,15 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use futures_util::future::LocalBoxFuture;
-use http::header::{ACCESS_CONTROL_REQUEST_METHOD, ORIGIN};
-use http::{HeaderMap, HeaderName, Method, StatusCode, Uri};
+use http::header::{ACCESS_CONTROL_REQUEST_METHOD, AUTHORIZATION, COOKIE, ORIGIN};
+use http::{HeaderMap, Method, StatusCode, Uri};
 use rackline_pattern::Path;
 
 use super::{App, Resume, Role, RouteInput, Slot};
 use crate::chain::{Chain, Link};
+use crate::dependencies::Dependencies;
 use crate::exchange::Exchange;
+use crate::field_lines::{self, Change};
 use crate::refusal::Refusal;
 use crate::response;
 use crate::response::Response;
@@ -44,10 +46,6 @@ pub struct Request {
 /// Once a layer has changed the request: the ids of the layers that it has passed, and of those in its latest chain.
 #[derive(Default)]
 struct Rerouted(RefCell<Vec<u32>>);
-
-/// The request headers that a layer inside a cache has set, each with that layer's id.
-#[derive(Default)]
-struct SetInsideCache(RefCell<Vec<(u32, HeaderName)>>);
 
 impl View {
     fn new(
@@ -153,15 +151,21 @@ impl Request {
         &self.view.chain.links[self.link as usize..]
     }
 
+    /// This layer's.
+    pub fn id(&self) -> u32 {
+        self.links()[0].id
+    }
+
     /// The place where this layer is used.
     pub fn slot(&self) -> &Slot {
-        self.app().slot(self.links()[0].id)
+        self.app().slot(self.id())
     }
 
     /// The layers after this one, as far as they are known. Once the reply is back, that includes those which a rewrite
     /// or a change of headers further in has led to.
     pub fn slots_further_in(&self) -> Vec<&Slot> {
-        let (app, own) = (self.app(), self.links()[0].id);
+        let app = self.app();
+        let own = self.id();
         match self.exchange().extensions.get::<Rerouted>() {
             Some(Rerouted(ids)) => ids.borrow().iter().filter(|&&id| id > own).map(|&id| app.slot(id)).collect(),
             None => self.slots_ahead().collect(),
@@ -196,8 +200,22 @@ impl Request {
         request
     }
 
-    /// The request for the layers after `id`, with other headers or another target, and so with a new chain.
-    pub fn changed(&self, id: u32, headers: HeaderMap, target: Option<Uri>) -> Self {
+    /// The request for the layers after `id`, with other headers, and so with a new chain.
+    pub fn with_headers(&self, id: u32, changes: &[Change]) -> Self {
+        let set_headers = changes.iter().filter_map(|change| match change {
+            Change::Add(name, _) => Some(name.clone()),
+            Change::Remove(_) => None,
+        });
+        Dependencies { set_headers: set_headers.collect(), ..Dependencies::default() }.record(self.exchange(), id);
+        self.changed(id, field_lines::merged(self.headers(), changes), None)
+    }
+
+    /// The request for the layers after this one, with another path and query, and so with a new chain.
+    pub fn with_target(&self, target: Uri) -> Self {
+        self.changed(self.id(), self.headers().clone(), Some(target))
+    }
+
+    fn changed(&self, id: u32, headers: HeaderMap, target: Option<Uri>) -> Self {
         let resume = Resume { after: id, chain: self.chain(), path: self.path(), rewritten: target.is_some() };
         let uri = target.map(Box::new).or_else(|| self.view.uri.clone());
         let view = View::new(Rc::clone(&self.view.app), Rc::clone(self.exchange()), headers, uri, Ok(Some(resume)));
@@ -206,21 +224,16 @@ impl Request {
         Self { view, link: 0 }
     }
 
-    /// For what [`Self::changed`] gave: notes which headers the layer `id` has set, even to the value that the client sent.
-    pub fn did_set<'a>(self, id: u32, names: impl Iterator<Item = &'a HeaderName>) -> Self {
-        if self.chain().passed.iter().any(|&id| self.app().slot(id).role == Role::Cache) {
-            let SetInsideCache(set) = self.exchange().extensions.get_or_default();
-            set.borrow_mut().extend(names.map(|name| (id, name.clone())));
-        }
-        self
+    /// What the reply depends on, as far as that is known. The layers further in add to it as they run.
+    pub fn dependencies(&self) -> Dependencies {
+        let mut dependencies = Dependencies::recorded(self.exchange(), self.id(), self.app().routing_inputs);
+        dependencies.client |= self.headers().contains_key(COOKIE) || self.headers().contains_key(AUTHORIZATION);
+        dependencies
     }
 
-    /// For a cache, once the reply is back: whether a layer further in has set that request header.
-    pub fn was_set_further_in(&self, name: &str) -> bool {
-        let own = self.links()[0].id;
-        self.exchange().extensions.get::<SetInsideCache>().is_some_and(|SetInsideCache(set)| {
-            set.borrow().iter().any(|(id, set)| *id > own && set.as_str().eq_ignore_ascii_case(name))
-        })
+    /// For a layer that has accepted credentials, and knows no user by them.
+    pub fn depend_on_client(&self) {
+        Dependencies { client: true, ..Dependencies::default() }.record(self.exchange(), self.id());
     }
 
     /// Runs the layers further in.

@@ -16,6 +16,8 @@ use crate::log_sink::Sink;
 use crate::template::{Context, RequestTemplate};
 use rackline_core::Prefixes;
 
+use crate::questions::{LogValues, notify};
+
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[ts(rename = "AccessLogOptions", optional_fields)]
@@ -46,7 +48,7 @@ pub(super) struct AccessLog {
     skip: Prefixes,
     keeps_headers: bool,
     /// Asks JS for the variables that only it has.
-    question: Option<Rc<str>>,
+    question: Option<Rc<LogValues>>,
 }
 
 impl Middleware for AccessLog {
@@ -62,10 +64,7 @@ impl Middleware for AccessLog {
             .map(|variable| matches!(variable, Variable::State(_) | Variable::Token(_)).then(|| variable.key()));
         let asked: Vec<_> = asked.collect();
         Ok(Self {
-            question: asked
-                .iter()
-                .any(Option::is_some)
-                .then(|| format!("variables {}", serde_json::json!(asked)).into()),
+            question: asked.iter().any(Option::is_some).then(|| Rc::new(LogValues { variables: asked })),
             keeps_headers: line.uses(|variable| matches!(variable, Variable::ResponseHeader(_))),
             skip: Prefixes::new(&options.skip_paths)?,
             log: Rc::new((line, Sink::new("accessLog", options.path.as_deref(), options.logger)?)),
@@ -91,8 +90,7 @@ impl Middleware for AccessLog {
         let (log, request, outcome) = (Rc::clone(&self.log), request.clone(), outcome.clone());
         let retained = request.hooks().retain(request.exchange());
         sink.backlog.run(async move {
-            let answer = request.hooks().notify(&request, question.as_bytes()).await;
-            let answers: Vec<_> = serde_json::from_slice(&answer).unwrap_or_default();
+            let answers = notify(&request, &*question).await;
             log.1.write("info", &log.0, Context { answers: &answers, ..Context::ended(&request, &outcome) });
             drop(retained);
         });

@@ -20,6 +20,7 @@ use ts_rs::TS;
 
 use crate::credentials::{Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only};
 use crate::hook::Hook;
+use crate::questions::{VerifyPassword, ask};
 
 /// bcrypt ignores what follows, so a longer password would pass for any that starts alike.
 const BCRYPT_BYTES: usize = 72;
@@ -122,7 +123,7 @@ impl BasicAuth {
         let Some(pair) = decoded(encoded) else { return Ok(Verdict::Missing) };
         let Some((name, password)) = pair.split_once(':') else { return Ok(Verdict::Wrong) };
         let is_accepted = match self.accounts.is_empty() {
-            true => !request.hooks().ask(request, pair.as_bytes()).await?.is_empty(),
+            true => ask(request, &VerifyPassword { name: name.into(), password: password.into() }).await?,
             false => self.has_account(name, password).await?,
         };
         if !is_accepted {

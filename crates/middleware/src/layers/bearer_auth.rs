@@ -13,6 +13,8 @@ use crate::credentials::{Gate, Verdict, credentials, require_one_line, with_only
 use crate::hook::Hook;
 use rackline_core::facts::User;
 
+use crate::questions::{VerifyToken, ask};
+
 #[derive(Default, Deserialize, TS)]
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[ts(rename = "BearerAuthOptions", optional_fields)]
@@ -56,14 +58,11 @@ impl BearerAuth {
                 .fold(Choice::from(0), |found, known| found | known.as_ref().ct_eq(sent.as_ref()))
                 .into());
         }
-        // The answer is a mark, and then the user's name if there is one.
-        let answer = request.hooks().ask(request, token.as_bytes()).await?;
-        if let [_, name @ ..] = &*answer
-            && !name.is_empty()
-        {
-            request.exchange().extensions.get_or_insert_with(|| User(String::from_utf8_lossy(name).into()));
+        let Some(name) = ask(request, &VerifyToken { token: token.into() }).await? else { return Ok(false) };
+        if !name.is_empty() {
+            request.exchange().extensions.get_or_insert_with(|| User(name.into()));
         }
-        Ok(!answer.is_empty())
+        Ok(true)
     }
 }
 

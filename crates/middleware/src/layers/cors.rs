@@ -14,6 +14,7 @@ use ts_rs::TS;
 
 use crate::hook::Hook;
 use crate::origins::Origins;
+use crate::questions::{AllowsOrigin, ask};
 
 #[derive(Deserialize)]
 #[serde(untagged, expecting = "expected an origin, a list of them, or a function")]
@@ -72,7 +73,7 @@ impl Cors {
         let is_allowed = match &self.allowed {
             Allowed::Any => return Ok(Some(HeaderValue::from_static("*"))),
             Allowed::Listed(origins) => origins.has(origin.as_bytes()),
-            Allowed::Asked => !request.hooks().ask(request, b"").await?.is_empty(),
+            Allowed::Asked => ask(request, &AllowsOrigin {}).await?,
         };
         Ok(is_allowed.then(|| origin.clone()))
     }

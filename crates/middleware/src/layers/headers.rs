@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use http::header::{CONTENT_LOCATION, LOCATION, SET_COOKIE};
 use http::{HeaderMap, HeaderName, HeaderValue};
+use rackline_core::field_lines::Change;
 use rackline_core::options::{OneOrMany, header_name};
-use rackline_core::{Middleware, Place, Request, Response, SetupError, fields};
+use rackline_core::{Middleware, Place, Request, Response, SetupError};
 use rackline_template::Names;
 use serde::Deserialize;
 use smallvec::SmallVec;
@@ -88,14 +89,12 @@ impl Middleware for RequestHeaders {
     }
 
     fn changed(&self, request: &Request) -> Option<Request> {
-        let mut headers = request.headers().clone();
-        for name in &self.0.remove {
-            fields::remove_with_twins(&mut headers, name);
-        }
-        self.0.apply(self.0.render(Context::of(request)), &mut headers);
-        let (id, set) = (request.links()[0].id, self.0.set.iter().map(|(name, _)| name));
-        set.clone().for_each(|name| fields::keep_end_to_end(&mut headers, name));
-        Some(request.changed(id, headers, None).did_set(id, set))
+        let Self(own) = self;
+        let removed = own.remove.iter().cloned().map(Change::Remove);
+        let values = own.render(Context::of(request));
+        let added = own.set.iter().zip(values).map(|((name, _), value)| Change::Add(name.clone(), value));
+        let changes: SmallVec<[Change; 4]> = removed.chain(added).collect();
+        Some(request.with_headers(request.id(), &changes))
     }
 
     async fn call(&self, request: Request) -> Response {

@@ -23,6 +23,7 @@ mod request_id;
 mod respond;
 mod rewrite;
 mod security_headers;
+mod sendfile;
 mod serve_static;
 mod timeout;
 mod timing;
@@ -39,6 +40,11 @@ use crate::template::without_credentials;
 /// read a request's credentials.
 pub fn build(name: &str, options: &str, is_untrusted: bool) -> Result<Rc<dyn Layer>, SetupError> {
     if is_untrusted { without_credentials(|| by_name(name, options)) } else { by_name(name, options) }
+}
+
+/// Declares the options of a mount that a layer reads from its slot.
+pub fn declare_settings(types: &mut Declarations) {
+    types.add::<sendfile::SendfileSpec>();
 }
 
 macro_rules! builtins {
@@ -85,6 +91,7 @@ builtins! {
     "responseHeaders" => headers::ResponseHeaders,
     "rewrite" => rewrite::Rewrite,
     "securityHeaders" => security_headers::SecurityHeaders,
+    "sendfile" => sendfile::Sendfile,
     "serveStatic" => serve_static::ServeStatic,
     "timeout" => timeout::Timeout,
     "timing" => timing::Timing,

@@ -20,6 +20,8 @@ use crate::hook::Hook;
 use crate::template::{Context, RequestTemplate};
 use rackline_store::{Count, Counters, SizedLru, StoreRef};
 
+use crate::questions::{RateKey, ask};
+
 static LIMIT: HeaderName = HeaderName::from_static("ratelimit-limit");
 static REMAINING: HeaderName = HeaderName::from_static("ratelimit-remaining");
 static RESET: HeaderName = HeaderName::from_static("ratelimit-reset");
@@ -99,7 +101,8 @@ impl RateLimit {
         if let Some(template) = &self.template {
             template.with(Context::of(request), |text| key.extend_from_slice(text));
         } else if self.asks {
-            key.extend_from_slice(&request.hooks().ask(request, b"").await?);
+            let answer = ask(request, &RateKey {}).await?;
+            key.extend_from_slice(answer.unwrap_or_default().as_bytes());
         }
         Ok(if key.len() == 1 { address_key(request) } else { key })
     }

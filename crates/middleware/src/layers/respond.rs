@@ -6,7 +6,7 @@ use rackline_core::{Body, Middleware, Request, Response, SetupError, field_lines
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::sendfile::Sendfile;
+use crate::layers::sendfile::Sendfile;
 
 /// A reply that the builder has checked and encoded.
 #[derive(Deserialize, TS)]

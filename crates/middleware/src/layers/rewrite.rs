@@ -32,7 +32,7 @@ impl Middleware for Rewrite {
             write_url(text, &mut target);
             Uri::try_from(target).ok()
         })?;
-        Some(request.changed(request.links()[0].id, request.headers().clone(), Some(target)))
+        Some(request.with_target(target))
     }
 
     async fn call(&self, request: Request) -> Response {

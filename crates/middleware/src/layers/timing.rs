@@ -10,6 +10,7 @@ use serde::Deserialize;
 use ts_rs::TS;
 
 use crate::hook::Hook;
+use crate::questions::{HeapUsed, LogLine, notify};
 use crate::template::{Context, RequestTemplate};
 
 const WARNING: &str = "Slow request: {method} {path_and_query} took {response_time}";
@@ -46,7 +47,7 @@ impl Timing {
         if !self.options.memory {
             return None;
         }
-        str::from_utf8(&request.hooks().notify(request, b"memory").await).ok()?.parse().ok()
+        notify(request, &HeapUsed {}).await
     }
 }
 
@@ -75,7 +76,7 @@ impl Middleware for Timing {
             let context = Context { elapsed: Some(elapsed), as_sent: true, ..Context::of(&request) };
             let line = self.warning.with(context, |line| String::from_utf8_lossy(line).into_owned());
             if self.options.logger.is_some() {
-                request.hooks().notify(&request, format!("warn {line}").as_bytes()).await;
+                notify(&request, &LogLine { level: "warn".into(), line }).await;
             } else {
                 report(line);
             }

@@ -6,7 +6,7 @@ mod frames;
 mod notes;
 
 use http::StatusCode;
-use rackline_core::{Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, upgrade};
+use rackline_core::{Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, RoutingInputs, upgrade};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
 use crate::trace::Trace;
@@ -39,8 +39,12 @@ struct Routing<'a> {
 struct Stop;
 
 impl Router for Tree {
-    fn filters_by(&self, filter: &str) -> bool {
-        self.filters.contains(&filter)
+    fn inputs(&self) -> RoutingInputs {
+        RoutingInputs {
+            port: self.filters.contains(&"ports"),
+            accept: self.filters.contains(&"accepts"),
+            content_type: self.filters.contains(&"contentTypes"),
+        }
     }
 
     fn is_bare(&self) -> bool {

@@ -20,13 +20,12 @@ use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
 
-use crate::sendfile::Sendfile;
+use crate::layers::sendfile::Sendfile;
 use entry::Entry;
 use gathering::gathering;
 use in_flight::{Fetch, InFlight};
 use policy::{RequestPolicy, says};
 use rackline_core::conditional::is_fresh;
-use rackline_core::facts::Private;
 use rackline_store::StoreRef;
 use store::{CacheStore, Miss};
 
@@ -115,7 +114,7 @@ impl Cache {
             let lease = request.exchange().config().memory.lease();
             response.body = gathering(response.body, length, limit, lease, move |body| {
                 // The stream may have used the session since the head was judged.
-                if Private::is_marked(request.exchange()) && !is_public {
+                if request.dependencies().client && !is_public {
                     return;
                 }
                 runtime::start(async move {
@@ -147,7 +146,7 @@ impl Cache {
 
 impl Middleware for Cache {
     type Options = Options;
-    const ROLE: Role = Role::Cache;
+    const ROLE: Role = Role::Replay;
 
     fn new(options: Options) -> Result<Self, SetupError> {
         let method = |name: &String| match &*name.to_ascii_uppercase() {
@@ -184,7 +183,7 @@ impl Middleware for Cache {
         }
     }
 
-    fn invalidate(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
         let targets = invalidation::stale_targets(request, reply);
         let (store, request, life) = (Rc::clone(&self.store), request.clone(), self.life);
         Some(Box::pin(async move {

@@ -3,14 +3,13 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use http::header::{
-    AGE, AUTHORIZATION, CACHE_CONTROL, CONNECTION, COOKIE, DATE, EXPIRES, IF_MATCH, IF_UNMODIFIED_SINCE, RANGE,
-    SET_COOKIE, TRANSFER_ENCODING, UPGRADE, VARY,
+    AGE, CACHE_CONTROL, CONNECTION, DATE, EXPIRES, IF_MATCH, IF_UNMODIFIED_SINCE, RANGE, SET_COOKIE, TRANSFER_ENCODING,
+    UPGRADE, VARY,
 };
-use http::{HeaderMap, StatusCode};
-use rackline_core::{Request, Response, fields};
+use http::{HeaderMap, HeaderName, StatusCode};
+use rackline_core::{Dependencies, Request, Response, fields};
 
 use super::entry::Entry;
-use rackline_core::facts::Private;
 
 /// What a count of seconds that is too large stands for.
 const MAX_SECONDS: u64 = 1 << 31;
@@ -63,20 +62,24 @@ fn is_special(headers: &HeaderMap) -> bool {
         || fields::list(headers, CONNECTION).any(|name| !USUAL_OPTIONS.iter().any(|usual| usual.eq_ignore_ascii_case(name)))
 }
 
-/// Whether the cache, which reads the request on its way in, can't tell the variants by this name in `Vary` apart.
-fn is_unknown_variant(request: &Request, name: &str) -> bool {
+/// Whether the reply depends on a header that the key would not have, or whose value the cache can't know, since it reads
+/// the request on its way in.
+fn has_unknown_variants(request: &Request, reply: &HeaderMap, dependencies: &Dependencies) -> bool {
     // A proxy adds the client's address to `X-Forwarded-For` only as it writes the head.
-    name == "*" || name.eq_ignore_ascii_case("x-forwarded-for") || request.was_set_further_in(name)
+    let set_later = dependencies.set_headers.iter().map(HeaderName::as_str).chain(["*", "x-forwarded-for"]);
+    let varies_by = |name: &str| fields::list(reply, VARY).any(|listed| listed.eq_ignore_ascii_case(name));
+    // An app on another thread has routed by it.
+    let is_outside_key = |name: HeaderName| {
+        request.app().routing_inputs.headers().all(|known| known != name) && !varies_by(name.as_str())
+    };
+    set_later.into_iter().any(varies_by) || dependencies.routing.headers().any(is_outside_key)
 }
 
 impl RequestPolicy {
     pub(super) fn of(request: &Request) -> Self {
         let headers = request.headers();
-        let is_private = headers.contains_key(COOKIE)
-            || headers.contains_key(AUTHORIZATION)
-            || Private::is_marked(request.exchange());
         let policy = Self {
-            is_private,
+            is_private: request.dependencies().client,
             passes_by: request.exchange().has_body && fields::content_length(headers) != Some(0) || is_special(headers),
             ..Self::default()
         };
@@ -105,13 +108,15 @@ impl RequestPolicy {
 
     /// `None` for a reply that may not be shared. It can shorten the cache's own time, but not lengthen it.
     pub(super) fn freshness(self, request: &Request, response: &Response, longest: Duration) -> Option<Freshness> {
-        let (headers, exchange) = (&response.headers, request.exchange());
+        let headers = &response.headers;
+        let exchange = request.exchange();
+        let dependencies = request.dependencies();
         let is_refused = response.status != StatusCode::OK
             || response.thrown
             || headers.contains_key(SET_COOKIE)
             || ["no-store", "no-cache", "private"].iter().any(|directive| says(headers, directive))
-            || (self.is_private || Private::is_marked(exchange)) && !says(headers, "public")
-            || fields::list(headers, VARY).any(|name| is_unknown_variant(request, name))
+            || dependencies.client && !says(headers, "public")
+            || has_unknown_variants(request, headers, &dependencies)
             || fields::is_event_stream(headers);
         let delay = exchange.started.elapsed();
         (!is_refused).then(|| freshness(headers, exchange.started_at() + delay, delay, longest))?

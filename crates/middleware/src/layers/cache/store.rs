@@ -9,7 +9,6 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::future::join;
-use http::header::{ACCEPT, CONTENT_TYPE};
 use http::{HeaderName, Method};
 use rackline_core::Request;
 
@@ -50,7 +49,7 @@ fn url_key(kind: &str, request: &Request, (path, query): Target<'_>, is_shared: 
     let (exchange, mut key) = (request.exchange(), Vec::with_capacity(128));
     key.extend(exchange.authority(request.headers()).iter().map(u8::to_ascii_lowercase));
     // Servers that share a store may each listen on a port of their own, behind the one that the authority names.
-    let has_own_port = !is_shared || request.app().router.filters_by("ports");
+    let has_own_port = !is_shared || request.app().routing_inputs.port;
     let mut port = itoa::Buffer::new();
     let port = if has_own_port { port.format(exchange.config().port) } else { "" };
     for part in [kind, exchange.protocol(), port, path, query] {
@@ -90,10 +89,8 @@ impl CacheStore {
     fn reply_key(&self, method: &Method, request: &Request, generation: Option<&Bytes>) -> Vec<u8> {
         let mut key = url_key(method.as_str(), request, target_of(request), matches!(self, Self::Shared(_)));
         // A location can choose the handler by these, and then no reply says `Vary`.
-        for (filter, name) in [("accepts", ACCEPT), ("contentTypes", CONTENT_TYPE)] {
-            if request.app().router.filters_by(filter) {
-                add_variant(&mut key, &[name], request);
-            }
+        for name in request.app().routing_inputs.headers() {
+            add_variant(&mut key, &[name], request);
         }
         if let Some(generation) = generation {
             key.extend_from_slice(b"\n:");

@@ -3,6 +3,7 @@
 use http::header::{AUTHORIZATION, COOKIE};
 use http::{HeaderMap, HeaderValue};
 use percent_encoding::percent_decode;
+use rackline_core::field_lines::Change;
 use rackline_core::{Request, fields};
 
 use crate::credentials::{credentials, with_only};
@@ -42,24 +43,24 @@ fn may_carry_token(value: &HeaderValue) -> bool {
     text.trim_start().starts_with("bearer") || text.split_whitespace().any(is_token)
 }
 
-/// The headers with no token but the one that was checked, unless they are so already.
-pub(super) fn without_other_tokens(request: &Request, cookie: Option<&str>, checked: &str) -> Option<HeaderMap> {
+/// The changes that leave no token but the one that was checked.
+pub(super) fn without_other_tokens(request: &Request, cookie: Option<&str>, checked: &str) -> Vec<Change> {
     let sent = request.headers();
-    let mut changed = None;
+    let mut changes = Vec::new();
     if credentials(request, "bearer").is_some() {
-        changed = with_only(sent, &AUTHORIZATION, ["Bearer ", checked]);
+        changes = with_only(sent, &AUTHORIZATION, ["Bearer ", checked]);
     } else if sent.get(AUTHORIZATION).is_some_and(may_carry_token) {
-        changed.insert(sent.clone()).remove(AUTHORIZATION);
+        changes.push(Change::Remove(AUTHORIZATION));
     }
-    let Some(name) = cookie else { return changed };
+    let Some(name) = cookie else { return changes };
     let is_other = |pair: &&[u8]| token_in(pair, name) != Some(checked) && may_name(pair, name);
     if pairs(sent).any(|pair| is_other(&pair)) {
         let kept: Vec<_> = pairs(sent).filter(|pair| !is_other(pair)).collect();
-        let headers = changed.get_or_insert_with(|| sent.clone());
-        headers.remove(COOKIE);
+        changes.push(Change::Remove(COOKIE));
         if !kept.is_empty() {
-            headers.insert(COOKIE, HeaderValue::from_bytes(&kept.join(&b"; "[..])).expect("it was a header's text"));
+            let value = HeaderValue::from_bytes(&kept.join(&b"; "[..])).expect("it was a header's text");
+            changes.push(Change::Add(COOKIE, Some(value)));
         }
     }
-    changed
+    changes
 }

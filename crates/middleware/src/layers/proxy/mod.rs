@@ -20,7 +20,7 @@ use self::head::{Sending, write_head};
 use self::upstreams::{Balance, Upstream, Upstreams};
 use crate::attempts::{Attempt, Attempts};
 use crate::credentials::credentials;
-use crate::sendfile::Sendfile;
+use crate::layers::sendfile::Sendfile;
 use rackline_client::{Connection, Failure, Origin, Pool, Transfer};
 use rackline_core::facts::ErrorMessage;
 
@@ -65,7 +65,12 @@ pub(super) struct Proxy {
 }
 
 /// Counts a request as using an upstream, and times it for the logs.
-struct Using(Rc<Upstream>, Rc<Exchange>, usize);
+struct Using {
+    upstream: Rc<Upstream>,
+    exchange: Rc<Exchange>,
+    /// An index into the request's [`Attempts`].
+    attempt: usize,
+}
 
 impl Using {
     fn begin(upstream: &Rc<Upstream>, exchange: &Rc<Exchange>) -> Self {
@@ -77,17 +82,18 @@ impl Using {
             took: None,
         });
         upstream.active.update(|active| active + 1);
-        Self(Rc::clone(upstream), Rc::clone(exchange), attempts.len() - 1)
+        Self { upstream: Rc::clone(upstream), exchange: Rc::clone(exchange), attempt: attempts.len() - 1 }
     }
 
     fn note(&self, change: impl FnOnce(&mut Attempt)) {
-        change(&mut self.1.extensions.get_or_default::<Attempts>().0.borrow_mut()[self.2]);
+        let Attempts(attempts) = self.exchange.extensions.get_or_default();
+        change(&mut attempts.borrow_mut()[self.attempt]);
     }
 }
 
 impl Drop for Using {
     fn drop(&mut self) {
-        self.0.active.update(|active| active - 1);
+        self.upstream.active.update(|active| active - 1);
         self.note(|attempt| attempt.took = Some(runtime::current().now().saturating_duration_since(attempt.started)));
     }
 }
@@ -152,7 +158,8 @@ fn relay(request: &Request, mut response: Response, mut transfer: Transfer, usin
     let headers = &mut response.headers;
     fields::remove_hop_by_hop(headers);
     if headers.keys().any(|name| name == PROXY_AUTHENTICATE || name == TRAILER) {
-        [PROXY_AUTHENTICATE, TRAILER].into_iter().for_each(|name| drop(headers.remove(name)));
+        headers.remove(PROXY_AUTHENTICATE);
+        headers.remove(TRAILER);
     }
     if response.status == StatusCode::SWITCHING_PROTOCOLS {
         headers.extend([
@@ -203,10 +210,11 @@ impl Middleware for Proxy {
         } else {
             Ok(Outgoing::without_body(&request))
         };
-        let (mut body, mut tried) = match body {
-            Ok(body) => (body, Vec::new()),
+        let mut body = match body {
+            Ok(body) => body,
             Err(response) => return response,
         };
+        let mut tried = Vec::new();
         loop {
             let upstream = self.upstreams.choose(&tried);
             let using = Using::begin(upstream, request.exchange());

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use http::HeaderName;
 use percent_encoding::percent_decode;
-use rackline_core::{Request, Response};
+use rackline_core::{Middleware, Request, Response, SetupError};
 use serde::Deserialize;
 use ts_rs::TS;
 
@@ -20,36 +20,53 @@ const WARNING: &str = "a reply's X-Sendfile header was acted on. By default it c
 #[derive(Clone, Deserialize, TS)]
 #[serde(untagged)]
 #[ts(rename = "SendfileOption")]
-pub enum SendfileSpec {
+pub(super) enum SendfileSpec {
     Allowed(bool),
     Under { root: PathBuf },
 }
 
-pub struct Sendfile;
+pub(super) struct Sendfile;
 
 /// Marks a request whose `X-Sendfile` came from another server.
 struct Relayed;
 
+/// JS has it complete a reply that has the header.
+impl Middleware for Sendfile {
+    type Options = ();
+
+    fn new((): ()) -> Result<Self, SetupError> {
+        Ok(Self)
+    }
+
+    fn call(&self, request: Request) -> impl Future<Output = Response> {
+        request.next()
+    }
+
+    fn complete(&self, request: &Request, response: Response) -> impl Future<Output = Response> {
+        Self::apply(request, response)
+    }
+}
+
 impl Sendfile {
     #[inline]
-    pub fn is_asked(response: &Response) -> bool {
+    pub(super) fn is_asked(response: &Response) -> bool {
         // Quicker than hashing the name, for the few headers of a reply.
         response.headers.keys().any(|name| *name == HEADER)
     }
 
     /// For a reply from another server, which must not be able to name one of this machine's files.
-    pub(crate) fn ignore(request: &Request, response: &Response) {
+    pub(super) fn ignore(request: &Request, response: &Response) {
         if Self::is_asked(response) {
             request.exchange().extensions.get_or_insert_with(|| Relayed);
         }
     }
 
-    pub(crate) fn is_ignored(request: &Request) -> bool {
+    pub(super) fn is_ignored(request: &Request) -> bool {
         request.exchange().extensions.get::<Relayed>().is_some()
     }
 
     /// Goes by the `sendfile` option of the handler that the request is bound for.
-    pub async fn apply(request: &Request, mut response: Response) -> Response {
+    pub(super) async fn apply(request: &Request, mut response: Response) -> Response {
         if Self::is_ignored(request) {
             return response;
         }
