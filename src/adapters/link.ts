@@ -13,7 +13,7 @@ import { FileBody, type FileSource } from '../message/file.ts'
 import type { Body, Chunk, ReplyHeaders } from '../types.ts'
 
 /** A body, the mailbox to pull it from, or the file that it is. */
-export type Sent = Chunk | number | FileSource | null | undefined
+export type LinkBody = Chunk | number | FileSource | null | undefined
 
 /** What was thrown, in a form that can be cloned. */
 export type Failure =
@@ -23,14 +23,14 @@ export type Failure =
 /** What the main thread's app must know of a thread's handler. */
 export type HandlerTraits = Pick<Traits, 'sendfile' | 'isGuarded'>
 
-export type Message =
+export type LinkMessage =
   | {
       kind: 'request'
       id: number
       head: string
       names: readonly string[]
       at: number
-      body: Sent
+      body: LinkBody
       state: unknown
       parsedBody: unknown
       valid: unknown
@@ -42,7 +42,7 @@ export type Message =
       id: number
       status: number
       fields: string
-      body: Sent
+      body: LinkBody
       dependencies: string
       isRelayed: boolean
       endsAtClose: boolean
@@ -78,12 +78,12 @@ function alone(chunk: Chunk): Chunk {
 }
 
 export class Link {
-  readonly post: (message: Message) => void
+  readonly post: (message: LinkMessage) => void
   readonly #incoming: IncomingBodies
   readonly #outgoing: OutgoingBodies
   #lastMailbox = 0
 
-  constructor(post: (message: Message) => void) {
+  constructor(post: (message: LinkMessage) => void) {
     this.post = post
     this.#incoming = new IncomingBodies({
       pull: (mailbox) => post({ kind: 'pull', mailbox }),
@@ -101,19 +101,19 @@ export class Link {
     })
   }
 
-  send(body: Body | undefined, onEnd: Parameters<OutgoingBodies['offer']>[1] = ignore): Sent {
+  send(body: Body | undefined, onEnd: Parameters<OutgoingBodies['offer']>[1] = ignore): LinkBody {
     if (body instanceof FileBody) return body.source
     if (!isBuffered(body)) return this.#outgoing.offer(body, onEnd)
     return body && alone(body)
   }
 
-  receive(body: Sent): Chunk | IncomingBody | FileBody | null | undefined {
+  receive(body: LinkBody): Chunk | IncomingBody | FileBody | null | undefined {
     if (typeof body === 'object' && !isBuffered(body)) return new FileBody(body)
     return typeof body === 'number' ? new IncomingBody(body, this.#incoming) : body
   }
 
   /** Takes the messages that are about bodies. */
-  handle(message: Message): void {
+  handle(message: LinkMessage): void {
     if (message.kind === 'pull') this.#outgoing.supply(message.mailbox)
     else if (message.kind === 'cancel') this.#outgoing.withdraw(message.mailbox)
     else if (message.kind === 'chunk')

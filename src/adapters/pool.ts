@@ -14,7 +14,7 @@ import { unavailable } from '../request/refusal.ts'
 import { RequestView } from '../request/request.ts'
 import { surviveClosedOutput } from '../output.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
-import { cloneable, fromFailure, type HandlerTraits, Link, type Message } from './link.ts'
+import { cloneable, fromFailure, type HandlerTraits, Link, type LinkMessage } from './link.ts'
 
 /** How many requests one thread may be waiting on at once. */
 const MAX_RUNNING = 256
@@ -50,7 +50,7 @@ class Thread {
     let hadStarted = false
     let cause: unknown
     this.started = new Promise((resolve, reject) => {
-      worker.on('message', (message: Message) => {
+      worker.on('message', (message: LinkMessage) => {
         hadStarted = true
         this.#receive(message)
         if (message.kind === 'free') resolve(message.traits)
@@ -100,7 +100,7 @@ class Thread {
     exchange.whenAborted(() => this.#link.post({ kind: 'abort', id }))
   }
 
-  #receive(message: Message): void {
+  #receive(message: LinkMessage): void {
     if (message.kind === 'free') this.isFree = true
     if (message.kind !== 'reply' && message.kind !== 'failure') return this.#link.handle(message)
     const job = this.running.get(message.id)!

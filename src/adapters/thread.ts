@@ -16,7 +16,7 @@ import { checked } from '../message/reply.ts'
 import { RequestView, type Call } from '../request/request.ts'
 import type { Body, Handler, State } from '../types.ts'
 import { asHandler } from './app-handler.ts'
-import { Link, type Message, toFailure } from './link.ts'
+import { Link, type LinkMessage, toFailure } from './link.ts'
 
 const link = new Link((message) => parentPort!.postMessage(message))
 const running = new Map<number, Exchange>()
@@ -77,7 +77,7 @@ async function answer(
   }
 }
 
-function receive(handler: Handler, message: Message): void {
+function receive(handler: Handler, message: LinkMessage): void {
   if (message.kind === 'abort') return running.get(message.id)?.abort()
   if (message.kind !== 'request') return link.handle(message)
   const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
@@ -92,7 +92,7 @@ function receive(handler: Handler, message: Message): void {
 async function start(): Promise<void> {
   const handler = await asHandler(await loadApp(workerData as string))
   const { sendfile, isGuarded } = traitsOf(handler)
-  parentPort!.on('message', (message: Message) => receive(handler, message))
+  parentPort!.on('message', (message: LinkMessage) => receive(handler, message))
   link.post({ kind: 'free', traits: { sendfile, isGuarded } })
 }
 

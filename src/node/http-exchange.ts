@@ -7,7 +7,7 @@ import { RequestView } from '../request/request.ts'
 import type { Awaitable, Chunk, Reply } from '../types.ts'
 import { withSetDisposition } from './head.ts'
 import type { HttpSocket, Running } from './http-socket.ts'
-import { endMessage, feedBody, type Message } from './incoming-message.ts'
+import { endMessage, feedBody, type NodeRequest } from './incoming-message.ts'
 import { type Done, ReplyWriter } from './reply-writer.ts'
 
 const EXCHANGE = Symbol('exchange')
@@ -70,7 +70,7 @@ function emitDrain(res: Response): void {
 }
 
 export class HttpExchange implements Running {
-  readonly message: Message
+  readonly message: NodeRequest
   readonly writer: ReplyWriter
   readonly #res: Response
   readonly #socket: HttpSocket
@@ -79,7 +79,7 @@ export class HttpExchange implements Running {
   readonly sendsKeepAlive: boolean
   #isClosed = false
 
-  constructor(message: Message, response: ServerResponse, socket: HttpSocket, isShared: boolean) {
+  constructor(message: NodeRequest, response: ServerResponse, socket: HttpSocket, isShared: boolean) {
     const res = (this.#res = response as unknown as Response)
     this.message = message
     this.#socket = socket

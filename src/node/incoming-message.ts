@@ -9,7 +9,7 @@ import { RequestView } from '../request/request.ts'
 import type { RacklineRequest } from '../types.ts'
 import type { SocketFacade } from './socket.ts'
 
-export type Message = IncomingMessage & {
+export type NodeRequest = IncomingMessage & {
   rackline: RacklineRequest
   _consuming: boolean
   _dumped: boolean
@@ -22,8 +22,8 @@ export function incomingMessage(
   socket: SocketFacade,
   url: string,
   Class: typeof IncomingMessage = IncomingMessage,
-): Message {
-  const message = new Class(socket as never) as Message
+): NodeRequest {
+  const message = new Class(socket as never) as NodeRequest
   const version = req.httpVersion
   message.httpVersion = version
   message.httpVersionMajor = version === '2.0' ? 2 : 1
@@ -48,7 +48,7 @@ export function endMessage(message: IncomingMessage): void {
 }
 
 /** Nothing is pulled until the app reads, so a client that expects `100 Continue` sends no body that isn't wanted. */
-export function feedBody(message: Message, socket: SocketFacade, onFailure: (error: unknown) => void): void {
+export function feedBody(message: NodeRequest, socket: SocketFacade, onFailure: (error: unknown) => void): void {
   const req = message.rackline
   let chunks: AsyncIterator<Uint8Array> | undefined
   function end(): void {

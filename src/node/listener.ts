@@ -10,7 +10,7 @@ import { RequestView } from '../request/request.ts'
 import type { Awaitable, Handler, RacklineRequest, Reply } from '../types.ts'
 import { HttpExchange } from './http-exchange.ts'
 import { HttpSocket } from './http-socket.ts'
-import { endMessage, incomingMessage, type Message } from './incoming-message.ts'
+import { endMessage, incomingMessage, type NodeRequest } from './incoming-message.ts'
 import type { SocketFacade } from './socket.ts'
 import { UpgradeSocket } from './upgrade-socket.ts'
 
@@ -27,7 +27,7 @@ export function isUpgrade(req: RacklineRequest): boolean {
 
 export type Upgrade = (req: IncomingMessage, socket: Duplex, head: Buffer) => unknown
 
-export function callUpgrade(message: Message, socket: UpgradeSocket, upgrade: Upgrade): Awaitable<Reply> {
+export function callUpgrade(message: NodeRequest, socket: UpgradeSocket, upgrade: Upgrade): Awaitable<Reply> {
   endMessage(Object.assign(message, { upgrade: true }))
   void attempt(
     () => upgrade(message, socket, Buffer.alloc(0)),
@@ -36,8 +36,8 @@ export function callUpgrade(message: Message, socket: UpgradeSocket, upgrade: Up
   return socket.reply()
 }
 
-function mountedMessage(req: RacklineRequest, socket: SocketFacade): Message {
-  const message = incomingMessage(req, socket, relativeUrl(req)) as Message & { originalUrl: string; baseUrl: string }
+function mountedMessage(req: RacklineRequest, socket: SocketFacade): NodeRequest {
+  const message = incomingMessage(req, socket, relativeUrl(req)) as NodeRequest & { originalUrl: string; baseUrl: string }
   message.originalUrl = req.path + search(req)
   message.baseUrl = req.scriptName === '/' ? '' : req.scriptName
   return message

@@ -16,7 +16,7 @@ import type { Connection } from './connection.ts'
 import type { Connections } from './connections.ts'
 import { HttpExchange } from './http-exchange.ts'
 import { HttpSocket } from './http-socket.ts'
-import { incomingMessage, type Message } from './incoming-message.ts'
+import { incomingMessage, type NodeRequest } from './incoming-message.ts'
 import { callUpgrade, isUpgrade } from './listener.ts'
 import type { ServerOptions } from './server-options.ts'
 import type { SocketFacade } from './socket.ts'
@@ -32,7 +32,7 @@ type Configured = ServerResponse &
 
 /** So that a listener's rejection finds its request. */
 export const FAILS = Symbol('fails')
-export type Failable = Message & { [FAILS]?: { fail(error: unknown): void } }
+export type Failable = NodeRequest & { [FAILS]?: { fail(error: unknown): void } }
 
 function wantsKeepAlive({ headers, httpVersionMinor }: IncomingMessage): boolean {
   const { connection } = headers
@@ -71,7 +71,7 @@ export function eventHandler(server: Server, connections: Connections, options: 
     return callUpgrade(message, socket, (...args) => server.emit('upgrade', ...args))
   }
 
-  function responseTo(message: Message, connection: Connection): ServerResponse {
+  function responseTo(message: NodeRequest, connection: Connection): ServerResponse {
     const res = new (Response as new (...args: unknown[]) => ServerResponse)(message, responseOptions) as Configured
     res._keepAliveTimeout = server.keepAliveTimeout
     res._maxRequestsPerSocket = server.maxRequestsPerSocket
@@ -82,7 +82,7 @@ export function eventHandler(server: Server, connections: Connections, options: 
     return res
   }
 
-  function emit(req: RacklineRequest, message: Message, res: ServerResponse): void {
+  function emit(req: RacklineRequest, message: NodeRequest, res: ServerResponse): void {
     const { expect, host } = message.headers
     if (host === undefined && requireHostHeader && message.httpVersion === '1.1')
       return void res.writeHead(400, { Connection: 'close' }).end()

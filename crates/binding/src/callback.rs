@@ -27,7 +27,9 @@ impl Callback {
     /// Microtasks run before this returns, so an async function that never really waits has finished by then.
     pub fn invoke<'a>(&self, args: impl IntoIterator<Item = Arg<'a>>) {
         let env = self.env;
-        let (mut scope, mut function, mut result) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
+        let mut scope = ptr::null_mut();
+        let mut function = ptr::null_mut();
+        let mut result = ptr::null_mut();
         let mut values = [ptr::null_mut(); MAX_ARGS + 1];
         let mut count = 0;
         // SAFETY: this is the environment's thread, and the runtime stops calling before the environment is freed. All

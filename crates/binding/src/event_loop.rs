@@ -87,7 +87,8 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
     if Runtime::installed().is_some() {
         return Ok(());
     }
-    let (raw, null) = (env.raw(), ptr::null_mut());
+    let raw = env.raw();
+    let null = ptr::null_mut();
     let mut waker = LoopWaker(ptr::null_mut());
     // SAFETY: this is a call from JS, so the handles are live, and the callbacks have the signatures that are asked for.
     unsafe {
@@ -126,5 +127,7 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
 
 #[napi(catch_unwind)]
 pub fn turn() {
-    Runtime::installed().into_iter().for_each(Runtime::turn);
+    if let Some(runtime) = Runtime::installed() {
+        runtime.turn();
+    }
 }

@@ -38,7 +38,9 @@ impl Bare {
         env: &Env,
         body: F,
     ) -> Result<Self> {
-        let (env, data, mut function) = (env.raw(), Box::into_raw(Box::new(body)).cast(), ptr::null_mut());
+        let env = env.raw();
+        let data = Box::into_raw(Box::new(body)).cast();
+        let mut function = ptr::null_mut();
         // SAFETY: an `Env` is only had during a call from JS, and both callbacks take `data` for the `F` that it is.
         let made = unsafe {
             check_status!(sys::napi_create_function(env, ptr::null(), 0, Some(call::<N, T, F>), data, &mut function))
@@ -67,7 +69,9 @@ unsafe extern "C" fn call<const N: usize, T: ToNapiValue, F: FnMut(Call<N>) -> O
     env: sys::napi_env,
     info: sys::napi_callback_info,
 ) -> sys::napi_value {
-    let (mut count, mut args, mut data) = (N, [ptr::null_mut(); N], ptr::null_mut());
+    let mut count = N;
+    let mut args = [ptr::null_mut(); N];
+    let mut data = ptr::null_mut();
     // SAFETY: there is room for `N` arguments. `data` lives as long as the function does, and is borrowed once, since
     // no JS runs inside it.
     unsafe {

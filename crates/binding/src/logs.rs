@@ -14,7 +14,9 @@ use crate::error::{Result, thrown};
 /// For a process that is ending: sends the replies that are ready, and blocks until the logs are written.
 #[napi(catch_unwind)]
 pub fn flush() {
-    Runtime::installed().into_iter().for_each(Runtime::send_all);
+    if let Some(runtime) = Runtime::installed() {
+        runtime.send_all();
+    }
     log::flush_all();
 }
 

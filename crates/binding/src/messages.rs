@@ -7,7 +7,7 @@ use rackline_core::{Body, Dependencies, EndsAtOnce, Response, field_lines};
 use rackline_runtime as runtime;
 
 use crate::app::NativeLayer;
-use crate::bridge::{self, Message, post};
+use crate::bridge::{self, Mail, post};
 use crate::value::{Latin1, Payload};
 
 /// Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0.
@@ -30,7 +30,7 @@ pub fn reply(call: i64, status: u16, fields: Latin1<'_>, body: Payload, flags: u
             Box::new(Response::new(StatusCode::INTERNAL_SERVER_ERROR))
         }
     };
-    post(call.cast_unsigned(), Message::Reply(response));
+    post(call.cast_unsigned(), Mail::Reply(response));
     tracked.cast_signed()
 }
 
@@ -39,14 +39,14 @@ pub fn reply(call: i64, status: u16, fields: Latin1<'_>, body: Payload, flags: u
 pub fn next(call: i64, after: u32, changes: Latin1<'_>) -> napi::Result<()> {
     let changes =
         changes.with(field_lines::read_changes).ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
-    post(call.cast_unsigned(), Message::Next(after, changes));
+    post(call.cast_unsigned(), Mail::Next(after, changes));
     Ok(())
 }
 
 /// Runs a built-in handler in the place of the layer `at`.
 #[napi(catch_unwind)]
 pub fn delegate(call: i64, at: u32, handler: &NativeLayer) {
-    post(call.cast_unsigned(), Message::Delegate(at, handler.layer.clone()));
+    post(call.cast_unsigned(), Mail::Delegate(at, handler.layer.clone()));
 }
 
 /// Keeps the message of what a call threw, for the logs.
@@ -83,7 +83,7 @@ pub fn inherited_dependencies(id: i64) -> String {
 /// Has a built-in layer complete the reply that the call is about to give.
 #[napi(catch_unwind)]
 pub fn complete_with(call: i64, layer: &NativeLayer) {
-    post(call.cast_unsigned(), Message::CompleteWith(layer.layer.clone()));
+    post(call.cast_unsigned(), Mail::CompleteWith(layer.layer.clone()));
 }
 
 /// Has a call's event stream end as soon as the server starts to close.
@@ -114,20 +114,20 @@ pub fn skip_ids(count: i64) {
 
 #[napi(catch_unwind)]
 pub fn pull(mailbox: i64) {
-    post(mailbox.cast_unsigned(), Message::Pull);
+    post(mailbox.cast_unsigned(), Mail::Pull);
 }
 
 /// Writes a chunk, or with none ends the body.
 #[napi(catch_unwind, ts_args_type = "mailbox: number, chunk: string | Uint8Array | undefined")]
 pub fn push(mailbox: i64, chunk: Payload) {
     let message = match chunk {
-        Payload::Text(chunk) | Payload::Bytes(chunk) => Message::Chunk(chunk),
-        _ => Message::End,
+        Payload::Text(chunk) | Payload::Bytes(chunk) => Mail::Chunk(chunk),
+        _ => Mail::End,
     };
     post(mailbox.cast_unsigned(), message);
 }
 
 #[napi(catch_unwind)]
 pub fn cancel(mailbox: i64) {
-    post(mailbox.cast_unsigned(), Message::Cancel);
+    post(mailbox.cast_unsigned(), Mail::Cancel);
 }

@@ -83,7 +83,8 @@ pub fn flush_before(signal: c_int) {
     // SAFETY: an empty mask and no other flags are all zeros, and the handler does only what a handler may.
     unsafe {
         let mut action: libc::sigaction = mem::zeroed();
-        (action.sa_sigaction, action.sa_flags) = (handler(), libc::SA_RESTART | libc::SA_SIGINFO);
+        action.sa_sigaction = handler();
+        action.sa_flags = libc::SA_RESTART | libc::SA_SIGINFO;
         libc::sigaction(signal, &action, ptr::null_mut());
     }
 }

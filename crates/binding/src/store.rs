@@ -52,7 +52,8 @@ impl NativeStore {
         ts_args_type = "id: string, value: string, seconds: number, mustExist: boolean, done: StoreAnswer"
     )]
     pub fn set(&self, id: String, value: String, seconds: u32, must_exist: bool, done: Callback) {
-        let (redis, life) = (Rc::clone(&self.redis), Duration::from_secs(seconds.into()));
+        let redis = Rc::clone(&self.redis);
+        let life = Duration::from_secs(seconds.into());
         answer(done, async move {
             Ok(redis.set(KIND, id.as_bytes(), value.as_bytes(), life, must_exist).await?.then(Default::default))
         });

@@ -72,7 +72,8 @@ impl Uv {
         // never freed: a few hundred bytes for each thread that serves.
         unsafe {
             let allocate = |kind| vec![0u128; (self.handle_size)(kind).div_ceil(16)].leak().as_mut_ptr().cast();
-            let (poll, idle) = (allocate(UV_POLL), allocate(UV_IDLE));
+            let poll = allocate(UV_POLL);
+            let idle = allocate(UV_IDLE);
             if (self.poll_init)(event_loop, poll, descriptor) != 0 {
                 return false;
             }

@@ -83,7 +83,8 @@ impl<E: Encoding> Text<'_, E> {
     #[inline]
     pub fn with<T>(&self, read: impl FnOnce(&[E::Unit]) -> T) -> T {
         let mut inline = [const { MaybeUninit::<E::Unit>::uninit() }; INLINE_UNITS];
-        let (mut spilled, mut length) = (Vec::new(), 0);
+        let mut spilled = Vec::new();
+        let mut length = 0;
         let mut buffer = inline.as_mut_ptr().cast::<E::Unit>();
         // SAFETY: the handle is live during the call that passed it. Each buffer has the room that is stated, and
         // `length` stays 0, or becomes the count of units that were written.
@@ -136,8 +137,11 @@ impl FromNapiValue for Payload {
                 sys::ValueType::napi_string => Self::Text(Utf8::from_napi_value(env, value)?.with(shared_copy)),
                 sys::ValueType::napi_number => Self::Mailbox(i64::from_napi_value(env, value)?.cast_unsigned()),
                 sys::ValueType::napi_object => {
-                    let (mut length, mut data) = (0, ptr::null_mut());
-                    let (kind, buffer, offset) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
+                    let mut length = 0;
+                    let mut data = ptr::null_mut();
+                    let kind = ptr::null_mut();
+                    let buffer = ptr::null_mut();
+                    let offset = ptr::null_mut();
                     check_status!(sys::napi_get_typedarray_info(
                         env,
                         value,
@@ -187,10 +191,15 @@ impl FromNapiValue for Data<'_> {
 /// `view` is a live handle of a `Uint8Array` of this length, and `env` belongs to this thread.
 #[cold]
 unsafe fn copy_of_view(env: sys::napi_env, view: sys::napi_value, length: usize) -> Option<Bytes> {
-    let (mut buffer, mut offset, mut data, mut size) = (ptr::null_mut(), 0, ptr::null_mut(), 0);
+    let mut buffer = ptr::null_mut();
+    let mut offset = 0;
+    let mut data = ptr::null_mut();
+    let mut size = 0;
     // SAFETY: as the caller promises. The data is read before any JS can run, and no other thread has it.
     unsafe {
-        let (no_kind, no_length, no_data) = (ptr::null_mut(), ptr::null_mut(), ptr::null_mut());
+        let no_kind = ptr::null_mut();
+        let no_length = ptr::null_mut();
+        let no_data = ptr::null_mut();
         sys::napi_get_typedarray_info(env, view, no_kind, no_length, no_data, &mut buffer, &mut offset);
         let status = sys::napi_get_arraybuffer_info(env, buffer, &mut data, &mut size);
         let is_plain = status == sys::Status::napi_ok && offset + length <= size;

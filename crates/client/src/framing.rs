@@ -58,7 +58,8 @@ pub(crate) fn take(input: &mut BytesMut, count: usize) -> Bytes {
 
 /// Takes a head from the input, once it is whole.
 pub(crate) fn read_head(input: &mut BytesMut, is_for_head: bool) -> Result<Option<Head>, Failure> {
-    let (mut room, mut parsed) = ([const { MaybeUninit::uninit() }; MAX_HEADERS], httparse::Response::new(&mut []));
+    let mut room = [const { MaybeUninit::uninit() }; MAX_HEADERS];
+    let mut parsed = httparse::Response::new(&mut []);
     let length =
         match httparse::ParserConfig::default().parse_response_with_uninit_headers(&mut parsed, input, &mut room) {
             Ok(Status::Complete(length)) if length <= MAX_HEAD_BYTES => length,
@@ -67,7 +68,8 @@ pub(crate) fn read_head(input: &mut BytesMut, is_for_head: bool) -> Result<Optio
             Err(_) => return malformed("is not HTTP/1"),
         };
     let Ok(status) = StatusCode::from_u16(parsed.code.unwrap_or_default()) else { return malformed("has no status") };
-    let (mut response, copy) = (Response::new(status), Bytes::copy_from_slice(&input[..length]));
+    let mut response = Response::new(status);
+    let copy = Bytes::copy_from_slice(&input[..length]);
     for httparse::Header { name, value } in &*parsed.headers {
         let start = value.as_ptr().addr() - input.as_ptr().addr();
         let field = (
@@ -107,7 +109,8 @@ fn framing_of(Response { headers, .. }: &mut Response) -> Result<Framing, Failur
     }
     let number = |text: &str| text.parse::<u64>().ok().filter(|_| !text.starts_with('+'));
     let mut lengths = fields::list(headers, CONTENT_LENGTH).map(number);
-    let (first, mut count) = (lengths.next().flatten(), 1);
+    let first = lengths.next().flatten();
+    let mut count = 1;
     let Some(length) = first.filter(|_| lengths.inspect(|_| count += 1).all(|other| other == first)) else {
         return malformed("has an unclear length");
     };

@@ -27,7 +27,8 @@ pub struct Pool {
 impl Pool {
     /// `is_sure` is for a request that can't be sent again.
     pub fn take(&self, is_sure: bool) -> Option<Connection> {
-        let (mut idle, now) = (self.idle.borrow_mut(), runtime::current().now());
+        let mut idle = self.idle.borrow_mut();
+        let now = runtime::current().now();
         while let Some((mut connection, until)) = idle.pop() {
             if now < until && connection.is_usable(is_sure) {
                 return Some(connection);
@@ -38,7 +39,8 @@ impl Pool {
 
     pub(crate) fn put(self: &Rc<Self>, mut connection: Connection, life: Duration) {
         connection.release_buffer();
-        let (mut idle, now) = (self.idle.borrow_mut(), runtime::current().now());
+        let mut idle = self.idle.borrow_mut();
+        let now = runtime::current().now();
         if idle.len() < MAX_CONNECTIONS && now.saturating_duration_since(connection.opened) < MAX_AGE {
             idle.push((connection, now + life));
         }
@@ -52,7 +54,8 @@ async fn sweep(pool: Weak<Pool>) {
     loop {
         runtime::sleep(SWEEP_INTERVAL).await;
         let Some(pool) = pool.upgrade() else { return };
-        let (mut idle, now) = (pool.idle.borrow_mut(), Instant::now());
+        let mut idle = pool.idle.borrow_mut();
+        let now = Instant::now();
         idle.retain_mut(|(connection, until)| now < *until && connection.is_usable(false));
         if idle.is_empty() {
             return pool.is_swept.set(false);

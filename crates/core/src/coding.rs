@@ -28,7 +28,9 @@ impl Coding {
 
     /// The one that the client rates highest; of equals, the first that is offered.
     pub fn choose(offered: impl Iterator<Item = Self>, request: &HeaderMap) -> Option<Self> {
-        let (mut named, mut others, mut identity) = ([None; 4], 0.0, 0.0);
+        let mut named = [None; 4];
+        let mut others = 0.0;
+        let mut identity = 0.0;
         for (name, quality) in fields::weighted(request, ACCEPT_ENCODING) {
             let is = |known: &str| name.eq_ignore_ascii_case(known);
             match Self::ALL.into_iter().find(|&coding| is(coding.name()) || coding == Self::Gzip && is("x-gzip")) {

@@ -54,7 +54,8 @@ pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
         return Some(());
     }
     for (name, value) in lines(rest).filter(|(name, _)| !name.is_empty()) {
-        let (name, value) = (HeaderName::from_bytes(name).ok()?, HeaderValue::from_bytes(value?).ok()?);
+        let name = HeaderName::from_bytes(name).ok()?;
+        let value = HeaderValue::from_bytes(value?).ok()?;
         headers.try_append(name, value).ok()?;
     }
     Some(())

@@ -49,7 +49,9 @@ fn as_text<'a>(members: impl DoubleEndedIterator<Item = &'a [u8]>) -> impl Doubl
 pub fn quoted_list(headers: &HeaderMap, name: impl AsHeaderName, has_escapes: bool) -> impl Iterator<Item = &str> {
     let mut members = SmallVec::<[&[u8]; 4]>::new();
     for line in headers.get_all(name).into_iter().map(HeaderValue::as_bytes) {
-        let (mut start, mut is_quoted, mut is_escaped) = (0, false, false);
+        let mut start = 0;
+        let mut is_quoted = false;
+        let mut is_escaped = false;
         for (at, &byte) in line.iter().enumerate() {
             match byte {
                 _ if std::mem::take(&mut is_escaped) => {}

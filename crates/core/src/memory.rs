@@ -146,7 +146,8 @@ mod tests {
     #[test]
     fn leases_share_one_limit_and_give_their_bytes_back() {
         let memory = Memory::new(Some(100_000));
-        let (mut first, mut second) = (memory.lease(), Memory::find(memory.id()).lease());
+        let mut first = memory.lease();
+        let mut second = Memory::find(memory.id()).lease();
         assert!(first.try_resize(70_000).is_ok());
         assert!(second.try_resize(30_001).is_err());
         assert!(second.try_resize(30_000).is_ok());
@@ -160,7 +161,8 @@ mod tests {
 
     #[test]
     fn only_a_default_limit_rises() {
-        let (default, fixed) = (Memory::new(None), Memory::new(Some(100)));
+        let default = Memory::new(None);
+        let fixed = Memory::new(Some(100));
         for bytes in [DEFAULT_LIMIT, 1] {
             default.allow_for(bytes);
             fixed.allow_for(bytes);

@@ -120,7 +120,8 @@ mod tests {
     #[test]
     fn only_equal_bytes_share_a_copy() {
         let mut buffer = vec![7; SHARED_COPY_BYTES];
-        let (first, second) = (shared_copy(&buffer), shared_copy(&buffer));
+        let first = shared_copy(&buffer);
+        let second = shared_copy(&buffer);
         assert_eq!(first.as_ptr(), second.as_ptr());
         // The fingerprint doesn't see this byte.
         buffer[100] = 8;

@@ -14,7 +14,8 @@ impl Finder {
     /// `patterns` is JSON, and `room` the length of what `find` will be given as `found`.
     pub fn new(patterns: &str, case_sensitive: bool, room: usize) -> Result<Self, SetupError> {
         let case = if case_sensitive { Case::Sensitive } else { Case::Insensitive };
-        let (mut matcher, most) = (Matcher::default(), room / 3 - 1);
+        let mut matcher = Matcher::default();
+        let most = room / 3 - 1;
         for pattern in parse_options::<Vec<PatternSpec>>("PathMatcher", patterns)? {
             let pattern = pattern.compile(Extent::Whole, case)?;
             if pattern.names().len() > most {

@@ -63,7 +63,8 @@ impl Renderer {
 
     #[inline]
     pub fn render(&mut self, values: &[u16], time_ms: f64, duration_ms: f64) -> &[u8] {
-        let (values, from_wire) = (split(values).collect(), self.from_wire);
+        let values = split(values).collect();
+        let from_wire = self.from_wire;
         self.text.clear();
         self.template.render(&Values { values, from_wire, time_ms, duration_ms, room: &self.room }, &mut self.text);
         &self.text

@@ -8,7 +8,8 @@ fn copy_narrowed(units: &[u16], out: &mut [u8], excess: u16) -> bool {
     let mut all = i16x8::ZERO;
     let mut copy = |from: &[u16; 16], to: &mut [u8; 16]| {
         let [low, high] = [0, 1].map(|half| i16x8::from(from.as_chunks::<8>().0[half].map(u16::cast_signed)));
-        (*to, all) = (u8x16::narrow_i16x8(low, high).to_array(), all | low | high);
+        *to = u8x16::narrow_i16x8(low, high).to_array();
+        all = all | low | high;
     };
     // Whole blocks, the last of which overlaps.
     units.as_chunks().0.iter().zip(out.as_chunks_mut().0).for_each(|(from, to)| copy(from, to));

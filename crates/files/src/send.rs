@@ -35,7 +35,8 @@ pub fn range(request: &HeaderMap, reply: &HeaderMap, length: u64) -> Option<Rang
 
 /// Gives `response` the file as its body. Headers that it has already are kept.
 pub fn send(request: &Request, file: &Opened, mut response: Response) -> Response {
-    let (asked, headers) = (request.headers(), &mut response.headers);
+    let asked = request.headers();
+    let headers = &mut response.headers;
     let mut part = 0..file.length;
     headers.remove(CONTENT_LENGTH);
     headers.entry(CONTENT_TYPE).or_insert_with(|| file.media_type.clone());
@@ -54,7 +55,8 @@ pub fn send(request: &Request, file: &Opened, mut response: Response) -> Respons
         if let Some(range) = range(asked, headers, file.length).filter(|_| request.method() == Method::GET) {
             let mut span = "*".to_owned();
             if range.is_empty() {
-                (response.status, response.is_refusal) = (StatusCode::RANGE_NOT_SATISFIABLE, true);
+                response.status = StatusCode::RANGE_NOT_SATISFIABLE;
+                response.is_refusal = true;
                 // With the file's lifetime, a cache could give this refusal to those who ask for all of it.
                 [CONTENT_DISPOSITION, CONTENT_ENCODING, CACHE_CONTROL, EXPIRES]
                     .into_iter()

@@ -61,7 +61,8 @@ pub(crate) fn etag_of_file(path: &Path, mut file: &File, metadata: &Metadata) ->
     if let Some((_, hash)) = lock(&HASHES).get(path).filter(|(hashed, _)| *hashed == version) {
         return Ok(tag(*hash));
     }
-    let (mut hasher, mut piece) = (Xxh3::new(), Vec::new());
+    let mut hasher = Xxh3::new();
+    let mut piece = Vec::new();
     while file.take(256 * 1024).read_to_end(&mut piece)? > 0 && file.stream_position()? <= length {
         hasher.update(&piece);
         piece.clear();

@@ -159,19 +159,22 @@ impl Shared {
             }
             std::mem::swap(&mut lines, &mut queue.lines);
             let rotations = std::mem::take(&mut queue.rotations);
-            (queue.is_writing, queue.is_urgent) = (true, queue.is_closed);
+            queue.is_writing = true;
+            queue.is_urgent = queue.is_closed;
             drop(queue);
             self.progressed.notify_waiters();
 
             let mut start = 0;
             for (end, next) in rotations {
                 destination.write(&lines[start..end]);
-                (destination, start) = (next, end);
+                destination = next;
+                start = end;
             }
             destination.write(&lines[start..]);
             lines.clear();
             let mut queue = lock(&self.queue);
-            (queue.is_writing, queue.batches) = (false, queue.batches + 1);
+            queue.is_writing = false;
+            queue.batches += 1;
             self.changed.notify_all();
             self.progressed.notify_waiters();
         }
@@ -230,6 +233,8 @@ pub async fn flushed() {
 /// Later lines go to the files that have the logs' paths now.
 pub fn reopen_all() {
     for writer in writers() {
-        writer.path.as_deref().and_then(Destination::reopen).into_iter().for_each(|next| writer.rotate(next));
+        if let Some(next) = writer.path.as_deref().and_then(Destination::reopen) {
+            writer.rotate(next);
+        }
     }
 }

@@ -63,7 +63,8 @@ pub fn ambiguity(text: &str) -> Option<String> {
     let is_regex = crate::groups::is_needed(text);
     let ends = lexemes(text).skip(1).map(|(at, _)| at).chain([text.len()]);
     let problem = lexemes(text).zip(ends).find_map(|((start, lexeme), end)| {
-        let (before, after) = (&text[..start], &text[end..]);
+        let before = &text[..start];
+        let after = &text[end..];
         let is_operator = match lexeme {
             Lexeme::Capture { name, constraint } => return of_capture(name, constraint, before, after),
             Lexeme::Char('*') if !is_regex => return of_star(before, after),

@@ -44,7 +44,8 @@ pub(crate) fn is_needed(text: &str) -> bool {
 fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, PatternError> {
     let mut tokens = Vec::new();
     while let Some(next) = parser.rest().chars().next().filter(|&next| next != '}' || !parser.has_groups) {
-        let (start, rest) = (parser.at, parser.rest());
+        let start = parser.at;
+        let rest = parser.rest();
         let token = match next {
             '/' if rest.starts_with("/**") && matches!(rest.as_bytes().get(3), None | Some(b'/')) => {
                 parser.at += 3;
@@ -186,7 +187,8 @@ pub fn spellings(text: &str, extent: Extent) -> Result<Vec<Vec<Spelled>>, Patter
 
 pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath, Vec<Box<str>>), PatternError> {
     let (tokens, parser) = read(text, extent, case)?;
-    let (mut alternatives, mut names) = (Vec::new(), Vec::new());
+    let mut alternatives = Vec::new();
+    let mut names = Vec::new();
     let may_be_literal = parser.has_groups && !text.contains("{/");
     let literal = if may_be_literal { readings(&with_literal_braces(&tokens)) } else { Vec::new() };
     let readings = [literal, readings(&tokens)].concat();

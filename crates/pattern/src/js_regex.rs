@@ -157,7 +157,8 @@ impl<'a> Translator<'a> {
         }
         self.out.push_str(if negated { "[^" } else { "[" });
         // A hyphen makes a range only between two characters.
-        let (mut can_start_range, mut in_range) = (false, false);
+        let mut can_start_range = false;
+        let mut in_range = false;
         while let Some(next) = self.next() {
             if self.flags.contains('v') && (next == '[' || (matches!(next, '&' | '-') && self.rest.starts_with(next))) {
                 return Err(self.error("set operations in a class are not supported. List the characters."));
@@ -168,7 +169,8 @@ impl<'a> Translator<'a> {
                     return Ok(());
                 }
                 '-' if can_start_range && !self.rest.starts_with(']') => {
-                    (can_start_range, in_range) = (false, true);
+                    can_start_range = false;
+                    in_range = true;
                     continue;
                 }
                 '\\' if self.eat("b") => Atom::Char('\u{8}'),

@@ -15,7 +15,8 @@ pub(crate) enum Lexeme<'a> {
 pub(crate) fn lexemes(text: &str) -> impl Iterator<Item = (usize, Lexeme<'_>)> {
     let mut at = 0;
     std::iter::from_fn(move || {
-        let (start, rest) = (at, &text[at..]);
+        let start = at;
+        let rest = &text[at..];
         let mut chars = rest.chars();
         let (lexeme, length) = match (chars.next()?, chars.next()) {
             ('\\', Some(next)) | (':', Some(next @ ':')) => (Lexeme::Escaped(next), 1 + next.len_utf8()),
@@ -47,7 +48,9 @@ pub(crate) fn name_length(text: &str) -> usize {
 /// Where the parenthesis or brace that `text` starts with is closed.
 pub(crate) fn closing(text: &str) -> Option<usize> {
     let (open, close) = if text.starts_with('(') { ('(', ')') } else { ('{', '}') };
-    let (mut depth, mut in_class, mut escaped) = (0, false, false);
+    let mut depth = 0;
+    let mut in_class = false;
+    let mut escaped = false;
     text.find(|c| {
         match c {
             _ if std::mem::take(&mut escaped) => {}

@@ -11,8 +11,10 @@ impl Pattern {
     /// For a path that it doesn't match: the one thing that is wrong, unless there is more, or nothing in common.
     pub fn near_miss(&self, path: &Path<'_>, from: usize) -> Option<String> {
         let Kind::Segments(segments) = &self.kind else { return None };
-        let (parts, depth) = (&segments.parts, path.depth() - from);
-        let (mut faults, mut is_related) = (Vec::new(), false);
+        let parts = &segments.parts;
+        let depth = path.depth() - from;
+        let mut faults = Vec::new();
+        let mut is_related = false;
         for (part, index) in parts.iter().take_while(|part| !matches!(part, Part::Many)).zip(from..path.depth()) {
             let found = path.segment(index);
             match part {

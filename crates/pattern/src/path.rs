@@ -67,7 +67,9 @@ impl<'a> Path<'a> {
     #[inline(always)]
     fn split_plain(&mut self, target: &'a str) -> bool {
         let bytes = target.as_bytes();
-        let (mut start, mut end, mut offset) = (0, bytes.len(), 0);
+        let mut start = 0;
+        let mut end = bytes.len();
+        let mut offset = 0;
         while offset < end {
             let (mut slashes, others) = specials_at(bytes, offset);
             if others != 0 {
@@ -79,7 +81,8 @@ impl<'a> Path<'a> {
                 if !self.add_plain(bytes, start, at) {
                     return false;
                 }
-                (start, slashes) = (at + 1, slashes & (slashes - 1));
+                start = at + 1;
+                slashes = slashes & (slashes - 1);
             }
             offset += BLOCK;
         }
@@ -107,7 +110,9 @@ impl<'a> Path<'a> {
         self.valid = raw.is_empty() || raw.starts_with('/');
         self.spans.clear();
         let text = without_dots(raw);
-        let (mut start, mut all, mut spans) = (0, String::new(), Vec::new());
+        let mut start = 0;
+        let mut all = String::new();
+        let mut spans = Vec::new();
         for segment in text.split('/') {
             if !segment.is_empty() {
                 let decoded = decode(segment);

@@ -151,7 +151,8 @@ impl Pattern {
         from: usize,
         out: &mut Captures,
     ) -> Option<usize> {
-        let (mut part, mut depth) = (0, from);
+        let mut part = 0;
+        let mut depth = from;
         let mut retry = None;
         loop {
             match parts.get(part) {
@@ -166,7 +167,8 @@ impl Pattern {
                 }
                 _ => {
                     let (after, skipped, kept) = retry.filter(|&(_, skipped, _)| skipped < path.depth())?;
-                    (part, depth) = (after, skipped + 1);
+                    part = after;
+                    depth = skipped + 1;
                     retry = Some((after, depth, kept));
                     out.truncate(kept);
                 }
@@ -275,7 +277,8 @@ fn find_regexp(
 
 /// The path as a RegExp sees it, and the encoded offset of each of its bytes and of its end.
 fn decoded_text(path: &Path<'_>, from: usize) -> (String, Vec<u32>) {
-    let (mut text, mut offsets) = (Vec::new(), Vec::new());
+    let mut text = Vec::new();
+    let mut offsets = Vec::new();
     for index in from..path.depth() {
         let (mut at, end) = path.span(index);
         text.push(b'/');

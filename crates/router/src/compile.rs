@@ -26,8 +26,14 @@ pub fn compile(description: &str, layers: &[Rc<dyn Layer>]) -> Result<App, Setup
     let spec: AppSpec = serde_json::from_str(description).map_err(|error| {
         SetupError::new("RACKLINE_BAD_APP", format!("the app can't be read, and may be nested too deep: {error}."))
     })?;
-    let (slots, names, outer_names, filters) = Default::default();
-    let mut compiler = Compiler { fallback: Rc::new(Fallback), layers, slots, names, outer_names, filters };
+    let mut compiler = Compiler {
+        fallback: Rc::new(Fallback),
+        layers,
+        slots: Default::default(),
+        names: Default::default(),
+        outer_names: Default::default(),
+        filters: Default::default(),
+    };
     let root = compiler.app(&spec)?;
     let otherwise = spec.otherwise.as_ref().map(|spec| (compiler.layer(&spec.handler), spec.takes_malformed));
     // Ids start at 1.
@@ -46,8 +52,14 @@ impl Compiler<'_> {
     /// A route or location has a slot too, for its label.
     fn slot(&mut self, id: u32, label: &str) -> &mut Slot {
         while self.slots.len() <= id as usize {
-            let (label, route, role, is_conditional, settings) = Default::default();
-            self.slots.push(Slot { layer: Rc::clone(&self.fallback), label, route, role, is_conditional, settings });
+            self.slots.push(Slot {
+                layer: Rc::clone(&self.fallback),
+                label: Default::default(),
+                route: Default::default(),
+                role: Default::default(),
+                is_conditional: Default::default(),
+                settings: Default::default(),
+            });
         }
         let slot = &mut self.slots[id as usize];
         slot.label = label.into();
@@ -148,7 +160,9 @@ impl Compiler<'_> {
         let layer = Rc::clone(&self.layers[spec.layer]);
         let slot = self.slot(spec.id, &spec.label);
         slot.role = if spec.is_guarded { Role::Guard } else { layer.role() };
-        (slot.layer, slot.is_conditional, slot.settings) = (layer, spec.is_conditional, spec.settings.clone());
+        slot.layer = layer;
+        slot.is_conditional = spec.is_conditional;
+        slot.settings = spec.settings.clone();
         slot.route = spec.route.as_deref().map(Rc::from);
         spec.id
     }

@@ -7,8 +7,8 @@ use std::rc::Rc;
 use http::request::Parts;
 use rackline_core::{App, ConnectionInfo, Exchange, Peer, Request, ServerConfig, check_head};
 
+use crate::explanation::{Explanation, Note};
 use crate::fallback::fallback_response;
-use crate::trace::{Note, Trace};
 
 /// The first layer that would change the request, and the request after it.
 fn first_change(request: &Request) -> Option<(u32, Request)> {
@@ -24,11 +24,11 @@ pub fn explain(app: &Rc<App>, mut head: Parts) -> String {
         ConnectionInfo::local(ServerConfig::default(), &mut head, Peer::new(Some(Ipv4Addr::LOCALHOST.into())));
     let checked = check_head(&mut head, &connection, false);
     let exchange = Rc::new(Exchange::new(&connection, &mut head, None));
-    let Trace(trace) = exchange.extensions.get_or_default();
+    let Explanation(explanation) = exchange.extensions.get_or_default();
     let mut request = Request::new(app, Rc::clone(&exchange), head.headers, checked);
     let mut text = format!("{} {}\n", request.method(), request.path());
     loop {
-        let notes = trace.take();
+        let notes = explanation.take();
         let change = first_change(&request);
         for Note { id, depth, verb, detail } in
             notes.iter().filter(|note| change.as_ref().is_none_or(|(last, _)| note.id <= *last))

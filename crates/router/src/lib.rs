@@ -6,12 +6,12 @@
 mod cache_order;
 mod compile;
 mod explain;
+mod explanation;
 mod fallback;
 mod filter;
 mod reachability;
 mod routing;
 mod spec;
-mod trace;
 mod tree;
 
 pub use compile::compile;

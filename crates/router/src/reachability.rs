@@ -90,14 +90,16 @@ impl<'a> Check<'a> {
         let mut candidates = Candidates::new();
         self.patterns.candidates(&paths[0], 0, &mut candidates);
         candidates.iter().find_map(|&index| {
-            let (taker, pattern) = (&self.takers[index as usize], &self.patterns.patterns()[index as usize]);
+            let taker = &self.takers[index as usize];
+            let pattern = &self.patterns.patterns()[index as usize];
             let hides = id <= taker.hides_until && taker.methods.contains(methods);
             (hides && paths.iter().all(|path| pattern.is_match(path, 0))).then_some(taker)
         })
     }
 
     fn error(&self, code: &'static str, id: u32, taker: &Taker, advice: &str) -> SetupError {
-        let (hidden, first) = (&self.slots[id as usize].label, &self.slots[taker.id as usize].label);
+        let hidden = &self.slots[id as usize].label;
+        let first = &self.slots[taker.id as usize].label;
         SetupError::new(
             code,
             format!("{hidden} can never match: {first} comes first and takes every such request. {advice}"),

@@ -41,7 +41,8 @@ impl Outgoing for crate::Registered {
 
 /// Polls a future that needs tokio's context. Unlike a task of tokio's, it ends when it is dropped.
 async fn in_context<T>(future: impl Future<Output = T>) -> T {
-    let (background, mut future) = (background(), std::pin::pin!(future));
+    let background = background();
+    let mut future = std::pin::pin!(future);
     std::future::poll_fn(|cx| {
         let _context = background.enter();
         future.as_mut().poll(cx)

@@ -151,7 +151,8 @@ impl Runtime {
     }
 
     fn is_busy_polling(&self) -> bool {
-        let (asked, earlier) = (self.busy_poll.take(), self.busy_until.get());
+        let asked = self.busy_poll.take();
+        let earlier = self.busy_until.get();
         if !asked.is_zero() || earlier.is_some() {
             let now = Instant::now();
             self.busy_until.set(earlier.max(Some(now + asked)).filter(|&until| now < until));

@@ -36,8 +36,10 @@ pub struct Shared {
 
 impl Side {
     fn unblock(&self) {
-        if self.blocked.replace(false) {
-            self.waker.borrow().iter().for_each(Waker::wake_by_ref);
+        if self.blocked.replace(false)
+            && let Some(waker) = &*self.waker.borrow()
+        {
+            waker.wake_by_ref();
         }
     }
 

@@ -48,8 +48,14 @@ impl Registered {
             Token(token),
             Interest::READABLE | Interest::WRITABLE,
         )?;
-        let (outbox, read, write, closed, broken) = Default::default();
-        let shared = Rc::new(Shared { socket, outbox, read, write, closed, broken });
+        let shared = Rc::new(Shared {
+            socket,
+            outbox: Default::default(),
+            read: Default::default(),
+            write: Default::default(),
+            closed: Default::default(),
+            broken: Default::default(),
+        });
         // Registering reports what is ready already, a close too, so the first read can wait for that.
         shared.read.blocked.set(true);
         reactor.sockets.insert(Rc::clone(&shared));

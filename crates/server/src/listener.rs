@@ -84,7 +84,8 @@ impl Listener {
         let Bound { socket, file } = bound;
         let acceptor = Acceptor::new(socket).map_err(|error| SetupError::system("watch the socket", &error))?;
         let listener = Self::new(app, config, options, checked, port);
-        let (this, keep_alive) = (Rc::clone(&listener), KeepAlive::acquire());
+        let this = Rc::clone(&listener);
+        let keep_alive = KeepAlive::acquire();
         runtime::spawn(async move {
             select(pin!(this.registry.until(|registry| registry.closing.get())), pin!(this.accept(&acceptor))).await;
             drop((acceptor, file, keep_alive));
@@ -158,7 +159,8 @@ impl Listener {
         Accepted { stream, control, peer }: Accepted,
         Adoption { extensions, on_close }: Adoption,
     ) -> ConnectionHandle {
-        let (ip, peer_port) = (peer.map(|peer| peer.ip()), peer.map_or(0, |peer| peer.port()));
+        let ip = peer.map(|peer| peer.ip());
+        let peer_port = peer.map_or(0, |peer| peer.port());
         let trusted = ip.map_or(self.trust_unix, |ip| self.config.trusted.contains(ip.to_canonical()));
         let config = Rc::clone(&self.config);
         let connection =

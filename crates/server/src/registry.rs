@@ -83,7 +83,8 @@ impl Registry {
 
     /// Whether any connection is idle, and of those that may be closed now, the one that has been idle longest.
     fn longest_idle(&self) -> (bool, Option<Rc<Watchdog>>) {
-        let (connections, now) = (self.connections.borrow(), Instant::now());
+        let connections = self.connections.borrow();
+        let now = Instant::now();
         let mut idle = connections.iter().filter_map(|(_, watchdog)| Some((watchdog.idleness()?, watchdog))).peekable();
         let has_idle = idle.peek().is_some();
         let longest = idle.filter(|(grace, _)| grace.end <= now).min_by_key(|(grace, _)| grace.start);

@@ -52,8 +52,14 @@ fn in_background<T: Send + 'static>(
 
 impl Connection {
     pub(crate) fn new(client: Client, timeout: Duration) -> Rc<Self> {
-        let (attempt, generation, is_down, refusals) = Default::default();
-        Rc::new(Self { connector: Connector::new(client), timeout, attempt, generation, is_down, refusals })
+        Rc::new(Self {
+            connector: Connector::new(client),
+            timeout,
+            attempt: Default::default(),
+            generation: Default::default(),
+            is_down: Default::default(),
+            refusals: Default::default(),
+        })
     }
 
     pub(crate) fn is_down(&self) -> bool {
@@ -61,7 +67,8 @@ impl Connection {
     }
 
     fn connect(&self) -> Attempt {
-        let (connector, timeout) = (self.connector.clone(), self.timeout);
+        let connector = self.connector.clone();
+        let timeout = self.timeout;
         let connecting = async move {
             let mut connection = connector.connect().await?;
             redis::cmd("PING").exec_async(&mut connection).await.map(|()| connection)

@@ -29,20 +29,20 @@ pub struct Counters {
 
 impl Counters {
     pub fn new(window: Duration) -> Self {
-        let (current, previous) = Default::default();
         Self {
             window_ms: window.as_millis() as u64,
             epoch: Instant::now(),
             hasher: RandomState::new(),
-            current,
-            previous,
+            current: Default::default(),
+            previous: Default::default(),
             turns_at: 0,
         }
     }
 
     /// A key's count in its running window, without adding to it.
     pub fn peek(&self, key: &[u8], now: Instant) -> Option<Count> {
-        let (now, key) = (now.saturating_duration_since(self.epoch).as_millis() as u64, self.hasher.hash_one(key));
+        let now = now.saturating_duration_since(self.epoch).as_millis() as u64;
+        let key = self.hasher.hash_one(key);
         let &(requests, ends_at) = self.current.get(&key).or_else(|| self.previous.get(&key))?;
         (now < ends_at).then(|| Count { requests, left: Duration::from_millis(ends_at - now) })
     }
@@ -60,7 +60,8 @@ impl Counters {
         let (requests, ends_at) =
             self.current.entry(key).or_insert_with(|| self.previous.get(&key).copied().unwrap_or_default());
         if now >= *ends_at {
-            (*requests, *ends_at) = (0, now + self.window_ms);
+            *requests = 0;
+            *ends_at = now + self.window_ms;
         }
         *requests += 1;
         Count { requests: *requests, left: Duration::from_millis((*ends_at - now).min(self.window_ms)) }

@@ -102,7 +102,8 @@ impl PubSub {
     pub fn start(store: Rc<Redis>) -> (Self, UnboundedReceiver<Received>) {
         let ((commands, inbox), (received, outbox)) = (unbounded_channel(), unbounded_channel());
         let sender = generate(&SystemRandom::new()).expect("the system has random numbers").expose();
-        let (connector, timeout) = (store.connection.connector.clone(), store.connection.timeout);
+        let connector = store.connection.connector.clone();
+        let timeout = store.connection.timeout;
         let kind = format!("topic:{}", connector.client.get_connection_info().redis_settings().db());
         let room = Arc::new(Semaphore::new(BACKLOG_BYTES));
         runtime::background()
@@ -128,7 +129,8 @@ impl PubSub {
     }
 
     pub fn publish(&self, topic: &str, is_text: bool, payload: &[u8]) {
-        let (cost, before) = (payload.len() + MESSAGE_COST, *self.unsent.borrow());
+        let cost = payload.len() + MESSAGE_COST;
+        let before = *self.unsent.borrow();
         if before + cost > BACKLOG_BYTES {
             return report_loss("for");
         }
@@ -140,7 +142,8 @@ impl PubSub {
         let _ = self.commands.send(Command::Publish(self.channel(topic), message, Unsent(self.unsent.clone(), cost)));
         // A process that only publishes must not end before Redis has the message.
         if before == 0 {
-            let (mut unsent, keep_alive) = (self.unsent.subscribe(), KeepAlive::acquire());
+            let mut unsent = self.unsent.subscribe();
+            let keep_alive = KeepAlive::acquire();
             runtime::spawn(async move {
                 let _ = unsent.wait_for(|bytes| *bytes == 0).await;
                 drop(keep_alive);
@@ -166,7 +169,8 @@ impl Worker {
             let reason = match self.connect().await {
                 Ok((publisher, sink, stream)) => {
                     let since = tokio::time::Instant::now();
-                    let (write, read) = (pin!(self.write(&mut inbox, publisher, sink)), pin!(self.read(stream)));
+                    let write = pin!(self.write(&mut inbox, publisher, sink));
+                    let read = pin!(self.read(stream));
                     let Err(reason) = select(write, read).await.factor_first().0 else { return };
                     is_down &= since.elapsed() < RECOVERY;
                     reason
@@ -219,7 +223,8 @@ impl Worker {
     ) -> Result<(), String> {
         let mut next_ping = tokio::time::Instant::now() + PING_INTERVAL;
         loop {
-            let (mut commands, mut pipeline) = (Vec::new(), redis::pipe());
+            let mut commands = Vec::new();
+            let mut pipeline = redis::pipe();
             if tokio::time::timeout_at(next_ping, inbox.recv_many(&mut commands, BATCH)).await == Ok(0) {
                 return Ok(());
             }

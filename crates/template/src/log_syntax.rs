@@ -40,7 +40,8 @@ impl Template {
 
     fn parse_variables(host: Host, source: &str, escape: Escape) -> Result<Self, TemplateError> {
         let mut template = Self::with_absent("-");
-        let (mut at, mut has_variable) = (0, false);
+        let mut at = 0;
+        let mut has_variable = false;
         while let Some(dollar) = source[at..].find('$').map(|offset| at + offset) {
             let Some((name, argument, length)) = read_variable(&source[dollar + 1..], dollar)? else {
                 template.push(Op::text(&source[at..=dollar]));
@@ -50,7 +51,8 @@ impl Template {
             template.push(Op::text(&source[at..dollar]));
             let value = template.resolve(host, &name.to_ascii_lowercase(), name, argument, escape);
             template.push(value.map_err(|problem| TemplateError::new(dollar, problem))?);
-            (at, has_variable) = (dollar + 1 + length, true);
+            at = dollar + 1 + length;
+            has_variable = true;
         }
         if !has_variable {
             let advice = did_you_mean(source, &PRESETS);

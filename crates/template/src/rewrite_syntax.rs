@@ -38,7 +38,8 @@ impl Template {
         let mut template = self;
         let mut at = 0;
         while let Some(open) = source[at..].find('{').map(|offset| at + offset) {
-            let (text, rest) = (&source[at..open], &source[open + 1..]);
+            let text = &source[at..open];
+            let rest = &source[open + 1..];
             let name = &rest[..rest.find(|c: char| !c.is_alphanumeric() && !"_-.*".contains(c)).unwrap_or(rest.len())];
             let is_name = name.starts_with(|c: char| c.is_alphabetic() || c == '_' || c == '*');
             at = open + 1;
@@ -165,7 +166,8 @@ fn modifiers(source: &str, at: &mut usize) -> Result<Vec<Modifier>, TemplateErro
         let mut argument = None;
         if source[*at..].starts_with(':') {
             let (parts, length) = read_argument(&source[*at + 1..]).ok_or_else(unclosed)?;
-            (argument, *at) = (Some(parts), *at + 1 + length);
+            argument = Some(parts);
+            *at = *at + 1 + length;
         }
         modifiers.push(Modifier::parse(name, argument).map_err(|problem| TemplateError::new(start, problem))?);
     }

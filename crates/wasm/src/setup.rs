@@ -27,15 +27,18 @@ pub(crate) enum Request {
 }
 
 fn keep(renderer: Renderer, compiled: &mut Slab<Compiled>) -> Value {
-    let (variables, join) = (renderer.variables(), renderer.join());
+    let variables = renderer.variables();
+    let join = renderer.join();
     json!({ "variables": variables, "join": join, "handle": compiled.insert(Compiled::Template(Box::new(renderer))) })
 }
 
 fn run(request: &str, compiled: &mut Slab<Compiled>) -> Result<Value, SetupError> {
     Ok(match parse_options("the engine", request)? {
         Request::CompileMatcher(patterns, case_sensitive, room) => {
-            let (finder, found) = (Finder::new(&patterns, case_sensitive, room)?, vec![0; room].into_boxed_slice());
-            let (names, found_at) = (finder.names(), found.as_ptr().addr());
+            let finder = Finder::new(&patterns, case_sensitive, room)?;
+            let found = vec![0; room].into_boxed_slice();
+            let names = finder.names();
+            let found_at = found.as_ptr().addr();
             let handle = compiled.insert(Compiled::Matcher(Box::new(finder), found));
             json!({ "names": names, "foundAt": found_at, "handle": handle })
         }

@@ -29,7 +29,8 @@ thread_local! {
 pub(crate) fn accept(offer: &str) -> Option<(String, usize)> {
     let mut words = offer.split(';').map(|word| word.trim().to_ascii_lowercase());
     words.next().filter(|name| name == "permessage-deflate")?;
-    let (mut answer, mut seen) = ((AGREED.to_owned(), usize::MAX), Vec::new());
+    let mut answer = (AGREED.to_owned(), usize::MAX);
+    let mut seen = Vec::new();
     for word in words {
         let (name, value) = word.split_once('=').map_or((&*word, None), |(name, value)| (name.trim(), Some(value)));
         let bits = value.map(|value| value.trim().trim_matches('"').parse().unwrap_or(0u8));
@@ -102,7 +103,8 @@ impl Inflation {
             let guess = input.len().min(SLICE_BYTES) * 4;
             output.reserve_exact(output.len().max(guess).min(*limit + 1 - output.len()));
         }
-        let (read, written) = (decompressor.total_in() as usize, output.len());
+        let read = decompressor.total_in() as usize;
+        let written = output.len();
         let slice = &input[read..input.len().min(read + SLICE_BYTES)];
         let status = decompressor.decompress_vec(slice, output, FlushDecompress::None);
         let unread = input.len() - decompressor.total_in() as usize;

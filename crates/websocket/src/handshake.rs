@@ -40,7 +40,8 @@ impl Endpoint {
 
     /// Gives the 101 and what it has settled, or else a refusal.
     pub fn answer(&self, request: &Request) -> (Response, Option<Agreed>) {
-        let (headers, options) = (request.headers(), Rc::clone(&self.0));
+        let headers = request.headers();
+        let options = Rc::clone(&self.0);
         if !upgrade::is_possible(request.exchange()) {
             return (Response::failed("a WebSocket needs a socket, which app.request() and threads don't have"), None);
         }

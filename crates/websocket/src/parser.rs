@@ -183,7 +183,8 @@ impl Parser {
             [] => u64::from(start[1] & 0x7f),
             bytes => bytes.iter().fold(0, |length, &byte| length << 8 | u64::from(byte)),
         };
-        let (first, opcode) = (start[0], start[0] & 0x0f);
+        let first = start[0];
+        let opcode = start[0] & 0x0f;
         let is_compressed = first & COMPRESSED != 0;
         if first & 0x30 != 0 || is_compressed && !(self.takes_compressed && matches!(opcode, 1 | 2)) {
             return malformed("A reserved bit is set");
@@ -208,7 +209,8 @@ impl Parser {
 
     fn read_data(&mut self, payload: &[u8], is_last: bool, emit: &mut impl FnMut(Event<'_>)) -> Result<(), Violation> {
         let message = self.message.as_mut().expect("it has begun");
-        let (kind, is_plain) = (message.kind, !message.is_compressed);
+        let kind = message.kind;
+        let is_plain = !message.is_compressed;
         if is_last && is_plain && message.bytes.is_empty() {
             self.message = None;
             return checked(kind, payload).map(emit);

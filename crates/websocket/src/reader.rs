@@ -19,7 +19,7 @@ thread_local! {
 }
 
 /// Hears what happens on a socket. It may use the socket during any of these calls.
-pub trait Listener {
+pub trait SocketEvents {
     /// It may be held back for a moment after `pause`, but not past `flush`.
     fn message(&self, kind: Kind, payload: &[u8]);
     /// No more messages are at hand.
@@ -47,12 +47,12 @@ impl Reader {
     }
 
     /// Ends with the input, or with its last frame that counts.
-    pub(crate) fn poll(&mut self, socket: &Socket, listener: &impl Listener, cx: &mut Context<'_>) -> Poll<()> {
+    pub(crate) fn poll(&mut self, socket: &Socket, events: &impl SocketEvents, cx: &mut Context<'_>) -> Poll<()> {
         let mut room = BUFFER.take();
         room.resize(READ_BYTES, 0);
-        let result = self.poll_all(socket, listener, &mut room, cx);
+        let result = self.poll_all(socket, events, &mut room, cx);
         BUFFER.set(room);
-        listener.pause();
+        events.pause();
         socket.hold_input(self.held_bytes());
         result
     }
@@ -75,13 +75,13 @@ impl Reader {
     fn poll_all(
         &mut self,
         socket: &Socket,
-        listener: &impl Listener,
+        events: &impl SocketEvents,
         room: &mut [u8],
         cx: &mut Context<'_>,
     ) -> Poll<()> {
         while !socket.is_lost() {
             if self.ending.is_some() {
-                listener.flush();
+                events.flush();
             }
             if socket.is_paused() {
                 // There is no room for the rest of its input.
@@ -93,13 +93,13 @@ impl Reader {
             }
             if !self.unparsed.is_empty() || self.parser.is_inflating() {
                 let mut unparsed = std::mem::take(&mut self.unparsed);
-                ready!(self.poll_take_in(socket, listener, &mut unparsed, cx));
+                ready!(self.poll_take_in(socket, events, &mut unparsed, cx));
                 continue;
             }
             let mut buffer = ReadBuf::new(room);
             let read = ready!(Pin::new(&mut *socket.io.borrow_mut()).poll_read(cx, &mut buffer));
             match (read, buffer.filled().len()) {
-                (Ok(()), length @ 1..) => ready!(self.poll_take_in(socket, listener, &mut room[..length], cx)),
+                (Ok(()), length @ 1..) => ready!(self.poll_take_in(socket, events, &mut room[..length], cx)),
                 _ => self.end(Cause::Lost, code::ABNORMAL, ""),
             }
         }
@@ -110,7 +110,7 @@ impl Reader {
     fn poll_take_in(
         &mut self,
         socket: &Socket,
-        listener: &impl Listener,
+        events: &impl SocketEvents,
         mut input: &mut [u8],
         cx: &mut Context<'_>,
     ) -> Poll<()> {
@@ -118,7 +118,7 @@ impl Reader {
         socket.io.borrow().watch().did_work();
         while (!input.is_empty() || self.parser.is_inflating()) && self.ending.is_none() && !socket.is_lost() {
             let was_inflating = self.parser.is_inflating();
-            self.step(socket, listener, &mut input);
+            self.step(socket, events, &mut input);
             let budget = if was_inflating { runtime::poll_budget(cx) } else { runtime::poll_step(cx) };
             if budget.is_pending() || socket.is_paused() {
                 self.unparsed = input.to_vec();
@@ -128,18 +128,18 @@ impl Reader {
         Poll::Ready(())
     }
 
-    fn step(&mut self, socket: &Socket, listener: &impl Listener, input: &mut &mut [u8]) {
+    fn step(&mut self, socket: &Socket, events: &impl SocketEvents, input: &mut &mut [u8]) {
         let mut close = None;
         let parsed = self.parser.step(input, |event| match event {
             Event::Message(kind, payload) => {
                 socket.make_room_for(payload.len());
                 if socket.wants_messages() {
-                    listener.message(kind, payload);
+                    events.message(kind, payload);
                 }
             }
             // The answers to earlier messages come first.
             Event::Ping(payload) => {
-                listener.flush();
+                events.flush();
                 socket.send_frame(&Frame::new(PONG, payload));
             }
             Event::Close(code, reason) => close = Some((code, reason.to_owned())),

@@ -12,40 +12,40 @@ use tokio::io::AsyncWrite;
 
 use crate::frame::{Frame, PING, code};
 use crate::parser::Parser;
-use crate::reader::{Listener, Reader};
+use crate::reader::{Reader, SocketEvents};
 use crate::socket::{Agreed, Cause, Socket};
 
 /// How long a peer has to answer the server's close, or to take the rest of a queue that has overflowed.
 const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
-struct Session<L: Listener> {
+struct Session<L: SocketEvents> {
     socket: Rc<Socket>,
     /// Gone once it has been told of the close.
-    listener: Option<L>,
+    events: Option<L>,
     reader: Reader,
     /// For the next ping, and then for the close.
     timer: Option<PeerTimer>,
     is_closing: bool,
 }
 
-/// Makes a socket, has `open` give its listener, and returns the future that runs it.
-pub fn serve<L: Listener>(
+/// Makes a socket, has `open` give its events, and returns the future that runs it.
+pub fn serve<L: SocketEvents>(
     io: Box<dyn Upgraded>,
     agreed: Agreed,
     open: impl FnOnce(&Rc<Socket>) -> L,
 ) -> impl Future<Output = ()> {
     let parser = Parser::new(agreed.options.max_message as usize, agreed.compress_limit > 0);
     let socket = Socket::new(io, agreed);
-    let listener = Some(open(&socket));
-    let mut session = Session { socket, listener, reader: Reader::new(parser), timer: None, is_closing: false };
+    let events = Some(open(&socket));
+    let mut session = Session { socket, events, reader: Reader::new(parser), timer: None, is_closing: false };
     session.await_next_ping();
     poll_fn(move |cx| session.poll(cx))
 }
 
-impl<L: Listener> Session<L> {
+impl<L: SocketEvents> Session<L> {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         self.socket.waker.borrow_mut().clone_from(cx.waker());
-        if self.listener.is_some() {
+        if self.events.is_some() {
             ready!(self.poll_open(cx));
             self.announce_close();
         }
@@ -69,6 +69,7 @@ impl<L: Listener> Session<L> {
         if self.socket.io.borrow().watch().is_closing() {
             self.socket.end(Cause::Shutdown, code::GOING_AWAY, "The server is closing");
         }
+        let events = self.events.as_ref().expect("it is open");
         if self.socket.queued_bytes() > 0
             || self.socket.needs_drain.get()
             || self.socket.io.borrow().watch().is_write_blocked()
@@ -77,11 +78,10 @@ impl<L: Listener> Session<L> {
                 self.socket.stop_writing();
             }
             if self.socket.queued_bytes() == 0 && self.socket.needs_drain.take() && self.socket.is_open() {
-                self.listener.iter().for_each(L::drain);
+                events.drain();
             }
         }
-        let listener = self.listener.as_ref().expect("it is open");
-        if self.reader.poll(&self.socket, listener, cx).is_ready() {
+        if self.reader.poll(&self.socket, events, cx).is_ready() {
             return Poll::Ready(());
         }
         while self.is_due(cx) {
@@ -100,8 +100,8 @@ impl<L: Listener> Session<L> {
     fn announce_close(&mut self) {
         self.socket.end(Cause::Lost, code::ABNORMAL, "");
         self.reader.clear(&self.socket);
-        if let Some((listener, closure)) = self.listener.take().zip(self.socket.closure.get()) {
-            listener.close(closure.code, &closure.reason);
+        if let Some((events, closure)) = self.events.take().zip(self.socket.closure.get()) {
+            events.close(closure.code, &closure.reason);
         }
     }
 
@@ -119,7 +119,7 @@ impl<L: Listener> Session<L> {
     }
 }
 
-impl<L: Listener> Drop for Session<L> {
+impl<L: SocketEvents> Drop for Session<L> {
     fn drop(&mut self) {
         self.announce_close();
     }

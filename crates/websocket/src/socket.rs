@@ -251,7 +251,8 @@ impl Socket {
         let waker = self.waker.borrow();
         let cx = &mut Context::from_waker(&waker);
         let result = runtime::write_now(|| {
-            let (header, payload) = (frame.header.as_bytes(), frame.payload());
+            let header = frame.header.as_bytes();
+            let payload = frame.payload();
             let mut written = 0;
             if self.queued_bytes() == 0 {
                 let slices = [IoSlice::new(header), IoSlice::new(payload)];
@@ -279,7 +280,8 @@ impl Socket {
     }
 
     fn poll_queue(&self, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        let (mut io, mut queue) = (self.io.borrow_mut(), self.queue.borrow_mut());
+        let mut io = self.io.borrow_mut();
+        let mut queue = self.queue.borrow_mut();
         while queue.len() > 0 {
             match ready!(Pin::new(&mut *io).poll_write_vectored(cx, &queue.front()))? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),

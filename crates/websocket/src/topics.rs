@@ -52,7 +52,9 @@ impl Topics {
     pub fn subscribe(&self, socket: &Rc<Socket>, topic: &str) {
         let mut subscribers = self.subscribers.borrow_mut();
         let name = subscribers.get_key_value(topic).map(|(name, _)| Rc::clone(name)).unwrap_or_else(|| {
-            self.relay.iter().for_each(|relay| relay.subscribe(topic));
+            if let Some(relay) = &self.relay {
+                relay.subscribe(topic);
+            }
             topic.into()
         });
         subscribers.entry(Rc::clone(&name)).or_default().insert(Rc::as_ptr(socket), Rc::clone(socket));
@@ -67,7 +69,9 @@ impl Topics {
         sockets.remove(&Rc::as_ptr(socket));
         if sockets.is_empty() {
             subscribers.remove(topic);
-            self.relay.iter().for_each(|relay| relay.unsubscribe(topic));
+            if let Some(relay) = &self.relay {
+                relay.unsubscribe(topic);
+            }
         }
     }
 
@@ -79,12 +83,15 @@ impl Topics {
 
     pub fn publish(&self, topic: &str, message: &Message<'_>, sender: Option<&Rc<Socket>>) {
         self.deliver(topic, message, sender);
-        self.relay.iter().for_each(|relay| relay.publish(topic, message.kind, message.plain.payload()));
+        if let Some(relay) = &self.relay {
+            relay.publish(topic, message.kind, message.plain.payload());
+        }
     }
 
     /// Sends a message to this thread's subscribers.
     pub fn deliver(&self, topic: &str, message: &Message<'_>, sender: Option<&Rc<Socket>>) {
-        let (subscribers, sender) = (self.subscribers.borrow(), sender.map(Rc::as_ptr));
+        let subscribers = self.subscribers.borrow();
+        let sender = sender.map(Rc::as_ptr);
         for (_, socket) in subscribers.get(topic).into_iter().flatten().filter(|(key, _)| Some(**key) != sender) {
             socket.send(message);
         }

@@ -9,7 +9,7 @@ use rackline_core::facts::{AdoptedId, UserJson};
 use rackline_core::{Middleware, Request, Response, ServerConfig, SetupError, end_at_close, field_lines};
 
 use super::event::{self, BodyArg, Latin1, Utf8};
-use super::mailbox::{Mailbox, Message, fresh_id};
+use super::mailbox::{Mail, Mailbox, fresh_id};
 use super::stream::{BodyForJs, INLINE_BYTES};
 use super::tracking::JsState;
 use super::{batch, emit, head, stream, trailers};
@@ -106,18 +106,18 @@ async fn run(request: Request) -> Response {
                 resume(request, mailbox.id, response);
             }
             match std::task::ready!(mailbox.poll(cx)) {
-                Message::Reply(response) => return Poll::Ready(*response),
-                Message::Next(after, changes) => {
+                Mail::Reply(response) => return Poll::Ready(*response),
+                Mail::Next(after, changes) => {
                     let further =
                         if changes.is_empty() { request.after(after) } else { request.with_headers(after, &changes) };
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(further.run());
                 }
-                Message::Delegate(at, layer) => {
+                Mail::Delegate(at, layer) => {
                     outer_caller.get_or_insert(JsState::of(request.exchange()).caller.replace(mailbox.id));
                     inner = Some(layer.run(request.at(at)));
                 }
-                Message::CompleteWith(layer) => completing = Some(layer),
+                Mail::CompleteWith(layer) => completing = Some(layer),
                 _ => {}
             }
         }

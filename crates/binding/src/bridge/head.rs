@@ -47,7 +47,8 @@ macro_rules! layout {
         impl Numbers {
             #[inline]
             fn write(self, out: &mut Vec<u8>) {
-                let (mut bytes, mut at) = ([0; REQUEST_ID_AT], 0);
+                let mut bytes = [0; REQUEST_ID_AT];
+                let mut at = 0;
                 for (value, (_, size)) in [$(self.$number),*].into_iter().zip(FIXED) {
                     bytes[at..at + size].copy_from_slice(&value.to_le_bytes()[..*size]);
                     at += size;
@@ -86,7 +87,8 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
 
 /// Appends a head, and with it a small body, unless that is empty.
 pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], out: &mut Vec<u8>) {
-    let (exchange, base) = (request.exchange(), out.len());
+    let exchange = request.exchange();
+    let base = out.len();
     let max_body = if exchange.has_body { request.body_limit() } else { None };
     let state = exchange.extensions.get::<JsState>();
     let user = exchange.extensions.get::<UserJson>().map(|UserJson(json)| json.borrow());
@@ -148,7 +150,8 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
 
 /// For each layer its id, and the length of its view, which is 0 where that is the same as the one before.
 fn write_layers(request: &Request, layers: usize, out: &mut Vec<u8>) {
-    let (chain, path) = (request.chain(), request.path());
+    let chain = request.chain();
+    let path = request.path();
     let mut previous: Option<(u32, std::ops::Range<usize>)> = None;
     for &link in &request.links()[..layers] {
         word(out, link.id as usize);

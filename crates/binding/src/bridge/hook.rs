@@ -11,13 +11,13 @@ use rackline_core::{Body, Exchange, Request, Response, ServerConfig};
 use super::call::JsCall;
 use super::event::{self, Utf8};
 use super::tracking::{JsState, Retained, track};
-use super::{Message, emit, stream};
+use super::{Mail, emit, stream};
 
 pub(super) struct JsHooks;
 
 async fn reply_to(mut call: JsCall) -> Response {
     loop {
-        if let Message::Reply(response) = call.mailbox.receive().await {
+        if let Mail::Reply(response) = call.mailbox.receive().await {
             call.answered = true;
             return *response;
         }
@@ -46,7 +46,8 @@ impl Hooks for JsHooks {
 
     fn take_body<'a>(&self, request: &'a Request) -> LocalBoxFuture<'a, Result<Body, Response>> {
         Box::pin(async {
-            let (call, state) = (JsCall::open(request.clone()), JsState::of(request.exchange()));
+            let call = JsCall::open(request.clone());
+            let state = JsState::of(request.exchange());
             emit(
                 request.exchange().config(),
                 event::want_body(call.mailbox.id, state.caller.get(), state.tracked_id()),

@@ -39,7 +39,8 @@ pub fn request(
         LocalBody::Bytes(bytes) => Body::Bytes(bytes),
         LocalBody::Mailbox(id) => Body::stream(JsBody::new(&connection.config, id), None),
     });
-    let (mailbox, keep_alive) = (Mailbox::open(fresh_id(), None), KeepAlive::acquire());
+    let mailbox = Mailbox::open(fresh_id(), None);
+    let keep_alive = KeepAlive::acquire();
     let id = mailbox.id;
     runtime::spawn(async move {
         let _keep_alive = keep_alive;
@@ -54,7 +55,8 @@ pub fn request(
             reason: head.extensions.get().cloned().map(Box::new),
             ..Response::new(head.status)
         };
-        let (is_buffered, length) = (outgoing.is_buffered(), outgoing.remaining());
+        let is_buffered = outgoing.is_buffered();
+        let length = outgoing.remaining();
         if let Some(length) = length.filter(|&length| length > 0) {
             response.headers.insert(CONTENT_LENGTH, length.into());
         }

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::arg::Id;
 
-pub enum Message {
+pub enum Mail {
     /// To a call: its reply.
     Reply(Box<Response>),
     /// To a call: run what is written after this id, with these changes to the headers.
@@ -34,7 +34,7 @@ pub enum Message {
 
 struct Queue {
     exchange: Option<Rc<Exchange>>,
-    messages: smallvec::SmallVec<[Message; 1]>,
+    messages: smallvec::SmallVec<[Mail; 1]>,
     waker: Option<Waker>,
 }
 
@@ -65,7 +65,7 @@ pub fn skip_ids(count: u64) -> Id {
     })
 }
 
-pub fn post(id: Id, message: Message) {
+pub fn post(id: Id, message: Mail) {
     let delivered = with_mailboxes(|mailboxes| match mailboxes.open.get_mut(&id) {
         Some(queue) => {
             queue.messages.push(message);
@@ -99,7 +99,7 @@ impl Mailbox {
         Self { id }
     }
 
-    pub(super) fn poll(&self, cx: &Context<'_>) -> Poll<Message> {
+    pub(super) fn poll(&self, cx: &Context<'_>) -> Poll<Mail> {
         with_mailboxes(|mailboxes| {
             let queue = mailboxes.open.get_mut(&self.id).expect("an open mailbox has a queue");
             if queue.messages.is_empty() {
@@ -110,7 +110,7 @@ impl Mailbox {
         })
     }
 
-    pub(super) async fn receive(&self) -> Message {
+    pub(super) async fn receive(&self) -> Mail {
         std::future::poll_fn(|cx| self.poll(cx)).await
     }
 }

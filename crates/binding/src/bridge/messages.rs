@@ -84,7 +84,8 @@ pub(super) fn flush() {
         Some((batch.config.take()?, std::mem::take(&mut batch.bytes), std::mem::take(&mut batch.messages)))
     };
     let Some((config, mut bytes, mut messages)) = with_batch(take) else { return };
-    let (mut start, count) = (0, messages.len());
+    let mut start = 0;
+    let count = messages.len();
     let all = messages
         .drain(..)
         .flat_map(|(socket, kind, end)| args(socket, kind, &bytes[std::mem::replace(&mut start, end)..end]));

@@ -1,6 +1,6 @@
 //! The protocol between Rust and JS. To the other crates, JS is one more layer, and one implementation of `Hooks`.
 //!
-//! Rust calls JS with an event. JS answers, then or later, by posting a [`Message`] to a mailbox. Posting only queues and
+//! Rust calls JS with an event. JS answers, then or later, by posting a [`Mail`] to a mailbox. Posting only queues and
 //! wakes, so JS may do it at any time, even from inside a call.
 
 mod batch;
@@ -23,7 +23,7 @@ pub use call::REFUSED;
 pub use call::{JsLayer, THROWN};
 pub use connection::{adoption, open_stream};
 pub use local::{LocalBody, request};
-pub use mailbox::{Message, exchange_of, fresh_id, post, skip_ids};
+pub use mailbox::{Mail, exchange_of, fresh_id, post, skip_ids};
 #[cfg(test)]
 pub use stream::BODY_END;
 pub use stream::{open_tunnel, streamed_reply};

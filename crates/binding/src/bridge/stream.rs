@@ -14,7 +14,7 @@ use rackline_runtime::KeepAlive;
 
 use super::emit;
 use super::event::{self, BodyArg, ChunkArg};
-use super::mailbox::{Mailbox, Message, exchange_of, fresh_id, is_open, post};
+use super::mailbox::{Mail, Mailbox, exchange_of, fresh_id, is_open, post};
 use super::tracking::track;
 use super::trailers;
 use crate::arg::{Arg, Id};
@@ -120,8 +120,8 @@ pub fn open_tunnel(call: Id) -> Id {
 async fn serve(config: Rc<ServerConfig>, mailbox: Mailbox, mut chunks: Chunks) {
     loop {
         match mailbox.receive().await {
-            Message::Pull => {}
-            Message::Reclaim(taker) => return drop(taker.send(chunks)),
+            Mail::Pull => {}
+            Mail::Reclaim(taker) => return drop(taker.send(chunks)),
             _ => return,
         }
         let _keep_alive = KeepAlive::acquire();
@@ -164,7 +164,7 @@ pub fn streamed_reply(call: Id, id: Id) -> Option<(Body, Id)> {
     let exchange = exchange_of(call)?;
     let chunks = if is_open(id) {
         let (taker, taken) = tokio::sync::oneshot::channel();
-        post(id, Message::Reclaim(taker));
+        post(id, Mail::Reclaim(taker));
         let chunks = async { taken.await.map_err(|_| BodyError::Broken) };
         futures_util::stream::once(chunks).try_flatten().boxed_local()
     } else {
@@ -185,10 +185,10 @@ impl Stream for JsBody {
         }
         let message = ready!(self.mailbox.poll(cx));
         self.asked = false;
-        self.ended = !matches!(message, Message::Chunk(_));
+        self.ended = !matches!(message, Mail::Chunk(_));
         Poll::Ready(match message {
-            Message::Chunk(chunk) => Some(Ok(chunk)),
-            Message::End => None,
+            Mail::Chunk(chunk) => Some(Ok(chunk)),
+            Mail::End => None,
             _ => Some(Err(BodyError::Broken)),
         })
     }

@@ -57,7 +57,8 @@ pub fn track(exchange: &Rc<Exchange>) -> Id {
 }
 
 fn finish(exchange: &Exchange, mailbox: Mailbox, outcome: &Outcome) {
-    let (state, id) = (JsState::of(exchange), mailbox.id);
+    let state = JsState::of(exchange);
+    let id = mailbox.id;
     drop(mailbox);
     let is_retained = state.retained.get() > 0;
     if !is_retained {

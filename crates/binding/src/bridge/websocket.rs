@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use rackline_core::upgrade::Takeover;
 use rackline_core::{Body, Middleware, Request, Response, ServerConfig, SetupError, upgrade};
-use rackline_websocket::{Endpoint, Kind, Listener, Options, Socket, Topics, serve};
+use rackline_websocket::{Endpoint, Kind, Options, Socket, SocketEvents, Topics, serve};
 use rustc_hash::FxHashMap;
 
 use super::event::{self, Utf8};
@@ -42,7 +42,8 @@ impl Middleware for WebSocketLayer {
     async fn call(&self, request: Request) -> Response {
         let (mut response, agreed) = self.0.answer(&request);
         let Some(agreed) = agreed else { return response };
-        let (tracked, config) = (track(request.exchange()), Rc::clone(&request.exchange().connection.config));
+        let tracked = track(request.exchange());
+        let config = Rc::clone(&request.exchange().connection.config);
         let open = move |socket: &Rc<Socket>| {
             let id = fresh_id();
             SOCKETS.with(|sockets| {
@@ -68,7 +69,7 @@ struct JsSocket {
     config: Rc<ServerConfig>,
 }
 
-impl Listener for JsSocket {
+impl SocketEvents for JsSocket {
     fn message(&self, kind: Kind, payload: &[u8]) {
         messages::add(&self.config, self.id, kind, payload);
     }

@@ -87,7 +87,9 @@ impl Middleware for AccessLog {
         let Some(question) = self.question.clone() else {
             return sink.write("info", line, Context::ended(request, outcome));
         };
-        let (log, request, outcome) = (Rc::clone(&self.log), request.clone(), outcome.clone());
+        let log = Rc::clone(&self.log);
+        let request = request.clone();
+        let outcome = outcome.clone();
         let retained = request.hooks().retain(request.exchange());
         sink.backlog.run(async move {
             let answers = notify(&request, &*question).await;

@@ -98,7 +98,8 @@ fn padded(encoded: &str) -> String {
 
 impl BasicAuth {
     async fn has_account(&self, name: &str, password: &str) -> Result<bool, Response> {
-        let (account, tag) = (self.accounts.get(name), hmac::sign(&self.key, password.as_bytes()));
+        let account = self.accounts.get(name);
+        let tag = hmac::sign(&self.key, password.as_bytes());
         if account.is_some_and(|account| account.remembers(&tag)) {
             return Ok(true);
         }
@@ -106,7 +107,9 @@ impl BasicAuth {
         let digest = hmac::sign(&self.key, name.as_bytes());
         let pick = usize::from(u16::from_le_bytes([digest.as_ref()[0], digest.as_ref()[1]])) % self.accounts.len();
         let stand_in = self.accounts.values().nth(pick).expect("it is in range");
-        let (account, stand_in, password) = (account.cloned(), Arc::clone(stand_in), password.to_owned());
+        let account = account.cloned();
+        let stand_in = Arc::clone(stand_in);
+        let password = password.to_owned();
         let job = HASHING.try_run(move || match account {
             Some(account) => account.verify(&password, tag),
             None => {

@@ -35,7 +35,8 @@ impl Middleware for File {
     }
 
     async fn call(&self, request: Request) -> Response {
-        let (path, root) = (self.path.clone(), self.root.clone());
+        let path = self.path.clone();
+        let root = self.root.clone();
         let found = rackline_files::in_background(move || match root {
             Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
             None => find_anywhere(Path::new(&path)),

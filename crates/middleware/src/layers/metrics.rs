@@ -96,7 +96,8 @@ impl Middleware for Metrics {
         self.active.update(|active| active - 1);
         let labels =
             Labels { method: method_label(request.method()), route: request.route().cloned(), status: outcome.status };
-        let (seconds, mut all) = (outcome.elapsed.as_secs_f64(), self.series.borrow_mut());
+        let seconds = outcome.elapsed.as_secs_f64();
+        let mut all = self.series.borrow_mut();
         let series = all.entry(labels).or_insert_with_key(|labels| Series {
             labels: labels.clone(),
             bounds: self.bounds.clone(),

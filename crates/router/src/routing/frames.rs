@@ -40,7 +40,8 @@ impl Routing<'_> {
 
     /// Splits the path after `name` where it starts with that; else `name` only replaces the mount's own.
     pub(super) fn rename(&mut self, id: u32, name: &Rc<str>, position: Position) -> Position {
-        let (path, prefix) = (self.input.path, Path::parse(name));
+        let path = self.input.path;
+        let prefix = Path::parse(name);
         let starts_so =
             prefix.depth() <= path.depth() && (0..prefix.depth()).all(|at| prefix.segment(at) == path.segment(at));
         let depth = if starts_so { prefix.depth() } else { position.depth };

@@ -9,7 +9,7 @@ use http::StatusCode;
 use rackline_core::{Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, RoutingInputs, upgrade};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
-use crate::trace::Trace;
+use crate::explanation::Explanation;
 use crate::tree::{Entry, Item, ItemKind, Location, Route, Run, Scope, Target, Tree};
 
 /// Where routing stands.
@@ -25,7 +25,7 @@ struct Position {
 
 struct Routing<'a> {
     input: &'a RouteInput<'a>,
-    trace: Option<&'a Trace>,
+    explanation: Option<&'a Explanation>,
     fallback: u32,
     method: Methods,
     resume: Option<Resume<'a>>,
@@ -57,9 +57,12 @@ impl Router for Tree {
             let passed = earlier.links.iter().map(|link| link.id).filter(|&id| id <= after);
             chain.passed = earlier.passed.iter().copied().chain(passed).collect();
         }
-        let (method, after) = (Methods::of(input.method.as_str()), resume.map_or(0, |resume| resume.after));
-        let (trace, fallback) = (input.exchange.extensions.get(), self.fallback);
-        let mut routing = Routing { input, trace, fallback, method, resume, after, chain, captures: Captures::new() };
+        let method = Methods::of(input.method.as_str());
+        let after = resume.map_or(0, |resume| resume.after);
+        let explanation = input.exchange.extensions.get();
+        let fallback = self.fallback;
+        let mut routing =
+            Routing { input, explanation, fallback, method, resume, after, chain, captures: Captures::new() };
         let root = Position { frame: 0, depth: 0, exact: true };
         if routing.scope(&self.root, root).is_err() && routing.chain.bypassed.is_none() {
             return;
@@ -98,7 +101,7 @@ impl Routing<'_> {
         let mut candidates = Candidates::new();
         scope.matcher.candidates(self.input.path, position.depth, &mut candidates);
         // The matcher only narrows the field, so with all items routing ends the same, and can say why each one missed.
-        if self.trace.is_some() {
+        if self.explanation.is_some() {
             candidates = (0..scope.items.len() as u32).collect();
         }
         if self.resume.is_some() {
@@ -111,7 +114,8 @@ impl Routing<'_> {
         }
         let mut result = Ok(());
         for &index in &candidates {
-            let (item, pattern) = (&scope.items[index as usize], &scope.matcher.patterns()[index as usize]);
+            let item = &scope.items[index as usize];
+            let pattern = &scope.matcher.patterns()[index as usize];
             match &item.kind {
                 _ if result.is_err() => self.note(item.id, position, "never reaches", || {
                     pattern.is_match(self.input.path, position.depth).then(|| "it is written below the answer".into())
@@ -194,7 +198,8 @@ impl Routing<'_> {
     }
 
     fn location(&mut self, item: &Item, loose: &Pattern, location: &Location, position: Position) -> Result<(), Stop> {
-        let (path, inside) = (self.input.path, self.is_inside(item.id, item.last));
+        let path = self.input.path;
+        let inside = self.is_inside(item.id, item.last);
         let exact = location.exact.find(path, position.depth, &mut self.captures);
         let depth = exact.or_else(|| loose.find(path, position.depth, &mut self.captures));
         let passes = inside || depth.is_some() && location.filters.refusing(self.input).is_none();

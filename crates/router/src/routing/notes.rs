@@ -1,9 +1,9 @@
-//! Says what routing decides and why, for a request that has a [`Trace`]. Any other request pays one test for each note.
+//! Says what routing decides and why, for a request that has a [`Explanation`]. Any other request pays one test for each note.
 
 use rackline_pattern::Capture;
 
 use super::{Position, Routing};
-use crate::trace::Note;
+use crate::explanation::Note;
 use crate::tree::Item;
 
 impl Routing<'_> {
@@ -16,18 +16,19 @@ impl Routing<'_> {
         verb: &'static str,
         detail: impl FnOnce() -> Option<String>,
     ) {
-        let Some(trace) = self.trace.filter(|_| id > self.after) else { return };
+        let Some(explanation) = self.explanation.filter(|_| id > self.after) else { return };
         let depth =
             std::iter::successors(Some(position.frame), |&frame| Some(self.chain.frames[frame as usize].parent))
                 .take_while(|&frame| frame != 0)
                 .count();
-        trace.0.borrow_mut().extend(detail().map(|detail| Note { id, depth, verb, detail }));
+        explanation.0.borrow_mut().extend(detail().map(|detail| Note { id, depth, verb, detail }));
     }
 
     #[inline(always)]
     pub(super) fn note_entry(&self, item: &Item, position: Position) {
         self.note(item.id, position, "enters", || {
-            let (names, path) = (self.input.app.capture_names(), self.input.path.as_str());
+            let names = self.input.app.capture_names();
+            let path = self.input.path.as_str();
             let shown = |found: &Capture| {
                 format!(
                     "{}={}",

@@ -251,7 +251,8 @@ mod tests {
             ("\r\nGET http://a?` HTTP/1.1\n\n", "\r\nGET http://a?_ HTTP/1.1\n\n", Some("/?`")),
         ] {
             for size in 1..=head.len() {
-                let (mut lines, mut input) = (RequestLines::default(), head.as_bytes().to_vec());
+                let mut lines = RequestLines::default();
+                let mut input = head.as_bytes().to_vec();
                 input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
                 assert_eq!(input, masked.as_bytes());
                 let mut parsed = http::Request::new(()).into_parts().0;
@@ -267,7 +268,8 @@ mod tests {
             [("\nGET / HTTP/1.1\r\n\r\n", false), ("GET / HTTP/1.1\n\r\n", true), ("GET / HTTP/1.1\r\n\n", true)]
         {
             for size in 1..=head.len() {
-                let (mut lines, mut input) = (RequestLines::default(), head.as_bytes().to_vec());
+                let mut lines = RequestLines::default();
+                let mut input = head.as_bytes().to_vec();
                 input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
                 let mut parsed = http::Request::new(()).into_parts().0;
                 lines.parsed(&mut parsed, Some(0), false);

@@ -99,7 +99,9 @@ impl Cache {
         let is_small =
             request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);
         let Some(freshness) = policy.freshness(request, &response, self.life).filter(|_| is_small && is_open) else {
-            fetch.iter_mut().for_each(Fetch::was_uncacheable);
+            if let Some(fetch) = &mut fetch {
+                fetch.was_uncacheable();
+            }
             return response;
         };
         let head = Entry::encode_head(&response, request, freshness);
@@ -107,7 +109,9 @@ impl Cache {
             let body = response.body.buffered().map_or(&[][..], |bytes| bytes);
             self.store.put(request, generation.as_ref(), [&head, body].concat()).await;
         } else {
-            let (store, request, length) = (Rc::clone(&self.store), request.clone(), response.length());
+            let store = Rc::clone(&self.store);
+            let request = request.clone();
+            let length = response.length();
             // No one waits for a stream that may never end.
             let fetch = fetch.filter(|_| length.is_some());
             let is_public = says(&response.headers, "public");
@@ -185,7 +189,9 @@ impl Middleware for Cache {
 
     fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
         let targets = invalidation::stale_targets(request, reply);
-        let (store, request, life) = (Rc::clone(&self.store), request.clone(), self.life);
+        let store = Rc::clone(&self.store);
+        let request = request.clone();
+        let life = self.life;
         Some(Box::pin(async move {
             join_all(targets.iter().map(|(path, query)| store.invalidate(&request, (path, query), life))).await;
         }))

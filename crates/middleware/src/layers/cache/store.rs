@@ -46,7 +46,8 @@ pub(super) fn target_of(request: &Request) -> Target<'_> {
 
 /// No part can hold a line break, so no two requests that differ have one key.
 fn url_key(kind: &str, request: &Request, (path, query): Target<'_>, is_shared: bool) -> Vec<u8> {
-    let (exchange, mut key) = (request.exchange(), Vec::with_capacity(128));
+    let exchange = request.exchange();
+    let mut key = Vec::with_capacity(128);
     key.extend(exchange.authority(request.headers()).iter().map(u8::to_ascii_lowercase));
     // Servers that share a store may each listen on a port of their own, behind the one that the authority names.
     let has_own_port = !is_shared || request.app().routing_inputs.port;
@@ -167,7 +168,8 @@ impl CacheStore {
 
     /// `generation` is the one from before the reply was made.
     pub(super) async fn put(&self, request: &Request, generation: Option<&Bytes>, stored: Vec<u8>) {
-        let (stored, mut key) = (Bytes::from(stored), self.reply_key(request.method(), request, generation));
+        let stored = Bytes::from(stored);
+        let mut key = self.reply_key(request.method(), request, generation);
         if let Some(entry) = Entry::decode(&stored).filter(|entry| !entry.varies.is_empty()) {
             self.set(key.clone(), entry.encode_vary_index().into()).await;
             add_variant(&mut key, &entry.varies, request);

@@ -197,7 +197,8 @@ mod tests {
             chunks in prop::collection::vec(("[a-c]{0,3}|(the |information |data: |[a-z]){0,300}", any::<bool>()), 0..8),
         ) {
             for coding in Coding::ALL {
-                let (mut encoder, mut output) = (Encoder::new(coding, Input::Open), Vec::new());
+                let mut encoder = Encoder::new(coding, Input::Open);
+                let mut output = Vec::new();
                 for (chunk, rests) in &chunks {
                     encoder.write(chunk.as_bytes()).unwrap();
                     output.extend(encoder.flush().unwrap());

@@ -45,8 +45,14 @@ fn is_past(time: Option<Instant>, pause: Duration) -> bool {
 
 impl KeySet {
     pub(super) fn new(origin: Origin) -> Rc<Self> {
-        let (keys, failed_at, searched_at, is_fetching, fetched) = Default::default();
-        Rc::new(Self { origin, keys, failed_at, searched_at, is_fetching, fetched })
+        Rc::new(Self {
+            origin,
+            keys: Default::default(),
+            failed_at: Default::default(),
+            searched_at: Default::default(),
+            is_fetching: Default::default(),
+            fetched: Default::default(),
+        })
     }
 
     fn known(&self) -> (Option<Keys>, Option<Instant>) {
@@ -113,7 +119,8 @@ impl KeySet {
         if status != 200 {
             return Err(format!("it answered {status}"));
         }
-        let (mut chunks, mut text) = (transfer.into_body(()).into_chunks(), Vec::new());
+        let mut chunks = transfer.into_body(()).into_chunks();
+        let mut text = Vec::new();
         while let Some(chunk) = chunks.try_next().await.map_err(|error| error.to_string())? {
             text.extend_from_slice(&chunk);
             if text.len() > MAX_BYTES {

@@ -37,7 +37,8 @@ impl Outgoing {
     }
 
     pub(super) async fn with_body(request: &Request) -> Result<Self, Response> {
-        let (exchange, limit) = (Rc::clone(request.exchange()), request.body_limit().unwrap_or(u64::MAX));
+        let exchange = Rc::clone(request.exchange());
+        let limit = request.body_limit().unwrap_or(u64::MAX);
         let (body, is_counted) = match exchange.body.take() {
             Some(body) => (body, false),
             None => (request.hooks().take_body(request).await?, true),
@@ -82,7 +83,8 @@ impl AsRef<[u8]> for Kept {
 
 /// Each chunk is copied at once, since it keeps the whole buffer alive that it was read into.
 async fn gathered(chunks: impl Stream<Item = Result<Bytes, StatusCode>>, lease: Lease) -> Result<Bytes, StatusCode> {
-    let (mut chunks, mut kept) = (pin!(chunks), Kept { bytes: Vec::new(), lease });
+    let mut chunks = pin!(chunks);
+    let mut kept = Kept { bytes: Vec::new(), lease };
     while let Some(chunk) = chunks.try_next().await? {
         kept.bytes.extend_from_slice(&chunk);
         kept.lease.try_resize(kept.bytes.capacity()).map_err(|_| BodyError::NoMemory.status())?;

@@ -55,8 +55,11 @@ pub(super) fn write_head(
     sending: Sending,
     awaits_continue: bool,
 ) -> Bytes {
-    let (exchange, headers, mut head) = (request.exchange(), request.headers(), Vec::with_capacity(1024));
-    let (out, is_trusted) = (&mut head, exchange.connection.trusted);
+    let exchange = request.exchange();
+    let headers = request.headers();
+    let mut head = Vec::with_capacity(1024);
+    let out = &mut head;
+    let is_trusted = exchange.connection.trusted;
     out.extend_from_slice(request.method().as_str().as_bytes());
     out.push(b' ');
     write_target(request, origin, out);

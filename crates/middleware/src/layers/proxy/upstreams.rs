@@ -73,7 +73,8 @@ impl Upstreams {
 
     /// One that has been tried, or that is being skipped, is chosen only for lack of another.
     pub(super) fn choose(&self, tried: &[Rc<Upstream>]) -> &Rc<Upstream> {
-        let (now, count) = (runtime::current().now(), self.all.len());
+        let now = runtime::current().now();
+        let count = self.all.len();
         let cost = |&index: &usize| {
             let upstream = &self.all[index];
             let load = if self.balance == Balance::LeastBusy { upstream.active.get() } else { 0 };

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 /// A request that has this extension gets notes.
 #[derive(Default)]
-pub(crate) struct Trace(pub(crate) RefCell<Vec<Note>>);
+pub(crate) struct Explanation(pub(crate) RefCell<Vec<Note>>);
 
 pub(crate) struct Note {
     pub(crate) id: u32,
