@@ -1,4 +1,5 @@
-// `rackline/engines`: the engines without the server, on the addon if that loads, and else on WebAssembly.
+// `rackline/engines`: the engines without the server, on the addon if that loads, and else on
+// WebAssembly.
 
 import { loadAddon } from './src/bridge/addon.ts'
 import { useEngine } from './src/engine/current.ts'
@@ -17,9 +18,13 @@ function choose(): 'native' | 'wasm' {
       return 'wasm'
     } catch (cause) {
       const reason = messageOf(cause).split('\n')[0]
-      throw codedError('RACKLINE_NO_ENGINE', `${messageOf(noAddon)} WebAssembly would not load either: ${reason}.`, {
-        cause,
-      })
+      throw codedError(
+        'RACKLINE_NO_ENGINE',
+        `${messageOf(noAddon)} WebAssembly would not load either: ${reason}.`,
+        {
+          cause,
+        },
+      )
     }
   }
 }

@@ -1,7 +1,8 @@
-// Bundles the TypeScript, since Node takes about half a millisecond to load each file. What is imported with `import()`
-// stays a file of its own, and is loaded when it is used.
+// Bundles the TypeScript, since Node takes about half a millisecond to load each file. What is
+// imported with `import()` stays a file of its own, and is loaded when it is used.
 //
-// The code is CommonJS, which Jest needs, and there is one copy of it: the ES modules only pass its exports on.
+// The code is CommonJS, which Jest needs, and there is one copy of it: the ES modules only pass its
+// exports on.
 
 import { readdirSync, readFileSync } from 'node:fs'
 import { basename } from 'node:path'
@@ -10,8 +11,10 @@ import { entryFiles } from './scripts/entry-files.js'
 
 /** The files of native/ stay where they are, which is one folder up from the build. */
 function resolveId(id, _, { kind }) {
-  // Each is an entry of its own, since what is loaded with `require` would else be part of the file that asks for it.
-  if (kind === 'require-call' && id.endsWith('.ts')) return { id: `./${basename(id, '.ts')}.cjs`, external: true }
+  // Each is an entry of its own, since what is loaded with `require` would else be part of the file
+  // that asks for it.
+  if (kind === 'require-call' && id.endsWith('.ts'))
+    return { id: `./${basename(id, '.ts')}.cjs`, external: true }
   const [path] = /native\/\w+\.cjs$/.exec(id) ?? []
   return path && { id: `../${path}`, external: true }
 }
@@ -57,7 +60,11 @@ export default [
       minifyInternalExports: false,
       codeSplitting: {
         groups: [
-          { name: 'engines', test: /src[\\/](standalone[\\/]index|bridge[\\/]addon)\.ts$/, priority: 1 },
+          {
+            name: 'engines',
+            test: /src[\\/](standalone[\\/]index|bridge[\\/]addon)\.ts$/,
+            priority: 1,
+          },
           { name: 'core', test: isCore },
         ],
       },

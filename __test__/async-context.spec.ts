@@ -13,7 +13,8 @@ import { storage } from './helpers/users.ts'
 
 test("listeners, hooks, iterators and loggers run in their own request's async context", async (t) => {
   const [als, seen] = [new AsyncLocalStorage(), {}]
-  const note = (what) => void ((seen[what] = als.getStore()), als.enterWith(als.getStore() ?? 'leaked'))
+  const note = (what) =>
+    void ((seen[what] = als.getStore()), als.enterWith(als.getStore() ?? 'leaked'))
   const body = {
     [Symbol.asyncIterator]: () => ({
       next: () => (note('next'), sleep(5, { value: 'tick' })),
@@ -23,7 +24,13 @@ test("listeners, hooks, iterators and loggers run in their own request's async c
   const app = r
     .rackline()
     .get('/who', () => r.text(als.getStore() ?? 'nobody'))
-    .use(r.accessLog({ format: '$e{a}', tokens: { a: async () => note('token') }, logger: () => note('logger') }))
+    .use(
+      r.accessLog({
+        format: '$e{a}',
+        tokens: { a: async () => note('token') },
+        logger: () => note('logger'),
+      }),
+    )
     .use((req, next) => als.run('alice', next))
     .use(
       r.logRequests({ before: {}, logger: () => note('before') }),
@@ -52,7 +59,10 @@ test('enterWith in an abort listener, or on a thread, reaches no later request',
       return [200, {}, (async function* () { yield 'a'; await new Promise(() => {}) })()]
     }`
   for (const threads of [undefined, 1]) {
-    const get = await serve(t, r.rackline().run(r.fromFile(join(folder(t, { 'a.mjs': source }), 'a.mjs'), { threads })))
+    const get = await serve(
+      t,
+      r.rackline().run(r.fromFile(join(folder(t, { 'a.mjs': source }), 'a.mjs'), { threads })),
+    )
     ;(await once(open(get.url, '/').end(), 'response'))[0].destroy()
     await until(async () => (await get('/who')).text.endsWith('1'))
     t.is((await get('/who')).text, 'undefined 1')

@@ -1,4 +1,5 @@
-// Files, compression, hashing, inflating and lookups don't wait for one another, or run for clients that have left.
+// Files, compression, hashing, inflating and lookups don't wait for one another, or run for clients
+// that have left.
 
 import { spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
@@ -15,7 +16,11 @@ const onLinux = isLinux && spawnSync('cc', ['--version']).status === 0 ? test : 
 onLinux('a silent name server costs one lookup for each name, and stops no file', async (t) => {
   const root = folder(t, { 'a.txt': 'a file' })
   const env = { LD_PRELOAD: join(root, 'resolver.so') }
-  t.is(spawnSync('cc', ['-shared', '-fPIC', fixture('silent-resolver.c'), '-o', env.LD_PRELOAD]).status, 0)
+  t.is(
+    spawnSync('cc', ['-shared', '-fPIC', fixture('silent-resolver.c'), '-o', env.LD_PRELOAD])
+      .status,
+    0,
+  )
   const source = `const store = r.redisStore({ url: 'redis://redis.test:1', timeout: 10 })
     const app = r.rackline()
       .mount('/api', r.proxy('http://upstream.test:1', { timeouts: { connect: 30 } }))
@@ -40,7 +45,8 @@ test.serial('a file is sent while replies wait to be compressed', async (t) => {
     .use(r.serveStatic(folder(t, { 'a.bin': Buffer.alloc(400_000) })))
   const get = await serve(t, app)
   const sockets = Array.from({ length: 100 }, () => connect(get.port))
-  for (const socket of sockets) socket.write('GET /report HTTP/1.1\r\nhost: a\r\naccept-encoding: gzip\r\n\r\n')
+  for (const socket of sockets)
+    socket.write('GET /report HTTP/1.1\r\nhost: a\r\naccept-encoding: gzip\r\n\r\n')
   await until(() => handled === 100)
   t.is((await get('/a.bin')).bytes.length, 400_000)
   t.true(sockets.some((socket) => socket.text === ''))

@@ -26,11 +26,23 @@ test('bcrypt and Argon2 hashes let in the right password only, also once it is r
       .use(log, r.basicAuth({ users, realm: 'a "b"', skipPaths: ['/open'] }))
       .run(user),
   )
-  t.like(await get('/'), { status: 401, headers: { 'www-authenticate': 'Basic realm="a \\"b\\"", charset="UTF-8"' } })
+  t.like(await get('/'), {
+    status: 401,
+    headers: { 'www-authenticate': 'Basic realm="a \\"b\\"", charset="UTF-8"' },
+  })
   for (const _ of [1, 2]) {
     for (const pair of ['ada:pä:ss', 'Zoë:secret', `long:${'x'.repeat(72)}`])
-      for (const encoding of ['utf8', 'latin1']) t.is((await get('/', as(pair, encoding))).json, pair.split(':')[0])
-    for (const pair of ['ada:secret', 'ada:', 'ada', 'ADA:pä:ss', 'eve:pä:ss', 'eve:secret', `long:${'x'.repeat(73)}`])
+      for (const encoding of ['utf8', 'latin1'])
+        t.is((await get('/', as(pair, encoding))).json, pair.split(':')[0])
+    for (const pair of [
+      'ada:secret',
+      'ada:',
+      'ada',
+      'ADA:pä:ss',
+      'eve:pä:ss',
+      'eve:secret',
+      `long:${'x'.repeat(73)}`,
+    ])
       t.is((await get('/', as(pair))).status, 401, pair)
   }
   t.is((await get('/open')).json, null)
@@ -40,9 +52,13 @@ test('bcrypt and Argon2 hashes let in the right password only, also once it is r
 })
 
 test('verify gets the name, the password and the request', async (t) => {
-  const verify = async (name, password, req) => `${name}|${password}|${req.path}` === 'é|a:b|/' && { id: 1 }
+  const verify = async (name, password, req) =>
+    `${name}|${password}|${req.path}` === 'é|a:b|/' && { id: 1 }
   const get = await serve(t, r.rackline().use(r.basicAuth({ verify })).run(user))
-  t.deepEqual([(await get('/', as('é:a:b'))).json, (await get('/x', as('é:a:b'))).status], ['é', 401])
+  t.deepEqual(
+    [(await get('/', as('é:a:b'))).json, (await get('/x', as('é:a:b'))).status],
+    ['é', 401],
+  )
 })
 
 // It fills a queue that the whole process shares.
@@ -57,7 +73,8 @@ test.serial(
     const get = await serve(t, app)
     t.is((await get('/', as('a:slow'))).status, 200)
     const [statuses, leave] = [[], new AbortController()]
-    const ask = (n) => app.request('/', { ...as(`eve${n}:x`), signal: AbortSignal.any([leave.signal]) })
+    const ask = (n) =>
+      app.request('/', { ...as(`eve${n}:x`), signal: AbortSignal.any([leave.signal]) })
     for (let n = 0; n < 300; n++)
       ask(n).then(
         ({ status }) => statuses.push(status),
@@ -78,7 +95,11 @@ test('mistakes in set-up are named, and never show a password', async (t) => {
     { users: {} },
     'hunter2',
   ]) {
-    const error = await setupError(t, () => r.rackline().use(r.basicAuth(options)), 'RACKLINE_BAD_OPTION')
+    const error = await setupError(
+      t,
+      () => r.rackline().use(r.basicAuth(options)),
+      'RACKLINE_BAD_OPTION',
+    )
     t.notRegex(error.message, /hunter2/)
   }
   const cached = () => r.rackline().get('/', r.cache({ seconds: 1 }), r.basicAuth({ users }), user)

@@ -5,7 +5,8 @@ import * as r from 'rackline'
 
 import { serve, setupError } from './helpers/index.ts'
 
-const files = (_, value) => (value instanceof File ? `${value.name}|${value.type}|${value.size}` : value)
+const files = (_, value) =>
+  value instanceof File ? `${value.name}|${value.type}|${value.size}` : value
 const echo = (req) => r.text(JSON.stringify(req.parsedBody, files) ?? 'unparsed')
 
 async function post(body, type, { headers, options, handler = echo } = {}) {
@@ -21,7 +22,10 @@ async function post(body, type, { headers, options, handler = echo } = {}) {
 const BOM = '\uFEFF'
 const utf16 = (text) => Buffer.from(text, 'utf16le')
 const cp1252 = (text) =>
-  Buffer.from(text.replace('€', '\x80').replace('%E2%82%AC', '%80').replace('%C3%A9', '%E9'), 'latin1')
+  Buffer.from(
+    text.replace('€', '\x80').replace('%E2%82%AC', '%80').replace('%C3%A9', '%E9'),
+    'latin1',
+  )
 const FORM = 'application/x-www-form-urlencoded'
 const MULTIPART = 'multipart/form-data; boundary=b'
 const multipart = (...parts) =>
@@ -56,14 +60,24 @@ for (const [type, clean, expected] of [
       coded('deflate', deflateRawSync(clean)),
       coded('gzip, br', brotliCompressSync(gzipSync(clean))),
     ].entries()) {
-      t.deepEqual(await post(...sent), { status: 200, text: JSON.stringify(expected) }, `variant ${index}`)
+      t.deepEqual(
+        await post(...sent),
+        { status: 200, text: JSON.stringify(expected) },
+        `variant ${index}`,
+      )
     }
   })
 }
 
 test("an XML declaration's encoding counts", async (t) => {
-  t.is((await post(cp1252('<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'), 'text/xml')).text, '{"a":"é"}')
-  t.is((await post('<?xml version="1.0" encoding="utf-16"?><a>é</a>', 'text/xml')).text, '{"a":"é"}')
+  t.is(
+    (await post(cp1252('<?xml version="1.0" encoding="ISO-8859-1"?><a>é</a>'), 'text/xml')).text,
+    '{"a":"é"}',
+  )
+  t.is(
+    (await post('<?xml version="1.0" encoding="utf-16"?><a>é</a>', 'text/xml')).text,
+    '{"a":"é"}',
+  )
 })
 
 test('multipart gives fields and files, with names in any script', async (t) => {
@@ -109,15 +123,20 @@ test("the request's own readers decode the same way, again and again, over both 
 test('formData() reads both kinds of form, and refuses the rest', async (t) => {
   const app = r
     .rackline()
-    .run(async (req) => r.json(await Promise.all((await req.formData()).getAll('a').map((it) => it.text?.() ?? it))))
+    .run(async (req) =>
+      r.json(await Promise.all((await req.formData()).getAll('a').map((it) => it.text?.() ?? it))),
+    )
   const sent = new FormData()
   sent.append('a', '1')
   sent.append('a', new File(['x'.repeat(200_000)], 'é.txt'))
-  t.deepEqual(await (await app.request('/', { method: 'POST', body: sent })).json(), ['1', 'x'.repeat(200_000)])
-  t.deepEqual(await (await app.request('/', { method: 'POST', body: new URLSearchParams('a=1&a=é') })).json(), [
+  t.deepEqual(await (await app.request('/', { method: 'POST', body: sent })).json(), [
     '1',
-    'é',
+    'x'.repeat(200_000),
   ])
+  t.deepEqual(
+    await (await app.request('/', { method: 'POST', body: new URLSearchParams('a=1&a=é') })).json(),
+    ['1', 'é'],
+  )
   t.is((await app.request('/', { method: 'POST', body: 'a=1' })).status, 415)
 })
 
@@ -129,19 +148,64 @@ for (const [name, status, message, ...sent] of [
   ['unlabelled Latin-1', 400, /not valid UTF-8/, cp1252('"é"'), 'application/json'],
   ['unlabelled Latin-1 in a form', 400, /not valid UTF-8/, 'a=%E9', FORM],
   ['an unknown coding', 415, /"lzma" is not supported/, 'a', 'text/plain', coded('lzma')],
-  ['broken gzip', 400, /not valid gzip/, gzipSync('abc').subarray(0, 12), 'text/plain', coded('gzip')],
-  ['a gzip bomb', 413, /larger than/, gzipSync(Buffer.alloc(11_000_000)), 'text/plain', coded('gzip')],
-  ['a body past its limit', 413, /larger than 2 bytes/, 'abc', 'text/plain', { options: { limit: 2 } }],
+  [
+    'broken gzip',
+    400,
+    /not valid gzip/,
+    gzipSync('abc').subarray(0, 12),
+    'text/plain',
+    coded('gzip'),
+  ],
+  [
+    'a gzip bomb',
+    413,
+    /larger than/,
+    gzipSync(Buffer.alloc(11_000_000)),
+    'text/plain',
+    coded('gzip'),
+  ],
+  [
+    'a body past its limit',
+    413,
+    /larger than 2 bytes/,
+    'abc',
+    'text/plain',
+    { options: { limit: 2 } },
+  ],
   ['too many fields', 413, /10000 fields/, 'a=1&'.repeat(10_001), FORM],
-  ['too many parts', 413, /10000 fields/, multipart(...Array(10_001).fill(['name=a', ''])), MULTIPART],
+  [
+    'too many parts',
+    413,
+    /10000 fields/,
+    multipart(...Array(10_001).fill(['name=a', ''])),
+    MULTIPART,
+  ],
   ['deep JSON', 400, /256 deep/, '['.repeat(257) + ']'.repeat(257), 'application/json'],
   ['deep XML', 400, /256 deep/, '<a>'.repeat(257) + '</a>'.repeat(257), 'text/xml'],
   ['an entity of a DTD', 400, /entity/, '<!DOCTYPE a [<!ENTITY e "x">]><a>&e;</a>', 'text/xml'],
-  ['an external entity', 400, /entity/, '<!DOCTYPE a [<!ENTITY e SYSTEM "package.json">]><a>&e;</a>', 'text/xml'],
+  [
+    'an external entity',
+    400,
+    /entity/,
+    '<!DOCTYPE a [<!ENTITY e SYSTEM "package.json">]><a>&e;</a>',
+    'text/xml',
+  ],
   ['multipart with no boundary', 400, /boundary/, 'a', 'multipart/form-data'],
   ['multipart with another boundary', 400, /multipart/, 'a', MULTIPART],
-  ['multipart that is cut short', 400, /multipart/, multipart(['name=a', '123']).slice(0, -8), MULTIPART],
-  ['multipart with bare line feeds', 400, /CRLF/, multipart(['name=a', '1']).replaceAll('\r', ''), MULTIPART],
+  [
+    'multipart that is cut short',
+    400,
+    /multipart/,
+    multipart(['name=a', '123']).slice(0, -8),
+    MULTIPART,
+  ],
+  [
+    'multipart with bare line feeds',
+    400,
+    /CRLF/,
+    multipart(['name=a', '1']).replaceAll('\r', ''),
+    MULTIPART,
+  ],
 ]) {
   test(`${name} is refused by name`, async (t) => {
     const response = await post(...sent)
@@ -151,10 +215,18 @@ for (const [name, status, message, ...sent] of [
 }
 
 test('what is just inside the limits is parsed', async (t) => {
-  t.is((await post(`${'['.repeat(256)}"${'[\\"'.repeat(300)}"${']'.repeat(256)}`, 'application/json')).status, 200)
+  t.is(
+    (await post(`${'['.repeat(256)}"${'[\\"'.repeat(300)}"${']'.repeat(256)}`, 'application/json'))
+      .status,
+    200,
+  )
   t.is((await post('a=1&'.repeat(10_000), FORM)).status, 200)
   const handler = async (req) => r.text(`${(await req.text()).length}`)
-  t.is((await post('x'.repeat(11_000_000), 'text/plain', { options: { limit: 12_000_000 }, handler })).text, '11000000')
+  t.is(
+    (await post('x'.repeat(11_000_000), 'text/plain', { options: { limit: 12_000_000 }, handler }))
+      .text,
+    '11000000',
+  )
 })
 
 test('a __proto__ key is plain data', async (t) => {
@@ -183,7 +255,8 @@ test('parsers of your own come first, by string or RegExp, on text or bytes', as
   ]
   const init = { options: { parsers }, handler: (req) => r.json([req.parsedBody, req.state.own]) }
   t.is((await post(utf16(`${BOM}é`), 'application/json', init)).text, '["POST é","POST é"]')
-  for (const type of ['image/png', 'IMAGE/gif']) t.is((await post([255], type, init)).text, '[[255],null]')
+  for (const type of ['image/png', 'IMAGE/gif'])
+    t.is((await post([255], type, init)).text, '[[255],null]')
   await setupError(
     t,
     () => r.bodyParser({ parsers: [{ type: 'a/b' }] }),
@@ -194,17 +267,38 @@ test('parsers of your own come first, by string or RegExp, on text or bytes', as
 
 test("a failure is logged, then goes to the parser's handler, else the general one", async (t) => {
   const warnings = []
-  const answer = (who) => (error, type, req) => r.text(`${who} ${error.name} ${type} ${req.method}`, { status: 422 })
-  const parsers = [{ type: 'text/csv', parse: () => Promise.reject(new RangeError('a\nb')), onError: answer('own') }]
-  const options = { parsers, onError: answer('general'), logger: { warn: (line) => warnings.push(line) } }
-  t.deepEqual(await post('a', 'text/csv', { options }), { status: 422, text: 'own RangeError text/csv POST' })
-  t.is((await post('{', 'application/json', { options })).text, 'general SyntaxError application/json POST')
+  const answer = (who) => (error, type, req) =>
+    r.text(`${who} ${error.name} ${type} ${req.method}`, { status: 422 })
+  const parsers = [
+    {
+      type: 'text/csv',
+      parse: () => Promise.reject(new RangeError('a\nb')),
+      onError: answer('own'),
+    },
+  ]
+  const options = {
+    parsers,
+    onError: answer('general'),
+    logger: { warn: (line) => warnings.push(line) },
+  }
+  t.deepEqual(await post('a', 'text/csv', { options }), {
+    status: 422,
+    text: 'own RangeError text/csv POST',
+  })
+  t.is(
+    (await post('{', 'application/json', { options })).text,
+    'general SyntaxError application/json POST',
+  )
   t.is(warnings[0], 'Failed to parse text/csv: a\\x0Ab')
   t.is(warnings.length, 2)
 })
 
 test("a route's maxBody counts for a parser above it, unless a function may skip it", async (t) => {
-  const app = r.rackline().use(r.bodyParser()).post('/less', r.maxBody(5), echo).post('/more', r.maxBody(100), echo)
+  const app = r
+    .rackline()
+    .use(r.bodyParser())
+    .post('/less', r.maxBody(5), echo)
+    .post('/more', r.maxBody(100), echo)
   app
     .post(
       '/maybe',
@@ -218,9 +312,15 @@ test("a route's maxBody counts for a parser above it, unless a function may skip
     )
   const send = await serve(t, app, { limits: { body: 50 } })
   const status = async (path, length) =>
-    (await send(path, { body: ['x'.repeat(length)], headers: { 'content-type': 'text/plain' } })).status
+    (await send(path, { body: ['x'.repeat(length)], headers: { 'content-type': 'text/plain' } }))
+      .status
   t.deepEqual(
-    [await status('/less', 10), await status('/more', 80), await status('/maybe', 80), await status('/surely', 10)],
+    [
+      await status('/less', 10),
+      await status('/more', 80),
+      await status('/maybe', 80),
+      await status('/surely', 10),
+    ],
     [413, 200, 413, 413],
   )
 })
@@ -241,10 +341,14 @@ test('bodyParser assumes its charset only where a body names none and is not UTF
     ['text/xml', '<?xml version="1.0" encoding="koi8-r"?><a>\xc1</a>', { a: 'а' }],
     [part, '--b\r\nContent-Disposition: form-data; name=a\r\n\r\n\xe9\r\n--b--', { a: 'é' }],
   ]
-  const send = (type, text) => post('/', { headers: { 'content-type': type }, body: Buffer.from(text, 'latin1') })
+  const send = (type, text) =>
+    post('/', { headers: { 'content-type': type }, body: Buffer.from(text, 'latin1') })
   for (const [type, text, expected] of rows) t.deepEqual((await send(type, text)).json, expected)
   t.is((await send('text/plain; charset=utf-8', '\xe9')).status, 400)
-  t.throws(() => r.bodyParser({ charset: 'klingon' }), { code: 'RACKLINE_BAD_OPTION', message: /klingon/ })
+  t.throws(() => r.bodyParser({ charset: 'klingon' }), {
+    code: 'RACKLINE_BAD_OPTION',
+    message: /klingon/,
+  })
 })
 
 test('a part with no file name is a file if it is not text', async (t) => {

@@ -7,7 +7,18 @@ import { gunzipSync } from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, cookieOf, folder, node, ROOT, script, send, serve, sleep, until } from './helpers/index.ts'
+import {
+  connect,
+  cookieOf,
+  folder,
+  node,
+  ROOT,
+  script,
+  send,
+  serve,
+  sleep,
+  until,
+} from './helpers/index.ts'
 
 const BUSY = { busyPoll: 1_000_000 }
 
@@ -87,5 +98,8 @@ test('with busyPoll, requests, timers and other I/O go on', async (t) => {
   const get = await serve(t, app, { busyPoll: 1_000_000 })
   for (let count = 0; count < 20; count++) t.is((await get('/')).text, 'true')
   for (const busyPoll of [-1, 0.5, '200', 1_000_001])
-    await t.throwsAsync(app.listen({ port: 0, busyPoll }), { code: 'RACKLINE_BAD_OPTION', message: /"busyPoll"/ })
+    await t.throwsAsync(app.listen({ port: 0, busyPoll }), {
+      code: 'RACKLINE_BAD_OPTION',
+      message: /"busyPoll"/,
+    })
 })

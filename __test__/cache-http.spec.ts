@@ -27,12 +27,22 @@ test('a reply is fresh by s-maxage, else max-age, else Expires, less its age', a
     [{ 'cache-control': 'own="a, no-store' }, false],
   ]) {
     const ask = counting({}, withHeaders(headers))
-    t.deepEqual([await ask(), await ask()], ['MISS 1', isKept ? 'HIT 1' : 'MISS 2'], JSON.stringify(headers))
+    t.deepEqual(
+      [await ask(), await ask()],
+      ['MISS 1', isKept ? 'HIT 1' : 'MISS 2'],
+      JSON.stringify(headers),
+    )
   }
 })
 
 test('a hit has its whole age and its date, and no headers of a connection', async (t) => {
-  const headers = { age: '100', connection: 'x-hop', 'x-hop': '1', 'keep-alive': '5', 'proxy-authenticate': 'Basic' }
+  const headers = {
+    age: '100',
+    connection: 'x-hop',
+    'x-hop': '1',
+    'keep-alive': '5',
+    'proxy-authenticate': 'Basic',
+  }
   const ask = counting({}, withHeaders(headers))
   await ask()
   const hit = await ask.app.request('/')
@@ -50,24 +60,37 @@ test("a request's min-fresh and only-if-cached are obeyed, and one with If-Match
   t.is(await ask('/', { 'if-match': '"a"' }), 'MISS 2')
   const get = await serve(t, ask.app)
   await get('/')
-  t.is((await get('/', { method: 'GET', body: 'a', headers: { 'content-length': 1 } })).headers['x-cache'], 'MISS')
+  t.is(
+    (await get('/', { method: 'GET', body: 'a', headers: { 'content-length': 1 } })).headers[
+      'x-cache'
+    ],
+    'MISS',
+  )
   t.regex(await ask('/', { 'cache-control': 'min-fresh=90' }), /^MISS/)
 })
 
 async function invalidates(t, options) {
   let version = 0
   const read = () => r.text(`${version}`, { headers: { vary: 'x-kind' } })
-  const write = (req) => (version++, [Number(req.query.get('status') ?? 204), { location: req.header('x-to') }])
+  const write = (req) => (
+    version++,
+    [Number(req.query.get('status') ?? 204), { location: req.header('x-to') }]
+  )
   const app = r
     .rackline()
     .location('/old', (old) => old.use(r.rewrite('/notes{path_info}')))
     .put('/notes/:id', write)
     .get('/notes/:id', r.cache({ seconds: 60, ...options }), read)
     .all('/notes/:id', write)
-  const variants = [{ method: 'HEAD' }, { headers: { 'x-kind': 'a' } }, { headers: { 'x-kind': 'b' } }]
+  const variants = [
+    { method: 'HEAD' },
+    { headers: { 'x-kind': 'a' } },
+    { headers: { 'x-kind': 'b' } },
+  ]
   const marks = async () => {
     const found = []
-    for (const init of variants) found.push((await app.request('/notes/1', init)).headers.get('x-cache'))
+    for (const init of variants)
+      found.push((await app.request('/notes/1', init)).headers.get('x-cache'))
     return [...new Set(found)].join()
   }
   t.is(await marks(), 'MISS')
@@ -94,7 +117,9 @@ redisTest('the same holds in Redis', async (t) =>
 
 test('a reply that was being made during a write is not served after it', async (t) => {
   let release
-  const ask = counting({}, (_, count) => (count === '1' ? new Promise((done) => (release = done)) : r.text(count)))
+  const ask = counting({}, (_, count) =>
+    count === '1' ? new Promise((done) => (release = done)) : r.text(count),
+  )
   const slow = ask()
   await until(() => release)
   await ask('/', {}, { method: 'POST' })

@@ -57,7 +57,10 @@ test('that holds for a session in an app on another thread too', async (t) => {
 })
 
 test('a cache in an app that fromFile has loaded shares nothing of a request that a guard or a session has made private', async (t) => {
-  const file = moduleOf(t, `r.rackline().use(r.cache({ seconds: 60 })).run((req) => r.text(req.header('x-api-key')))`)
+  const file = moduleOf(
+    t,
+    `r.rackline().use(r.cache({ seconds: 60 })).run((req) => r.text(req.header('x-api-key')))`,
+  )
   const outer = {
     guard: [GUARDS.bearerAuth[0]()],
     session: [r.session({ secret: SECRET }), (req, next) => (req.session.user, next())],
@@ -65,7 +68,8 @@ test('a cache in an app that fromFile has loaded shares nothing of a request tha
   }
   for (const threads of [undefined, 1]) {
     const app = r.rackline()
-    for (const [name, stack] of Object.entries(outer)) app.get(`/${name}`, ...stack, r.fromFile(file, { threads }))
+    for (const [name, stack] of Object.entries(outer))
+      app.get(`/${name}`, ...stack, r.fromFile(file, { threads }))
     const get = await serve(t, app)
     for (const name of Object.keys(outer)) {
       await get(`/${name}`, { headers: apiKey('ada') })
@@ -85,10 +89,15 @@ test('a cache keeps no reply that varies by a header which a layer further in ha
   for (const setter of setters) {
     const get = await serve(
       t,
-      r.rackline().get('/inside', cache(), setter, handler).get('/outside', setter, cache(), handler),
+      r
+        .rackline()
+        .get('/inside', cache(), setter, handler)
+        .get('/outside', setter, cache(), handler),
     )
-    const ask = (path, tenant) => get(path, { headers: { 'x-real-tenant': tenant, 'x-tenant': 'a' } })
-    for (const path of ['/inside', '/outside']) for (const tenant of 'ab') t.is((await ask(path, tenant)).text, tenant)
+    const ask = (path, tenant) =>
+      get(path, { headers: { 'x-real-tenant': tenant, 'x-tenant': 'a' } })
+    for (const path of ['/inside', '/outside'])
+      for (const tenant of 'ab') t.is((await ask(path, tenant)).text, tenant)
     t.like(await ask('/outside', 'a'), { text: 'a', headers: { 'x-cache': 'HIT' } })
   }
 })

@@ -34,17 +34,29 @@ test("a HEAD's reply never stands in for a GET's", async (t) => {
 test('Vary keeps variants apart, and a hit can be a 304', async (t) => {
   const ask = counting({}, withHeaders({ vary: 'Accept-Language', etag: '"a"' }))
   for (const mark of ['MISS', 'HIT']) {
-    for (const [index, headers] of [{ 'accept-language': 'en' }, { 'accept-language': 'de' }, {}].entries())
+    for (const [index, headers] of [
+      { 'accept-language': 'en' },
+      { 'accept-language': 'de' },
+      {},
+    ].entries())
       t.is(await ask('/', headers), `${mark} ${index + 1}`)
   }
   t.is((await ask.app.request('/', { headers: { 'if-none-match': '"a"' } })).status, 304)
 })
 
 test('what may not be shared is never kept', async (t) => {
-  const controls = ['no-store', 'Private, max-age=60', 'no-cache', 'max-age=0', 'max-age=60, s-maxage=0'].map(
-    (value) => ({ 'cache-control': value }),
-  )
-  const replies = [...controls, { 'set-cookie': 'a=1', 'cache-control': 'public' }, { vary: '*' }].map(withHeaders)
+  const controls = [
+    'no-store',
+    'Private, max-age=60',
+    'no-cache',
+    'max-age=0',
+    'max-age=60, s-maxage=0',
+  ].map((value) => ({ 'cache-control': value }))
+  const replies = [
+    ...controls,
+    { 'set-cookie': 'a=1', 'cache-control': 'public' },
+    { vary: '*' },
+  ].map(withHeaders)
   for (const reply of [...replies, (_, count) => r.text(count, { status: 404 })]) {
     const ask = counting({}, reply)
     t.deepEqual([await ask(), await ask()], ['MISS 1', 'MISS 2'])
@@ -69,10 +81,16 @@ test('a request with credentials shares only what is public', async (t) => {
       ['MISS 1', 'MISS 2', 'MISS 3', 'HIT 2'],
     )
     const open = counting({}, withHeaders({ 'cache-control': 'public' }))
-    t.deepEqual([await open('/', headers), await open(), await open('/', headers)], ['MISS 1', 'HIT 1', 'HIT 1'])
+    t.deepEqual(
+      [await open('/', headers), await open(), await open('/', headers)],
+      ['MISS 1', 'HIT 1', 'HIT 1'],
+    )
   }
   const keyed = counting({}, undefined, [r.bearerAuth({ tokens: ['a', 'b'], header: 'x-key' })])
-  t.deepEqual([await keyed('/', { 'x-key': 'a' }), await keyed('/', { 'x-key': 'b' })], ['MISS 1', 'MISS 2'])
+  t.deepEqual(
+    [await keyed('/', { 'x-key': 'a' }), await keyed('/', { 'x-key': 'b' })],
+    ['MISS 1', 'MISS 2'],
+  )
 })
 
 test('concurrent misses run once where the reply can be shared, and each by itself where not', async (t) => {
@@ -81,7 +99,9 @@ test('concurrent misses run once where the reply can be shared, and each by itse
     [{ 'set-cookie': 'a=1' }, 10],
   ]) {
     const ask = counting({}, (_, count) => sleep(30, r.text(count, { headers })))
-    const bodies = (await Promise.all(Array.from({ length: 10 }, () => ask()))).map((answer) => answer.split(' ')[1])
+    const bodies = (await Promise.all(Array.from({ length: 10 }, () => ask()))).map(
+      (answer) => answer.split(' ')[1],
+    )
     t.deepEqual([ask.count(), new Set(bodies).size], [runs, runs])
   }
 })
@@ -103,23 +123,34 @@ test('a stream is kept once it has ended well, and a large file too', async (t) 
   t.deepEqual([await ask(), await ask()], ['MISS a1', 'HIT a1'])
   const get = await serve(
     t,
-    r.rackline().use(r.cache({ seconds: 60 }), r.serveStatic(folder(t, { big: 'x'.repeat(600_000) }), { maxAge: 60 })),
+    r
+      .rackline()
+      .use(
+        r.cache({ seconds: 60 }),
+        r.serveStatic(folder(t, { big: 'x'.repeat(600_000) }), { maxAge: 60 }),
+      ),
   )
   for (const mark of ['MISS', 'HIT'])
     t.like(await get('/big'), { headers: { 'x-cache': mark, 'content-length': '600000' } })
 })
 
 test('maxBytes bounds what is kept', async (t) => {
-  const ask = counting({ maxBytes: 25_000 }, (req) => r.text('x'.repeat(req.path === '/huge' ? 30_000 : 10_000)))
+  const ask = counting({ maxBytes: 25_000 }, (req) =>
+    r.text('x'.repeat(req.path === '/huge' ? 30_000 : 10_000)),
+  )
   const marks = []
-  for (const path of ['/a', '/b', '/a', '/c', '/a', '/b', '/huge', '/huge']) marks.push((await ask(path)).split(' ')[0])
+  for (const path of ['/a', '/b', '/a', '/c', '/a', '/b', '/huge', '/huge'])
+    marks.push((await ask(path)).split(' ')[0])
   t.deepEqual(marks, ['MISS', 'MISS', 'HIT', 'MISS', 'HIT', 'MISS', 'MISS', 'MISS'])
 })
 
 test("with a session and gzip, the second client gets a readable body, and not the first one's cookie", async (t) => {
   const text = 'page '.repeat(500)
   const session = r.session({ secret: 's'.repeat(32) })
-  for (const stack of [(cache) => [cache, r.compress(), session], (cache) => [session, r.compress(), cache]]) {
+  for (const stack of [
+    (cache) => [cache, r.compress(), session],
+    (cache) => [session, r.compress(), cache],
+  ]) {
     const app = r.rackline().use(...stack(r.cache({ seconds: 60 })))
     const get = await serve(
       t,
@@ -153,7 +184,12 @@ test('a built-in guard inside a cache is a set-up error', async (t) => {
   ]
   for (const guard of guards)
     for (const shape of shapes)
-      await setupError(t, () => shape(r.rackline(), guard), 'RACKLINE_GUARD_CACHED', /Move \w+\(\) above the cache/)
+      await setupError(
+        t,
+        () => shape(r.rackline(), guard),
+        'RACKLINE_GUARD_CACHED',
+        /Move \w+\(\) above the cache/,
+      )
 })
 
 test('a guard that only some paths lead to is met every time', async (t) => {
@@ -167,12 +203,16 @@ test('a guard that a rewrite leads to is met every time', async (t) => {
     .rackline()
     .use(r.when('/p', r.cache({ seconds: 60 })))
     .location('/p', (p) => p.use(r.rewrite('/in')))
-  app.location('/in', (inner) => inner.use(r.rateLimit({ requests: 1, seconds: 60 })).run(r.respond(200)))
+  app.location('/in', (inner) =>
+    inner.use(r.rateLimit({ requests: 1, seconds: 60 })).run(r.respond(200)),
+  )
   t.deepEqual([(await app.request('/p')).status, (await app.request('/p')).status], [200, 429])
 })
 
 test('a guard on another thread is a set-up error too', async (t) => {
-  const root = folder(t, { 'app.ts': `import * as r from 'rackline'\nexport default r.rackline().use(r.csrf())` })
+  const root = folder(t, {
+    'app.ts': `import * as r from 'rackline'\nexport default r.rackline().use(r.csrf())`,
+  })
   await setupError(
     t,
     () =>
@@ -202,13 +242,19 @@ test("a hit never has another request's id", async (t) => {
     .use(r.cache({ seconds: 60 }), r.requestId())
     .run(r.respond(200))
   t.deepEqual(
-    [(await app.request('/')).headers.has('x-request-id'), (await app.request('/')).headers.has('x-request-id')],
+    [
+      (await app.request('/')).headers.has('x-request-id'),
+      (await app.request('/')).headers.has('x-request-id'),
+    ],
     [true, false],
   )
 })
 
 test("one client's Connection header is not cached for another", async (t) => {
-  const get = await start(t, r.createServer({ app: r.rackline().use(r.cache({ seconds: 9 })) }, hello))
+  const get = await start(
+    t,
+    r.createServer({ app: r.rackline().use(r.cache({ seconds: 9 })) }, hello),
+  )
   t.regex(await get.write(GET('/', 'Connection: close\r\n')).ended, /connection: close/i)
   const other = get.write(GET('/'))
   await until(() => other.text.endsWith('hello'))

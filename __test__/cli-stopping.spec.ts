@@ -11,24 +11,29 @@ import { onUnix } from './helpers/unix.ts'
 
 const CONFIG = 'rackline.config.mjs'
 const command = (t, config, ...flags) =>
-  node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', ...flags], { cwd: folder(t, { [CONFIG]: config }) })
+  node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', ...flags], {
+    cwd: folder(t, { [CONFIG]: config }),
+  })
 const OK = `export default () => [200, {}, 'ok']`
 const SLOW = `export default (req) => (console.log('running'), new Promise((done) => setTimeout(done, req.query.get('ms'), [200, {}, 'done'])))`
 
-onUnix("the app's own clean-up is called once in each process that serves, and runs to its end", async (t) => {
-  for (const [signal, flags, count] of [
-    ['SIGTERM', [], 1],
-    ['SIGINT', ['--workers', '2'], 2],
-  ]) {
-    const config = `const pool = setInterval(() => {}, 1000)
+onUnix(
+  "the app's own clean-up is called once in each process that serves, and runs to its end",
+  async (t) => {
+    for (const [signal, flags, count] of [
+      ['SIGTERM', [], 1],
+      ['SIGINT', ['--workers', '2'], 2],
+    ]) {
+      const config = `const pool = setInterval(() => {}, 1000)
       process.once('${signal}', () => setTimeout(() => (console.log('cleaned'), clearInterval(pool)), 200))\n${OK}`
-    const child = command(t, config, ...flags)
-    await child.url()
-    child.kill(signal)
-    const { code, out, err } = await child.ended
-    t.deepEqual([code, out.match(/cleaned/g).length, err], [0, count, ''])
-  }
-})
+      const child = command(t, config, ...flags)
+      await child.url()
+      child.kill(signal)
+      const { code, out, err } = await child.ended
+      t.deepEqual([code, out.match(/cleaned/g).length, err], [0, count, ''])
+    }
+  },
+)
 
 onUnix('a worker that is replaced cleans up only after its last request', async (t) => {
   const config = `let isOpen = true
@@ -118,13 +123,18 @@ onUnix(
       if (!extra) t.is((await send(url, '/block')).text, '0')
       child.kill(signal)
       await child.ended
-      t.deepEqual([child.signalCode, readFileSync(path, 'utf8')], [signal, `404\n404\n404\n${extra ? '' : '200\n'}`])
+      t.deepEqual(
+        [child.signalCode, readFileSync(path, 'utf8')],
+        [signal, `404\n404\n404\n${extra ? '' : '200\n'}`],
+      )
     }
   },
 )
 
-onUnix('under node:cluster all workers serve one address, and a disconnect lets their requests end', async (t) => {
-  const source = `import cluster from 'node:cluster'
+onUnix(
+  'under node:cluster all workers serve one address, and a disconnect lets their requests end',
+  async (t) => {
+    const source = `import cluster from 'node:cluster'
     import { once } from 'node:events'
     import * as r from 'rackline'
     if (cluster.isPrimary) {
@@ -136,15 +146,18 @@ onUnix('under node:cluster all workers serve one address, and a disconnect lets 
         .get('/last', () => (process.send(''), new Promise((done) => setTimeout(done, 200, r.text('done')))))
         .run((req) => r.json([process.pid, req.ip])).listen({ port: 0 })
     }`
-  const child = node(t, [join(folder(t, { 'app.mjs': source }, join(ROOT, '__test__')), 'app.mjs')])
-  const [url, pids] = [await child.url(), new Set()]
-  await until(async () => {
-    const [pid, ip] = (await send(url, '/')).json
-    return ip === '127.0.0.1' && pids.add(pid).size === 2
-  })
-  t.is((await send(url, '/last')).text, 'done')
-  t.like(await child.ended, { code: 0, err: '' })
-})
+    const child = node(t, [
+      join(folder(t, { 'app.mjs': source }, join(ROOT, '__test__')), 'app.mjs'),
+    ])
+    const [url, pids] = [await child.url(), new Set()]
+    await until(async () => {
+      const [pid, ip] = (await send(url, '/')).json
+      return ip === '127.0.0.1' && pids.add(pid).size === 2
+    })
+    t.is((await send(url, '/last')).text, 'done')
+    t.like(await child.ended, { code: 0, err: '' })
+  },
+)
 
 onUnix(
   'a reload follows a symlink to the new release, with its working directory and its own copy of the package',

@@ -5,7 +5,17 @@ import { join } from 'node:path'
 import test from 'ava'
 import { rackline } from 'rackline'
 
-import { fixture, folder, freePort, node, ROOT, send, serve, sleep, until } from './helpers/index.ts'
+import {
+  fixture,
+  folder,
+  freePort,
+  node,
+  ROOT,
+  send,
+  serve,
+  sleep,
+  until,
+} from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const command = (t, cwd, args = [], env = {}) =>
@@ -25,7 +35,10 @@ test('--help and --version', async (t) => {
 
 test('it serves a TypeScript config, which may import more', async (t) => {
   const config = `import { rackline, text } from 'rackline'\nimport { Word } from './word.js'\nexport default rackline().get('/', (): any => text(Word.Hi))`
-  const cwd = folder(t, { 'rackline.config.ts': config, 'word.ts': `export enum Word { Hi = 'hi' }` })
+  const cwd = folder(t, {
+    'rackline.config.ts': config,
+    'word.ts': `export enum Word { Hi = 'hi' }`,
+  })
   t.is((await send(await command(t, cwd, ['-p', '0']).url(), '/')).text, 'hi')
 })
 
@@ -46,13 +59,27 @@ test('a flag wins over PORT, and that over the listen export', async (t) => {
 
 test('--busy-poll wins over the listen export, and is checked', async (t) => {
   const cwd = folder(t, { [CONFIG]: `${saying('a')}\nexport const listen = { busyPoll: -1 }` })
-  t.regex((await send(await command(t, cwd, ['-p', '0', '--busy-poll', '200']).url(), '/')).text, /^a /)
+  t.regex(
+    (await send(await command(t, cwd, ['-p', '0', '--busy-poll', '200']).url(), '/')).text,
+    /^a /,
+  )
   t.regex((await command(t, cwd, ['--busy-poll', 'fast']).ended).err, /--busy-poll is "fast"/)
 })
 
 test('static serves a folder, here with TLS', async (t) => {
-  const tls = ['--cert', fixture('localhost-test-cert.pem'), '--key', fixture('localhost-test-key.pem')]
-  const url = await command(t, folder(t, { 'site/index.html': 'home' }), ['static', 'site', '-p', '0', ...tls]).url()
+  const tls = [
+    '--cert',
+    fixture('localhost-test-cert.pem'),
+    '--key',
+    fixture('localhost-test-key.pem'),
+  ]
+  const url = await command(t, folder(t, { 'site/index.html': 'home' }), [
+    'static',
+    'site',
+    '-p',
+    '0',
+    ...tls,
+  ]).url()
   t.regex(url, /^https/)
   t.is((await send(url, '/')).text, 'home')
 })
@@ -109,7 +136,8 @@ const APP = `
       .get('/users/:name', r.etag(), show))
     .get('/unrelated', show)
     .use(r.csrf())`
-const run = async (t, ...args) => (await command(t, folder(t, { 'rackline.config.ts': APP }), args).ended).out
+const run = async (t, ...args) =>
+  (await command(t, folder(t, { 'rackline.config.ts': APP }), args).ended).out
 
 test('routes draws the app', async (t) => {
   t.is(
@@ -182,7 +210,10 @@ onUnix('SIGHUP reopens the logs, and SIGTERM lets a running request end', async 
 })
 
 test('--watch reloads, and a broken edit leaves the last good app serving', async (t) => {
-  const cwd = folder(t, { [CONFIG]: `export { default } from './src/app.mjs'`, 'src/app.mjs': saying('one') })
+  const cwd = folder(t, {
+    [CONFIG]: `export { default } from './src/app.mjs'`,
+    'src/app.mjs': saying('one'),
+  })
   const child = command(t, cwd, ['--watch', '-p', `${await freePort()}`])
   const url = await child.url()
   writeFileSync(join(cwd, 'src/app.mjs'), 'export default (')
@@ -232,7 +263,12 @@ onUnix('a dead worker is replaced, and workers end with their supervisor', async
 
 onUnix('workers warn of a limit or cache that they would not share', async (t) => {
   const config = `import * as r from 'rackline'\nexport default r.rackline().use(r.rateLimit({ requests: 1, seconds: 1 }), r.cache({ seconds: 1 }))`
-  const child = command(t, folder(t, { 'rackline.config.ts': config }), ['--workers', '2', '-p', '0'])
+  const child = command(t, folder(t, { 'rackline.config.ts': config }), [
+    '--workers',
+    '2',
+    '-p',
+    '0',
+  ])
   await child.url()
   t.regex(
     await until(() => child.err.includes('cache()') && child.err),

@@ -24,7 +24,11 @@ for (const [coding, inflate] of Object.entries(INFLATE)) {
       '/large': () => TEXT,
       '/stream': () => ['', TEXT.slice(0, 9), TEXT.slice(9)].values(),
     }
-    const get = await served(t, (req) => [200, { 'content-type': 'application/json', etag: '"a"' }, bodies[req.path]()])
+    const get = await served(t, (req) => [
+      200,
+      { 'content-type': 'application/json', etag: '"a"' },
+      bodies[req.path](),
+    ])
     for (const [path, body] of Object.entries(bodies)) {
       const { headers, bytes } = await get(path, taking(coding))
       const expected = [...body()].join('')
@@ -48,14 +52,23 @@ test("the client's ratings decide, then the server's order", async (t) => {
     '': undefined,
   }
   for (const [codings, chosen] of Object.entries(choices))
-    t.like((await get('/', taking(codings))).headers, { 'content-encoding': chosen, vary: 'Accept-Encoding' }, codings)
+    t.like(
+      (await get('/', taking(codings))).headers,
+      { 'content-encoding': chosen, vary: 'Accept-Encoding' },
+      codings,
+    )
   const own = await served(t, () => [200, { 'content-type': 'a/b' }, 'tiny'], {
     encodings: ['gzip', 'br'],
     minBytes: 0,
     types: ['a/*'],
   })
   t.is((await own('/', taking('br, gzip, zstd'))).headers['content-encoding'], 'gzip')
-  await setupError(t, () => r.compress({ encodings: ['brotli'] }), 'RACKLINE_BAD_OPTION', /zstd, br, gzip/)
+  await setupError(
+    t,
+    () => r.compress({ encodings: ['brotli'] }),
+    'RACKLINE_BAD_OPTION',
+    /zstd, br, gzip/,
+  )
 })
 
 test('what would not gain, or must not change, is left alone', async (t) => {
@@ -68,7 +81,8 @@ test('what would not gain, or must not change, is left alone', async (t) => {
     [206, { ...text, 'content-range': 'bytes 0-1/9' }, TEXT],
   ]
   const get = await served(t, (req) => replies[req.queryString])
-  for (const [index, reply] of replies.entries()) t.is((await get(`/?${index}`, taking('gzip'))).text, reply[2])
+  for (const [index, reply] of replies.entries())
+    t.is((await get(`/?${index}`, taking('gzip'))).text, reply[2])
 })
 
 test('HEAD has the headers of GET, and the log counts the bytes that were sent', async (t) => {
@@ -89,7 +103,10 @@ test('HEAD has the headers of GET, and the log counts the bytes that were sent',
   t.deepEqual(lines, [`${bytes.length}`, '0'])
 })
 
-for (const [coding, decoder] of Object.entries({ gzip: zlib.createGunzip, br: zlib.createBrotliDecompress })) {
+for (const [coding, decoder] of Object.entries({
+  gzip: zlib.createGunzip,
+  br: zlib.createBrotliDecompress,
+})) {
   test(`each event of a ${coding} stream arrives at once, however quiet it is`, async (t) => {
     let release
     async function* events() {
@@ -100,7 +117,9 @@ for (const [coding, decoder] of Object.entries({ gzip: zlib.createGunzip, br: zl
       }
     }
     const get = await served(t, () => [200, { 'content-type': 'text/event-stream' }, events()])
-    const inflated = (await once(open(get.url, '/', taking(coding)).end(), 'response'))[0].pipe(decoder())
+    const inflated = (await once(open(get.url, '/', taking(coding)).end(), 'response'))[0].pipe(
+      decoder(),
+    )
     for (const data of ['one', 'two']) {
       t.is(String((await once(inflated, 'data'))[0]), data)
       await sleep(100)
@@ -110,7 +129,9 @@ for (const [coding, decoder] of Object.entries({ gzip: zlib.createGunzip, br: zl
 }
 
 test('under compress, a 304 has the tag that its 200 had, and a digest of other bytes is dropped', async (t) => {
-  const app = r.rackline().use(r.compress(), r.responseHeaders({ set: { 'content-digest': 'sha-256=:a:' } }))
+  const app = r
+    .rackline()
+    .use(r.compress(), r.responseHeaders({ set: { 'content-digest': 'sha-256=:a:' } }))
   const get = await serve(t, app.use(r.serveStatic(folder(t, { 'a.txt': 'text '.repeat(999) }))))
   for (const [coding, digest] of [
     ['gzip', undefined],
@@ -118,7 +139,9 @@ test('under compress, a 304 has the tag that its 200 had, and a digest of other 
   ]) {
     const { headers } = await get('/a.txt', { headers: { 'accept-encoding': coding } })
     t.is(headers['content-digest'], digest)
-    const again = await get('/a.txt', { headers: { 'accept-encoding': coding, 'if-none-match': headers.etag } })
+    const again = await get('/a.txt', {
+      headers: { 'accept-encoding': coding, 'if-none-match': headers.etag },
+    })
     t.like(again, { status: 304, headers: { etag: headers.etag } })
   }
 })

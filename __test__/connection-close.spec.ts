@@ -1,4 +1,5 @@
-// How a connection ends: a whole reply arrives whole, a broken one can't pass for whole, and a client that leaves is noticed.
+// How a connection ends: a whole reply arrives whole, a broken one can't pass for whole, and a
+// client that leaves is noticed.
 
 import { once } from 'node:events'
 import net from 'node:net'
@@ -19,7 +20,9 @@ function outcome(socket) {
   let bytes = 0
   return new Promise((resolve) => {
     socket.on('data', (chunk) => (bytes += chunk.length)).resume()
-    socket.on('error', (error) => resolve({ bytes, end: error.code })).on('end', () => resolve({ bytes, end: 'clean' }))
+    socket
+      .on('error', (error) => resolve({ bytes, end: error.code }))
+      .on('end', () => resolve({ bytes, end: 'clean' }))
   })
 }
 
@@ -57,25 +60,35 @@ test('a large reply arrives whole at a client that half-closed, or that is slow 
   }
 })
 
-test.serial('a body with no framing ends with a reset if it breaks, and cleanly if not', async (t) => {
-  reports(t)
-  async function* body(path) {
-    yield 'half'
-    await (path === '/cut' ? new Promise(() => {}) : sleep(20))
-    if (path === '/broken') throw new Error('lost')
-  }
-  const app = r.rackline().run((req) => [200, {}, body(req.path)])
-  for (const isSecure of [false, true]) {
-    const get = await serve(t, app, isSecure ? { tls: TLS } : {})
-    const ask = async (path) => {
-      const socket = (isSecure ? tls : net).connect({ port: get.port, host: '127.0.0.1', rejectUnauthorized: false })
-      socket.write(`GET ${path} HTTP/1.0\r\n\r\n`)
-      if (path === '/cut') socket.once('data', () => get.close({ timeout: 10 }))
-      return (await outcome(socket)).end
+test.serial(
+  'a body with no framing ends with a reset if it breaks, and cleanly if not',
+  async (t) => {
+    reports(t)
+    async function* body(path) {
+      yield 'half'
+      await (path === '/cut' ? new Promise(() => {}) : sleep(20))
+      if (path === '/broken') throw new Error('lost')
     }
-    t.deepEqual([await ask('/whole'), await ask('/broken'), await ask('/cut')], ['clean', 'ECONNRESET', 'ECONNRESET'])
-  }
-})
+    const app = r.rackline().run((req) => [200, {}, body(req.path)])
+    for (const isSecure of [false, true]) {
+      const get = await serve(t, app, isSecure ? { tls: TLS } : {})
+      const ask = async (path) => {
+        const socket = (isSecure ? tls : net).connect({
+          port: get.port,
+          host: '127.0.0.1',
+          rejectUnauthorized: false,
+        })
+        socket.write(`GET ${path} HTTP/1.0\r\n\r\n`)
+        if (path === '/cut') socket.once('data', () => get.close({ timeout: 10 }))
+        return (await outcome(socket)).end
+      }
+      t.deepEqual(
+        [await ask('/whole'), await ask('/broken'), await ask('/cut')],
+        ['clean', 'ECONNRESET', 'ECONNRESET'],
+      )
+    }
+  },
+)
 
 test('after an upgrade, an end is clean and whole while the peer still talks, and an error is a reset', async (t) => {
   const ends = {
@@ -130,7 +143,11 @@ test('a stream with a length runs to its end', async (t) => {
   }
   const app = r
     .rackline()
-    .get('/:text?', ({ params: { text = '' } }) => [200, { 'content-length': `${text.length}` }, body(text)])
+    .get('/:text?', ({ params: { text = '' } }) => [
+      200,
+      { 'content-length': `${text.length}` },
+      body(text),
+    ])
   const get = await serve(t, app)
   const local = async (path) => ({ text: await (await app.request(path)).text() })
   for (const ask of [get, get.h2, local])
@@ -142,7 +159,9 @@ test('at a close, event streams and upgraded connections end cleanly, and a stre
   let isAborted = false
   async function* events(req) {
     yield 'data: first\n\n'
-    await (req.path === '/short' ? sleep(100) : once(req.signal, 'abort').then(() => (isAborted = true)))
+    await (req.path === '/short'
+      ? sleep(100)
+      : once(req.signal, 'abort').then(() => (isAborted = true)))
     yield 'data: last\n\n'
   }
   const app = r
@@ -189,7 +208,8 @@ test('a close does not wait for a client that has its reply and keeps its socket
     .rackline()
     .run(() => [413, {}, 'no'])
     .listen({ port: 0 })
-  const expecting = 'POST / HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n'
+  const expecting =
+    'POST / HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 9\r\n\r\n'
   for (const request of ['GET / HTTP/1.1\r\nhost: a\r\nconnection: close\r\n\r\n', expecting]) {
     const socket = net.connect({ port: server.port, host: '127.0.0.1', allowHalfOpen: true })
     t.teardown(() => socket.destroy())

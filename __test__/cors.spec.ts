@@ -8,7 +8,11 @@ const ALLOW = 'access-control-allow-origin'
 const from = (origin, headers, method) => ({ method, headers: { origin, ...headers } })
 
 test('cors allows its origins, and always varies by Origin', async (t) => {
-  const cors = r.cors({ origins: ['https://A.test:443/', 'https://*.b.test'], credentials: true, expose: ['X-Total'] })
+  const cors = r.cors({
+    origins: ['https://A.test:443/', 'https://*.b.test'],
+    credentials: true,
+    expose: ['X-Total'],
+  })
   const app = through(cors, () => [200, { vary: 'Accept' }])
   const vary = 'Accept, Origin'
   for (const origin of ['https://a.test', 'https://x.y.b.test']) {
@@ -19,7 +23,13 @@ test('cors allows its origins, and always varies by Origin', async (t) => {
       'access-control-expose-headers': 'X-Total',
     })
   }
-  for (const origin of ['http://a.test', 'https://a.test.evil.test', 'https://evilb.test', 'https://b.test', 'null'])
+  for (const origin of [
+    'http://a.test',
+    'https://a.test.evil.test',
+    'https://evilb.test',
+    'https://b.test',
+    'null',
+  ])
     t.deepEqual(await headersOf(app, '/', from(origin)), { vary })
   t.deepEqual(await headersOf(app), { vary })
   t.is((await headersOf(through(r.cors()), '/', from('https://any.test')))[ALLOW], '*')
@@ -31,7 +41,12 @@ test('cors allows its origins, and always varies by Origin', async (t) => {
     ],
     ['https://a.test', undefined],
   )
-  await setupError(t, () => r.cors({ origins: ['*'], credentials: true }), 'RACKLINE_CONFLICT', /credentials/)
+  await setupError(
+    t,
+    () => r.cors({ origins: ['*'], credentials: true }),
+    'RACKLINE_CONFLICT',
+    /credentials/,
+  )
   await setupError(t, () => r.cors({ origins: 'a.test' }), 'RACKLINE_BAD_OPTION', /is no origin/)
 })
 
@@ -41,15 +56,25 @@ test('cors answers a preflight by itself', async (t) => {
     { 'access-control-request-method': 'PUT', 'access-control-request-headers': 'x-a' },
     'OPTIONS',
   )
-  const response = await through(r.cors({ methods: ['put'], maxAge: 60 }), t.fail).request('/', init)
+  const response = await through(r.cors({ methods: ['put'], maxAge: 60 }), t.fail).request(
+    '/',
+    init,
+  )
   t.is(response.status, 204)
   t.like(Object.fromEntries(response.headers), {
     'access-control-allow-methods': 'PUT',
     'access-control-allow-headers': 'x-a',
     'access-control-max-age': '60',
   })
-  t.is((await headersOf(through(r.cors({ headers: ['X-B'] })), '/', init))['access-control-allow-headers'], 'X-B')
-  t.deepEqual(await headersOf(through(r.cors({ origins: 'https://b.test' })), '/', init), { vary: 'Origin' })
+  t.is(
+    (await headersOf(through(r.cors({ headers: ['X-B'] })), '/', init))[
+      'access-control-allow-headers'
+    ],
+    'X-B',
+  )
+  t.deepEqual(await headersOf(through(r.cors({ origins: 'https://b.test' })), '/', init), {
+    vary: 'Origin',
+  })
 })
 
 test.serial('the CORS headers stay on errors, whoever answers them', async (t) => {
@@ -85,5 +110,10 @@ test('an origin may have no host, or one in another script', async (t) => {
     ).status,
     200,
   )
-  await setupError(t, () => r.cors({ origins: ['https://'] }), 'RACKLINE_BAD_OPTION', /is no origin/)
+  await setupError(
+    t,
+    () => r.cors({ origins: ['https://'] }),
+    'RACKLINE_BAD_OPTION',
+    /is no origin/,
+  )
 })

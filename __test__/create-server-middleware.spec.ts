@@ -26,7 +26,9 @@ for (const [version, request] of Object.entries({ 'HTTP/1.1': send, 'HTTP/2': se
     const texts = []
     for (const path of ['/old', '/me'])
       for (const user of ['ada', 'bob'])
-        texts.push(`${gunzipSync((await request(url, path, from(user, { 'accept-encoding': 'gzip' }))).bytes)}`)
+        texts.push(
+          `${gunzipSync((await request(url, path, from(user, { 'accept-encoding': 'gzip' }))).bytes)}`,
+        )
     t.deepEqual(texts, ['/new ada', '/new ada', '/me ada', '/me bob'])
   })
 
@@ -45,18 +47,23 @@ test("a listener that writes after its timeout reaches nothing of the connection
   t.notRegex(socket.text, /stale/)
 })
 
-onUnix('under node:cluster, createServer gives each user their own session behind a cache', async (t) => {
-  const source = `import cluster from 'node:cluster'
+onUnix(
+  'under node:cluster, createServer gives each user their own session behind a cache',
+  async (t) => {
+    const source = `import cluster from 'node:cluster'
     import * as r from 'rackline'
     const app = r.rackline().use(r.cache({ seconds: 9 }), r.session({ secret: '${SECRET}' }))
     const listener = (req, res) => res.end((req.rackline.session.user ??= req.headers['x-user']))
     let up = 0
     if (cluster.isWorker) r.createServer({ app }, listener).listen(0, '127.0.0.1')
     else for (const _ of 'ab') cluster.fork().on('listening', ({ port }) => ++up === 2 && console.log('http://127.0.0.1:' + port))`
-  const url = await node(t, [join(folder(t, { 'app.mjs': source }, join(ROOT, '__test__')), 'app.mjs')]).url()
-  for (const user of ['ada', 'bob']) {
-    const first = await send(url, '/', from(user))
-    const again = await send(url, '/', from('eve', { cookie: cookieOf(first) }))
-    t.deepEqual([first.text, again.text], [user, user])
-  }
-})
+    const url = await node(t, [
+      join(folder(t, { 'app.mjs': source }, join(ROOT, '__test__')), 'app.mjs'),
+    ]).url()
+    for (const user of ['ada', 'bob']) {
+      const first = await send(url, '/', from(user))
+      const again = await send(url, '/', from('eve', { cookie: cookieOf(first) }))
+      t.deepEqual([first.text, again.text], [user, user])
+    }
+  },
+)

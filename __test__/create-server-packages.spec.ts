@@ -54,33 +54,47 @@ for (const transports of [['polling'], ['websocket'], ['polling', 'websocket']])
 }
 
 test('ws attaches to the server, and a guard in the app covers its upgrades', async (t) => {
-  const app = r.rackline().location('/private', (scope) => scope.use(r.bearerAuth({ tokens: ['secret'] })))
+  const app = r
+    .rackline()
+    .location('/private', (scope) => scope.use(r.bearerAuth({ tokens: ['secret'] })))
   const { url } = await start(t, echoing(r.createServer({ app })))
   t.is(await echo(`${url}/open?a`, 'hi'), '/open?a hi')
   await t.throwsAsync(echo(`${url}/private/a`, 'hi'), { message: /401/ })
-  t.is(await echo(`${url}/private/a`, 'hi', { headers: { authorization: 'Bearer secret' } }), '/private/a hi')
+  t.is(
+    await echo(`${url}/private/a`, 'hi', { headers: { authorization: 'Bearer secret' } }),
+    '/private/a hi',
+  )
 })
 
-onBoth('a WebSocket outlives closeAllConnections, and close waits for it', async (t, createServer) => {
-  const { url, server } = await start(t, echoing(createServer()))
-  const ws = new WebSocket(url)
-  await once(ws, 'open')
-  const closed = once(server.close(), 'close')
-  server.closeAllConnections()
-  ws.send('still')
-  t.is(`${await once(ws, 'message').then(([data]) => data)}`, '/ still')
-  ws.close()
-  await closed
-})
+onBoth(
+  'a WebSocket outlives closeAllConnections, and close waits for it',
+  async (t, createServer) => {
+    const { url, server } = await start(t, echoing(createServer()))
+    const ws = new WebSocket(url)
+    await once(ws, 'open')
+    const closed = once(server.close(), 'close')
+    server.closeAllConnections()
+    ws.send('still')
+    t.is(`${await once(ws, 'message').then(([data]) => data)}`, '/ still')
+    ws.close()
+    await closed
+  },
+)
 
 test('supertest starts and stops the server', async (t) => {
-  const server = r.createServer(express().post('/a', express.json(), (req, res) => res.json(req.body)))
-  for (const n of [1, 2]) t.deepEqual((await supertest(server).post('/a').send({ n }).expect(200)).body, { n })
+  const server = r.createServer(
+    express().post('/a', express.json(), (req, res) => res.json(req.body)),
+  )
+  for (const n of [1, 2])
+    t.deepEqual((await supertest(server).post('/a').send({ n }).expect(200)).body, { n })
   t.false(server.listening)
 })
 
 test('Fastify takes it from serverFactory', async (t) => {
-  const app = fastify({ serverFactory: (handler) => r.createServer(handler), forceCloseConnections: 'idle' })
+  const app = fastify({
+    serverFactory: (handler) => r.createServer(handler),
+    forceCloseConnections: 'idle',
+  })
   app.post('/a', async (request) => [request.body, request.ip])
   const url = await app.listen({ port: 0, host: '127.0.0.1' })
   const init = { method: 'POST', body: '{"a":1}', headers: { 'content-type': 'application/json' } }
@@ -91,7 +105,10 @@ test('Fastify takes it from serverFactory', async (t) => {
 
 test('http-proxy-middleware passes on requests and WebSockets', async (t) => {
   const upstream = await start(t, echoing(r.createServer((req, res) => req.pipe(res))))
-  const get = await start(t, r.createServer(express().use(createProxyMiddleware({ target: upstream.url, ws: true }))))
+  const get = await start(
+    t,
+    r.createServer(express().use(createProxyMiddleware({ target: upstream.url, ws: true }))),
+  )
   t.is((await get('/', { body: 'x'.repeat(100_000) })).text.length, 100_000)
   t.is(await echo(`${get.url}/chat`, 'hi'), '/chat hi')
 })
@@ -107,20 +124,25 @@ const stoppers = {
 }
 
 for (const [name, stopper] of Object.entries(stoppers)) {
-  onBoth(`${name} ends idle connections, lets a request finish, and cuts one that doesn't`, async (t, createServer) => {
-    const running = {}
-    const server = createServer((req, res) => (req.url === '/' ? hello(req, res) : (running[req.url] = res)))
-    const stop = stopper(server, 1000)
-    const { write } = await start(t, server)
-    const [idle, slow, stuck] = ['/', '/slow', '/stuck'].map((path) => write(GET(path)))
-    await until(() => idle.text.endsWith('hello') && running['/slow'] && running['/stuck'])
-    const stopped = stop()
-    await idle.ended
-    running['/slow'].end('late')
-    t.regex(await slow.ended, /late$/)
-    t.is(await stuck.ended, '')
-    await stopped
-  })
+  onBoth(
+    `${name} ends idle connections, lets a request finish, and cuts one that doesn't`,
+    async (t, createServer) => {
+      const running = {}
+      const server = createServer((req, res) =>
+        req.url === '/' ? hello(req, res) : (running[req.url] = res),
+      )
+      const stop = stopper(server, 1000)
+      const { write } = await start(t, server)
+      const [idle, slow, stuck] = ['/', '/slow', '/stuck'].map((path) => write(GET(path)))
+      await until(() => idle.text.endsWith('hello') && running['/slow'] && running['/stuck'])
+      const stopped = stop()
+      await idle.ended
+      running['/slow'].end('late')
+      t.regex(await slow.ended, /late$/)
+      t.is(await stuck.ended, '')
+      await stopped
+    },
+  )
 }
 
 for (const policy of ['rr', 'none']) {

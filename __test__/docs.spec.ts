@@ -30,13 +30,20 @@ for (const page of PAGES) {
     const define = needsRedis ? redisTest : test.serial
     define(`example ${index + 1} of ${page}`, async (t) => {
       // Inside the package, so that it can import it by name.
-      const cwd = folder(t, { ...FILES, 'example.ts': code.replace('port: 3000', 'port: 0') }, join(ROOT, '__test__'))
+      const cwd = folder(
+        t,
+        { ...FILES, 'example.ts': code.replace('port: 3000', 'port: 0') },
+        join(ROOT, '__test__'),
+      )
       const requests = [...code.matchAll(/\/\/ ([A-Z]+) (\S+) → (.*)/g)]
       const args = code.includes('export default')
         ? [join(ROOT, 'bin/rackline.js'), 'example.ts', '-p', '0']
         : ['--import=tsx', 'example.ts']
       const REDIS_URL = needsRedis ? (await redis(t)).url : undefined
-      const child = node(t, args, { cwd, env: { SESSION_SECRET: 's'.repeat(32), API_TOKEN: 'a', REDIS_URL } })
+      const child = node(t, args, {
+        cwd,
+        env: { SESSION_SECRET: 's'.repeat(32), API_TOKEN: 'a', REDIS_URL },
+      })
       for (const [, method, path, expected] of requests) {
         const { status, headers, text } = await send(await child.url(), path, { method })
         t.is(`${status} ${headers.location ?? text}`.slice(0, expected.length), expected)
@@ -52,16 +59,25 @@ for (const page of PAGES) {
 const examplesOf = (page) => [...read(page).matchAll(/```ts ?(\S*)\n([^]*?)```/g)]
 
 test("the tutorial's tests pass", async (t) => {
-  const files = Object.fromEntries(examplesOf('docs/tutorial.md').map(([, name, code]) => [name, code]))
+  const files = Object.fromEntries(
+    examplesOf('docs/tutorial.md').map(([, name, code]) => [name, code]),
+  )
   const options = { cwd: folder(t, files, join(ROOT, '__test__')), env: { API_TOKEN: 'a' } }
-  const { code, out } = await node(t, ['--import=tsx', '--test-reporter=tap', 'notes.test.ts'], options).ended
+  const { code, out } = await node(
+    t,
+    ['--import=tsx', '--test-reporter=tap', 'notes.test.ts'],
+    options,
+  ).ended
   t.is(code, 0, out)
   t.regex(out, /# pass 2/)
 })
 
 test('every example type-checks', (t) => {
   const named = (page) =>
-    examplesOf(page).map(([, name, code], at) => [name || `${page.replace(/\W/g, '-')}-${at + 1}.ts`, code])
+    examplesOf(page).map(([, name, code], at) => [
+      name || `${page.replace(/\W/g, '-')}-${at + 1}.ts`,
+      code,
+    ])
   const files = Object.fromEntries(PAGES.flatMap(named))
   const cwd = folder(t, files, join(ROOT, '__test__'))
   t.like(typeCheck(Object.keys(files).map((name) => join(cwd, name))), { status: 0, stdout: '' })

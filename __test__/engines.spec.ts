@@ -10,7 +10,8 @@ import { isLinux, node, ROOT, script } from './helpers/index.ts'
 
 const hasWasm = existsSync(join(ROOT, 'native/wasm.cjs'))
 const wasm = hasWasm && (await import('../dist/engines.browser.js'))
-const withWasm = (title, body) => (hasWasm ? test : test.skip)(`${title} (needs "npm run build:wasm")`, body)
+const withWasm = (title, body) =>
+  (hasWasm ? test : test.skip)(`${title} (needs "npm run build:wasm")`, body)
 
 function onBoth(title, body) {
   test(title, (t) => body(t, native))
@@ -40,25 +41,36 @@ onBoth('PathMatcher tests, matches and lists', (t, { PathMatcher }) => {
   ])
   t.true(new PathMatcher(['/a'], { caseSensitive: false }).test('/A'))
   t.throws(() => paths.test(undefined), { message: /must be a string/ })
-  t.throws(() => new PathMatcher(['/u/:id([0-9]']), { code: 'RACKLINE_BAD_PATTERN', message: /position/ })
+  t.throws(() => new PathMatcher(['/u/:id([0-9]']), {
+    code: 'RACKLINE_BAD_PATTERN',
+    message: /position/,
+  })
 })
 
 /** The pattern language, said as plainly as it can be. Gives the params, or null. */
 function naive([part, ...parts], segments) {
   if (part === undefined) return segments.length === 0 ? {} : null
   if (part === '**')
-    return naive(parts, segments) ?? (segments.length > 0 ? naive([part, ...parts], segments.slice(1)) : null)
+    return (
+      naive(parts, segments) ??
+      (segments.length > 0 ? naive([part, ...parts], segments.slice(1)) : null)
+    )
   if (segments.length === 0) return null
   if (part === '*' && parts.length === 0) return { '*': segments.join('/') }
   const [segment] = segments
-  const fits = part === '*' || part[0] === ':' || (part === '*.png' ? segment.endsWith('.png') : part === segment)
+  const fits =
+    part === '*' ||
+    part[0] === ':' ||
+    (part === '*.png' ? segment.endsWith('.png') : part === segment)
   const rest = fits ? naive(parts, segments.slice(1)) : null
   return rest && (part[0] === ':' ? { [part.slice(1)]: segment, ...rest } : rest)
 }
 
 onBoth('PathMatcher agrees with a naive matcher', (t, { PathMatcher }) => {
   const named = (parts) => parts.map((part, at) => (part === ':' ? `:p${at}` : part))
-  const pattern = fc.array(fc.constantFrom('a', 'b', 'é', '*', '*.png', ':', '**'), { maxLength: 4 }).map(named)
+  const pattern = fc
+    .array(fc.constantFrom('a', 'b', 'é', '*', '*.png', ':', '**'), { maxLength: 4 })
+    .map(named)
   const single = pattern.filter((parts) => parts.filter((part) => part === '**').length < 2)
   const path = fc.array(fc.constantFrom('a', 'b', 'é', 'x.png'), { minLength: 1, maxLength: 5 })
   let matches = 0
@@ -75,7 +87,10 @@ onBoth('PathMatcher agrees with a naive matcher', (t, { PathMatcher }) => {
 })
 
 onBoth('a template that JS joins renders as one that Rust renders', (t, { Template }) => {
-  const value = fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('\ud800', null, undefined, false, 0, 1n, '{a}'))
+  const value = fc.oneof(
+    fc.string({ unit: 'binary' }),
+    fc.constantFrom('\ud800', null, undefined, false, 0, 1n, '{a}'),
+  )
   const names = ['a', 'b-c', '__proto__', 'toString']
   const piece = fc.constantFrom(...names.map((name) => `{${name}}`), '"', '${', '\\{a}', '\n', 'é')
   const property = fc.property(
@@ -83,17 +98,25 @@ onBoth('a template that JS joins renders as one that Rust renders', (t, { Templa
     fc.array(fc.tuple(fc.constantFrom(...names), value)),
     (pieces, entries) => {
       const [source, values] = [pieces.join(' '), Object.fromEntries(entries)]
-      t.is(new Template(`${source} {none}`).render(values), new Template(`${source} {none|lower}`).render(values))
+      t.is(
+        new Template(`${source} {none}`).render(values),
+        new Template(`${source} {none|lower}`).render(values),
+      )
     },
   )
   fc.assert(property, { seed: 1 })
 })
 
 onBoth('Template renders any names, and never scans a value', (t, { Template }) => {
-  const template = new Template('{a} {b|upper} [{absent}] {constructor|default:none} {"json": {n}} \\{a} {path}')
+  const template = new Template(
+    '{a} {b|upper} [{absent}] {constructor|default:none} {"json": {n}} \\{a} {path}',
+  )
   t.is(template.render({ a: '{b}', b: 'é', n: 0, path: '😀' }), '{b} É [] none {"json": 0} {a} 😀')
   t.is(new Template('<{a}>').render({ a: 'x'.repeat(70_000) }).length, 70_002)
-  t.throws(() => new Template('{a|uper}'), { code: 'RACKLINE_BAD_TEMPLATE', message: /Did you mean "upper"/ })
+  t.throws(() => new Template('{a|uper}'), {
+    code: 'RACKLINE_BAD_TEMPLATE',
+    message: /Did you mean "upper"/,
+  })
 })
 
 onBoth('escaping leaves nothing unsafe, and can be undone', (t, { escapeLog }) => {
@@ -122,7 +145,12 @@ onBoth('escaping leaves nothing unsafe, and can be undone', (t, { escapeLog }) =
 onBoth('a json line always parses, to the text that went in', (t, { LogFormat }) => {
   const format = new LogFormat('json')
   const parses = fc.property(anyText, anyText, (agent, method) => {
-    const line = format.format({ method, url: agent, status: agent, headers: { 'user-agent': agent } })
+    const line = format.format({
+      method,
+      url: agent,
+      status: agent,
+      headers: { 'user-agent': agent },
+    })
     t.notRegex(line, /[\n\r\u2028]/)
     t.like(JSON.parse(line), { user_agent: agent, method })
   })
@@ -143,7 +171,12 @@ onBoth('LogFormat gives the line of an entry', (t, { LogFormat }) => {
     '$remote_addr [$time_utc] "$request" $status $http_user_agent $sent_http_etag $msec $request_time{4}',
   )
   t.is(
-    format.format({ ...entry, headers: { 'User-Agent': 'é"' }, responseHeaders: { etag: 'x' }, durationMs: 12.39 }),
+    format.format({
+      ...entry,
+      headers: { 'User-Agent': 'é"' },
+      responseHeaders: { etag: 'x' },
+      durationMs: 12.39,
+    }),
     String.raw`::1 [01/Jan/1970:00:00:01 +0000] "GET /a?b=1 HTTP/1.1" 200 \xC3\xA9\x22 x 1.500 0.0123`,
   )
   t.is(new LogFormat('$status $request_time $remote_user').format({}), '- - -')
@@ -161,16 +194,27 @@ function outcome(action) {
 const ODD = ['é', '😀', '\ud800', '\ufeff', '\0', '\n', '"', '\\', '%', '%2F', '%C3%A9', ' ']
 const made = (...pieces) =>
   fc
-    .array(fc.oneof({ arbitrary: fc.constantFrom(...pieces), weight: 9 }, fc.constantFrom(...ODD)), { maxLength: 8 })
+    .array(
+      fc.oneof({ arbitrary: fc.constantFrom(...pieces), weight: 9 }, fc.constantFrom(...ODD)),
+      { maxLength: 8 },
+    )
     .map((list) => list.join(''))
 const paths = made('/a', '/B', '/7', '/x.png', '/..', '/', '?q=1&b')
-const value = fc.oneof(paths, anyText, fc.constant('long'.repeat(3000)), fc.integer(), fc.constant(undefined))
+const value = fc.oneof(
+  paths,
+  anyText,
+  fc.constant('long'.repeat(3000)),
+  fc.integer(),
+  fc.constant(undefined),
+)
 
 for (const [name, inputs, use] of [
   [
     'match',
     [
-      fc.array(made('/a', '/b', '/:p', '/:q?', '/*', '/**', '/:n(\\d+)', '/*.png', '('), { maxLength: 2 }),
+      fc.array(made('/a', '/b', '/:p', '/:q?', '/*', '/**', '/:n(\\d+)', '/*.png', '('), {
+        maxLength: 2,
+      }),
       fc.boolean(),
       paths,
     ],
@@ -179,7 +223,19 @@ for (const [name, inputs, use] of [
   ],
   [
     'render',
-    [made('{a}', '{b|upper}', '{a|encode}', '{b|default:x}', '{a|replace:a,é|lower}', '{a|no}', 'text'), value, value],
+    [
+      made(
+        '{a}',
+        '{b|upper}',
+        '{a|encode}',
+        '{b|default:x}',
+        '{a|replace:a,é|lower}',
+        '{a|no}',
+        'text',
+      ),
+      value,
+      value,
+    ],
     (engine, source, a, b) => new engine.Template(source).render({ a, b }),
   ],
   [
@@ -210,7 +266,11 @@ for (const [name, inputs, use] of [
     ],
     (engine, format, escape, entry) => new engine.LogFormat(format, { escape }).format(entry),
   ],
-  ['escape', [fc.oneof(anyText, paths, fc.uint8Array(), fc.integer())], (engine, text) => engine.escapeLog(text)],
+  [
+    'escape',
+    [fc.oneof(anyText, paths, fc.uint8Array(), fc.integer())],
+    (engine, text) => engine.escapeLog(text),
+  ],
 ]) {
   withWasm(`the two engines ${name} alike`, (t) => {
     let successes = 0
@@ -245,7 +305,13 @@ for (const [TZ, local] of [
 test('import and require give the same classes, in both entries', async (t) => {
   const required = (await import('node:module')).createRequire(import.meta.url)
   t.deepEqual({ ...required('rackline') }, { ...rackline })
-  t.deepEqual(Object.keys(native).sort(), ['LogFormat', 'PathMatcher', 'Template', 'engine', 'escapeLog'])
+  t.deepEqual(Object.keys(native).sort(), [
+    'LogFormat',
+    'PathMatcher',
+    'Template',
+    'engine',
+    'escapeLog',
+  ])
   t.is(required('rackline/engines').PathMatcher, rackline.PathMatcher)
 })
 
@@ -254,7 +320,10 @@ test("the engines load none of the server's code", async (t) => {
     require('rackline/engines')
     const code = Object.keys(require.cache).filter((path) => /dist..*cjs$/.test(path)).map((path) => fs.readFileSync(path)).join()
     console.log(['class', 'HttpError', 'RequestView', 'accessLog'].map((name) => code.includes(name)).join())`
-  t.is((await node(t, ['--input-type=commonjs', '-e', source]).ended).out, 'true,false,false,false\n')
+  t.is(
+    (await node(t, ['--input-type=commonjs', '-e', source]).ended).out,
+    'true,false,false,false\n',
+  )
 })
 
 const onLinux = isLinux ? test : test.skip

@@ -43,7 +43,22 @@ for (const [mistake, code, message, make] of [
   test(`${mistake} is named`, (t) => void t.throws(make, { code: `RACKLINE_${code}`, message }))
 
 test('a mistake in the options after a first argument is named as it was written', async (t) => {
-  await setupError(t, () => r.serveStatic('.', { maxAge: '1d' }), 'RACKLINE_BAD_OPTION', /serveStatic: "maxAge": /)
-  await setupError(t, () => r.serveStatic('.', { maxage: 1 }), 'RACKLINE_UNKNOWN_OPTION', /no option "maxage"/)
-  await setupError(t, () => r.redirect('/', { type: 'a' }), 'RACKLINE_BAD_OPTION', /redirect: "type" can't/)
+  await setupError(
+    t,
+    () => r.serveStatic('.', { maxAge: '1d' }),
+    'RACKLINE_BAD_OPTION',
+    /serveStatic: "maxAge": /,
+  )
+  await setupError(
+    t,
+    () => r.serveStatic('.', { maxage: 1 }),
+    'RACKLINE_UNKNOWN_OPTION',
+    /no option "maxage"/,
+  )
+  await setupError(
+    t,
+    () => r.redirect('/', { type: 'a' }),
+    'RACKLINE_BAD_OPTION',
+    /redirect: "type" can't/,
+  )
 })

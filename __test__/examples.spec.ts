@@ -14,8 +14,14 @@ test('hello answers', async (t) => {
 
 test('the skip list lets only its paths by', async (t) => {
   const get = await example(t, ['examples/express-skip-list.js'])
-  const statuses = { '/assets/a/b.css': 200, '/users/7/avatar.png': 200, '/users/7': 401, '/admin/../health': 401 }
-  for (const [path, status] of Object.entries(statuses)) t.is((await get(path)).status, status, path)
+  const statuses = {
+    '/assets/a/b.css': 200,
+    '/users/7/avatar.png': 200,
+    '/users/7': 401,
+    '/admin/../health': 401,
+  }
+  for (const [path, status] of Object.entries(statuses))
+    t.is((await get(path)).status, status, path)
   t.is((await get('/users/7', { headers: { authorization: 'Bearer letmein' } })).status, 200)
 })
 
@@ -49,7 +55,11 @@ test('the API has CORS, a limit, tokens, problem replies and a JSON log', async 
 })
 
 test("the API's own tests pass", async (t) => {
-  const { code, out } = await node(t, ['--import=tsx', '--test-reporter=tap', 'examples/api.test.ts']).ended
+  const { code, out } = await node(t, [
+    '--import=tsx',
+    '--test-reporter=tap',
+    'examples/api.test.ts',
+  ]).ended
   t.is(code, 0, out)
   t.regex(out, /# pass 3/)
 })

@@ -15,7 +15,9 @@ const mounted = (t, fetch) => serve(t, r.rackline().mount('/api', r.fromFetch(fe
 test('a Hono app answers as it does by itself, and no global changes', async (t) => {
   const globals = [Request, Response, Headers, fetch]
   const hono = new Hono()
-    .get('/users/:id', (c) => c.json([c.req.param(), c.req.queries(), c.req.header('x-in'), c.req.path]))
+    .get('/users/:id', (c) =>
+      c.json([c.req.param(), c.req.queries(), c.req.header('x-in'), c.req.path]),
+    )
     .post('/json', async (c) => c.json(await c.req.json(), 201))
     .post('/form', async (c) => c.json(await c.req.parseBody()))
     .get('/cookies', (c) => c.body(null, 204, { 'set-cookie': ['a=1', 'b=2'] }))
@@ -24,15 +26,26 @@ test('a Hono app answers as it does by itself, and no global changes', async (t)
   for (const [path, init] of [
     ['/users/%C3%A9?a=1&a=2', { headers: { 'x-in': 'in' } }],
     ['/json', { method: 'POST', body: JSON.stringify(['é'.repeat(200_000)]) }],
-    ['/form', { method: 'POST', body: 'a=1', headers: { 'content-type': 'application/x-www-form-urlencoded' } }],
+    [
+      '/form',
+      {
+        method: 'POST',
+        body: 'a=1',
+        headers: { 'content-type': 'application/x-www-form-urlencoded' },
+      },
+    ],
     ['/cookies'],
     ['/away'],
     ['/none'],
   ]) {
     const expected = await hono.request(path, init)
-    for (const { status, text, headers } of [await get(`/api${path}`, init), await get.h2(`/api${path}`, init)]) {
+    for (const { status, text, headers } of [
+      await get(`/api${path}`, init),
+      await get.h2(`/api${path}`, init),
+    ]) {
       t.deepEqual([status, text], [expected.status, await expected.clone().text()])
-      for (const [name] of expected.headers) t.is([headers[name]].flat().join(', '), expected.headers.get(name))
+      for (const [name] of expected.headers)
+        t.is([headers[name]].flat().join(', '), expected.headers.get(name))
     }
   }
   t.deepEqual([Request, Response, Headers, fetch], globals)
@@ -76,7 +89,10 @@ test('a client that leaves aborts the signal and the stream', async (t) => {
   const hono = new Hono().get('/', (c) => {
     new Request(c.req.raw).signal.addEventListener('abort', () => seen.push('copy'))
     c.req.raw.signal.addEventListener('abort', () => seen.push('signal'))
-    return streamText(c, (stream) => new Promise(() => (stream.onAbort(() => seen.push('stream')), stream.write('a'))))
+    return streamText(
+      c,
+      (stream) => new Promise(() => (stream.onAbort(() => seen.push('stream')), stream.write('a'))),
+    )
   })
   const [response] = await once(open((await mounted(t, hono.fetch)).url, '/api').end(), 'response')
   response.destroy()
@@ -85,16 +101,23 @@ test('a client that leaves aborts the signal and the stream', async (t) => {
 })
 
 test('a Fetch handler gets any method, and any Host that Rackline takes', async (t) => {
-  const handler = async (request) => new Response(`${request.clone().method} ${request.url} ${await request.text()}`)
+  const handler = async (request) =>
+    new Response(`${request.clone().method} ${request.url} ${await request.text()}`)
   const get = await serve(t, r.rackline().run(r.fromFetch(handler)))
-  t.is((await get('/a', { method: 'TRACE', headers: { host: 'A.test:80' } })).text, 'TRACE http://a.test/a ')
+  t.is(
+    (await get('/a', { method: 'TRACE', headers: { host: 'A.test:80' } })).text,
+    'TRACE http://a.test/a ',
+  )
   for (const host of ['%2Frun%2Fapp.sock', '[fe80::1%25eth0]', 'web.1', ':80'])
     t.is((await get('/a', { headers: { host } })).text, 'GET http://localhost/a ', host)
 })
 
 test('so does an app on another thread', async (t) => {
   const source = `import * as r from 'rackline'\nexport default r.rackline().run((req) => r.json([req.host, req.query.get('q')]))`
-  const get = await serve(t, r.rackline().run(r.fromFile(`${folder(t, { 'a.ts': source })}/a.ts`, { threads: 1 })))
+  const get = await serve(
+    t,
+    r.rackline().run(r.fromFile(`${folder(t, { 'a.ts': source })}/a.ts`, { threads: 1 })),
+  )
   const reply = await get.raw('GET /?q="\xc3\xa9" HTTP/1.0\r\nhost: %2Fa.sock\r\n\r\n')
   t.true(reply.endsWith('["%2fa.sock","\\"\xc3\xa9\\""]'), reply)
 })
@@ -121,7 +144,10 @@ test('a Response, its headers and its body are known by their shape', async (t) 
       .use((_, next) => next())
       .run(reply)
       .request('/')
-    t.deepEqual([response.status, await response.text(), response.headers.getSetCookie()], [201, 'hello', cookies])
+    t.deepEqual(
+      [response.status, await response.text(), response.headers.getSetCookie()],
+      [201, 'hello', cookies],
+    )
   }
 })
 
@@ -131,7 +157,12 @@ test("so are a RegExp of another realm, a Request of another class, and another 
   const app = r.rackline().post(runInNewContext('/^\\/a$/'), async (req) => {
     throw new HttpError(418, await req.text())
   })
-  const response = await app.request({ url: 'http://localhost/a', method: 'POST', headers: new Map(), body: 'sent' })
+  const response = await app.request({
+    url: 'http://localhost/a',
+    method: 'POST',
+    headers: new Map(),
+    body: 'sent',
+  })
   t.deepEqual([response.status, await response.text()], [418, 'sent'])
 })
 
@@ -158,7 +189,10 @@ test('a fetched reply loses the coding that fetch undid, however it is wrapped, 
           `${coding} ${wrap}`,
         )
       }
-      for (const body of [packed, Readable.toWeb(Readable.from([...packed].map((byte) => Buffer.of(byte))))]) {
+      for (const body of [
+        packed,
+        Readable.toWeb(Readable.from([...packed].map((byte) => Buffer.of(byte)))),
+      ]) {
         const response = await ask(() => new Response(body, { headers }))
         t.deepEqual(
           [response.headers.get('content-encoding'), Buffer.from(await response.arrayBuffer())],

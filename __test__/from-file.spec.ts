@@ -33,8 +33,13 @@ const APP = `
 
 async function served(t, source, options) {
   const root = folder(t, { 'app.ts': source })
-  const app = r.rackline().use((req, next) => (Object.assign(req.state, { who: 'ada', fn() {} }), next()))
-  return Object.assign(await serve(t, app.mount('/u/:user', r.fromFile(join(root, 'app.ts'), options))), { root })
+  const app = r
+    .rackline()
+    .use((req, next) => (Object.assign(req.state, { who: 'ada', fn() {} }), next()))
+  return Object.assign(
+    await serve(t, app.mount('/u/:user', r.fromFile(join(root, 'app.ts'), options))),
+    { root },
+  )
 }
 
 for (const threads of [undefined, 2]) {
@@ -55,7 +60,10 @@ for (const threads of [undefined, 2]) {
     const body = Buffer.alloc(2_000_000, 'abcdefg')
     t.true(body.equals((await get('/u/7/echo', { body })).bytes))
     const file = join(get.root, 'aborted')
-    const [response] = await once(open(get.url, `/u/7/wait?file=${encodeURIComponent(file)}`).end(), 'response')
+    const [response] = await once(
+      open(get.url, `/u/7/wait?file=${encodeURIComponent(file)}`).end(),
+      'response',
+    )
     await once(response, 'data')
     response.destroy()
     await until(() => existsSync(file))
@@ -75,7 +83,10 @@ for (const threads of [undefined, 2]) {
   })
 
   test(`a module that can't serve ${where} stops listen`, async (t) => {
-    const root = folder(t, { 'none.mjs': 'export const a = 1', 'broken.mjs': 'throw new Error("at load")' })
+    const root = folder(t, {
+      'none.mjs': 'export const a = 1',
+      'broken.mjs': 'throw new Error("at load")',
+    })
     for (const [name, message] of Object.entries({
       'none.mjs': /Export an app or a handler/,
       'broken.mjs': /at load/,

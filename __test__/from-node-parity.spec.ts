@@ -26,14 +26,22 @@ const UPLOAD = {
   body: `--b\r\ncontent-disposition: form-data; name="f"; filename="a.txt"\r\n\r\n${BIG}\r\n--b--\r\n`,
 }
 
-/** The date and the connection's own headers are the server's; HTTP/2 has no reason, and no chunks. */
+/**
+ * The date and the connection's own headers are the server's; HTTP/2 has no reason, and no chunks.
+ */
 function comparable({ status, reason, headers, bytes }, isHttp2) {
   const own = /^(date|connection|keep-alive|:status)$/
-  const isFraming = (name, value) => name === 'transfer-encoding' || (name === 'content-length' && value === '0')
+  const isFraming = (name, value) =>
+    name === 'transfer-encoding' || (name === 'content-length' && value === '0')
   const kept = Object.entries(headers).filter(
     ([name, value]) => !own.test(name) && !(isHttp2 && isFraming(name, value)),
   )
-  return { status, reason: isHttp2 || reason, headers: Object.fromEntries(kept), body: bytes.toString('latin1') }
+  return {
+    status,
+    reason: isHttp2 || reason,
+    headers: Object.fromEntries(kept),
+    body: bytes.toString('latin1'),
+  }
 }
 
 async function agree(t, listener, requests) {
@@ -46,7 +54,11 @@ async function agree(t, listener, requests) {
   const theirs = await onNode(t, listener)
   for (const [path, init] of requests) {
     // Rackline goes first, so the app is also shown to work on node:http afterwards.
-    const [http1, http2, expected] = [await ours(path, init), await ours.h2(path, init), await send(theirs, path, init)]
+    const [http1, http2, expected] = [
+      await ours(path, init),
+      await ours.h2(path, init),
+      await send(theirs, path, init),
+    ]
     t.deepEqual(comparable(http1), comparable(expected), path)
     t.deepEqual(comparable(http2, true), comparable(expected, true), `${path} over HTTP/2`)
   }
@@ -69,7 +81,9 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
     app.post('/json', express.json({ limit: '2mb' }), (req, res) => res.status(201).json(req.body))
     app.post('/small', express.json({ limit: 10 }), (_, res) => res.end())
     app.post('/form', express.urlencoded({ extended: true }), (req, res) => res.send(req.body))
-    app.post('/upload', multer().single('f'), (req, res) => res.json([req.file.originalname, req.file.size]))
+    app.post('/upload', multer().single('f'), (req, res) =>
+      res.json([req.file.originalname, req.file.size]),
+    )
     app.get('/file', (_, res) => res.sendFile(join(root, 'big.txt')))
     app.get('/download', (_, res) => res.download(join(root, 'a.txt'), 'é.txt'))
     app.get('/cookies', (_, res) =>
@@ -96,7 +110,10 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       ['/json', { headers: JSON_TYPE, body: '{"é":1}' }],
       ['/json', { headers: JSON_TYPE, body: ['{"a":', `"${BIG}"}`] }],
       ['/json', { headers: { ...JSON_TYPE, 'content-encoding': 'gzip' }, body: gzipSync('[1]') }],
-      ['/form', { headers: { 'content-type': 'application/x-www-form-urlencoded' }, body: 'a[b]=1' }],
+      [
+        '/form',
+        { headers: { 'content-type': 'application/x-www-form-urlencoded' }, body: 'a[b]=1' },
+      ],
       ['/upload', UPLOAD],
       ['/static/a.txt'],
       ['/static/sub'],
@@ -112,7 +129,8 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       ['/missing', { body: BIG }],
     ])
     await until(() => lines.length === 63)
-    for (let at = 0; at < 63; at += 3) t.deepEqual(lines.slice(at, at + 2), [lines[at + 2], lines[at + 2]])
+    for (let at = 0; at < 63; at += 3)
+      t.deepEqual(lines.slice(at, at + 2), [lines[at + 2], lines[at + 2]])
     const ours = await serve(t, rackline().run(fromNode(app)))
     t.is((await ours('/small', { headers: JSON_TYPE, body: `"${BIG}"` })).status, 413)
   })
@@ -139,8 +157,17 @@ test('Koa', async (t) => {
 
 test('Fastify', async (t) => {
   const app = fastify()
-  app.get('/users/:id', async (request) => [request.params, request.query, request.ip, request.protocol])
-  app.post('/json', { schema: { body: { type: 'object', required: ['a'] } } }, async (request) => request.body)
+  app.get('/users/:id', async (request) => [
+    request.params,
+    request.query,
+    request.ip,
+    request.protocol,
+  ])
+  app.post(
+    '/json',
+    { schema: { body: { type: 'object', required: ['a'] } } },
+    async (request) => request.body,
+  )
   app.get('/stream', (_, reply) => reply.send(Readable.from(['a', BIG])))
   await app.ready()
   const post = (body) => ['/json', { headers: JSON_TYPE, body }]
@@ -178,13 +205,22 @@ test('every form of writeHead, and of a body', async (t) => {
           ['Content-Length', '1'],
         ])
         .end('x'),
-    merged: (res) => res.setHeader('X-A', '1').appendHeader('X-A', '2').writeHead(404, { 'X-B': '3' }).end(),
+    merged: (res) =>
+      res.setHeader('X-A', '1').appendHeader('X-A', '2').writeHead(404, { 'X-B': '3' }).end(),
     message: (res) => Object.assign(res, { statusCode: 299, statusMessage: 'Odd' }).end(),
-    writes: (res) => (res.write('a'), res.write(''), res.write('62', 'hex'), res.end('é', 'latin1')),
+    writes: (res) => (
+      res.write('a'),
+      res.write(''),
+      res.write('62', 'hex'),
+      res.end('é', 'latin1')
+    ),
     later: (res) => res.write('a', () => setTimeout(() => res.end('b'), 5)),
     flushed: (res) => (res.flushHeaders(), res.end('x')),
     corked: (res) => (res.cork(), res.write('a'), res.write('b'), res.uncork(), res.end()),
-    declared: (res) => (res.setHeader('content-length', 2).write('ab'), setTimeout(() => res.end(), 5)),
+    declared: (res) => (
+      res.setHeader('content-length', 2).write('ab'),
+      setTimeout(() => res.end(), 5)
+    ),
     chunked: (res) => res.setHeader('transfer-encoding', 'chunked').end('x'),
     piped: (res) => createReadStream(file).pipe(res),
     unchanged: (res) => res.writeHead(304).end('x'),
@@ -200,21 +236,32 @@ test('every form of writeHead, and of a body', async (t) => {
 test("events come in node:http's order", async (t) => {
   let events
   const listener = (req, res) => {
-    for (const name of ['end', 'aborted', 'error', 'close']) req.on(name, () => events.push(`req ${name}`))
-    for (const name of ['prefinish', 'finish', 'close']) res.on(name, () => events.push(`res ${name}`))
+    for (const name of ['end', 'aborted', 'error', 'close'])
+      req.on(name, () => events.push(`req ${name}`))
+    for (const name of ['prefinish', 'finish', 'close'])
+      res.on(name, () => events.push(`res ${name}`))
     events.push('request')
-    if (req.url === '/read') req.resume().on('end', () => res.end('x', () => events.push('callback')))
+    if (req.url === '/read')
+      req.resume().on('end', () => res.end('x', () => events.push('callback')))
     else if (req.url === '/now') res.end('x')
     else if (req.url === '/stream') res.write('x')
   }
   const urls = [(await serve(t, rackline().run(fromNode(listener)))).url, await onNode(t, listener)]
-  for (const [path, body] of [['/now'], ['/now', 'unread'], ['/read'], ['/read', 'x'], ['/wait'], ['/stream']]) {
+  for (const [path, body] of [
+    ['/now'],
+    ['/now', 'unread'],
+    ['/read'],
+    ['/read', 'x'],
+    ['/wait'],
+    ['/stream'],
+  ]) {
     const orders = []
     for (const url of urls) {
       const leave = new AbortController()
       orders.push((events = []))
       const sent = send(url, path, { body, signal: leave.signal }).catch(() => {})
-      if (path === '/wait' || path === '/stream') await until(() => events.length).then(() => leave.abort())
+      if (path === '/wait' || path === '/stream')
+        await until(() => events.length).then(() => leave.abort())
       await sent
       await until(() => events.includes('req close') && events.includes('res close'))
     }

@@ -11,23 +11,48 @@ import { connect, open, reports, script, serve, settled, TLS, until } from './he
 const mounted = (t, listener, options) => serve(t, r.rackline().run(r.fromNode(listener)), options)
 
 test('the listener sees a URL relative to the mount, and only the path that the guards saw', async (t) => {
-  const shop = express().use((req, res) => res.json([req.url, req.originalUrl, req.baseUrl, req.rackline.state.who]))
+  const shop = express().use((req, res) =>
+    res.json([req.url, req.originalUrl, req.baseUrl, req.rackline.state.who]),
+  )
   const app = r.rackline().use((req, next) => ((req.state.who = 'ada'), next()))
   const get = await serve(t, app.mount('/shop', r.fromNode(shop)))
   t.deepEqual((await get('/shop')).json, ['/', '/shop', '/shop', 'ada'])
-  t.deepEqual((await get('/x/../shop/a/%2e%2e/b?c=1')).json, ['/b?c=1', '/shop/b?c=1', '/shop', 'ada'])
+  t.deepEqual((await get('/x/../shop/a/%2e%2e/b?c=1')).json, [
+    '/b?c=1',
+    '/shop/b?c=1',
+    '/shop',
+    'ada',
+  ])
 })
 
 test('the objects are real, and the socket is believable', async (t) => {
   const listener = (req, res) => {
-    const { remoteAddress, remotePort, localAddress, localPort, encrypted } = req.socket.setNoDelay().setKeepAlive()
+    const { remoteAddress, remotePort, localAddress, localPort, encrypted } = req.socket
+      .setNoDelay()
+      .setKeepAlive()
     const isReal = req instanceof IncomingMessage && res instanceof ServerResponse
     res.end(
-      JSON.stringify([isReal, remoteAddress, remotePort > 0, localAddress, localPort, encrypted, req.httpVersion]),
+      JSON.stringify([
+        isReal,
+        remoteAddress,
+        remotePort > 0,
+        localAddress,
+        localPort,
+        encrypted,
+        req.httpVersion,
+      ]),
     )
   }
   const get = await mounted(t, listener, { tls: TLS })
-  t.deepEqual((await get.h2('/')).json, [true, '127.0.0.1', true, '127.0.0.1', get.port, true, '2.0'])
+  t.deepEqual((await get.h2('/')).json, [
+    true,
+    '127.0.0.1',
+    true,
+    '127.0.0.1',
+    get.port,
+    true,
+    '2.0',
+  ])
 })
 
 test('a body that middleware has read is still there, and maxBody holds', async (t) => {
@@ -107,9 +132,16 @@ test.serial('a throw is a 500, and hanging up or timing out breaks the connectio
 async function echoServer(t, options) {
   const [lines, sockets] = [[], new WebSocketServer({ noServer: true })]
   const upgrade = (req, socket, head) =>
-    sockets.handleUpgrade(req, socket, head, (ws) => ws.on('message', (data) => ws.send(data)).send(req.url))
-  const app = r.rackline().use(r.accessLog({ format: '$status', logger: (line) => lines.push(line) }))
-  app.use((req, next) => (req.query.has('key') ? next() : r.text('no', { status: 401 })), r.requestId())
+    sockets.handleUpgrade(req, socket, head, (ws) =>
+      ws.on('message', (data) => ws.send(data)).send(req.url),
+    )
+  const app = r
+    .rackline()
+    .use(r.accessLog({ format: '$status', logger: (line) => lines.push(line) }))
+  app.use(
+    (req, next) => (req.query.has('key') ? next() : r.text('no', { status: 401 })),
+    r.requestId(),
+  )
   app.mount(
     '/live',
     r.fromNode((_, res) => res.end('plain'), { upgrade }),
@@ -173,21 +205,28 @@ test('an upgrade can be refused by ending or destroying the socket, which then c
   }
   const get = await serve(t, r.rackline().run(r.fromNode(() => {}, { upgrade })))
   for (const path of ['/end', '/destroy'])
-    t.like(await get(path, { headers: { connection: 'upgrade', upgrade: 'a' } }), { status: 403, text: 'no' })
+    t.like(await get(path, { headers: { connection: 'upgrade', upgrade: 'a' } }), {
+      status: 403,
+      text: 'no',
+    })
   await until(() => closed === 2)
 })
 
 test('an offer of h2c or TLS is a plain request, even where there is an upgrade function', async (t) => {
   const upgrade = (_, socket) => socket.end('HTTP/1.1 400 Bad Request\r\ncontent-length: 0\r\n\r\n')
   const get = await serve(t, r.rackline().run(r.fromNode((req, res) => req.pipe(res), { upgrade })))
-  const ask = (offer) => get('/', { body: 'sent', headers: { connection: 'Upgrade', upgrade: offer } })
+  const ask = (offer) =>
+    get('/', { body: 'sent', headers: { connection: 'Upgrade', upgrade: offer } })
   for (const offer of ['h2c', 'TLS/1.2']) t.like(await ask(offer), { status: 200, text: 'sent' })
   t.is((await ask('h2c, websocket')).status, 400)
 })
 
 test("a node:http app's header values go out as the bytes that it set", async (t) => {
   const name = 'Content-Disposition'
-  for (const value of ['attachment; filename="résumé.pdf"', Buffer.from('inline; filename=voilà').toString('latin1')]) {
+  for (const value of [
+    'attachment; filename="résumé.pdf"',
+    Buffer.from('inline; filename=voilà').toString('latin1'),
+  ]) {
     for (const listener of [
       (_, res) => res.setHeader(name, value).end(Buffer.from('a')),
       (_, res) => res.setHeader(name, [value]).end('a'),

@@ -35,7 +35,10 @@ function frame(type, flags, id, payload = []) {
 /** `GET http://a/`, or with 0x85 `/index.html`, from HPACK's static table. */
 const get = (id, path = 0x84) => frame(1, 5, id, [0x82, 0x86, path, 0x01, 1, 0x61])
 const cancelled = (first, count) =>
-  Array.from({ length: count }, (_, n) => [get(first + n * 2), frame(3, 0, first + n * 2, [0, 0, 0, 8])]).flat()
+  Array.from({ length: count }, (_, n) => [
+    get(first + n * 2),
+    frame(3, 0, first + n * 2, [0, 0, 0, 8]),
+  ]).flat()
 /** A GOAWAY frame with that code, in hex. */
 const ENHANCE_YOUR_CALM = /070000000000.{8}0000000b/
 
@@ -56,7 +59,12 @@ async function raw(t) {
 test('the protocol that ALPN chose is the only one that is served', async (t) => {
   const { port } = await serve(t, r.rackline().run(r.respond(200, {}, 'answered')), { tls: TLS })
   const answer = async (protocol, ...input) => {
-    const socket = tls.connect({ port, host: '127.0.0.1', ALPNProtocols: [protocol], rejectUnauthorized: false })
+    const socket = tls.connect({
+      port,
+      host: '127.0.0.1',
+      ALPNProtocols: [protocol],
+      rejectUnauthorized: false,
+    })
     let text = ''
     socket.on('data', (chunk) => (text += chunk)).on('error', () => {})
     for (const piece of input) socket.write(piece)
@@ -148,7 +156,9 @@ test('an upload that is reset never looks whole', async (t) => {
   for (const [index, code] of [0, 8].entries()) {
     const socket = connect(port)
     const head = frame(1, 4, 1, [0x83, 0x86, 0x84, 0x01, 1, 0x61])
-    socket.write(Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0), head, frame(0, 0, 1, 'half')]))
+    socket.write(
+      Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0), head, frame(0, 0, 1, 'half')]),
+    )
     await until(() => reads.length > index)
     socket.write(frame(3, 0, 1, [0, 0, 0, code]))
     t.is(await reads[index], 400)
@@ -173,13 +183,24 @@ test('a close lets a slow client read all of its reply', async (t) => {
     r.rackline().run(() => [200, {}, Buffer.alloc(4 * MB)]),
   )
   const socket = net.connect(server.port, '127.0.0.1').on('error', () => {})
-  const link = new Duplex({ read() {}, write: (chunk, _, done) => socket.write(chunk, () => done()) })
-  socket.on('data', (chunk) => (link.push(chunk), socket.pause(), setTimeout(() => socket.resume(), 5)))
+  const link = new Duplex({
+    read() {},
+    write: (chunk, _, done) => socket.write(chunk, () => done()),
+  })
+  socket.on(
+    'data',
+    (chunk) => (link.push(chunk), socket.pause(), setTimeout(() => socket.resume(), 5)),
+  )
   socket.on('close', () => link.push(null))
-  const client = session(t, server.url, { createConnection: () => link, settings: { initialWindowSize: 3 * MB } })
+  const client = session(t, server.url, {
+    createConnection: () => link,
+    settings: { initialWindowSize: 3 * MB },
+  })
   await once(client, 'remoteSettings')
   client.setLocalWindowSize(15 * MB)
-  const stream = client.request({ ':path': '/' }).on('response', () => server.close({ timeout: 1e6 }))
+  const stream = client
+    .request({ ':path': '/' })
+    .on('response', () => server.close({ timeout: 1e6 }))
   t.is((await textOf(stream)).length, 4 * MB)
 })
 
@@ -192,7 +213,9 @@ test('a header with space around its value arrives as it does on HTTP/1', async 
 })
 
 test('pings do not keep an idle connection open', async (t) => {
-  const socket = connect((await serve(t, r.rackline(), { timeouts: { idle: 100, stall: 500 } })).port)
+  const socket = connect(
+    (await serve(t, r.rackline(), { timeouts: { idle: 100, stall: 500 } })).port,
+  )
   t.teardown(() => socket.destroy())
   socket.write(Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0)]))
   await t.notThrowsAsync(until(() => (socket.write(frame(6, 0, 0, 'pingping')), socket.closed)))

@@ -17,6 +17,11 @@ test('ipFilter goes by the client that a trusted proxy names, and deny wins', as
   }
   for (const [ip, expected] of Object.entries(answers)) t.is(await from(ip), expected, ip)
   t.is(await status(app, { 'x-forwarded-for': '10.1.2.3' }), 403)
-  await setupError(t, () => r.ipFilter({ deny: ['10.0.0/8'] }), 'RACKLINE_BAD_OPTION', /10\.0\.0\/8/)
+  await setupError(
+    t,
+    () => r.ipFilter({ deny: ['10.0.0/8'] }),
+    'RACKLINE_BAD_OPTION',
+    /10\.0\.0\/8/,
+  )
   await setupError(t, () => r.ipFilter({}), 'RACKLINE_BAD_OPTION', /everyone/)
 })

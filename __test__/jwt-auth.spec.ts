@@ -7,7 +7,18 @@ import test from 'ava'
 import { CompactSign, jwtVerify, SignJWT } from 'jose'
 import * as r from 'rackline'
 
-import { fixture, folder, isLinux, onNode, script, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import {
+  fixture,
+  folder,
+  isLinux,
+  onNode,
+  script,
+  send,
+  serve,
+  setupError,
+  sleep,
+  until,
+} from './helpers/index.ts'
 import { upstreamBehind } from './helpers/raw-request.ts'
 
 const secret = randomBytes(64)
@@ -16,13 +27,17 @@ const pairs = {
   ES256: generateKeyPairSync('ec', { namedCurve: 'P-256' }),
   ES384: generateKeyPairSync('ec', { namedCurve: 'P-384' }),
   EdDSA: generateKeyPairSync('ed25519'),
-  ...Object.fromEntries(['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'].map((alg) => [alg, rsa])),
+  ...Object.fromEntries(
+    ['RS256', 'RS384', 'RS512', 'PS256', 'PS384', 'PS512'].map((alg) => [alg, rsa]),
+  ),
 }
 const pem = ({ publicKey }) => publicKey.export({ type: 'spki', format: 'pem' })
 const jwk = ({ publicKey }, members) => ({ ...publicKey.export({ format: 'jwk' }), ...members })
 const now = () => Math.floor(Date.now() / 1000)
 const sign = (alg, key, claims = {}, header = {}) =>
-  new SignJWT({ sub: 'zoë', exp: now() + 600, ...claims }).setProtectedHeader({ alg, ...header }).sign(key)
+  new SignJWT({ sub: 'zoë', exp: now() + 600, ...claims })
+    .setProtectedHeader({ alg, ...header })
+    .sign(key)
 const encoded = (value) => Buffer.from(JSON.stringify(value)).toString('base64url')
 
 function guarded(options) {
@@ -30,7 +45,8 @@ function guarded(options) {
     .rackline()
     .use(r.jwtAuth(options))
     .run((req) => r.json(req.state.user))
-  const ask = async (token) => app.request('/', { headers: { authorization: `Bearer ${await token}` } })
+  const ask = async (token) =>
+    app.request('/', { headers: { authorization: `Bearer ${await token}` } })
   return Object.assign(async (token) => (await ask(token)).status, { ask, app })
 }
 
@@ -43,15 +59,23 @@ test('each algorithm is verified, with keys as PEM in any shape or as JWKs', asy
     for (const [alg, { privateKey }] of Object.entries(pairs)) {
       const token = await sign(alg, privateKey)
       t.like(await (await status.ask(token)).json(), { sub: 'zoë' }, alg)
-      t.is(await status(token.replace(/\..*\./, `.${encoded({ sub: 'root', exp: now() + 600 })}.`)), 401, alg)
+      t.is(
+        await status(token.replace(/\..*\./, `.${encoded({ sub: 'root', exp: now() + 600 })}.`)),
+        401,
+        alg,
+      )
     }
   }
-  for (const alg of ['HS256', 'HS384', 'HS512']) t.is(await guarded({ secret })(sign(alg, secret)), 200)
+  for (const alg of ['HS256', 'HS384', 'HS512'])
+    t.is(await guarded({ secret })(sign(alg, secret)), 200)
 })
 
 test('the key decides the algorithm, and a token can bring no key of its own', async (t) => {
   let fetches = 0
-  const url = await onNode(t, (_, res) => (fetches++, res.end(JSON.stringify({ keys: [jwk(pairs.ES256)] }))))
+  const url = await onNode(
+    t,
+    (_, res) => (fetches++, res.end(JSON.stringify({ keys: [jwk(pairs.ES256)] }))),
+  )
   const status = guarded({ keys: [pem(rsa)] })
   const unsigned = (alg) => `${encoded({ alg })}.${encoded({ exp: now() + 600 })}`
   const refused = [
@@ -66,7 +90,10 @@ test('the key decides the algorithm, and a token can bring no key of its own', a
   ]
   for (const token of refused) t.is(await status(token), 401)
   t.is(fetches, 0)
-  for (const options of [{ keys: [jwk(rsa, { alg: 'RS256' })] }, { keys: [pem(rsa)], algorithms: ['RS256'] }])
+  for (const options of [
+    { keys: [jwk(rsa, { alg: 'RS256' })] },
+    { keys: [pem(rsa)], algorithms: ['RS256'] },
+  ])
     t.is(await guarded(options)(sign('PS256', rsa.privateKey)), 401)
   t.is(await guarded({ secret: secret.subarray(32) })(sign('HS512', secret.subarray(32))), 401)
 })
@@ -82,11 +109,19 @@ test('claims are judged as jose judges them', async (t) => {
     { iat: 'x' },
   ]
   const seen = new Set()
-  for (const claims of [...changes.map((change) => ({ iss: 'i', aud: 'a', exp: now() + 600, ...change })), [], 1]) {
+  for (const claims of [
+    ...changes.map((change) => ({ iss: 'i', aud: 'a', exp: now() + 600, ...change })),
+    [],
+    1,
+  ]) {
     const token = await new CompactSign(Buffer.from(JSON.stringify(claims)))
       .setProtectedHeader({ alg: 'HS256' })
       .sign(secret)
-    const expected = await jwtVerify(token, secret, { ...options, clockTolerance: 30, requiredClaims: ['exp'] }).then(
+    const expected = await jwtVerify(token, secret, {
+      ...options,
+      clockTolerance: 30,
+      requiredClaims: ['exp'],
+    }).then(
       () => 200,
       () => 401,
     )
@@ -101,7 +136,9 @@ test('a remembered token still expires, and each request gets claims of its own'
     .rackline()
     .use(r.jwtAuth({ secret }))
     .run((req) => r.json(req.state.user.roles.push('more')))
-  const headers = { authorization: `Bearer ${await sign('HS256', secret, { exp: now() + 3, roles: [] })}` }
+  const headers = {
+    authorization: `Bearer ${await sign('HS256', secret, { exp: now() + 3, roles: [] })}`,
+  }
   for (const _ of [1, 2]) t.is(await (await app.request('/', { headers })).json(), 1)
   await until(async () => (await app.request('/', { headers })).status === 401)
 })
@@ -121,10 +158,15 @@ test('a cookie may have the token, middleware on both sides sees the claims, and
       (req) => r.text(req.state.user),
     )
   const get = await serve(t, app)
-  const as = async (sub) => ({ headers: { cookie: `xjwt=1; jwt=${await sign('HS256', secret, { sub })}` } })
+  const as = async (sub) => ({
+    headers: { cookie: `xjwt=1; jwt=${await sign('HS256', secret, { sub })}` },
+  })
   await get('/rust', await as('ada'))
   for (const sub of ['bob', 'eve']) t.is((await get('/', await as(sub))).text, sub)
-  t.regex((await get('/', { headers: { cookie: 'jwt=bad' } })).headers['www-authenticate'], /invalid_token/)
+  t.regex(
+    (await get('/', { headers: { cookie: 'jwt=bad' } })).headers['www-authenticate'],
+    /invalid_token/,
+  )
   await get.close()
   t.deepEqual([seen[0], lines], ['ada', ['ada 200', 'bob 200', 'eve 200', '- 401']])
 })
@@ -136,10 +178,15 @@ test('a key set is fetched once, again for a new id but not for each, and outliv
     (_, res) => (fetches++, keys ? res.end(JSON.stringify({ keys })) : res.writeHead(500).end()),
   )
   const status = guarded({ jwksUrl, issuer: 'i', audience: 'a' })
-  const token = (alg, kid, key = pairs[alg].privateKey) => sign(alg, key, { iss: 'i', aud: 'a' }, { kid })
+  const token = (alg, kid, key = pairs[alg].privateKey) =>
+    sign(alg, key, { iss: 'i', aud: 'a' }, { kid })
   const old = await token('RS256', 'old')
   t.deepEqual([await status(old), await status(old), fetches], [503, 503, 1])
-  keys = [{ kty: 'other' }, { kty: 'oct', k: secret.toString('base64url') }, jwk(rsa, { kid: 'old' })]
+  keys = [
+    { kty: 'other' },
+    { kty: 'oct', k: secret.toString('base64url') },
+    jwk(rsa, { kid: 'old' }),
+  ]
   await sleep(1100)
   t.deepEqual([await Promise.all([old, old, old].map(status)), fetches], [[200, 200, 200], 2])
   t.is(await status(token('HS256', undefined, secret)), 401)
@@ -151,7 +198,10 @@ test('a key set is fetched once, again for a new id but not for each, and outliv
   const other = guarded({ jwksUrl, issuer: 'i', audience: 'a' })
   t.is(await other(token('ES256', 'new')), 200)
   keys = undefined
-  t.deepEqual([await other(token('ES256', 'x')), await other(token('ES256', 'new')), fetches], [401, 200, 5])
+  t.deepEqual(
+    [await other(token('ES256', 'x')), await other(token('ES256', 'new')), fetches],
+    [401, 200, 5],
+  )
 
   // A set that has been emptied is no outage.
   keys = [jwk(pairs.ES256, { kid: 'new' })]
@@ -166,14 +216,26 @@ test('a key set is fetched once, again for a new id but not for each, and outliv
 const canShiftClock =
   isLinux &&
   process.report.getReport().header.glibcVersionRuntime !== undefined &&
-  `${spawnSync('cc', ['-dumpmachine']).stdout}`.startsWith({ x64: 'x86_64', arm64: 'aarch64' }[process.arch])
+  `${spawnSync('cc', ['-dumpmachine']).stdout}`.startsWith(
+    { x64: 'x86_64', arm64: 'aarch64' }[process.arch],
+  )
 
 ;(canShiftClock ? test : test.skip)(
   'a withdrawn key stops working after ten minutes, also after an outage',
   async (t) => {
     const root = folder(t, { shift: '' })
     const env = { LD_PRELOAD: join(root, 'clock.so'), SHIFT_FILE: join(root, 'shift') }
-    t.is(spawnSync('cc', ['-shared', '-fPIC', fixture('shifted-clock.c'), '-o', env.LD_PRELOAD, '-ldl']).status, 0)
+    t.is(
+      spawnSync('cc', [
+        '-shared',
+        '-fPIC',
+        fixture('shifted-clock.c'),
+        '-o',
+        env.LD_PRELOAD,
+        '-ldl',
+      ]).status,
+      0,
+    )
     let published
     const jwksUrl = await onNode(t, (_, res) =>
       published
@@ -199,7 +261,11 @@ const canShiftClock =
     ]) {
       published = key
       appendFileSync(env.SHIFT_FILE, ' '.repeat(seconds))
-      t.is((await send(url, '/', { headers: { authorization: `Bearer ${tokens[signer]}` } })).status, status, step)
+      t.is(
+        (await send(url, '/', { headers: { authorization: `Bearer ${tokens[signer]}` } })).status,
+        status,
+        step,
+      )
     }
   },
 )
@@ -218,7 +284,10 @@ test('mistakes in set-up are named, and never show a secret', async (t) => {
     [{ jwksUrl: 'file:///keys', issuer: 'i', audience: 'a' }, /file:/],
   ]
   for (const [options, message] of rows)
-    t.notRegex((await setupError(t, () => guarded(options).app, 'RACKLINE_BAD_OPTION', message)).message, /hunter2/)
+    t.notRegex(
+      (await setupError(t, () => guarded(options).app, 'RACKLINE_BAD_OPTION', message)).message,
+      /hunter2/,
+    )
 })
 
 const hmacSecret = 's'.repeat(32)
@@ -232,11 +301,21 @@ test('jwtAuth passes on no token but the one that it has checked', async (t) => 
   const ask = await upstreamBehind(t, r.jwtAuth({ secret: hmacSecret, cookie: 'id_token' }))
   const [good, forged] = [token({ sub: 'ada' }), `${token({ sub: 'root' })}x`]
   const cookie = [`id_token=${good}; theme=dark`]
-  for (const name of ['id_token', 'ID_TOKEN', 'id.token', '%69d_token', 'id_token ', 'a=b, id_token'])
+  for (const name of [
+    'id_token',
+    'ID_TOKEN',
+    'id.token',
+    '%69d_token',
+    'id_token ',
+    'a=b, id_token',
+  ])
     t.deepEqual(await ask(`Cookie: ${cookie}`, `Cookie: ${name}=${forged}`), { cookie }, name)
   for (const other of [`Bearer ${forged}\xff`, `Token ${forged}`, forged])
     t.deepEqual(await ask(`Cookie: ${cookie}`, `Authorization: ${other}`), { cookie })
-  t.deepEqual(await ask(`Cookie: ${cookie}`, 'Authorization: Basic YTpi'), { cookie, authorization: ['Basic YTpi'] })
+  t.deepEqual(await ask(`Cookie: ${cookie}`, 'Authorization: Basic YTpi'), {
+    cookie,
+    authorization: ['Basic YTpi'],
+  })
   t.deepEqual(await ask(`Authorization: Bearer ${good}`, `Cookie: id_token=${forged}`), {
     authorization: [`Bearer ${good}`],
   })
@@ -255,5 +334,11 @@ test('jwtAuth with no audience warns once, at the first token that names one', a
     }`,
   ).ended
   t.is(out, '200\n'.repeat(4))
-  t.deepEqual(err.match(/asking|RACKLINE_\w+/g), ['asking', 'asking', 'asking', 'RACKLINE_JWT_AUDIENCE', 'asking'])
+  t.deepEqual(err.match(/asking|RACKLINE_\w+/g), [
+    'asking',
+    'asking',
+    'asking',
+    'RACKLINE_JWT_AUDIENCE',
+    'asking',
+  ])
 })

@@ -7,7 +7,18 @@ import test from 'ava'
 import { rackline, redirectToHttps, text } from 'rackline'
 
 import { okApp, who } from './helpers/apps.ts'
-import { connect, folder, node, open, script, send, serve, sleep, TLS, until } from './helpers/index.ts'
+import {
+  connect,
+  folder,
+  node,
+  open,
+  script,
+  send,
+  serve,
+  sleep,
+  TLS,
+  until,
+} from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const hello = () => rackline().run(() => text('hello'))
@@ -33,7 +44,12 @@ onUnix('a Unix socket serves, can be trusted, and is removed', async (t) => {
   const path = join(folder(t), 's')
   const server = await who().listen({ path, trustProxy: ['unix'] })
   t.is(
-    (await send('http://a.test', '/', { socketPath: path, headers: { 'x-forwarded-for': '192.0.2.1' } })).json[0],
+    (
+      await send('http://a.test', '/', {
+        socketPath: path,
+        headers: { 'x-forwarded-for': '192.0.2.1' },
+      })
+    ).json[0],
     '192.0.2.1',
   )
   await server.close()
@@ -59,7 +75,11 @@ test('a malformed or oversized head is refused with its status', async (t) => {
     [`GET / HTTP/1.1\r\nhost: a\r\n${fields(199)}`, 431],
     [`GET / HTTP/1.1\r\nhost: a\r\n${fields(198)}`, 200],
   ]) {
-    t.is((await get.raw(`${start}connection: close\r\n\r\n`)).slice(9, 12), String(status), start.slice(0, 50))
+    t.is(
+      (await get.raw(`${start}connection: close\r\n\r\n`)).slice(9, 12),
+      String(status),
+      start.slice(0, 50),
+    )
   }
 })
 
@@ -99,7 +119,10 @@ test('a peer that stops sending gets 408, and one that stops reading is cut', as
     .post('/', async (req) => text(await req.text()))
     .get('/', () => [200, {}, endless()])
   const get = await serve(t, app, { timeouts: { stall: 100 } })
-  t.regex(await get.raw('POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\nabc'), /^HTTP\/1.1 408/)
+  t.regex(
+    await get.raw('POST / HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\nabc'),
+    /^HTTP\/1.1 408/,
+  )
   connect(get.port).pause().unref().write(GET)
   const session = http2.connect(get.url).on('error', () => {})
   session.request({ ':path': '/' }).on('error', () => {})
@@ -224,7 +247,9 @@ test('worker threads can serve one after another, in a process whose main thread
 
 test('a port may be digits in a string', async (t) => {
   t.is((await (await serve(t, okApp(), { port: '0', host: '' }))('/')).text, 'ok')
-  const app = rackline().location({ ports: ['80'] }, (plain) => plain.use(redirectToHttps({ port: '8443' })))
+  const app = rackline().location({ ports: ['80'] }, (plain) =>
+    plain.use(redirectToHttps({ port: '8443' })),
+  )
   t.is((await app.request('/')).headers.get('location'), 'https://localhost:8443/')
   await t.throwsAsync(okApp().listen({ port: 'http' }), {
     code: 'RACKLINE_BAD_OPTION',

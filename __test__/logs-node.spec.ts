@@ -12,8 +12,15 @@ import { folder, onNode, send, until } from './helpers/index.ts'
 test('nodeAccessLog logs an Express app: the bytes really sent, tokens, skips and rotation', async (t) => {
   const path = join(folder(t), 'a.log')
   const format = '$request $status $body_bytes_sent $e{route} $env{who}'
-  const log = nodeAccessLog({ format, path, skipPaths: ['/health'], tokens: { route: (req) => req.route?.path } })
-  const router = express.Router().get('/:id', (_, res) => ((res.locals.who = 'ada'), res.send('x'.repeat(5000))))
+  const log = nodeAccessLog({
+    format,
+    path,
+    skipPaths: ['/health'],
+    tokens: { route: (req) => req.route?.path },
+  })
+  const router = express
+    .Router()
+    .get('/:id', (_, res) => ((res.locals.who = 'ada'), res.send('x'.repeat(5000))))
   const url = await onNode(t, express().use(log, compression()).use('/users', router))
   await send(url, '/health')
   const { bytes } = await send(url, '/users/7', { headers: { 'accept-encoding': 'gzip' } })

@@ -5,7 +5,18 @@ import { Writable } from 'node:stream'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, folder, isLinux, reports, script, serve, settled, setupError, sleep, until } from './helpers/index.ts'
+import {
+  connect,
+  folder,
+  isLinux,
+  reports,
+  script,
+  serve,
+  settled,
+  setupError,
+  sleep,
+  until,
+} from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const hello = () => [200, { 'x-reply': 'yes' }, 'hello']
@@ -36,10 +47,17 @@ for (const [format, expected] of [
   [undefined, `${START} -$`],
   ['Combined', `${START} - "from" "agent"$`],
   ['NGINX', `${START} 0 "from" "agent"$`],
-  ['rack', String.raw`^127\.0\.0\.1 - ada \[${TIME} \d\d:\d\d:\d\d\] "HEAD /a\?b=1 HTTP/1\.1" 200 - \d+\.\d{4}$`],
+  [
+    'rack',
+    String.raw`^127\.0\.0\.1 - ada \[${TIME} \d\d:\d\d:\d\d\] "HEAD /a\?b=1 HTTP/1\.1" 200 - \d+\.\d{4}$`,
+  ],
 ]) {
   test(`the preset ${format}`, async (t) => {
-    const init = { method: 'HEAD', auth: 'ada:secret', headers: { referer: 'from', 'user-agent': 'agent' } }
+    const init = {
+      method: 'HEAD',
+      auth: 'ada:secret',
+      headers: { referer: 'from', 'user-agent': 'agent' },
+    }
     t.regex(await (await logged(t, { format }))('/a?b=1', init), new RegExp(expected))
   })
 }
@@ -68,20 +86,34 @@ test.serial('the json preset has its fields, and the error that was thrown', asy
 
 for (const [format, expected] of [
   ['$http_x_in $sent_http_x_reply $cookie_b $arg_q $http_absent', 'in yes 2 a%20b -'],
-  ['$content_length $content_type $request_length $body_bytes_sent $response_length', '3 text/plain 3 5 5'],
-  ['$request_method $request_uri $query_string $server_protocol', 'POST /m/x?q=a%20b q=a%20b HTTP/1.1'],
+  [
+    '$content_length $content_type $request_length $body_bytes_sent $response_length',
+    '3 text/plain 3 5 5',
+  ],
+  [
+    '$request_method $request_uri $query_string $server_protocol',
+    'POST /m/x?q=a%20b q=a%20b HTTP/1.1',
+  ],
   ['$script_name $path_info $host $scheme $pid', `/m /x 127.0.0.1 http ${process.pid}`],
   ['$remote_addr $peer_addr $ip $remote_user', '127.0.0.1 127.0.0.1 10.0.0.1, 10.0.0.2 -'],
   ['$env{tenant} $env{absent} $env{constructor} $e{sync} $e{later}', 'a\\x22b - - POST 7'],
   ['${status}ok $ 5$', '200ok $ 5$'],
-  ['$request_time $request_time{0} $request_time{6,0} $request_time{3,1}', /^\d+\.\d{3} \d+ \d+ \d+\.\d$/],
-  ['$msec $usec $time{1} $time_utc{%Y} $server_port', /^\d{10}\.\d{3} \d{10}\.\d{6} \d{10}\.\d \d{4} \d+$/],
+  [
+    '$request_time $request_time{0} $request_time{6,0} $request_time{3,1}',
+    /^\d+\.\d{3} \d+ \d+ \d+\.\d$/,
+  ],
+  [
+    '$msec $usec $time{1} $time_utc{%Y} $server_port',
+    /^\d{10}\.\d{3} \d{10}\.\d{6} \d{10}\.\d \d{4} \d+$/,
+  ],
   ['$time_iso8601 $time_utc', /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[+-]\d\d:\d\d \S+ \+0000$/],
 ]) {
   test(`the format ${format}`, async (t) => {
     const lines = []
     const tokens = { sync: (req) => req.method, later: () => sleep(1, 7) }
-    const inner = r.rackline().use(r.accessLog({ format, tokens, logger: (line) => lines.push(line) }))
+    const inner = r
+      .rackline()
+      .use(r.accessLog({ format, tokens, logger: (line) => lines.push(line) }))
     inner.run(async (req) => ((req.state.tenant = 'a"b'), await req.text(), hello()))
     const headers = {
       'x-in': 'in',
@@ -101,15 +133,27 @@ for (const [format, expected] of [
 test('a log sees the state that middleware outside it set', async (t) => {
   const lines = []
   const app = r.rackline().use((req, next) => ((req.state.who = 'ada'), next()))
-  app.use(r.accessLog({ format: '$env{who}', logger: (line) => lines.push(line) })).run(r.respond(200))
+  app
+    .use(r.accessLog({ format: '$env{who}', logger: (line) => lines.push(line) }))
+    .run(r.respond(200))
   await app.request('/')
   t.deepEqual(lines, ['ada'])
 })
 
 test('outside text is escaped, in either way', async (t) => {
   const init = { headers: { 'x-in': 'a"\'\\\t\xc3\xa9' } }
-  t.is(await (await logged(t, { format: '$http_x_in' }))('/', init), String.raw`a\x22\x27\x5C\x09\xC3\xA9`)
-  t.is(await (await logged(t, { format: '$http_x_in', escape: 'json' }))('/', init), String.raw`a\"'\\\té`)
+  t.is(
+    await (
+      await logged(t, { format: '$http_x_in' })
+    )('/', init),
+    String.raw`a\x22\x27\x5C\x09\xC3\xA9`,
+  )
+  t.is(
+    await (
+      await logged(t, { format: '$http_x_in', escape: 'json' })
+    )('/', init),
+    String.raw`a\"'\\\té`,
+  )
 })
 
 test('size and time run to the last byte of a streamed body', async (t) => {
@@ -158,29 +202,65 @@ test('logRequests writes before and after, by level, with captures', async (t) =
   for (const level of ['debug', undefined, 'error']) {
     const app = r
       .rackline()
-      .location('/users/:user_id', (user) => user.use(r.logRequests({ before, after, level, logger })).run(hello))
+      .location('/users/:user_id', (user) =>
+        user.use(r.logRequests({ before, after, level, logger })).run(hello),
+      )
     await app.request('/users/7', { headers: { 'user-agent': 'a"b' } })
   }
-  t.deepEqual(lines, ['debug: in 7 a\\x22b -', 'warn: out 200 yes 5 /users/7', 'warn: out 200 yes 5 /users/7'])
+  t.deepEqual(lines, [
+    'debug: in 7 a\\x22b -',
+    'warn: out 200 yes 5 /users/7',
+    'warn: out 200 yes 5 /users/7',
+  ])
 })
 
 test('logRequests has a line of its own, and leaves the body to the handler', async (t) => {
-  t.regex(await (await logged(t, {}, hello, r.logRequests))('/a?b'), /^\[[0-9a-f]{8}\] GET \/a\?b 200 \d+\.\d{3}ms$/)
-  const { get } = await logged(t, { before: {} }, async (req) => r.text(await req.text()), r.logRequests)
+  t.regex(
+    await (
+      await logged(t, {}, hello, r.logRequests)
+    )('/a?b'),
+    /^\[[0-9a-f]{8}\] GET \/a\?b 200 \d+\.\d{3}ms$/,
+  )
+  const { get } = await logged(
+    t,
+    { before: {} },
+    async (req) => r.text(await req.text()),
+    r.logRequests,
+  )
   t.is((await get('/', { body: 'kept' })).text, 'kept')
 })
 
 test('a mistake in a log is named', async (t) => {
   const format = (text) => () => r.accessLog({ format: text })
-  await setupError(t, format('a $stauts'), 'RACKLINE_BAD_FORMAT', /position 2.*Did you mean "status"/)
+  await setupError(
+    t,
+    format('a $stauts'),
+    'RACKLINE_BAD_FORMAT',
+    /position 2.*Did you mean "status"/,
+  )
   await setupError(t, format('combind'), 'RACKLINE_BAD_FORMAT', /Did you mean "combined"/)
   await setupError(t, format('$request_time{7}'), 'RACKLINE_BAD_FORMAT', /0 to 6/)
   await setupError(t, format('$e{who}'), 'RACKLINE_BAD_FORMAT', /no token/)
-  await setupError(t, () => r.accessLog({ fromat: 'json' }), 'RACKLINE_UNKNOWN_OPTION', /Did you mean "format"/)
+  await setupError(
+    t,
+    () => r.accessLog({ fromat: 'json' }),
+    'RACKLINE_UNKNOWN_OPTION',
+    /Did you mean "format"/,
+  )
   await setupError(t, () => r.accessLog({ path: 'a', logger() {} }), 'RACKLINE_CONFLICT')
-  await setupError(t, () => r.accessLog({ logger: {} }), 'RACKLINE_BAD_OPTION', /write\(\) or info\(\)/)
+  await setupError(
+    t,
+    () => r.accessLog({ logger: {} }),
+    'RACKLINE_BAD_OPTION',
+    /write\(\) or info\(\)/,
+  )
   await setupError(t, () => r.accessLog({ path: join(folder(t), 'no/a.log') }), 'ENOENT', /a\.log/)
-  await setupError(t, () => r.logRequests({ level: 'warning' }), 'RACKLINE_BAD_OPTION', /Did you mean "warn"/)
+  await setupError(
+    t,
+    () => r.logRequests({ level: 'warning' }),
+    'RACKLINE_BAD_OPTION',
+    /Did you mean "warn"/,
+  )
 })
 
 test('a file is appended to, by itself and at close', async (t) => {
@@ -269,7 +349,10 @@ test('a stdout that no one reads holds requests back', async (t) => {
 test('a stream that does not drain holds requests back, and gets every line', async (t) => {
   let release
   let text = ''
-  const write = (chunk, _, done) => ((text += chunk), release === undefined ? (release = done) : done())
+  const write = (chunk, _, done) => (
+    (text += chunk),
+    release === undefined ? (release = done) : done()
+  )
   const app = r
     .rackline()
     .use(r.accessLog({ format: '$status', logger: new Writable({ write, highWaterMark: 1 }) }))
@@ -291,7 +374,15 @@ test.serial('a logger or a token that throws is reported once, and serving goes 
     throw new Error('broken')
   }
   const app = r.rackline().use(r.accessLog({ logger: fail }))
-  app.use(r.accessLog({ format: '$e{fail} $status', tokens: { fail }, logger: (line) => lines.push(line) })).run(hello)
+  app
+    .use(
+      r.accessLog({
+        format: '$e{fail} $status',
+        tokens: { fail },
+        logger: (line) => lines.push(line),
+      }),
+    )
+    .run(hello)
   for (const _ of [1, 2]) t.is((await app.request('/')).status, 200)
   t.deepEqual(lines, ['- 200', '- 200'])
   t.is(reported.length, 2)
@@ -304,5 +395,8 @@ onUnix('TZ is followed where the system has no file for its zone', async (t) => 
 })
 
 test('LogFormat takes the variables of a proxy, and has no values for them', (t) => {
-  t.is(new r.LogFormat('$upstream_addr $upstream_status $upstream_response_time').format({}), '- - -')
+  t.is(
+    new r.LogFormat('$upstream_addr $upstream_status $upstream_response_time').format({}),
+    '- - -',
+  )
 })

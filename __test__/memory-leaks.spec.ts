@@ -11,7 +11,10 @@ function ticking() {
   const state = { isClosed: false }
   const next = () => sleep(5, { value: 'tick' })
   const body = {
-    [Symbol.asyncIterator]: () => ({ next, return: async () => ((state.isClosed = true), { done: true }) }),
+    [Symbol.asyncIterator]: () => ({
+      next,
+      return: async () => ((state.isClosed = true), { done: true }),
+    }),
   }
   return Object.assign(state, { handler: () => [200, {}, body] })
 }
@@ -81,7 +84,10 @@ test('readBody stops, and does not pass a part off as the whole, when the client
     let reading
     const app = r
       .rackline()
-      .use(async (_, next) => r.text(String(await (reading = r.readBody(await next())))), ...between)
+      .use(
+        async (_, next) => r.text(String(await (reading = r.readBody(await next())))),
+        ...between,
+      )
       .run(stream.handler)
     const socket = connect((await serve(t, app)).port)
     socket.write('GET / HTTP/1.1\r\nhost: a\r\n\r\n')

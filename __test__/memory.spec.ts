@@ -10,7 +10,18 @@ import zlib from 'node:zlib'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { connect, folder, onNode, open, script, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import {
+  connect,
+  folder,
+  onNode,
+  open,
+  script,
+  send,
+  serve,
+  setupError,
+  sleep,
+  until,
+} from './helpers/index.ts'
 
 const [KB, MB] = [1024, 1024 * 1024]
 const length = async (req) => r.text(`${(await req.bytes()).length}`)
@@ -20,10 +31,16 @@ const JSON_TYPE = { 'content-type': 'application/json' }
 // The reports of overload.
 console.error = () => {}
 
-/** `/hold` keeps each request, with its body read, until `release` is called. `/` gives the body's length. */
+/**
+ * `/hold` keeps each request, with its body read, until `release` is called. `/` gives the body's
+ * length.
+ */
 async function holding(t, memory, build = (app) => app) {
   const held = []
-  const hold = async (req) => (await req.bytes(), new Promise((resolve) => held.push(() => resolve(r.text('held')))))
+  const hold = async (req) => (
+    await req.bytes(),
+    new Promise((resolve) => held.push(() => resolve(r.text('held'))))
+  )
   const app = build(r.rackline().post('/hold', hold).post('/', length))
   const get = await serve(t, app, { limits: { memory } })
   const release = () => held.splice(0).forEach((answer) => answer())
@@ -36,7 +53,11 @@ test('a body that would pass limits.memory gets 503, until the others have been 
   const first = [get('/hold', { body }), get.h2('/hold', { body })]
   await get.held(2)
   const gzip = { body: zlib.gzipSync(body), headers: { 'content-encoding': 'gzip' } }
-  for (const refused of [await get('/', { body }), await get.h2('/', { body }), await get('/', gzip)])
+  for (const refused of [
+    await get('/', { body }),
+    await get.h2('/', { body }),
+    await get('/', gzip),
+  ])
     t.deepEqual([refused.status, refused.headers['retry-after']], [503, '1'])
   t.is((await get('/', { body: 'small' })).text, '5')
   get.release()
@@ -82,7 +103,9 @@ test('a length that is only declared takes nothing, and neither does an upload t
 })
 
 test('parsers, validation, the proxy and threads draw on the same memory, and streams on none', async (t) => {
-  const root = folder(t, { 'app.mjs': 'export default async (req) => [200, {}, String((await req.bytes()).length)]' })
+  const root = folder(t, {
+    'app.mjs': 'export default async (req) => [200, {}, String((await req.bytes()).length)]',
+  })
   const upstream = await onNode(t, (req, res) => req.resume().on('end', () => res.end()))
   const anything = { '~standard': { vendor: 'own', validate: (value) => ({ value }) } }
   const get = await holding(t, MB, (app) =>
@@ -133,14 +156,22 @@ test('a cache sends a streamed reply that it has no memory to gather, and does n
 test('on HTTP/2, what a client sends before anyone reads it counts', async (t) => {
   let read
   const mayRead = new Promise((resolve) => (read = resolve))
-  const get = await holding(t, 300 * KB, (app) => app.post('/late', (req) => mayRead.then(() => length(req))))
+  const get = await holding(t, 300 * KB, (app) =>
+    app.post('/late', (req) => mayRead.then(() => length(req))),
+  )
   const session = http2.connect(get.url)
   t.teardown(() => session.destroy())
-  const streams = Array.from({ length: 10 }, () => session.request({ ':path': '/late', ':method': 'POST' }))
-  await Promise.all(streams.map((stream) => once(stream.end(Buffer.alloc(100 * KB)).resume(), 'finish')))
+  const streams = Array.from({ length: 10 }, () =>
+    session.request({ ':path': '/late', ':method': 'POST' }),
+  )
+  await Promise.all(
+    streams.map((stream) => once(stream.end(Buffer.alloc(100 * KB)).resume(), 'finish')),
+  )
   await new Promise((resolve) => session.ping(resolve))
   read()
-  const statuses = await Promise.all(streams.map(async (stream) => (await once(stream, 'response'))[0][':status']))
+  const statuses = await Promise.all(
+    streams.map(async (stream) => (await once(stream, 'response'))[0][':status']),
+  )
   t.true(statuses.filter((status) => status === 503).length >= 7, `${statuses}`)
 })
 
@@ -176,7 +207,12 @@ test('the default memory rises with a larger body limit, and no reply is refused
 })
 
 test('limits.memory and limits.connections must be above 0', async (t) => {
-  for (const limits of [{ memory: 0 }, { memory: '1G' }, { connections: 0 }, { connections: 1.5 }]) {
+  for (const limits of [
+    { memory: 0 },
+    { memory: '1G' },
+    { connections: 0 },
+    { connections: 1.5 },
+  ]) {
     const listen = () => r.rackline().listen({ port: 0, limits })
     await setupError(t, listen, 'RACKLINE_BAD_OPTION', new RegExp(`limits.${Object.keys(limits)}`))
   }
@@ -190,7 +226,9 @@ function withSmallHeap(t) {
       .post('/', r.bodyParser(), async (req) => r.text(String((await req.bytes()).length)))
       .get('/', () => r.text('hello'))
     console.log((await app.listen({ port: 0 })).url)`
-  return script(t, source, { env: { NODE_OPTIONS: '--max-old-space-size=64 --max-semi-space-size=1' } })
+  return script(t, source, {
+    env: { NODE_OPTIONS: '--max-old-space-size=64 --max-semi-space-size=1' },
+  })
 }
 
 test('no way of writing a body takes much more of the heap than its size', async (t) => {
@@ -199,7 +237,11 @@ test('no way of writing a body takes much more of the heap than its size', async
     ['application/x-www-form-urlencoded', `a=${'a+'.repeat(2e6)}`],
     ['text/xml', `<a b="${'\t'.repeat(2e6)}"><![CDATA[${']'.repeat(2e6)}]]></a>`],
   ])
-    t.is((await send(url, '/', { body, headers: { 'content-type': type } })).text, `${body.length}`, type)
+    t.is(
+      (await send(url, '/', { body, headers: { 'content-type': type } })).text,
+      `${body.length}`,
+      type,
+    )
   for (const method of ['GET', 'POST']) {
     const socket = connect(new URL(url).port)
     const head = `${method} / HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r\n\r\n`
@@ -215,7 +257,10 @@ test('values that would fill the heap get 413 alone, and 503 together', async (t
   for (const [headers, body] of [
     [JSON_TYPE, list('{}', 2e6)],
     [JSON_TYPE, list('{"34":0}', 2e5)],
-    [{ 'content-type': 'text/xml' }, `<a ${Array.from({ length: 5e5 }, (_, at) => `a${at}=""`).join(' ')}/>`],
+    [
+      { 'content-type': 'text/xml' },
+      `<a ${Array.from({ length: 5e5 }, (_, at) => `a${at}=""`).join(' ')}/>`,
+    ],
   ])
     t.like(await send(url, '/', { body, headers }), {
       status: 413,
@@ -237,7 +282,9 @@ test('short chunks that arrive together reach the app together, in order and wit
     res.end(`${chunks.length} ${Buffer.concat(chunks)} ${req.trailers.sum}`)
   }
   const get = await serve(t, r.rackline().run(r.fromNode(listener)))
-  const pieces = Array.from({ length: 20_000 }, (_, at) => (at % 5000 === 0 ? 'x'.repeat(2000) : `${at % 10}`))
+  const pieces = Array.from({ length: 20_000 }, (_, at) =>
+    at % 5000 === 0 ? 'x'.repeat(2000) : `${at % 10}`,
+  )
   const chunks = pieces.map((piece) => `${piece.length.toString(16)}\r\n${piece}\r\n`).join('')
   const reply = await get.raw(
     `POST / HTTP/1.1\r\nhost: a\r\nconnection: close\r\ntransfer-encoding: chunked\r\n\r\n${chunks}0\r\nsum: 7\r\n\r\n`,
@@ -256,8 +303,13 @@ test('a connection that has given its buffer back goes on, and closes as any oth
     t.is((await get('/', { agent, body: Buffer.alloc(size) })).text, `${size}`)
   await until(() => sockets.size > 0)
   t.is(sockets.size, 1)
-  const upload = (lines) => `POST / HTTP/1.1\r\nhost: a\r\n${lines}content-length: ${MB}\r\n\r\n${'x'.repeat(MB)}`
-  t.is((await get.raw(upload('') + upload('connection: close\r\n') + upload(''))).match(/200 OK/g).length, 2)
+  const upload = (lines) =>
+    `POST / HTTP/1.1\r\nhost: a\r\n${lines}content-length: ${MB}\r\n\r\n${'x'.repeat(MB)}`
+  t.is(
+    (await get.raw(upload('') + upload('connection: close\r\n') + upload(''))).match(/200 OK/g)
+      .length,
+    2,
+  )
   await Promise.all([get.close(), once([...sockets][0], 'close')])
 })
 
@@ -265,12 +317,17 @@ test('slow readers of one buffer each get the bytes that it had at their reply',
   const shared = Buffer.alloc(8 * MB)
   const get = await serve(
     t,
-    r.rackline().get('/:byte', (req) => [200, {}, shared.fill(Number(req.params.byte), 1000, 1001)]),
+    r
+      .rackline()
+      .get('/:byte', (req) => [200, {}, shared.fill(Number(req.params.byte), 1000, 1001)]),
   )
   const replies = []
-  for (const byte of [1, 1, 2, 1]) replies.push((await once(open(get.url, `/${byte}`).end(), 'response'))[0])
+  for (const byte of [1, 1, 2, 1])
+    replies.push((await once(open(get.url, `/${byte}`).end(), 'response'))[0])
   shared.fill(9)
-  const bodies = await Promise.all(replies.map(async (reply) => Buffer.concat(await reply.toArray())))
+  const bodies = await Promise.all(
+    replies.map(async (reply) => Buffer.concat(await reply.toArray())),
+  )
   t.deepEqual(
     bodies.map((body) => [body.length, body[1000], body.at(-1)]),
     [1, 1, 2, 1].map((byte) => [8 * MB, byte, 0]),
@@ -284,7 +341,12 @@ for (const [coding, decoder] of Object.entries({
   ...(zlib.createZstdDecompress && { zstd: zlib.createZstdDecompress }),
 })) {
   test(`streams in ${coding} stay live and whole, however many they are and however long they idle`, async (t) => {
-    const events = ['the first information', 'a', randomBytes(20_000).toString('hex'), 'the first information']
+    const events = [
+      'the first information',
+      'a',
+      randomBytes(20_000).toString('hex'),
+      'the first information',
+    ]
     const seen = []
     async function* body(id) {
       for (const [at, event] of events.entries()) {
@@ -298,16 +360,25 @@ for (const [coding, decoder] of Object.entries({
       r.rackline().get('/:id', r.compress(), (req) => [200, TEXT, body(req.params.id)]),
     )
     const read = async (_, id) => {
-      const [reply] = await once(open(get.url, `/${id}`, { headers: { 'accept-encoding': coding } }).end(), 'response')
+      const [reply] = await once(
+        open(get.url, `/${id}`, { headers: { 'accept-encoding': coding } }).end(),
+        'response',
+      )
       for await (const chunk of reply.pipe(decoder())) seen[id] = (seen[id] ?? '') + chunk
       return seen[id]
     }
-    t.deepEqual(new Set(await Promise.all(Array.from({ length: 50 }, read))), new Set([events.join('')]))
+    t.deepEqual(
+      new Set(await Promise.all(Array.from({ length: 50 }, read))),
+      new Set([events.join('')]),
+    )
   })
 }
 
 test('a URL past 65,534 bytes gets 414 whatever limits.url is', async (t) => {
-  const get = await serve(t, r.rackline().run(r.respond(200)), { limits: { url: 100_000, head: 200_000 } })
-  const status = async (size) => (await get.raw(`GET /${'a'.repeat(size - 1)} HTTP/1.0\r\n\r\n`)).slice(9, 12)
+  const get = await serve(t, r.rackline().run(r.respond(200)), {
+    limits: { url: 100_000, head: 200_000 },
+  })
+  const status = async (size) =>
+    (await get.raw(`GET /${'a'.repeat(size - 1)} HTTP/1.0\r\n\r\n`)).slice(9, 12)
   t.deepEqual([await status(65_534), await status(65_535)], ['200', '414'])
 })

@@ -6,7 +6,17 @@ import test from 'ava'
 import * as r from 'rackline'
 
 import { GET, hello, start } from './helpers/http-server.ts'
-import { connect, folder, node, ROOT, send, serve, setupError, sleep, until } from './helpers/index.ts'
+import {
+  connect,
+  folder,
+  node,
+  ROOT,
+  send,
+  serve,
+  setupError,
+  sleep,
+  until,
+} from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const DURATION = 'http_server_request_duration_seconds'
@@ -16,9 +26,12 @@ const counted = (options) => r.rackline().use(r.metrics(options)).get('/metrics'
 
 /** The count of each series but the scrape's own, by `method route status`. */
 function counts(text) {
-  const line = /_count\{http_request_method="(.*)",http_route="(.*)",http_response_status_code="(\d+)"\} (\d+)/g
+  const line =
+    /_count\{http_request_method="(.*)",http_route="(.*)",http_response_status_code="(\d+)"\} (\d+)/g
   const all = [...text.matchAll(line)].filter((match) => match[2] !== '/metrics')
-  return Object.fromEntries(all.map(([, method, path, status, count]) => [`${method} ${path} ${status}`, +count]))
+  return Object.fromEntries(
+    all.map(([, method, path, status, count]) => [`${method} ${path} ${status}`, +count]),
+  )
 }
 const active = (text) => Number(/^http_server_active_requests (\d+)/m.exec(text)[1])
 
@@ -54,10 +67,16 @@ test('replies that never reach JS are counted too', async (t) => {
     .get('/scarce', r.rateLimit({ requests: 1, seconds: 60 }), ok)
     .location('/files', (files) => files.use(r.serveStatic(folder(t, { 'a.txt': 'a' }))))
   const get = await serve(t, app)
-  for (const path of ['/cached/1', '/cached/1', '/scarce', '/scarce', '/files/a.txt']) await get(path)
+  for (const path of ['/cached/1', '/cached/1', '/scarce', '/scarce', '/files/a.txt'])
+    await get(path)
   const { text, headers } = await get('/metrics')
   t.is(headers['content-type'], 'text/plain; version=0.0.4; charset=utf-8')
-  t.deepEqual(counts(text), { 'GET /cached/:id 200': 2, 'GET /scarce 200': 1, 'GET /scarce 429': 1, 'GET  200': 1 })
+  t.deepEqual(counts(text), {
+    'GET /cached/:id 200': 2,
+    'GET /scarce 200': 1,
+    'GET /scarce 429': 1,
+    'GET  200': 1,
+  })
 })
 
 test('buckets are cumulative, and the sum is in seconds', async (t) => {
@@ -110,7 +129,10 @@ test('active requests return to zero after aborts', async (t) => {
   await until(async () => active((await get('/metrics')).text) === 4)
   for (const socket of sockets) socket.destroy()
   await until(async () => active((await get('/metrics')).text) === 0)
-  t.deepEqual(counts((await get('/metrics')).text), { 'GET /work/silent 499': 2, 'GET /work/stream 200': 2 })
+  t.deepEqual(counts((await get('/metrics')).text), {
+    'GET /work/silent 499': 2,
+    'GET /work/stream 200': 2,
+  })
 })
 
 test("a request counts once, also in a mounted app with metrics of its own, and so does a listener's", async (t) => {
@@ -122,7 +144,10 @@ test("a request counts once, also in a mounted app with metrics of its own, and 
 
 test('a request counts once where a function decides whether it meets the first of two', async (t) => {
   const sometimes = r.when((req) => req.query.has('both'), r.metrics())
-  const get = await serve(t, r.rackline().use(sometimes, r.metrics()).get('/metrics', r.serveMetrics()).get('/a', ok))
+  const get = await serve(
+    t,
+    r.rackline().use(sometimes, r.metrics()).get('/metrics', r.serveMetrics()).get('/a', ok),
+  )
   for (const path of ['/a', '/a?both']) await get(path)
   t.deepEqual(counts((await get('/metrics')).text), { 'GET /a 200': 2 })
 })
@@ -147,9 +172,13 @@ onUnix("figures are summed over workers, and don't fall when one is replaced", a
   const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
   const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
   const url = await child.url()
-  const [pids, total] = [new Set(), async () => counts((await send(url, '/metrics')).text)['GET /pid 200']]
+  const [pids, total] = [
+    new Set(),
+    async () => counts((await send(url, '/metrics')).text)['GET /pid 200'],
+  ]
   let sent = 0
-  const meet = (count) => until(async () => (sent++, pids.add((await send(url, '/pid')).json).size >= count))
+  const meet = (count) =>
+    until(async () => (sent++, pids.add((await send(url, '/pid')).json).size >= count))
   await meet(2)
   t.is(await total(), sent)
   process.kill([...pids][0], 'SIGKILL')

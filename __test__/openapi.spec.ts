@@ -43,18 +43,28 @@ test('a route is described by its options', async (t) => {
     body: z.object({ name: z.string() }),
     responses: { 201: z.object({ id: z.number().default(1) }), 204: null, 409: 'It exists' },
   }
-  const { post } = (await described(t, r.rackline().post('/pets/:id', options, ok))).paths['/pets/{id}']
+  const { post } = (await described(t, r.rackline().post('/pets/:id', options, ok))).paths[
+    '/pets/{id}'
+  ]
   t.like(post, { summary: 'Add', description: 'Adds one.', tags: ['pets'], operationId: 'add' })
   t.like(post.parameters, [
     { name: 'id', in: 'path', required: true, schema: { type: 'integer', maximum: 9 } },
     { name: 'dry', in: 'query', required: true, description: 'Changes nothing' },
     { name: 'limit', required: false, schema: { default: 5 } },
   ])
-  t.like(post.requestBody, { required: true, content: { 'application/json': { schema: { required: ['name'] } } } })
+  t.like(post.requestBody, {
+    required: true,
+    content: { 'application/json': { schema: { required: ['name'] } } },
+  })
   t.deepEqual(Object.keys(post.responses), ['201', '204', '400', '404', '409', '413', '415', '422'])
   t.deepEqual(post.responses[201].content['application/json'].schema.required, ['id'])
-  t.like(post.responses[409], { description: 'It exists', content: { 'text/plain': { schema: { type: 'string' } } } })
-  t.deepEqual(post.responses[422].content, { 'application/problem+json': { schema: ref('Problem') } })
+  t.like(post.responses[409], {
+    description: 'It exists',
+    content: { 'text/plain': { schema: { type: 'string' } } },
+  })
+  t.deepEqual(post.responses[422].content, {
+    'application/problem+json': { schema: ref('Problem') },
+  })
 })
 
 test('each way to read a pattern is a path, also under locations and in mounted apps', async (t) => {
@@ -87,7 +97,10 @@ test('each way to read a pattern is a path, also under locations and in mounted 
       'get /v1/files/{path}',
     ],
   )
-  t.like(paths['/a/{id}'].get, { operationId: 'a2', parameters: [{ schema: { pattern: '^(?:[0-9]+)$' } }] })
+  t.like(paths['/a/{id}'].get, {
+    operationId: 'a2',
+    parameters: [{ schema: { pattern: '^(?:[0-9]+)$' } }],
+  })
 })
 
 test('recursive and shared schemas become components, and a name is never used for two things', async (t) => {
@@ -109,18 +122,25 @@ test('recursive and shared schemas become components, and a name is never used f
     .post('/other', { body: OtherPet }, ok)
   const { paths, components } = await described(t, app)
   const target = ({ $ref }) => components.schemas[$ref.split('/').at(-1)]
-  const [tree, forest, list, pet, pets, other] = Object.values(paths).map(({ post }) => bodyOf(post))
+  const [tree, forest, list, pet, pets, other] = Object.values(paths).map(({ post }) =>
+    bodyOf(post),
+  )
   t.deepEqual([target(tree).properties.children.items, forest.items], [tree, tree])
   t.deepEqual(target(list.properties.next).properties.next, list.properties.next)
   t.deepEqual([pet, pets.items], [ref('Pet'), ref('Pet')])
-  t.deepEqual(paths['/pets'].post.responses[200].content['application/json'].schema, ref('PetOutput'))
+  t.deepEqual(
+    paths['/pets'].post.responses[200].content['application/json'].schema,
+    ref('PetOutput'),
+  )
   t.deepEqual(target(other).properties.friends.items, other)
   t.notRegex(JSON.stringify(paths) + JSON.stringify(components), /\$defs|\$schema/)
 })
 
 test('a route that lists no responses has a default one', (t) => {
   const app = r.rackline().get('/', { responses: {} }, () => r.text(''))
-  t.deepEqual(Object.keys(app.openapi({ title: 'A', version: '1' }).paths['/'].get.responses), ['default'])
+  t.deepEqual(Object.keys(app.openapi({ title: 'A', version: '1' }).paths['/'].get.responses), [
+    'default',
+  ])
 })
 
 test('a body lists the media types that can hold it', async (t) => {
@@ -177,13 +197,17 @@ test('a route has the security of the guards that its requests meet', async (t) 
 })
 
 test("errors are described in the format that they get, by the error handler's place", async (t) => {
-  const [options, limit] = [{ responses: { 409: 'Taken' } }, r.rateLimit({ requests: 1, seconds: 1 })]
+  const [options, limit] = [
+    { responses: { 409: 'Taken' } },
+    r.rateLimit({ requests: 1, seconds: 1 }),
+  ]
   const app = r
     .rackline()
     .get('/json', options, r.errorHandler(), limit, ok)
     .get('/inside', options, r.errorHandler({ format: 'problem' }), limit, ok)
     .get('/outside', options, limit, r.errorHandler({ format: 'problem' }), ok)
-  const types = ({ get }) => Object.values(get.responses).flatMap(({ content }) => Object.keys(content))
+  const types = ({ get }) =>
+    Object.values(get.responses).flatMap(({ content }) => Object.keys(content))
   t.deepEqual(Object.values((await described(t, app)).paths).map(types), [
     ['application/json', 'text/plain'],
     ['application/problem+json', 'application/problem+json'],
@@ -213,6 +237,8 @@ test('the command takes the title from package.json, and loads mounted files', a
     'package.json': '\uFEFF{ "name": "shop", "version": "2.0.0" }',
   }
   const cwd = folder(t, files, join(ROOT, '__test__'))
-  const { info, paths } = JSON.parse((await node(t, [join(ROOT, 'bin/rackline.js'), 'openapi'], { cwd }).ended).out)
+  const { info, paths } = JSON.parse(
+    (await node(t, [join(ROOT, 'bin/rackline.js'), 'openapi'], { cwd }).ended).out,
+  )
   t.deepEqual([info, Object.keys(paths)], [{ title: 'shop', version: '2.0.0' }, ['/a/b']])
 })

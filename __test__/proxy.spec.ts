@@ -33,10 +33,19 @@ import { client, handshake } from './helpers/websocket.ts'
 
 async function mirror(req, res) {
   const { method, url, headers, socket } = req
-  res.end(JSON.stringify({ method, url, headers, port: socket.remotePort, body: await readText(req).catch(() => {}) }))
+  res.end(
+    JSON.stringify({
+      method,
+      url,
+      headers,
+      port: socket.remotePort,
+      body: await readText(req).catch(() => {}),
+    }),
+  )
 }
 
-const through = (t, upstreams, options, listen) => serve(t, r.rackline().run(r.proxy(upstreams, options)), listen)
+const through = (t, upstreams, options, listen) =>
+  serve(t, r.rackline().run(r.proxy(upstreams, options)), listen)
 
 /** An upstream that writes its own bytes. `answer` is called for each piece of input. */
 async function rawUpstream(t, answer) {
@@ -67,12 +76,21 @@ test('the upstream gets its own path, then the one that the guards saw, over a p
     t.is(json.url, url)
     ports.add(json.port)
   }
-  t.deepEqual([ports.size, (await get('/api/x/../admin/a')).status, (await get('/api/../a')).status], [1, 401, 404])
+  t.deepEqual(
+    [ports.size, (await get('/api/x/../admin/a')).status, (await get('/api/../a')).status],
+    [1, 401, 404],
+  )
 })
 
 test("hop-by-hop headers go, and a client's X-Forwarded-* count only from a trusted proxy", async (t) => {
   const upstream = await onNode(t, (req, res) =>
-    mirror(req, res.setHeader('connection', 'x-hop').setHeader('x-hop', '1').setHeader('set-cookie', ['a=1', 'b=2'])),
+    mirror(
+      req,
+      res
+        .setHeader('connection', 'x-hop')
+        .setHeader('x-hop', '1')
+        .setHeader('set-cookie', ['a=1', 'b=2']),
+    ),
   )
   const claimed = {
     'x-forwarded-for': '192.0.2.1',
@@ -92,7 +110,9 @@ test("hop-by-hop headers go, and a client's X-Forwarded-* count only from a trus
   }
   const app = r
     .rackline()
-    .use(r.requestHeaders({ set: { 'x-user': 'ada' } }), (_, next) => next({ headers: { 'x-js': '1' } }))
+    .use(r.requestHeaders({ set: { 'x-user': 'ada' } }), (_, next) =>
+      next({ headers: { 'x-js': '1' } }),
+    )
     .run(r.proxy(upstream))
   const reply = await (await serve(t, app))('/', { headers })
   const forwarded = (...values) => ({
@@ -107,12 +127,20 @@ test("hop-by-hop headers go, and a client's X-Forwarded-* count only from a trus
     ...forwarded('127.0.0.1', 'http', 'a.test'),
   })
   t.deepEqual([reply.headers['x-hop'], reply.headers['set-cookie']], [undefined, ['a=1', 'b=2']])
-  const trusting = await through(t, upstream, { preserveHost: false }, { trustProxy: ['127.0.0.1'] })
+  const trusting = await through(
+    t,
+    upstream,
+    { preserveHost: false },
+    { trustProxy: ['127.0.0.1'] },
+  )
   t.like((await trusting('/', { headers })).json.headers, {
     host: new URL(upstream).host,
     ...forwarded('192.0.2.1, 127.0.0.1', 'https', 'b.test'),
   })
-  t.is((await trusting.h2('/', { headers: { cookie: ['a=1', 'b=2'] } })).json.headers.cookie, 'a=1; b=2')
+  t.is(
+    (await trusting.h2('/', { headers: { cookie: ['a=1', 'b=2'] } })).json.headers.cookie,
+    'a=1; b=2',
+  )
 })
 
 test('bodies pass whole, whatever has stood before the proxy', async (t) => {
@@ -124,7 +152,10 @@ test('bodies pass whole, whatever has stood before the proxy', async (t) => {
     hook: [r.bearerAuth({ verify: () => true })],
     called: [(req) => proxy(req)],
   }
-  const app = Object.entries(before).reduce((app, [name, stack]) => app.all(`/${name}`, ...stack, proxy), r.rackline())
+  const app = Object.entries(before).reduce(
+    (app, [name, stack]) => app.all(`/${name}`, ...stack, proxy),
+    r.rackline(),
+  )
   const get = await serve(t, app.post('/small', r.maxBody(10), proxy))
   const headers = { authorization: 'Bearer a', 'content-type': 'text/plain' }
   const large = randomBytes(300_000).toString('hex')
@@ -134,7 +165,10 @@ test('bodies pass whole, whatever has stood before the proxy', async (t) => {
         [get, 'POST'],
         [get.h2, 'PUT'],
       ])
-        t.true((await ask(`/${name}`, { method, headers, body })).json.body === [body].flat().join(''), name)
+        t.true(
+          (await ask(`/${name}`, { method, headers, body })).json.body === [body].flat().join(''),
+          name,
+        )
     }
   }
   t.is((await get('/small', { body: ['x'.repeat(11)] })).status, 413)
@@ -143,13 +177,23 @@ test('bodies pass whole, whatever has stood before the proxy', async (t) => {
 test('a body with a transfer coding other than chunked is refused, and not passed on as plain', async (t) => {
   const get = await through(t, await onNode(t, mirror))
   for (const [codings, status] of Object.entries({ Chunked: 200, 'gzip, chunked': 400 }))
-    t.is((await get('/', { headers: { 'transfer-encoding': codings }, body: ['a'] })).status, status, codings)
+    t.is(
+      (await get('/', { headers: { 'transfer-encoding': codings }, body: ['a'] })).status,
+      status,
+      codings,
+    )
 })
 
 test('redirects, codings, X-Sendfile and replies with no body are passed on as they are', async (t) => {
-  const sent = { location: '/b', 'content-encoding': 'gzip', 'x-sendfile': '__test__/proxy.spec.ts' }
+  const sent = {
+    location: '/b',
+    'content-encoding': 'gzip',
+    'x-sendfile': '__test__/proxy.spec.ts',
+  }
   const proxy = r.proxy(
-    await onNode(t, (req, res) => res.writeHead(+req.url.slice(-3), { ...sent, 'content-length': 4 }).end('body')),
+    await onNode(t, (req, res) =>
+      res.writeHead(+req.url.slice(-3), { ...sent, 'content-length': 4 }).end('body'),
+    ),
   )
   const get = await serve(
     t,
@@ -159,7 +203,8 @@ test('redirects, codings, X-Sendfile and replies with no body are passed on as t
       .use((_, next) => next())
       .run(proxy, { sendfile: true }),
   )
-  for (const path of ['/302', '/called/200']) t.like(await get(path), { text: 'body', headers: sent })
+  for (const path of ['/302', '/called/200'])
+    t.like(await get(path), { text: 'body', headers: sent })
   t.like(await get('/200', { method: 'HEAD' }), { text: '', headers: { 'content-length': '4' } })
   for (const status of [204, 304]) t.like(await get(`/${status}`), { status, text: '' })
 })
@@ -173,7 +218,9 @@ test('the upstream decides on 100 Continue, and may refuse an upload early', asy
   const get = await through(t, (await start(t, server)).url)
   const [no, yes] = ['/no', '/yes'].map((path) => {
     const socket = connect(get.port)
-    socket.write(`POST ${path} HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 2\r\n\r\n`)
+    socket.write(
+      `POST ${path} HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 2\r\n\r\n`,
+    )
     return socket
   })
   t.regex(await until(() => no.text), /^HTTP\/1.1 413/)
@@ -218,7 +265,10 @@ test('a malformed reply is 502, a silent upstream 504, and each framing is read'
     ['HTTP/1.1 101 Switching Protocols\r\nupgrade: websocket\r\n\r\n', 502],
     ['SSH-2.0\r\n', 502],
   ]
-  const upstream = await rawUpstream(t, (socket, text) => rows[text[5]] && socket.end(rows[text[5]][0]))
+  const upstream = await rawUpstream(
+    t,
+    (socket, text) => rows[text[5]] && socket.end(rows[text[5]][0]),
+  )
   const get = await through(t, upstream)
   for (const [at, [, status]] of rows.entries())
     t.like(await get(`/${at}`), { status, text: status === 200 ? 'ab' : 'Bad Gateway' }, `${at}`)
@@ -250,7 +300,15 @@ test('a pooled connection that has just been closed causes no 502, and a POST is
     statuses.push((await get(path, { method, body: method === 'GET' ? undefined : 'a' })).status)
   }
   t.deepEqual(statuses, [200, 200, 200, 200, 502])
-  t.deepEqual(seen, ['GET /', 'POST /closed', 'GET /drop', 'GET /drop', 'PUT /drop', 'PUT /drop', 'POST /drop'])
+  t.deepEqual(seen, [
+    'GET /',
+    'POST /closed',
+    'GET /drop',
+    'GET /drop',
+    'PUT /drop',
+    'PUT /drop',
+    'POST /drop',
+  ])
 })
 
 test('stopping one of two upstreams fails no request, and it gets traffic again; logs show each try', async (t) => {
@@ -280,11 +338,16 @@ test('stopping one of two upstreams fails no request, and it gets traffic again;
     while (isRunning) answers.push((await get('/', { agent })).text)
   })
   await until(() => answers.includes('a') && answers.includes('b'))
-  await once(((server) => (server.close().closeAllConnections(), server))(servers[0].server), 'close')
+  await once(
+    ((server) => (server.close().closeAllConnections(), server))(servers[0].server),
+    'close',
+  )
   const line = await until(() => lines.find((line) => line.includes(',')))
   t.regex(
     line,
-    new RegExp(`^127.0.0.1:${servers[0].port}, 127.0.0.1:${servers[1].port}\\|502, 200\\|\\d+\\.\\d{3}, \\d+\\.\\d{3}`),
+    new RegExp(
+      `^127.0.0.1:${servers[0].port}, 127.0.0.1:${servers[1].port}\\|502, 200\\|\\d+\\.\\d{3}, \\d+\\.\\d{3}`,
+    ),
   )
   const since = answers.length + lanes.length
   servers[0].server.listen(servers[0].port, '127.0.0.1')
@@ -306,7 +369,10 @@ test('an upstream that has refused a connection gets its share again, also while
   await once(server.listen(0, '127.0.0.1'), 'listening')
   t.teardown(() => (server.close(), held.destroy()))
   const { port } = server.address()
-  const get = await through(t, [`http://127.0.0.1:${port}`, await onNode(t, (_, res) => res.end('b'))])
+  const get = await through(t, [
+    `http://127.0.0.1:${port}`,
+    await onNode(t, (_, res) => res.end('b')),
+  ])
   const pair = async () => [(await get('/')).text, (await get('/')).text].sort().join('')
   const holding = get('/')
   await until(() => held)
@@ -322,7 +388,9 @@ test('an upstream that has refused a connection gets its share again, also while
 test("a cache keeps no reply that names a file, or that a client's body or Connection header has shaped", async (t) => {
   const upstream = await onNode(t, async (req, res) => {
     if (req.url === '/file') res.setHeader('x-sendfile', '__test__/proxy.spec.ts')
-    res.setHeader('vary', 'accept-language').end(`${req.headers['accept-language']} ${await readText(req)}`)
+    res
+      .setHeader('vary', 'accept-language')
+      .end(`${req.headers['accept-language']} ${await readText(req)}`)
   })
   const get = await serve(
     t,
@@ -335,14 +403,20 @@ test("a cache keeps no reply that names a file, or that a client's body or Conne
   await get('/file', { headers })
   await get('/named', { headers: { ...headers, connection: 'close, accept-language' } })
   await get.h2('/body', { method: 'GET', headers, body: 'chosen' })
-  for (const path of ['/file', '/named', '/body']) t.is((await get(path, { headers })).text, 'de ', path)
+  for (const path of ['/file', '/named', '/body'])
+    t.is((await get(path, { headers })).text, 'de ', path)
 })
 
 test('a connection that NTLM or Negotiate has logged in serves no other request', async (t) => {
-  const upstream = await onNode(t, ({ socket, headers }, res) => res.end((socket.user ??= headers.authorization)))
+  const upstream = await onNode(t, ({ socket, headers }, res) =>
+    res.end((socket.user ??= headers.authorization)),
+  )
   const get = await through(t, upstream)
   for (const authorization of ['NTLM ada', 'Negotiate ada'])
-    t.deepEqual([(await get('/', { headers: { authorization } })).text, (await get('/')).text], [authorization, ''])
+    t.deepEqual(
+      [(await get('/', { headers: { authorization } })).text, (await get('/')).text],
+      [authorization, ''],
+    )
 })
 
 test('an upload goes on after an early success', async (t) => {
@@ -361,7 +435,10 @@ test('an upload goes on after an early success', async (t) => {
 test("a WebSocket's messages reach the upstream while its client isn't reading", async (t) => {
   const [server, received] = [http.createServer(), []]
   let own
-  new WebSocketServer({ server }).on('connection', (ws) => (own = ws.on('message', (data) => received.push(`${data}`))))
+  new WebSocketServer({ server }).on(
+    'connection',
+    (ws) => (own = ws.on('message', (data) => received.push(`${data}`))),
+  )
   const ws = await client(t, (await through(t, (await start(t, server)).url)).url)
   ws.pause()
   own.send(Buffer.alloc(40e6))
@@ -373,7 +450,9 @@ test("a WebSocket's messages reach the upstream while its client isn't reading",
 test('least-busy avoids the upstream that has a request running', async (t) => {
   let held
   const urls = await Promise.all(
-    ['a', 'b'].map((name) => onNode(t, (req, res) => (req.url === '/hold' ? (held = res) : res.end(name)))),
+    ['a', 'b'].map((name) =>
+      onNode(t, (req, res) => (req.url === '/hold' ? (held = res) : res.end(name))),
+    ),
   )
   const get = await through(t, urls, { balance: 'least-busy' })
   const holding = get('/hold')
@@ -391,8 +470,12 @@ test('WebSockets and event streams pass through, and a refused upgrade is no tun
   const smuggled = []
   server.on('upgrade', (req, socket, head) => {
     if (req.url !== '/no')
-      return sockets.handleUpgrade(req, socket, head, (ws) => ws.on('message', (data) => ws.send(data)))
-    socket.on('data', (data) => smuggled.push(data)).write('HTTP/1.1 403 Forbidden\r\ncontent-length: 0\r\n\r\n')
+      return sockets.handleUpgrade(req, socket, head, (ws) =>
+        ws.on('message', (data) => ws.send(data)),
+      )
+    socket
+      .on('data', (data) => smuggled.push(data))
+      .write('HTTP/1.1 403 Forbidden\r\ncontent-length: 0\r\n\r\n')
     t.teardown(() => socket.destroy())
   })
   const app = r
@@ -409,7 +492,10 @@ test('WebSockets and event streams pass through, and a refused upgrade is no tun
   }
   const [events] = await once(open(get.url, '/').end(), 'response')
   t.is(`${await once(events, 'data')}`, 'data: a\n\n')
-  t.regex(await get.raw(handshake('/no') + GET('/admin', 'connection: close\r\n')), /^HTTP\/1.1 403[^]*401[^]*guarded$/)
+  t.regex(
+    await get.raw(handshake('/no') + GET('/admin', 'connection: close\r\n')),
+    /^HTTP\/1.1 403[^]*401[^]*guarded$/,
+  )
   await Promise.all([get.close({ timeout: 1000 }), once(events, 'end')])
   t.deepEqual(smuggled, [])
 })
@@ -421,10 +507,17 @@ test("an upstream's certificate is verified, by its issuer and its name", async 
   })
   const status = async (own, host, ca) => {
     const { port } = await start(t, https.createServer(own, mirror))
-    return (await (await through(t, `https://${host}:${port}`, { ca }))('/', { body: 'x'.repeat(200_000) })).status
+    return (
+      await (
+        await through(t, `https://${host}:${port}`, { ca })
+      )('/', { body: 'x'.repeat(200_000) })
+    ).status
   }
   const [exact, wildcard] = [pair('exact'), pair('wildcard')]
-  t.deepEqual([await status(TLS, 'localhost', TLS.cert), await status(exact, '127.0.0.1', exact.cert)], [200, 200])
+  t.deepEqual(
+    [await status(TLS, 'localhost', TLS.cert), await status(exact, '127.0.0.1', exact.cert)],
+    [200, 200],
+  )
   for (const args of [
     [exact, '127.0.0.1'],
     [exact, '127.0.0.1', wildcard.cert],
@@ -437,10 +530,19 @@ const hasNginx = !isWindows && spawnSync('nginx', ['-v']).status === 0
 
 ;(hasNginx ? test : test.skip)('nginx on a Unix socket is an upstream', async (t) => {
   const cwd = folder(t, { 'site/a.txt': 'a'.repeat(300_000) })
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path tmp;`).join(' ')
+  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
+    .map((name) => `${name}_temp_path tmp;`)
+    .join(' ')
   const config = `daemon off; master_process off; pid pid; events {} http { ${paths} access_log off; client_max_body_size 1k;
     server { listen unix:${cwd}/socket; root .; gzip on; gzip_types text/plain; location /echo { return 200 $request_uri; } } }`
-  const nginx = spawn('nginx', ['-p', cwd, '-e', 'errors', '-c', join(folder(t, { config }), 'config')])
+  const nginx = spawn('nginx', [
+    '-p',
+    cwd,
+    '-e',
+    'errors',
+    '-c',
+    join(folder(t, { config }), 'config'),
+  ])
   t.teardown(() => (nginx.kill(), once(nginx, 'exit')))
   const app = r
     .rackline()
@@ -467,7 +569,12 @@ test('mistakes in set-up are named, and the command shows a proxy', async (t) =>
   ]
   for (const [upstreams, message] of rows)
     await setupError(t, () => r.rackline().run(r.proxy(upstreams)), 'RACKLINE_BAD_OPTION', message)
-  await setupError(t, () => r.proxy('http://127.0.0.1:1', { retries: 256 }), 'RACKLINE_BAD_OPTION', /0 to 255/)
+  await setupError(
+    t,
+    () => r.proxy('http://127.0.0.1:1', { retries: 256 }),
+    'RACKLINE_BAD_OPTION',
+    /0 to 255/,
+  )
   const config = `import * as r from 'rackline'\nexport default r.rackline().mount('/api', r.proxy('http://127.0.0.1:1'))`
   const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
   for (const args of [['routes'], ['explain', '/api/a']])

@@ -8,7 +8,11 @@ import { redis, redisTest } from './helpers/redis.ts'
 
 test('no spelling of a credential gets a rate limit of its own', async (t) => {
   const limit = (key) => r.rateLimit({ requests: 1, seconds: 60, key })
-  const keyed = await upstreamBehind(t, limit('{X-Api-Key}'), r.bearerAuth({ header: 'x-api-key', tokens: ['k'] }))
+  const keyed = await upstreamBehind(
+    t,
+    limit('{X-Api-Key}'),
+    r.bearerAuth({ header: 'x-api-key', tokens: ['k'] }),
+  )
   t.deepEqual(await keyed('X-Api-Key: k', 'X_Api_Key: other'), { 'x-api-key': ['k'] })
   for (const second of ['k', '1']) t.is(await keyed('X-Api-Key: k', `X-Api-Key: ${second}`), 400)
 
@@ -16,14 +20,27 @@ test('no spelling of a credential gets a rate limit of its own', async (t) => {
   t.deepEqual(await bearer('Authorization: bEARER   secret'), { authorization: ['Bearer secret'] })
   t.is(await bearer('Authorization: Bearer\tsecret'), 429)
 
-  const basic = await upstreamBehind(t, r.basicAuth({ verify: () => true }), limit('{Authorization}'))
+  const basic = await upstreamBehind(
+    t,
+    r.basicAuth({ verify: () => true }),
+    limit('{Authorization}'),
+  )
   t.deepEqual(await basic('Authorization: basic YTpiYw'), { authorization: ['Basic YTpiYw=='] })
   t.is(await basic('Authorization: Basic YTpiYw====='), 429)
 })
 
 test('rateLimit counts down, refuses with CORS headers kept, and opens again', async (t) => {
-  const app = guarded(r.cors(), r.rateLimit({ requests: 100, seconds: 600 }), r.rateLimit({ requests: 2, seconds: 60 }))
-  const names = ['ratelimit-limit', 'ratelimit-remaining', 'retry-after', 'access-control-allow-origin']
+  const app = guarded(
+    r.cors(),
+    r.rateLimit({ requests: 100, seconds: 600 }),
+    r.rateLimit({ requests: 2, seconds: 60 }),
+  )
+  const names = [
+    'ratelimit-limit',
+    'ratelimit-remaining',
+    'retry-after',
+    'access-control-allow-origin',
+  ]
   const ask = () =>
     app
       .request('/', { headers: { origin: 'https://a.test' } })
@@ -33,7 +50,12 @@ test('rateLimit counts down, refuses with CORS headers kept, and opens again', a
   const brief = guarded(r.rateLimit({ requests: 1, seconds: 0.2 }))
   await until(async () => (await status(brief)) === 429)
   await until(async () => (await status(brief)) === 200)
-  await setupError(t, () => r.rateLimit({ requests: 1, seconds: 0 }), 'RACKLINE_BAD_OPTION', /"seconds"/)
+  await setupError(
+    t,
+    () => r.rateLimit({ requests: 1, seconds: 0 }),
+    'RACKLINE_BAD_OPTION',
+    /"seconds"/,
+  )
 })
 
 test('the default key is the address, and for IPv6 its subnet', async (t) => {
@@ -53,13 +75,15 @@ test('a key can be a template or a function, and an empty one falls back on the 
   for (const key of ['{X-Key}', async (req) => req.header('x-key')]) {
     const app = guarded(r.rateLimit({ requests: 1, seconds: 60, key }))
     const statuses = []
-    for (const value of ['a', 'b', 'a', '', '']) statuses.push(await status(app, value ? { 'x-key': value } : {}))
+    for (const value of ['a', 'b', 'a', '', ''])
+      statuses.push(await status(app, value ? { 'x-key': value } : {}))
     t.deepEqual(statuses, [200, 200, 429, 200, 429])
   }
 })
 
 async function tellsLongest(t, more) {
-  const limit = (requests, seconds, key) => r.rateLimit({ requests, seconds, key, name: `${Math.random()}`, ...more })
+  const limit = (requests, seconds, key) =>
+    r.rateLimit({ requests, seconds, key, name: `${Math.random()}`, ...more })
   const hourly = (requests, key) => limit(requests, 3600, key)
   for (const [stack, seconds] of [
     [[hourly(3), limit(2, 60)], 3600],
@@ -78,11 +102,13 @@ async function tellsLongest(t, more) {
     let reply
     do reply = await app.request('/')
     while (reply.status === 200)
-    for (const name of ['retry-after', 'ratelimit-reset']) t.is(Math.ceil(reply.headers.get(name) / 60) * 60, seconds)
+    for (const name of ['retry-after', 'ratelimit-reset'])
+      t.is(Math.ceil(reply.headers.get(name) / 60) * 60, seconds)
   }
 }
 
-test('of several limits, a refusal tells of the one that holds the client back longest', (t) => tellsLongest(t, {}))
+test('of several limits, a refusal tells of the one that holds the client back longest', (t) =>
+  tellsLongest(t, {}))
 redisTest('the same holds in Redis', async (t) =>
   tellsLongest(t, { store: r.redisStore({ url: (await redis(t)).url }) }),
 )

@@ -1,4 +1,5 @@
-// Validated, file, cookie and event replies are the same wherever their app is mounted, and are counted.
+// Validated, file, cookie and event replies are the same wherever their app is mounted, and are
+// counted.
 
 import { once } from 'node:events'
 import http2 from 'node:http2'
@@ -29,7 +30,9 @@ const PLACES = {
   'behind session': behind(r.session({ secret: SECRET }), countVisit),
   'behind compress': behind(r.compress({ minBytes: 1 })),
   'behind rewrite': (app) =>
-    app.location('/in', (at) => at.use(r.rewrite('/out{path_info}{query}'))).mount('/out', everyday),
+    app
+      .location('/in', (at) => at.use(r.rewrite('/out{path_info}{query}')))
+      .mount('/out', everyday),
   'on a thread': (app) => app.mount('/in', r.fromFile(FILE, { threads: 1 })),
   'in an app that a handler calls': (app) => {
     const handler = r.fromFile(FILE)
@@ -50,7 +53,10 @@ const rowsFor = (user) => [
   [
     '/file',
     {},
-    { text: SOURCE, headers: { 'content-disposition': `attachment; filename="_.js"; filename*=UTF-8''%C3%A9.js` } },
+    {
+      text: SOURCE,
+      headers: { 'content-disposition': `attachment; filename="_.js"; filename*=UTF-8''%C3%A9.js` },
+    },
   ],
   ['/file', { headers: { range: 'bytes=3-5' } }, { status: 206, text: SOURCE.slice(3, 6) }],
   ['/file', { headers: { 'if-none-match': '*' } }, { status: 304 }],
@@ -65,7 +71,10 @@ async function checkRows(t, get, user) {
     const init = { body, headers: { 'x-user': user, 'accept-encoding': 'gzip', ...own } }
     const { status, headers, bytes } = await get(`/in${path}`, init)
     const text = String(headers['content-encoding'] && bytes.length > 0 ? gunzipSync(bytes) : bytes)
-    const [json, cookie] = [expected.json && JSON.parse(text), headers['set-cookie']?.[0].split(';')[0]]
+    const [json, cookie] = [
+      expected.json && JSON.parse(text),
+      headers['set-cookie']?.[0].split(';')[0],
+    ]
     t.like({ status, headers, text, json, cookie }, { status: 200, ...expected }, `${user} ${path}`)
   }
 }
@@ -86,18 +95,24 @@ for (const [place, build] of Object.entries(PLACES)) {
 
   test(`${place}, a client that leaves ends its events and its upload`, async (t) => {
     const get = await serve(t, build(counted()))
-    const isActive = async (count) => (await get('/metrics')).text.includes(`active_requests ${count + 1}\n`)
+    const isActive = async (count) =>
+      (await get('/metrics')).text.includes(`active_requests ${count + 1}\n`)
     const session = http2.connect(get.url)
     t.teardown(() => session.destroy())
     const stream = session.request({ ':path': `/in/endless?name=${name}` })
-    const [events] = await Promise.all([openEvents(get.url, `/in/endless?name=${name}`), once(stream, 'data')])
+    const [events] = await Promise.all([
+      openEvents(get.url, `/in/endless?name=${name}`),
+      once(stream, 'data'),
+    ])
     const upload = open(get.url, `/in/upload?name=${name}`, { method: 'POST', headers: MULTIPART })
     upload.on('error', () => {}).write(PART)
     await until(() => isActive(3))
     // A thread takes its requests in order, so it has the upload by now.
     await get('/in/ended')
     for (const each of [events, stream, upload]) each.destroy()
-    await until(async () => (await get('/in/ended')).json.filter((each) => each === place).length === 3)
+    await until(
+      async () => (await get('/in/ended')).json.filter((each) => each === place).length === 3,
+    )
     t.true(await until(() => isActive(0)))
   })
 
@@ -109,15 +124,18 @@ for (const [place, build] of Object.entries(PLACES)) {
   })
 }
 
-onUnix('under workers, the replies are the same, are summed, and events end at a stop', async (t) => {
-  const config = `import * as r from 'rackline'
+onUnix(
+  'under workers, the replies are the same, are summed, and events end at a stop',
+  async (t) => {
+    const config = `import * as r from 'rackline'
     export default r.rackline().use(r.metrics()).get('/metrics', r.serveMetrics()).mount('/in', r.fromFile(${JSON.stringify(FILE)}))`
-  const cwd = folder(t, { 'rackline.config.mjs': config }, import.meta.dirname)
-  const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
-  const url = await child.url()
-  await checkRows(t, (path, init) => send(url, path, init), 'ada')
-  t.is(total((await send(url, '/metrics')).text), rowsFor('').length)
-  const events = await openEvents(url, '/in/endless')
-  child.kill()
-  t.deepEqual([(await child.ended).code, await until(() => events.complete)], [0, true])
-})
+    const cwd = folder(t, { 'rackline.config.mjs': config }, import.meta.dirname)
+    const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
+    const url = await child.url()
+    await checkRows(t, (path, init) => send(url, path, init), 'ada')
+    t.is(total((await send(url, '/metrics')).text), rowsFor('').length)
+    const events = await openEvents(url, '/in/endless')
+    child.kill()
+    t.deepEqual([(await child.ended).code, await until(() => events.complete)], [0, true])
+  },
+)

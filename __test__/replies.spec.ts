@@ -1,7 +1,17 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 
 import ava from 'ava'
-import { contentType, html, HttpError, json, maxBody, rackline, readBody, respond, text } from 'rackline'
+import {
+  contentType,
+  html,
+  HttpError,
+  json,
+  maxBody,
+  rackline,
+  readBody,
+  respond,
+  text,
+} from 'rackline'
 
 import { connect, reports, serve, sleep, until } from './helpers/index.ts'
 
@@ -29,7 +39,11 @@ test('every kind of body arrives, with and without layers in between', async (t)
   )
   for (const kind of Object.keys(bodies)) {
     for (const send of [get, get.h2])
-      t.deepEqual([(await send(`/bare/${kind}`)).text, (await send(`/wrapped/${kind}`)).text], ['héllo', 'héllo'], kind)
+      t.deepEqual(
+        [(await send(`/bare/${kind}`)).text, (await send(`/wrapped/${kind}`)).text],
+        ['héllo', 'héllo'],
+        kind,
+      )
   }
 })
 
@@ -101,7 +115,10 @@ test('next({ headers }) changes them for the layers further in, filters too', as
       .use(change)
       .mount({ accepts: ['a/b'] }, (req) => json([req.header('x-new'), req.header('x-old')])),
   )
-  t.deepEqual((await get('/', { headers: { 'x-old': 'o', accept: 'c/d' } })).json, [['n', null], 'o'])
+  t.deepEqual((await get('/', { headers: { 'x-old': 'o', accept: 'c/d' } })).json, [
+    ['n', null],
+    'o',
+  ])
 })
 
 test('a second next() throws', async (t) => {
@@ -164,7 +181,11 @@ for (const [name, handler, cause] of [
   ['a bad status', () => ['200', {}, ''], /status is '200'/],
   ['an object as body', () => [200, {}, { a: 1 }], /use json\(\)/],
   ['a line break in a header', () => [200, { 'x-a': 'a\r\nx-evil: 1' }], /line break/],
-  ['a character that narrows to a line break', () => [200, { 'x-a': 'a\u010ax-evil:1' }], /Latin-1/],
+  [
+    'a character that narrows to a line break',
+    () => [200, { 'x-a': 'a\u010ax-evil:1' }],
+    /Latin-1/,
+  ],
   ['a bad header name', () => [200, { 'x a': '1' }], /not a header name/],
 ]) {
   test(`${name} gives 500 and one report, and the next request works`, async (t) => {
@@ -178,7 +199,10 @@ for (const [name, handler, cause] of [
     )
     for (const path of ['/bare', '/wrapped']) {
       const { status, text, headers } = await get(path)
-      t.deepEqual([status, text, headers['x-evil'], lines.length], [500, 'Internal Server Error', undefined, 1])
+      t.deepEqual(
+        [status, text, headers['x-evil'], lines.length],
+        [500, 'Internal Server Error', undefined, 1],
+      )
       t.regex(lines.pop(), cause)
     }
     t.is((await get('/')).text, 'ok')
@@ -252,7 +276,11 @@ test('the request has its fields, also after the reply', async (t) => {
     t,
     rackline().post('/a/:b', (given) => ((req = given), text('ok'))),
   )
-  const headers = { host: 'Example.Test:81', 'X-Two': ['1', '2'], cookie: 'a=%C3%A9; b="q"; a=2; __proto__=p' }
+  const headers = {
+    host: 'Example.Test:81',
+    'X-Two': ['1', '2'],
+    cookie: 'a=%C3%A9; b="q"; a=2; __proto__=p',
+  }
   await get('/x/../a/b%20c?q=1&q=2', { headers, body: ['{"n"', ':1}'] })
   t.like(req, {
     method: 'POST',
@@ -261,7 +289,13 @@ test('the request has its fields, also after the reply', async (t) => {
     queryString: 'q=1&q=2',
     params: { b: 'b c' },
   })
-  t.like(req, { ip: '127.0.0.1', protocol: 'http', host: 'example.test', port: get.port, httpVersion: '1.1' })
+  t.like(req, {
+    ip: '127.0.0.1',
+    protocol: 'http',
+    host: 'example.test',
+    port: get.port,
+    httpVersion: '1.1',
+  })
   t.deepEqual(
     [req.query.getAll('q'), req.header('x-TWO'), req.headers['x-two'], req.header('constructor')],
     [['1', '2'], '1, 2', '1, 2', undefined],
@@ -272,7 +306,10 @@ test('the request has its fields, also after the reply', async (t) => {
     ['__proto__', 'p'],
   ])
   t.regex(req.id, /^[0-9a-f]{32}$/)
-  t.deepEqual([await req.json(), await req.text(), req.signal.aborted], [{ n: 1 }, '{"n":1}', false])
+  t.deepEqual(
+    [await req.json(), await req.text(), req.signal.aborted],
+    [{ n: 1 }, '{"n":1}', false],
+  )
 })
 
 test('two cookie fields over HTTP/2 are joined', async (t) => {
@@ -280,7 +317,10 @@ test('two cookie fields over HTTP/2 are joined', async (t) => {
     t,
     rackline().run((req) => json([req.header('cookie'), req.httpVersion])),
   )
-  t.deepEqual((await get.h2('/', { headers: { cookie: ['a=1', 'b=2'] } })).json, ['a=1; b=2', '2.0'])
+  t.deepEqual((await get.h2('/', { headers: { cookie: ['a=1', 'b=2'] } })).json, [
+    'a=1; b=2',
+    '2.0',
+  ])
 })
 
 test('each request sees its own AsyncLocalStorage store', async (t) => {
@@ -304,7 +344,12 @@ test('when the client leaves, the signal aborts and outer middleware still gets 
   let outcome, entered
   const outer = async (_, next) => (outcome = await next())
   const wait = (req) =>
-    new Promise((resolve) => ((entered = true), req.signal.addEventListener('abort', () => resolve(text('late')))))
+    new Promise(
+      (resolve) => (
+        (entered = true),
+        req.signal.addEventListener('abort', () => resolve(text('late')))
+      ),
+    )
   const socket = connect((await serve(t, rackline().use(outer, native()).run(wait))).port)
   socket.write('GET / HTTP/1.1\r\nhost: a\r\n\r\n')
   await until(() => entered)
@@ -316,9 +361,22 @@ test('app.request streams both ways, and can be aborted', async (t) => {
   const app = rackline()
     .post('/echo', (req) => [200, {}, req.body])
     .get('/never', () => new Promise(() => {}))
-  t.is(await (await app.request('/echo', { method: 'POST', body: new Blob(['a', 'b']).stream() })).text(), 'ab')
-  t.is(await (await app.request(new Request('http://a.test/echo', { method: 'POST', body: 'c' }))).text(), 'c')
-  await t.throwsAsync(app.request('/never', { signal: AbortSignal.timeout(5) }), { name: 'TimeoutError', any: true })
+  t.is(
+    await (
+      await app.request('/echo', { method: 'POST', body: new Blob(['a', 'b']).stream() })
+    ).text(),
+    'ab',
+  )
+  t.is(
+    await (
+      await app.request(new Request('http://a.test/echo', { method: 'POST', body: 'c' }))
+    ).text(),
+    'c',
+  )
+  await t.throwsAsync(app.request('/never', { signal: AbortSignal.timeout(5) }), {
+    name: 'TimeoutError',
+    any: true,
+  })
 })
 
 test('a Blob is a body, and a number a header value', async (t) => {
@@ -331,7 +389,12 @@ test('a Blob is a body, and a number a header value', async (t) => {
       () => [200, { 'Content-Type': 'a/b', n: 1 }, blob],
     )
   const get = await serve(t, app)
-  const headers = { 'content-type': 'text/csv', 'content-length': '3', 'x-n': '0', 'x-list': '1, 2' }
+  const headers = {
+    'content-type': 'text/csv',
+    'content-length': '3',
+    'x-n': '0',
+    'x-list': '1, 2',
+  }
   for (const _ of [1, 2]) t.like(await get('/'), { text: 'éa', headers })
   t.deepEqual((await get('/typed')).json, { 'content-type': 'a/b', n: '1', 'content-length': '3' })
 })

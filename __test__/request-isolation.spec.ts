@@ -36,13 +36,20 @@ test('a buffer is copied before its owner may use it again', async (t) => {
   const spoil = () => void filled('XXXXX')
   const refilled = (words) =>
     new ReadableStream(
-      { pull: (to) => (words.length > 0 ? to.enqueue(filled(words.shift())) : (spoil(), to.close())) },
+      {
+        pull: (to) =>
+          words.length > 0 ? to.enqueue(filled(words.shift())) : (spoil(), to.close()),
+      },
       { highWaterMark: 0 },
     )
   const gather = async (_, next) => {
     const [status, headers, body] = await next()
     await sleep(5)
-    return [status, headers, Symbol.asyncIterator in body ? await Readable.from(body).toArray() : body]
+    return [
+      status,
+      headers,
+      Symbol.asyncIterator in body ? await Readable.from(body).toArray() : body,
+    ]
   }
   const app = r
     .rackline()
@@ -58,7 +65,12 @@ test('a buffer is copied before its owner may use it again', async (t) => {
     .get('/sync', () => (queueMicrotask(spoil), [200, {}, filled('alice')]))
     .get('/fetch', () => new Response(refilled(['alice'])))
   const get = await serve(t, app)
-  for (const [path, text] of Object.entries({ end: 'alice', write: 'alicebobby', sync: 'alice', fetch: 'alice' }))
+  for (const [path, text] of Object.entries({
+    end: 'alice',
+    write: 'alicebobby',
+    sync: 'alice',
+    fetch: 'alice',
+  }))
     t.is((await get(`/${path}`)).text, text, path)
 })
 

@@ -1,4 +1,5 @@
-// A route that is copied from another router matches as it does there, or set-up says what to write.
+// A route that is copied from another router matches as it does there, or set-up says what to
+// write.
 
 import express from 'express'
 import test from 'ava'
@@ -28,7 +29,9 @@ const PATHS = [
 const ROUTERS = {
   async Express(t, pattern) {
     const flat = (params) =>
-      Object.fromEntries(Object.entries(params).map(([name, value]) => [name, [value].flat().join('/')]))
+      Object.fromEntries(
+        Object.entries(params).map(([name, value]) => [name, [value].flat().join('/')]),
+      )
     const url = await onNode(
       t,
       express().get(pattern, (req, res) => res.json(flat(req.params))),
@@ -41,7 +44,8 @@ const ROUTERS = {
   },
   Fastify(_, pattern) {
     const app = fastify().get(pattern, async (req) => ({ ...req.params }))
-    return (path) => app.inject(path).then((reply) => (reply.statusCode === 200 ? reply.json() : null))
+    return (path) =>
+      app.inject(path).then((reply) => (reply.statusCode === 200 ? reply.json() : null))
   },
 }
 
@@ -69,13 +73,16 @@ for (const [router, patterns] of Object.entries({
   for (const pattern of patterns) {
     test(`${pattern} matches as it does in ${router}`, async (t) => {
       const [there, here] = [await ROUTERS[router](t, pattern), new r.PathMatcher([pattern])]
-      for (const path of PATHS) t.deepEqual(here.match(path)?.params ?? null, await there(path), path)
+      for (const path of PATHS)
+        t.deepEqual(here.match(path)?.params ?? null, await there(path), path)
     })
   }
 }
 
 test('such a pattern also works as a location, and still takes the braces that it used to', async (t) => {
-  const app = r.rackline().mount('/shop{/v:version}', (req) => r.json([req.scriptName, req.pathInfo, req.params]))
+  const app = r
+    .rackline()
+    .mount('/shop{/v:version}', (req) => r.json([req.scriptName, req.pathInfo, req.params]))
   t.deepEqual(await (await app.request('/shop/v2/a')).json(), ['/shop/v2', '/a', { version: '2' }])
   t.deepEqual(await (await app.request('/shop/a')).json(), ['/shop', '/a', {}])
   t.is((await app.request('/shopping')).status, 404)
@@ -89,7 +96,12 @@ test('such a pattern also works as a location, and still takes the braces that i
 test('a spelling that means something else here warns, and the spellings that it offers are right', async (t) => {
   const advice = [
     ['/files/:path(.*)', ':path{.*}', '/files/:path{.*}', '/files/a/b'],
-    ['/posts/:month(\\d{4}/\\d{2})', ':month{\\d{4}/\\d{2}}', '/posts/:month{\\d{4}/\\d{2}}', '/posts/2024/05'],
+    [
+      '/posts/:month(\\d{4}/\\d{2})',
+      ':month{\\d{4}/\\d{2}}',
+      '/posts/:month{\\d{4}/\\d{2}}',
+      '/posts/2024/05',
+    ],
     ['/(en|de)/home', '/:lang(en|de)', '/:lang(en|de)/home', '/en/home'],
     ['/tags/:tag+', ':tag{.+}', '/tags/:tag{.+}', '/tags/a/b'],
     ['/ab+c', 'put a \\', '/ab\\+c', '/ab+c'],

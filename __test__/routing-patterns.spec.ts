@@ -19,17 +19,43 @@ const CASES = [
   ],
   [
     '/f/:name',
-    { '/f/a%2Fb': { name: 'a/b' }, '/f/a%2520b': { name: 'a%20b' }, '/f/a+b': { name: 'a+b' }, '/f/': null },
+    {
+      '/f/a%2Fb': { name: 'a/b' },
+      '/f/a%2520b': { name: 'a%20b' },
+      '/f/a+b': { name: 'a+b' },
+      '/f/': null,
+    },
   ],
-  ['/f/:id.json', { '/f/7.json': { id: '7' }, '/f/%C3%A9%2Ejson': { id: 'é' }, '/f/.json': null, '/f/7.xml': null }],
-  ['/:name.:ext', { '/a.tar.gz': { name: 'a.tar', ext: 'gz' }, '/%C3%A9.%C3%A8': { name: 'é', ext: 'è' }, '/a': null }],
-  ['/u/:id(\\d+)', { '/u/12': { id: '12' }, '/u/%31': { id: '1' }, '/u/1x': null, '/u/%D9%A1': null }],
+  [
+    '/f/:id.json',
+    {
+      '/f/7.json': { id: '7' },
+      '/f/%C3%A9%2Ejson': { id: 'é' },
+      '/f/.json': null,
+      '/f/7.xml': null,
+    },
+  ],
+  [
+    '/:name.:ext',
+    {
+      '/a.tar.gz': { name: 'a.tar', ext: 'gz' },
+      '/%C3%A9.%C3%A8': { name: 'é', ext: 'è' },
+      '/a': null,
+    },
+  ],
+  [
+    '/u/:id(\\d+)',
+    { '/u/12': { id: '12' }, '/u/%31': { id: '1' }, '/u/1x': null, '/u/%D9%A1': null },
+  ],
   ['/u/:kind((a|b)c|d)', { '/u/bc': { kind: 'bc' }, '/u/d': { kind: 'd' }, '/u/dd': null }],
   ['/u/:a?/:b?', { '/u': {}, '/u/1': { a: '1' }, '/u/1/2': { a: '1', b: '2' }, '/u/1/2/3': null }],
   ['/v1/things\\:batch', { '/v1/things:batch': {}, '/v1/things': null }],
   ['/a/*/b/c', { '/a/x/b/c': {}, '/a/b/c': null, '/a/x/y/b/c': null }],
   ['/img/*.png', { '/img/a.png': {}, '/img/a/b.png': null }],
-  ['/f/*', { '/f/': { '*': '' }, '/f/a': { '*': 'a' }, '/f/a/b%20c': { '*': 'a/b c' }, '/f': null }],
+  [
+    '/f/*',
+    { '/f/': { '*': '' }, '/f/a': { '*': 'a' }, '/f/a/b%20c': { '*': 'a/b c' }, '/f': null },
+  ],
   ['/f/*rest', { '/f/a/b': { rest: 'a/b' } }],
   ['/a/**/z', { '/a/z': {}, '/a/z/z': {}, '/a/b/c/z': {}, '/a/z/b': null }],
   ['/a/**', { '/a': {}, '/a/b/c': {}, '/ab': null }],
@@ -89,6 +115,11 @@ for (const [pattern, message] of [
   [/(a)\1/, /backreference/],
 ]) {
   test(`the pattern ${pattern} is refused at set-up`, async (t) => {
-    await setupError(t, () => rackline().get(pattern, () => json(1)), 'RACKLINE_BAD_PATTERN', message)
+    await setupError(
+      t,
+      () => rackline().get(pattern, () => json(1)),
+      'RACKLINE_BAD_PATTERN',
+      message,
+    )
   })
 }

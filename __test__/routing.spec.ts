@@ -41,7 +41,8 @@ test('nested mounts add up, and a mounted app ends the walk', async (t) => {
 })
 
 test('each scope keeps its own view, also when the handler throws', async (t) => {
-  const outer = (req, next) => next().catch(() => json([req.scriptName, req.pathInfo, req.params.id, req.state.inner]))
+  const outer = (req, next) =>
+    next().catch(() => json([req.scriptName, req.pathInfo, req.params.id, req.state.inner]))
   const inner = rackline().mount('/b/:id', (req) => {
     req.state.inner = [req.scriptName, req.params.id]
     throw new Error('no')
@@ -56,13 +57,17 @@ test('each scope keeps its own view, also when the handler throws', async (t) =>
 test('map orders by host, then by the longest prefix', async (t) => {
   const get = await serve(
     t,
-    rackline().map({ '/': say('root'), '/a': say('a'), '/a/b': say('ab'), 'http://docs.test/': say('docs') }),
+    rackline().map({
+      '/': say('root'),
+      '/a': say('a'),
+      '/a/b': say('ab'),
+      'http://docs.test/': say('docs'),
+    }),
   )
-  t.deepEqual(await Promise.all(['/a/b/c', '/a/bc', '/z'].map(async (path) => (await get(path)).text)), [
-    'ab',
-    'a',
-    'root',
-  ])
+  t.deepEqual(
+    await Promise.all(['/a/b/c', '/a/bc', '/z'].map(async (path) => (await get(path)).text)),
+    ['ab', 'a', 'root'],
+  )
   t.is((await get('/a/b', { headers: { host: 'Docs.Test:8080' } })).text, 'docs')
 })
 
@@ -86,7 +91,15 @@ test("a location's guard is met however the path is spelt", async (t) => {
       .get('/admin/x', ok)
       .run(ok),
   )
-  for (const path of ['/admin', '/admin/x', '//admin', '/x/../admin', '/x/%2E%2e/admin', '/%61dmin', '/ADMIN/x']) {
+  for (const path of [
+    '/admin',
+    '/admin/x',
+    '//admin',
+    '/x/../admin',
+    '/x/%2E%2e/admin',
+    '/%61dmin',
+    '/ADMIN/x',
+  ]) {
     t.is((await get(path)).status, 401, path)
   }
   t.is((await get('/administrator')).status, 200)
@@ -102,10 +115,20 @@ test('in another case, a location runs its middleware but not its routes', async
 
 test('what nothing answers is a 405 or 404, through the middleware met', async (t) => {
   const get = await serve(t, rackline().get('/x', ok).post('/x', ok).use(mark('m')))
-  t.like(await get('/x', { method: 'PUT' }), { status: 405, headers: { allow: 'GET, HEAD, POST', 'x-met': 'm' } })
-  t.like(await get('/x', { method: 'OPTIONS' }), { status: 204, headers: { allow: 'GET, HEAD, POST' } })
+  t.like(await get('/x', { method: 'PUT' }), {
+    status: 405,
+    headers: { allow: 'GET, HEAD, POST', 'x-met': 'm' },
+  })
+  t.like(await get('/x', { method: 'OPTIONS' }), {
+    status: 204,
+    headers: { allow: 'GET, HEAD, POST' },
+  })
   t.like(await get('/y'), { status: 404, headers: { 'x-met': 'm' } })
-  t.like(await get('/x', { method: 'HEAD' }), { status: 200, text: '', headers: { 'content-length': '2' } })
+  t.like(await get('/x', { method: 'HEAD' }), {
+    status: 200,
+    text: '',
+    headers: { 'content-length': '2' },
+  })
 })
 
 for (const [filters, taken, refused] of [
@@ -146,7 +169,11 @@ for (const [filters, taken, refused] of [
       const headers = { ...(type && { 'content-type': type }), ...(accept && { accept }) }
       const one = await get(path, { method, headers: { ...headers, host } })
       const two = await get.h2(path, { method, headers: { ...headers, ':authority': host } })
-      t.deepEqual([one.status, two.status], taken.includes(request) ? [200, 200] : [404, 404], JSON.stringify(request))
+      t.deepEqual(
+        [one.status, two.status],
+        taken.includes(request) ? [200, 200] : [404, 404],
+        JSON.stringify(request),
+      )
     }
   })
 }
@@ -200,7 +227,8 @@ for (const [name, code, build] of [
   ['middleware as a handler', 'BAD_LAYER', (app) => app.get('/', contentType('a/b'))],
   ['a route with no handler', 'BAD_LAYER', (app) => app.get('/')],
 ]) {
-  test(`${name} is a set-up error`, (t) => setupError(t, () => build(rackline()), `RACKLINE_${code}`))
+  test(`${name} is a set-up error`, (t) =>
+    setupError(t, () => build(rackline()), `RACKLINE_${code}`))
 }
 
 test('what is only partly hidden is allowed', async (t) => {
@@ -236,5 +264,10 @@ test('an app cannot be changed while it listens', async (t) => {
 })
 
 test('an async location, whose guard could come too late, is a set-up error', async (t) => {
-  await setupError(t, () => rackline().location('/admin', async () => {}), 'RACKLINE_BAD_LAYER', /is async/)
+  await setupError(
+    t,
+    () => rackline().location('/admin', async () => {}),
+    'RACKLINE_BAD_LAYER',
+    /is async/,
+  )
 })

@@ -5,7 +5,9 @@ import { headersOf, through } from './helpers/apps.ts'
 import { setupError } from './helpers/index.ts'
 
 test("securityHeaders has a default set, takes overrides, and leaves the app's own", async (t) => {
-  const plain = await headersOf(through(r.securityHeaders(), () => [200, { 'x-frame-options': 'DENY' }]))
+  const plain = await headersOf(
+    through(r.securityHeaders(), () => [200, { 'x-frame-options': 'DENY' }]),
+  )
   t.like(plain, {
     'x-content-type-options': 'nosniff',
     'x-frame-options': 'DENY',
@@ -25,5 +27,10 @@ test("securityHeaders has a default set, takes overrides, and leaves the app's o
     'x-own': '1',
   })
   t.regex(own['content-security-policy'], /^default-src 'self'; form-action.* img-src \* data:;/)
-  await setupError(t, () => r.securityHeaders({ hst: false }), 'RACKLINE_UNKNOWN_OPTION', /Did you mean "hsts"/)
+  await setupError(
+    t,
+    () => r.securityHeaders({ hst: false }),
+    'RACKLINE_UNKNOWN_OPTION',
+    /Did you mean "hsts"/,
+  )
 })

@@ -13,7 +13,11 @@ import { moduleOf } from './helpers/from-file.ts'
 import { anyText } from './helpers/fuzz.ts'
 import { folder, onNode, script, serve } from './helpers/index.ts'
 
-const names = (req) => [200, { 'x-sendfile': req.query.get('f'), 'x-kept': '1', 'content-length': '0' }, 'unused']
+const names = (req) => [
+  200,
+  { 'x-sendfile': req.query.get('f'), 'x-kept': '1', 'content-length': '0' },
+  'unused',
+]
 const ask = (file) => `/?f=${encodeURIComponent(file)}`
 
 test('the file becomes the body, the other headers stay, and Range works', async (t) => {
@@ -34,7 +38,13 @@ test('the file becomes the body, the other headers stay, and Range works', async
 })
 
 test('a dotfile, a folder, and whatever lies outside the root give 404', async (t) => {
-  const outer = folder(t, { secret: 'x', 'root/.env': 'x', 'root/.git/config': 'x', 'root/sub/a': 'x', 'root2/a': 'x' })
+  const outer = folder(t, {
+    secret: 'x',
+    'root/.env': 'x',
+    'root/.git/config': 'x',
+    'root/sub/a': 'x',
+    'root2/a': 'x',
+  })
   const root = join(outer, 'root')
   symlinkSync(join(outer, 'secret'), join(root, 'link'))
   const app = r.rackline().run(names, { sendfile: { root } })
@@ -60,7 +70,9 @@ test('by default, only subfolders of the working directory count', async (t) => 
 })
 
 test('it is off where asked, and for fromFetch unless asked, even behind a rewrite', async (t) => {
-  const relay = r.fromFetch(() => new Response('relayed', { headers: { 'x-sendfile': 'examples/hello.js' } }))
+  const relay = r.fromFetch(
+    () => new Response('relayed', { headers: { 'x-sendfile': 'examples/hello.js' } }),
+  )
   const app = r
     .rackline()
     .use((_, next) => next())
@@ -78,7 +90,9 @@ test('it is off where asked, and for fromFetch unless asked, even behind a rewri
 })
 
 test("an upstream's X-Sendfile names none of this machine's files", async (t) => {
-  const upstream = await onNode(t, (_, res) => res.setHeader('x-sendfile', 'examples/hello.js').end('upstream'))
+  const upstream = await onNode(t, (_, res) =>
+    res.setHeader('x-sendfile', 'examples/hello.js').end('upstream'),
+  )
   const ask = async () => (await once(http.get(upstream), 'response'))[0]
   const relay = (via) =>
     r.fromNode(async (_, res) => {
@@ -120,7 +134,10 @@ test('X-Sendfile warns once, unless there is a sendfile option', async (t) => {
   const [silent, warned] = await Promise.all([run('{ sendfile: true }'), run('{}')])
   t.like(silent, { out: 'true\ntrue\n', err: '' })
   t.is(warned.out, silent.out)
-  t.is(warned.err.match(/RACKLINE_SENDFILE_DEFAULT.*sendfile: \{ root \}.*sendfile: false/g).length, 1)
+  t.is(
+    warned.err.match(/RACKLINE_SENDFILE_DEFAULT.*sendfile: \{ root \}.*sendfile: false/g).length,
+    1,
+  )
 })
 
 test('file sends ranges and validators, and middleware sees what is sent', async (t) => {
@@ -149,7 +166,10 @@ test('file sends ranges and validators, and middleware sees what is sent', async
       ['hello', 'text/plain; charset=utf-8', 1],
     )
     t.is((await get(`${base}/a.txt`, { headers: { 'if-none-match': headers.etag } })).status, 304)
-    t.is((await get(`${base}/big.bin`, { headers: { range: 'bytes=1-500000' } })).text.length, 500_000)
+    t.is(
+      (await get(`${base}/big.bin`, { headers: { range: 'bytes=1-500000' } })).text.length,
+      500_000,
+    )
     t.is((await get(`${base}/missing`)).status, 404)
     t.is((await get(`${base}/big.bin`, { method: 'HEAD' })).headers['content-length'], '1000000')
   }
@@ -190,17 +210,30 @@ test("with a root, a path can't leave it, also from a thread", async (t) => {
   )
   for (const base of ['/loop', '/thread']) {
     const status = async (p) => (await get(`${base}?${new URLSearchParams({ p })}`)).status
-    for (const path of ['100%25 日本.txt', '/100%25 日本.txt', 'sub/../sub/a']) t.is(await status(path), 200, path)
-    for (const path of ['../secret.txt', join(top, 'secret.txt'), '%2e%2e/secret.txt', '.env', 'sub', '', 'a\0'])
+    for (const path of ['100%25 日本.txt', '/100%25 日本.txt', 'sub/../sub/a'])
+      t.is(await status(path), 200, path)
+    for (const path of [
+      '../secret.txt',
+      join(top, 'secret.txt'),
+      '%2e%2e/secret.txt',
+      '.env',
+      'sub',
+      '',
+      'a\0',
+    ])
       t.is(await status(path), 404, path)
-    for (const path of ['../public/sub/a', '/sub/../../public/sub/a']) t.is(await status(path), 404, path)
+    for (const path of ['../public/sub/a', '/sub/../../public/sub/a'])
+      t.is(await status(path), 404, path)
   }
 })
 
 test('the name of a download stays one parameter, in any script', (t) => {
   const disposition = (download) => r.file('/a/b.txt', { download })[1]['content-disposition']
   t.is(disposition(true), 'attachment; filename="b.txt"')
-  t.is(disposition("日本's.txt"), `attachment; filename="__'s.txt"; filename*=UTF-8''%E6%97%A5%E6%9C%AC%27s.txt`)
+  t.is(
+    disposition("日本's.txt"),
+    `attachment; filename="__'s.txt"; filename*=UTF-8''%E6%97%A5%E6%9C%AC%27s.txt`,
+  )
   const shape = /^attachment; filename="[ !#-[\]-~]+"(; filename\*=UTF-8''[\w%.!~-]+)?$/
   fc.assert(
     fc.property(anyText, (name) => void t.regex(disposition(name), shape)),
@@ -209,7 +242,9 @@ test('the name of a download stays one parameter, in any script', (t) => {
 })
 
 test("an upstream's X-Sendfile names no local file when fromFile has loaded the proxy", async (t) => {
-  const upstream = await onNode(t, (_, res) => res.setHeader('x-sendfile', 'examples/hello.js').end('upstream'))
+  const upstream = await onNode(t, (_, res) =>
+    res.setHeader('x-sendfile', 'examples/hello.js').end('upstream'),
+  )
   for (const source of [`r.proxy('${upstream}')`, `r.rackline().run(r.proxy('${upstream}'))`]) {
     for (const threads of [undefined, 1]) {
       const loaded = r.fromFile(moduleOf(t, source), { threads })

@@ -12,15 +12,27 @@ test('a session is kept in an unreadable cookie, which is sent only when it chan
   t.regex(line, /^session=1\.[\w-]+; Max-Age=1209600; Path=\/; HttpOnly; SameSite=Lax$/)
   t.false(Buffer.from(cookie.slice(10), 'base64url').includes('user'))
   t.like(await visit(app, '/?user=adé', cookie), { data: { user: 'adé' }, line: undefined })
-  t.deepEqual((await visit(app, '/', (await visit(app, '/?b=1', cookie)).cookie)).data, { user: 'adé', b: '1' })
+  t.deepEqual((await visit(app, '/', (await visit(app, '/?b=1', cookie)).cookie)).data, {
+    user: 'adé',
+    b: '1',
+  })
   t.regex((await visit(app, 'https://a.test/?a=1')).line, /; Secure$/)
   t.not((await visit(app, '/renew', cookie)).cookie, cookie)
   t.regex((await visit(app, '/end', cookie)).line, /^session=; Max-Age=0; Path=\//)
-  t.deepEqual((await visit(app, '/', (await visit(app, '/end?note=bye', cookie)).cookie)).data, { note: 'bye' })
+  t.deepEqual((await visit(app, '/', (await visit(app, '/end?note=bye', cookie)).cookie)).data, {
+    note: 'bye',
+  })
 })
 
 test('the attributes can be chosen', async (t) => {
-  const app = sessionApp({ name: 'sid', maxAge: 60, sameSite: 'none', httpOnly: false, domain: 'a.test', path: '/app' })
+  const app = sessionApp({
+    name: 'sid',
+    maxAge: 60,
+    sameSite: 'none',
+    httpOnly: false,
+    domain: 'a.test',
+    path: '/app',
+  })
   t.regex(
     (await visit(app, '/?a=1')).line,
     /^sid=[^;]+; Max-Age=60; Path=\/app; Domain=a\.test; SameSite=None; Secure$/,
@@ -34,8 +46,18 @@ test('a changed, foreign or expired cookie is an empty session', async (t) => {
     cookie.slice(8),
     (char, at) => cookie.slice(0, 8 + at) + (char === 'A' ? 'B' : 'A') + cookie.slice(9 + at),
   )
-  const renamed = (await visit(sessionApp({ name: 'other' }), '/?a=1')).cookie.replace('other', 'session')
-  for (const bad of [...changed, renamed, cookie.slice(0, -1), `${cookie}!`, 'session=', 'session=1.%'])
+  const renamed = (await visit(sessionApp({ name: 'other' }), '/?a=1')).cookie.replace(
+    'other',
+    'session',
+  )
+  for (const bad of [
+    ...changed,
+    renamed,
+    cookie.slice(0, -1),
+    `${cookie}!`,
+    'session=',
+    'session=1.%',
+  ])
     t.deepEqual((await visit(app, '/', bad)).data, {})
   await until(async () => (await visit(app, '/', cookie)).data.a === undefined)
 })
@@ -49,17 +71,24 @@ test('a list of secrets rotates', async (t) => {
   t.deepEqual((await visit(sessionApp({ secret: fresh }), '/', cookie)).data, {})
 })
 
-test.serial('too much for a cookie, or no session at all, is an error that the developer sees', async (t) => {
-  const reported = reports(t)
-  t.is((await visit(sessionApp(), `/?a=${'x'.repeat(5000)}`)).status, 500)
-  t.is((await r.rackline().run(r.renewSession).request('/')).status, 500)
-  t.regex(reported.join(), /RACKLINE_SESSION_TOO_LARGE.*give session\(\) a store[^]*RACKLINE_NO_SESSION/)
-})
+test.serial(
+  'too much for a cookie, or no session at all, is an error that the developer sees',
+  async (t) => {
+    const reported = reports(t)
+    t.is((await visit(sessionApp(), `/?a=${'x'.repeat(5000)}`)).status, 500)
+    t.is((await r.rackline().run(r.renewSession).request('/')).status, 500)
+    t.regex(
+      reported.join(),
+      /RACKLINE_SESSION_TOO_LARGE.*give session\(\) a store[^]*RACKLINE_NO_SESSION/,
+    )
+  },
+)
 
 test('a weak or contradictory set-up is refused, without showing the secret', async (t) => {
   for (const secret of ['hunter2', [], undefined, [SECRET, 'hunter2']]) {
     t.notRegex(
-      (await setupError(t, () => r.session({ secret }), 'RACKLINE_BAD_OPTION', /32 characters/)).message,
+      (await setupError(t, () => r.session({ secret }), 'RACKLINE_BAD_OPTION', /32 characters/))
+        .message,
       /hunter2/,
     )
   }
@@ -87,7 +116,12 @@ test('a stream or a listener keeps the inner of two sessions after its head has 
   }
   const app = r
     .rackline()
-    .use(async (_, next) => next().finally(() => (hasHead = true)), ...layers('outer'), ...layers('inner'), r.etag())
+    .use(
+      async (_, next) => next().finally(() => (hasHead = true)),
+      ...layers('outer'),
+      ...layers('inner'),
+      r.etag(),
+    )
     .get('/stream', (req) => [200, {}, pieces(req)])
     .run(r.fromNode(async (req, res) => (res.write('is '), res.end(await late(req.rackline)))))
   const get = await serve(t, app)
@@ -106,13 +140,19 @@ test('no other cookie of its name hides a session, up to the limit on those that
   for (let count = 0; count < 16; count++)
     foreign.push((await visit(sessionApp({ secret: 'p'.repeat(32) }), '/?a=1')).cookie)
   const user = async (...before) => (await visit(app, '/', [...before, own].join('; '))).data.user
-  t.is(await user(expired, 'session=', ...Array(99).fill('session=other'), ...foreign.slice(2)), 'ada')
+  t.is(
+    await user(expired, 'session=', ...Array(99).fill('session=other'), ...foreign.slice(2)),
+    'ada',
+  )
   t.is(await user(...foreign), undefined)
 })
 
 redisTest('nor does one whose stored session has ended', async (t) => {
   const app = sessionApp({ store: r.redisStore({ url: (await redis(t)).url }) })
-  const [ended, own] = [(await visit(app, '/?user=old')).cookie, (await visit(app, '/?user=ada')).cookie]
+  const [ended, own] = [
+    (await visit(app, '/?user=old')).cookie,
+    (await visit(app, '/?user=ada')).cookie,
+  ]
   await visit(app, '/end', ended)
   t.is((await visit(app, '/', `${ended}; ${own}`)).data.user, 'ada')
 })

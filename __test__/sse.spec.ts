@@ -25,7 +25,11 @@ function news() {
   async function* events(signal) {
     for await (const [event] of on(emitter, 'news', { signal })) yield event
   }
-  return { events, send: (event) => emitter.emit('news', event), listeners: () => emitter.listenerCount('news') }
+  return {
+    events,
+    send: (event) => emitter.emit('news', event),
+    listeners: () => emitter.listenerCount('news'),
+  }
 }
 
 test('events are encoded, and line breaks forge no field', async (t) => {
@@ -33,7 +37,10 @@ test('events are encoded, and line breaks forge no field', async (t) => {
     ['a', 'data: a\n\n'],
     ['', 'data: \n\n'],
     [' a\r\nevent: x\rb\n\n', 'data:  a\ndata: event: x\ndata: b\ndata: \ndata: \n\n'],
-    [{ data: { a: '\n' }, event: 'e', id: 0, retry: 5 }, 'event: e\nid: 0\nretry: 5\ndata: {"a":"\\n"}\n\n'],
+    [
+      { data: { a: '\n' }, event: 'e', id: 0, retry: 5 },
+      'event: e\nid: 0\nretry: 5\ndata: {"a":"\\n"}\n\n',
+    ],
     [{ event: 'a\ndata: x', id: 'b\rretry: 1\0' }, 'event: a data: x\nid: b retry: 1 \ndata: \n\n'],
     [{ data: null, event: null, id: null }, 'data: null\n\n'],
     [{ retry: 1 }, 'retry: 1\n\n'],

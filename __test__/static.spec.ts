@@ -24,7 +24,9 @@ const FILES = {
 async function served(t, options, files = {}) {
   const outer = folder(t, {
     secret: 'x',
-    ...Object.fromEntries(Object.entries({ ...FILES, ...files }).map(([name, text]) => [`root/${name}`, text])),
+    ...Object.fromEntries(
+      Object.entries({ ...FILES, ...files }).map(([name, text]) => [`root/${name}`, text]),
+    ),
   })
   const root = join(outer, 'root')
   const app = r.rackline().location('/s', (scope) => scope.use(r.serveStatic(root, options)))
@@ -47,10 +49,16 @@ test('a file comes with its type, length and validators', async (t) => {
     'cache-control': 'public, max-age=60',
     'accept-ranges': 'bytes',
   })
-  t.like(await get('/s/%C3%A9%20b.css'), { text: 'css', headers: { 'content-type': 'text/css; charset=utf-8' } })
+  t.like(await get('/s/%C3%A9%20b.css'), {
+    text: 'css',
+    headers: { 'content-type': 'text/css; charset=utf-8' },
+  })
   t.like(await get('/s/empty'), { status: 200, text: '' })
   t.true(BIG.equals((await get.h2('/s/big.bin')).bytes))
-  t.like(await get('/s/big.bin', { method: 'HEAD' }), { text: '', headers: { 'content-length': '1000000' } })
+  t.like(await get('/s/big.bin', { method: 'HEAD' }), {
+    text: '',
+    headers: { 'content-length': '1000000' },
+  })
   const status = async (conditions) => (await get('/s/a.txt', { headers: conditions })).status
   t.is(await status({ 'if-none-match': headers.etag }), 304)
   t.is(await status({ 'if-modified-since': headers['last-modified'] }), 304)
@@ -71,7 +79,11 @@ test('ranges', async (t) => {
     ['bytes=0-1,5-6', 200, undefined, DIGITS],
     ['lines=1', 200, undefined, DIGITS],
   ]) {
-    t.like(await get('/s/a.txt', { headers: { range } }), { status, text, headers: { 'content-range': span } }, range)
+    t.like(
+      await get('/s/a.txt', { headers: { range } }),
+      { status, text, headers: { 'content-range': span } },
+      range,
+    )
   }
   t.true(
     BIG.subarray(300_001, 900_001).equals(
@@ -123,21 +135,41 @@ test('urls limits what is looked for', async (t) => {
 
 test("spa answers for unknown pages, but not for assets or a route's own 404", async (t) => {
   const get = await served(t, { spa: 'index.html', maxAge: 60 })
-  t.like(await get('/s/users/7'), { status: 200, text: 'home', headers: { 'cache-control': 'no-cache' } })
+  t.like(await get('/s/users/7'), {
+    status: 200,
+    text: 'home',
+    headers: { 'cache-control': 'no-cache' },
+  })
   t.is((await get('/s/users/a.b', { headers: { accept: 'text/html' } })).text, 'home')
   t.is((await get('/s/gone.js')).status, 404)
   t.is((await get('/s/api')).text, 'own')
-  await setupError(t, () => r.serveStatic(get.root, { spa: 'gone.html' }), 'RACKLINE_BAD_OPTION', /gone\.html/)
-  await setupError(t, () => r.serveStatic(join(get.root, 'gone')), 'RACKLINE_BAD_OPTION', /is no folder/)
+  await setupError(
+    t,
+    () => r.serveStatic(get.root, { spa: 'gone.html' }),
+    'RACKLINE_BAD_OPTION',
+    /gone\.html/,
+  )
+  await setupError(
+    t,
+    () => r.serveStatic(join(get.root, 'gone')),
+    'RACKLINE_BAD_OPTION',
+    /is no folder/,
+  )
 })
 
 test('a precompressed copy goes to the clients that take it', async (t) => {
   const get = await served(t, { precompressed: true }, { 'a.txt.gz': 'gz', 'a.txt.br': 'brotli' })
   const taking = (codings) => get('/s/a.txt', { headers: { 'accept-encoding': codings } })
   const headers = { vary: 'Accept-Encoding', 'content-type': 'text/plain; charset=utf-8' }
-  t.like(await taking('gzip, br, zstd'), { text: 'brotli', headers: { ...headers, 'content-encoding': 'br' } })
+  t.like(await taking('gzip, br, zstd'), {
+    text: 'brotli',
+    headers: { ...headers, 'content-encoding': 'br' },
+  })
   t.like(await taking('gzip'), { text: 'gz', headers: { 'content-encoding': 'gzip' } })
-  t.like(await taking('zstd'), { text: DIGITS, headers: { ...headers, 'content-encoding': undefined } })
+  t.like(await taking('zstd'), {
+    text: DIGITS,
+    headers: { ...headers, 'content-encoding': undefined },
+  })
 })
 
 test('a file that appears, changes or goes is noticed', async (t) => {
@@ -191,7 +223,13 @@ test("a ConfigMap's links and /.well-known/ are served, and no other hidden file
   for (const [link, target] of Object.entries(links)) symlinkSync(target, join(root, link))
   const get = await serve(t, r.rackline().use(r.serveStatic(root)))
   for (const path of ['/a.json', '/.well-known/a']) t.is((await get(path)).status, 200, path)
-  for (const path of ['/..data/a.json', '/env', '/git/config', '/.well-known/.env', '/sub/.well-known/a'])
+  for (const path of [
+    '/..data/a.json',
+    '/env',
+    '/git/config',
+    '/.well-known/.env',
+    '/sub/.well-known/a',
+  ])
     t.is((await get(path)).status, 404, path)
   t.is(
     (
@@ -236,11 +274,17 @@ test('a large file that is replaced in place gets a new tag, and no date is in t
 })
 
 test('Range counts only for GET, and its refusal may not be cached', async (t) => {
-  const get = await serve(t, r.rackline().use(r.serveStatic(folder(t, { a: 'abc', empty: '' }), { maxAge: 60 })))
+  const get = await serve(
+    t,
+    r.rackline().use(r.serveStatic(folder(t, { a: 'abc', empty: '' }), { maxAge: 60 })),
+  )
   t.like(await get('/a', { method: 'HEAD', headers: { range: 'bytes=0-0' } }), {
     status: 200,
     headers: { 'content-length': '3' },
   })
-  t.like(await get('/a', { headers: { range: 'bytes=9-' } }), { status: 416, headers: { 'cache-control': undefined } })
+  t.like(await get('/a', { headers: { range: 'bytes=9-' } }), {
+    status: 416,
+    headers: { 'cache-control': undefined },
+  })
   t.is((await get('/empty', { headers: { range: 'bytes=-5' } })).status, 200)
 })

@@ -1,4 +1,5 @@
-// What a release has stored must open in every later one. Add a sample for a new version; never change or remove one.
+// What a release has stored must open in every later one. Add a sample for a new version; never
+// change or remove one.
 
 import { readdirSync, readFileSync } from 'node:fs'
 
@@ -30,6 +31,9 @@ for (const name of readdirSync(fixture('formats'))) {
       .get('/limited', r.rateLimit({ requests: 2, seconds: 60, store }), r.respond(200))
       .use(r.cache({ seconds: 1, store }))
     t.is((await app.request('/limited')).headers.get('ratelimit-remaining'), '0')
-    t.is(await (await app.request('/page?a=1', { headers: { 'accept-language': 'en' } })).text(), 'kept é')
+    t.is(
+      await (await app.request('/page?a=1', { headers: { 'accept-language': 'en' } })).text(),
+      'kept é',
+    )
   })
 }

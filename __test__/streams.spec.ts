@@ -135,10 +135,14 @@ test('100 Continue is sent only when the body is read', async (t) => {
       .run(() => text('')),
   )
   const headers = { expect: '100-continue', 'content-length': 2 }
-  const request = open(get.url, '/read', { method: 'POST', headers }).on('continue', () => request.end('hi'))
+  const request = open(get.url, '/read', { method: 'POST', headers }).on('continue', () =>
+    request.end('hi'),
+  )
   t.is(String(await (await once(request, 'response'))[0].toArray()), 'hi')
   t.regex(
-    await get.raw('POST / HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 2\r\n\r\n'),
+    await get.raw(
+      'POST / HTTP/1.1\r\nhost: a\r\nexpect: 100-continue\r\ncontent-length: 2\r\n\r\n',
+    ),
     /^HTTP\/1.1 413/,
   )
 })

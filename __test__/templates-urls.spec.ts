@@ -46,20 +46,26 @@ test('a capture comes through a rewrite into the query as it was meant', async (
   for (const value of ['{tag}', '{tag|encode}', '{Tag}', '{Tag|encode}']) {
     const app = r
       .rackline()
-      .location(value.includes('T') ? '/tags/:Tag' : '/tags/:tag', (tags) => tags.use(r.rewrite(`/find?q=${value}`)))
+      .location(value.includes('T') ? '/tags/:Tag' : '/tags/:tag', (tags) =>
+        tags.use(r.rewrite(`/find?q=${value}`)),
+      )
       .get('/find', (req) => r.json([...req.query]))
     for (const segment of ['R&D', 'c++', 'caf%C3%A9', 'a%20b', '50%25', 'a%2Fb', 'a;b=c'])
-      t.deepEqual(await (await app.request(`/tags/${segment}`)).json(), [['q', decodeURIComponent(segment)]])
+      t.deepEqual(await (await app.request(`/tags/${segment}`)).json(), [
+        ['q', decodeURIComponent(segment)],
+      ])
   }
 })
 
 test('redirectTo takes its URL as it is, and makes it fit for a header', (t) => {
   t.deepEqual(r.redirectTo('/a?b={Cookie}'), [302, { location: '/a?b={Cookie}' }, null])
-  t.deepEqual(r.redirectTo(new URL('https://a.test/x'), { status: 303, headers: { 'X-Own': '1', Location: '/' } }), [
-    303,
-    { 'x-own': '1', location: 'https://a.test/x' },
-    null,
-  ])
+  t.deepEqual(
+    r.redirectTo(new URL('https://a.test/x'), {
+      status: 303,
+      headers: { 'X-Own': '1', Location: '/' },
+    }),
+    [303, { 'x-own': '1', location: 'https://a.test/x' }, null],
+  )
   for (const [url, location] of [
     ['/é 日/%20/50%', '/%C3%A9%20%E6%97%A5/%20/50%25'],
     ['/a\r\nset-cookie: b', '/a%0D%0Aset-cookie:%20b'],
@@ -67,6 +73,10 @@ test('redirectTo takes its URL as it is, and makes it fit for a header', (t) => 
   ]) {
     t.is(r.redirectTo(url)[1].location, location)
   }
-  for (const call of [() => r.redirectTo(null), () => r.redirectTo(''), () => r.redirectTo('/', { status: 200 })])
+  for (const call of [
+    () => r.redirectTo(null),
+    () => r.redirectTo(''),
+    () => r.redirectTo('/', { status: 200 }),
+  ])
     t.throws(call, { code: 'RACKLINE_BAD_OPTION' })
 })

@@ -6,8 +6,15 @@ import { sleep } from './helpers/index.ts'
 
 test('timing adds its headers, and warns of a slow request', async (t) => {
   const warnings = []
-  const timing = r.timing({ slowMs: 200, memory: true, logger: { warn: (line) => warnings.push(line) } })
-  const app = through(timing, async (req) => (req.path === '/slow' && (await sleep(210)), r.text(await req.text())))
+  const timing = r.timing({
+    slowMs: 200,
+    memory: true,
+    logger: { warn: (line) => warnings.push(line) },
+  })
+  const app = through(
+    timing,
+    async (req) => (req.path === '/slow' && (await sleep(210)), r.text(await req.text())),
+  )
   const headers = await headersOf(app, '/slow?a')
   t.regex(
     `${headers['x-runtime']} ${headers['server-timing']} ${headers['x-memory-delta']}`,

@@ -10,7 +10,17 @@ import * as r from 'rackline'
 
 import { okApp } from './helpers/apps.ts'
 import { hello, start } from './helpers/http-server.ts'
-import { fixture, folder, node, ROOT, send, serve, setupError, TLS, until } from './helpers/index.ts'
+import {
+  fixture,
+  folder,
+  node,
+  ROOT,
+  send,
+  serve,
+  setupError,
+  TLS,
+  until,
+} from './helpers/index.ts'
 import { onUnix } from './helpers/unix.ts'
 
 const pair = (name) => ({
@@ -51,12 +61,17 @@ test('SNI picks the exact name, then a wildcard for one label, and else the firs
     'other.test': first,
     '': first,
   }
-  for (const [name, subject] of Object.entries(expected)) t.is(await presented(port, name), subject, name)
+  for (const [name, subject] of Object.entries(expected))
+    t.is(await presented(port, name), subject, name)
   t.false(['exact', 'wildcard'].includes(first))
   await t.throwsAsync(app().listen({ port: 0, tls: [TLS, { ...EXACT, key: TLS.key }] }), {
     message: /tls\[1\]\.cert and/,
   })
-  await setupError(t, () => ({ listen: () => app().listen({ port: 0, tls: [] }) }), 'RACKLINE_BAD_CERTIFICATE')
+  await setupError(
+    t,
+    () => ({ listen: () => app().listen({ port: 0, tls: [] }) }),
+    'RACKLINE_BAD_CERTIFICATE',
+  )
 })
 
 test('setTls drops no connection, and a bad pair leaves the old one', async (t) => {
@@ -71,7 +86,9 @@ test('setTls drops no connection, and a bad pair leaves the old one', async (t) 
     [[WILDCARD, EXACT], 'wildcard'],
   ]) {
     server.setTls(next)
-    t.throws(() => server.setTls([EXACT, { cert: TLS.cert, key: EXACT.key }]), { code: 'RACKLINE_BAD_CERTIFICATE' })
+    t.throws(() => server.setTls([EXACT, { cert: TLS.cert, key: EXACT.key }]), {
+      code: 'RACKLINE_BAD_CERTIFICATE',
+    })
     t.is(await presented(server.port), name)
   }
   await clients.stop()
@@ -83,41 +100,64 @@ test('setTls drops no connection, and a bad pair leaves the old one', async (t) 
 
 test("createServer's certificate can be replaced too", async (t) => {
   const { server, port } = await start(t, r.createServer({ tls: WILDCARD }, hello))
-  t.throws(() => server.setTls({ cert: TLS.cert, key: EXACT.key }), { code: 'RACKLINE_BAD_CERTIFICATE' })
+  t.throws(() => server.setTls({ cert: TLS.cert, key: EXACT.key }), {
+    code: 'RACKLINE_BAD_CERTIFICATE',
+  })
   t.is(await presented(port), 'wildcard')
   server.setTls(EXACT)
   t.is(await presented(port), 'exact')
 })
 
 for (const flags of [[], ['--workers', '2']]) {
-  onUnix(`SIGHUP reads --cert and --key again, and fails no request ${flags.join(' ')}`, async (t) => {
-    const cwd = folder(t, { 'index.html': 'ok', ...WILDCARD })
-    const child = node(
-      t,
-      [join(ROOT, 'bin/rackline.js'), 'static', '-p', '0', '--cert', 'cert', '--key', 'key', ...flags],
-      { cwd },
-    )
-    const url = await child.url()
-    const [{ port }, clients] = [new URL(url), load(t, url)]
-    writeFileSync(join(cwd, 'cert'), EXACT.cert)
-    child.kill('SIGHUP')
-    await until(
-      () => /the old certificate stays/.test(child.err) && (flags.length === 0 || /last good app/.test(child.err)),
-    )
-    t.is(await presented(port), 'wildcard')
-    writeFileSync(join(cwd, 'key'), EXACT.key)
-    child.kill('SIGHUP')
-    await until(async () => (await presented(port)) === 'exact' && (flags.length === 0 || /Reloaded/.test(child.out)))
-    await clients.stop()
-    child.kill()
-    await child.ended
-  })
+  onUnix(
+    `SIGHUP reads --cert and --key again, and fails no request ${flags.join(' ')}`,
+    async (t) => {
+      const cwd = folder(t, { 'index.html': 'ok', ...WILDCARD })
+      const child = node(
+        t,
+        [
+          join(ROOT, 'bin/rackline.js'),
+          'static',
+          '-p',
+          '0',
+          '--cert',
+          'cert',
+          '--key',
+          'key',
+          ...flags,
+        ],
+        { cwd },
+      )
+      const url = await child.url()
+      const [{ port }, clients] = [new URL(url), load(t, url)]
+      writeFileSync(join(cwd, 'cert'), EXACT.cert)
+      child.kill('SIGHUP')
+      await until(
+        () =>
+          /the old certificate stays/.test(child.err) &&
+          (flags.length === 0 || /last good app/.test(child.err)),
+      )
+      t.is(await presented(port), 'wildcard')
+      writeFileSync(join(cwd, 'key'), EXACT.key)
+      child.kill('SIGHUP')
+      await until(
+        async () =>
+          (await presented(port)) === 'exact' && (flags.length === 0 || /Reloaded/.test(child.out)),
+      )
+      await clients.stop()
+      child.kill()
+      await child.ended
+    },
+  )
 }
 
 test('setTls names a bad pair as it was written, and never turns TLS off', async (t) => {
   for (const server of [await serve(t, app(), { tls: TLS }), r.createServer({ tls: TLS }, hello)]) {
     for (const bad of [undefined, `${TLS.key}`, { cert: TLS.cert }])
-      t.throws(() => server.setTls(bad), { code: 'RACKLINE_BAD_OPTION', message: /setTls: tls must be { cert, key }/ })
+      t.throws(() => server.setTls(bad), {
+        code: 'RACKLINE_BAD_OPTION',
+        message: /setTls: tls must be { cert, key }/,
+      })
     t.throws(() => server.setTls({ ...TLS, ca: '' }), { message: /setTls: tls has no option "ca"/ })
     t.throws(() => server.setTls([TLS, {}]), { message: /setTls: tls\[1\] must be/ })
   }
@@ -135,12 +175,19 @@ test('PEM is read however it was saved', async (t) => {
     (pem) => `Bag Attributes\n${pem.replace(/^/gm, '    ')}`,
     () => `${key.trim()}\uFEFF${cert}`,
   ]) {
-    t.is((await (await serve(t, okApp(), { tls: { cert: saved(cert), key: saved(key) } }))('/')).text, 'ok', `${saved}`)
+    t.is(
+      (await (await serve(t, okApp(), { tls: { cert: saved(cert), key: saved(key) } }))('/')).text,
+      'ok',
+      `${saved}`,
+    )
   }
 })
 
 test('a certificate of X.509 version 1 is served', async (t) => {
-  t.is((await (await serve(t, okApp(), { tls: { cert: OLD_CERT, key } }))('/', { ca: OLD_CERT })).text, 'ok')
+  t.is(
+    (await (await serve(t, okApp(), { tls: { cert: OLD_CERT, key } }))('/', { ca: OLD_CERT })).text,
+    'ok',
+  )
 })
 
 test('a certificate or key that cannot be used is refused for its true cause', async (t) => {
@@ -151,14 +198,20 @@ test('a certificate or key that cannot be used is refused for its true cause', a
     [{ cert: new X509Certificate(cert).raw, key }, /DER/],
     [{ cert: cert.slice(0, 200), key }, /no END line/],
     [
-      { cert, key: createPrivateKey(key).export({ ...pkcs8, cipher: 'aes-128-cbc', passphrase: 'a' }) },
+      {
+        cert,
+        key: createPrivateKey(key).export({ ...pkcs8, cipher: 'aes-128-cbc', passphrase: 'a' }),
+      },
       /has a passphrase/,
     ],
     [{ cert, key: made('secp256k1') }, /tls\.key .* not supported/],
     [{ cert, key: made('P-256') }, /no certificate is for this key/],
     [{ cert: OLD_CERT, key: made('P-256') }, /no certificate is for this key/],
   ]) {
-    await t.throwsAsync(okApp().listen({ port: 0, tls }), { code: 'RACKLINE_BAD_CERTIFICATE', message })
+    await t.throwsAsync(okApp().listen({ port: 0, tls }), {
+      code: 'RACKLINE_BAD_CERTIFICATE',
+      message,
+    })
   }
 })
 

@@ -14,9 +14,17 @@ import { onUnix } from './helpers/unix.ts'
 const secure = (t) => serve(t, r.rackline().run(r.respond(200)), { tls: TLS })
 
 async function visit(port, options) {
-  const socket = tls.connect({ host: '127.0.0.1', port, servername: 'localhost', ca: TLS.cert, ...options })
+  const socket = tls.connect({
+    host: '127.0.0.1',
+    port,
+    servername: 'localhost',
+    ca: TLS.cert,
+    ...options,
+  })
   const seen = { text: '' }
-  socket.on('session', (session) => (seen.session = session)).on('data', (chunk) => (seen.text += chunk))
+  socket
+    .on('session', (session) => (seen.session = session))
+    .on('data', (chunk) => (seen.text += chunk))
   await once(socket, 'secureConnect')
   seen.isResumed = socket.isSessionReused()
   socket.write('GET / HTTP/1.0\r\n\r\n')
@@ -71,7 +79,9 @@ async function resumesOnBothWorkers(t, url) {
   const { session } = await visit(port)
   const pids = new Set()
   await until(async () => {
-    for (const { isResumed, text } of await Promise.all(Array.from({ length: 8 }, () => visit(port, { session })))) {
+    for (const { isResumed, text } of await Promise.all(
+      Array.from({ length: 8 }, () => visit(port, { session })),
+    )) {
       t.true(isResumed)
       pids.add(/pid (\d+) false/.exec(text)[1])
     }
@@ -80,7 +90,9 @@ async function resumesOnBothWorkers(t, url) {
 }
 
 onUnix('a session resumes on any of the workers of the command', async (t) => {
-  const cwd = folder(t, { 'rackline.config.mjs': `export const listen = { tls: ${PEMS} }\nexport default ${SAYS_PID}` })
+  const cwd = folder(t, {
+    'rackline.config.mjs': `export const listen = { tls: ${PEMS} }\nexport default ${SAYS_PID}`,
+  })
   await resumesOnBothWorkers(
     t,
     await node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd }).url(),
@@ -102,5 +114,8 @@ for (const [name, serving] of Object.entries({
         const [app, tls] = [r.rackline().run(${SAYS_PID}), ${PEMS}]
         ${serving}
       }`
-    await resumesOnBothWorkers(t, await node(t, [join(folder(t, { 'main.cjs': source }), 'main.cjs')]).url())
+    await resumesOnBothWorkers(
+      t,
+      await node(t, [join(folder(t, { 'main.cjs': source }), 'main.cjs')]).url(),
+    )
   })

@@ -10,7 +10,10 @@ const PARENT = 'b7ad6b7169203331'
 
 async function traced(t, agent, server) {
   const app = fixture('tracing/app.js')
-  const args = server === 'workers' ? [join(ROOT, 'bin/rackline.js'), app, '-p', '0', '--workers', '2'] : [app, server]
+  const args =
+    server === 'workers'
+      ? [join(ROOT, 'bin/rackline.js'), app, '-p', '0', '--workers', '2']
+      : [app, server]
   const child = node(t, ['--import', fixture(`tracing/${agent}.js`), ...args])
   const url = await child.url()
   const lines = () => (child.out.match(/^\{.*\n/gm) ?? []).map(JSON.parse)
@@ -44,17 +47,20 @@ async function traced(t, agent, server) {
 }
 
 for (const agent of ['opentelemetry', 'sentry']) {
-  onUnix(`${agent}: workers are traced, and a stop ends the last span before the app's clean-up`, async (t) => {
-    const { child, url, begin, check } = await traced(t, agent, 'workers')
-    await check('/sync', 'GET /sync', ['at once'])
-    const { headers, spans } = begin()
-    const request = open(url, '/endless', { headers }).end()
-    await until(() => request.res)
-    request.res.resume()
-    child.kill()
-    t.like((await spans(2)).server, { name: 'GET /endless', status: 200 })
-    t.is((await child.ended).code, 0)
-  })
+  onUnix(
+    `${agent}: workers are traced, and a stop ends the last span before the app's clean-up`,
+    async (t) => {
+      const { child, url, begin, check } = await traced(t, agent, 'workers')
+      await check('/sync', 'GET /sync', ['at once'])
+      const { headers, spans } = begin()
+      const request = open(url, '/endless', { headers }).end()
+      await until(() => request.res)
+      request.res.resume()
+      child.kill()
+      t.like((await spans(2)).server, { name: 'GET /endless', status: 200 })
+      t.is((await child.ended).code, 0)
+    },
+  )
 
   for (const server of ['listen', 'createServer', 'behindJs']) {
     test(`${agent}, ${server}: a request has one span, named for its route, around the handler's`, async (t) => {
@@ -84,14 +90,23 @@ for (const agent of ['opentelemetry', 'sentry']) {
       const sockets = traces.map(() => connect(new URL(url).port))
       await until(() => sockets.every((socket) => !socket.connecting))
       for (const [id, { headers }] of traces.entries())
-        sockets[id].write(`GET /shop/items/${id} HTTP/1.1\r\nHost: a\r\ntraceparent: ${headers.traceparent}\r\n\r\n`)
-      for (const [id, { server, others }] of (await Promise.all(traces.map(({ spans }) => spans(2)))).entries())
+        sockets[id].write(
+          `GET /shop/items/${id} HTTP/1.1\r\nHost: a\r\ntraceparent: ${headers.traceparent}\r\n\r\n`,
+        )
+      for (const [id, { server, others }] of (
+        await Promise.all(traces.map(({ spans }) => spans(2)))
+      ).entries())
         t.like(others[0], { name: `item ${id}`, parentId: server.spanId })
 
       for (const path of ['/hang', '/node/hang', ...(server === 'listen' ? [] : ['/other/hang'])]) {
         const { headers, spans } = begin()
         const request = open(url, path, { headers }).on('error', () => {})
-        await until(() => (request.end(), path === '/hang' ? lines().some((line) => line.isHanging) : request.res))
+        await until(
+          () => (
+            request.end(),
+            path === '/hang' ? lines().some((line) => line.isHanging) : request.res
+          ),
+        )
         request.destroy()
         await spans(1)
       }

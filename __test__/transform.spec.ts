@@ -25,6 +25,12 @@ test('transform rewrites text, and keeps its length and validators true', async 
   t.regex(page.headers.etag, /^W\//)
   t.is((await get('/a.html', { method: 'HEAD' })).headers['content-length'], '13')
   t.is((await get('/a.png')).text, 'hello')
-  t.like(await get('/stream'), { text: 'éa é GET', headers: { 'content-type': 'text/plain; charset=utf-8' } })
-  t.is(await (await through(r.transform(() => 'new', { types: ['text/html'] })).request('/')).text(), 'ok')
+  t.like(await get('/stream'), {
+    text: 'éa é GET',
+    headers: { 'content-type': 'text/plain; charset=utf-8' },
+  })
+  t.is(
+    await (await through(r.transform(() => 'new', { types: ['text/html'] })).request('/')).text(),
+    'ok',
+  )
 })

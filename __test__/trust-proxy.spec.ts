@@ -18,7 +18,9 @@ test('forwarded headers count only from a trusted peer', async (t) => {
 })
 
 test("a hop that can't be read is an unknown client, and never the proxy", async (t) => {
-  const app = r.rackline().location('/inner', (inner) => inner.use(r.ipFilter({ allow: ['127.0.0.1', '10.0.0.0/8'] })))
+  const app = r
+    .rackline()
+    .location('/inner', (inner) => inner.use(r.ipFilter({ allow: ['127.0.0.1', '10.0.0.0/8'] })))
   const get = await serve(t, app.run(who()), { trustProxy: ['127.0.0.1', '10.0.0.0/8'] })
   for (const [hops, ip] of [
     ['unknown', 'unknown'],
@@ -29,7 +31,11 @@ test("a hop that can't be read is an unknown client, and never the proxy", async
     ['::ffff:203.0.113.5:40000', '203.0.113.5'],
   ]) {
     const headers = { 'x-forwarded-for': hops }
-    t.deepEqual([(await get('/', { headers })).json[0], (await get('/inner', { headers })).status], [ip, 403], hops)
+    t.deepEqual(
+      [(await get('/', { headers })).json[0], (await get('/inner', { headers })).status],
+      [ip, 403],
+      hops,
+    )
   }
   t.is((await get('/inner')).status, 200)
 })

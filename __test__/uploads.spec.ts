@@ -19,7 +19,10 @@ async function listed(req) {
 }
 
 test('parts have their names, types and decoded text, and one that is skipped stalls nothing', async (t) => {
-  const post = await serve(t, r.rackline().post('/', listed).post('/parsed', r.bodyParser(), listed))
+  const post = await serve(
+    t,
+    r.rackline().post('/', listed).post('/parsed', r.bodyParser(), listed),
+  )
   const body = form(
     part('a', '\xc3\xa9', '; filename="../\xc3\xa9.csv"\r\nContent-Type: text/csv'),
     part('skip', 'x'.repeat(3e6)),
@@ -37,9 +40,15 @@ test('parts have their names, types and decoded text, and one that is skipped st
     field('_charset_', 'koi8-r'),
     field('b', 'а'),
   ]
-  for (const path of ['/', '/parsed']) t.deepEqual((await post(path, { headers, body })).json, expected)
+  for (const path of ['/', '/parsed'])
+    t.deepEqual((await post(path, { headers, body })).json, expected)
   t.deepEqual(
-    (await post.h2('/', { headers: { ...headers, 'content-encoding': 'gzip' }, body: gzipSync(body) })).json,
+    (
+      await post.h2('/', {
+        headers: { ...headers, 'content-encoding': 'gzip' },
+        body: gzipSync(body),
+      })
+    ).json,
     expected,
   )
 })
@@ -94,7 +103,10 @@ test('a reader that waits holds the upload back, and one whose client leaves thr
     }
     return r.text('')
   })
-  const request = open((await serve(t, app)).url, '/', { method: 'POST', headers }).on('error', () => {})
+  const request = open((await serve(t, app)).url, '/', { method: 'POST', headers }).on(
+    'error',
+    () => {},
+  )
   request.write(part('a', ''))
   const more = () => ++sent < 1000 && request.write('x'.repeat(1e6), (error) => error || more())
   more()
@@ -105,9 +117,13 @@ test('a reader that waits holds the upload back, and one whose client leaves thr
 })
 
 test('the limits on parts, text and the whole body apply, and a stream may pass the limit of buffered bodies', async (t) => {
-  const post = await serve(t, r.rackline().post('/', listed).post('/small', r.maxBody(500), listed), {
-    limits: { body: 1000 },
-  })
+  const post = await serve(
+    t,
+    r.rackline().post('/', listed).post('/small', r.maxBody(500), listed),
+    {
+      limits: { body: 1000 },
+    },
+  )
   const status = async (path, body) => (await post(path, { headers, body })).status
   t.is(await status('/', form(part('skip', 'x'.repeat(5000)))), 200)
   t.is(await status('/', form(part('a', 'x'.repeat(1001)))), 413)

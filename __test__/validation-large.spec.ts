@@ -1,4 +1,5 @@
-// A large body with many wrong values is refused before its schema has seen it all, and a right one never is.
+// A large body with many wrong values is refused before its schema has seen it all, and a right one
+// never is.
 
 import { type } from 'arktype'
 import test from 'ava'
@@ -17,7 +18,11 @@ async function post(schema, value) {
   const body = { '~standard': { vendor: 'wrapped', validate } }
   const app = r.rackline().post('/', { body }, (req) => r.json(req.valid.body))
   const text = JSON.stringify(value)
-  const reply = await app.request('/', { method: 'POST', body: text, headers: { 'content-type': 'application/json' } })
+  const reply = await app.request('/', {
+    method: 'POST',
+    body: text,
+    headers: { 'content-type': 'application/json' },
+  })
   return { status: reply.status, json: await reply.json(), share: Math.max(...sizes) / text.length }
 }
 
@@ -26,7 +31,11 @@ const PERSON = {
   valibot: v.object({ name: v.pipe(v.string(), v.minLength(2)) }),
   arktype: type({ name: 'string >= 2' }),
 }
-const LISTS = { zod: z.array(PERSON.zod), valibot: v.array(PERSON.valibot), arktype: PERSON.arktype.array() }
+const LISTS = {
+  zod: z.array(PERSON.zod),
+  valibot: v.array(PERSON.valibot),
+  arktype: PERSON.arktype.array(),
+}
 
 for (const [library, schema] of Object.entries(LISTS)) {
   test(`${library}: a list of wrong items gets its first errors`, async (t) => {
@@ -68,7 +77,9 @@ for (const [library, schema] of Object.entries(LISTS)) {
 
 const each = (issue) => ({
   '~standard': {
-    validate: (list) => ({ issues: list.flatMap((item, at) => (typeof item === 'string' ? [] : [issue(at)])) }),
+    validate: (list) => ({
+      issues: list.flatMap((item, at) => (typeof item === 'string' ? [] : [issue(at)])),
+    }),
   },
 })
 
@@ -97,7 +108,11 @@ for (const [name, schema, value] of [
     z.array(z.preprocess((text) => text.trim(), z.string().min(2))),
     many(() => ''),
   ],
-  ['a schema of another library', each((at) => ({ message: 'No text', path: [at] })), many(() => 0)],
+  [
+    'a schema of another library',
+    each((at) => ({ message: 'No text', path: [at] })),
+    many(() => 0),
+  ],
 ])
   test(`a flood is found through ${name}`, async (t) => {
     const { status, share } = await post(schema, value)
@@ -118,20 +133,28 @@ for (const [name, schema, value] of [
     z.array(z.array(z.number()).length(500)).min(200),
     many(() => many(() => 0.5, 500), 200),
   ],
-  ['the same in valibot', v.array(v.pipe(v.array(v.number()), v.length(500))), many(() => many(() => 0.5, 500), 200)],
+  [
+    'the same in valibot',
+    v.array(v.pipe(v.array(v.number()), v.length(500))),
+    many(() => many(() => 0.5, 500), 200),
+  ],
   ['the same in arktype', type('number[] == 500').array(), many(() => many(() => 0.5, 500), 200)],
   [
     'items that refer to each other in zod',
     z
       .array(z.object(link))
-      .superRefine((items, ctx) => eachDangling(items, (at) => ctx.addIssue({ code: 'custom', path: [at, 'next'] }))),
+      .superRefine((items, ctx) =>
+        eachDangling(items, (at) => ctx.addIssue({ code: 'custom', path: [at, 'next'] })),
+      ),
     chain,
   ],
   [
     'the same with any items',
     z
       .array(z.any())
-      .superRefine((items, ctx) => eachDangling(items, (at) => ctx.addIssue({ code: 'custom', path: [at, 'next'] }))),
+      .superRefine((items, ctx) =>
+        eachDangling(items, (at) => ctx.addIssue({ code: 'custom', path: [at, 'next'] })),
+      ),
     chain,
   ],
   [
@@ -172,13 +195,20 @@ test('an async check of the whole list runs once, on the whole list', async (t) 
   const lengths = []
   const body = z.array(z.number()).refine(async (list) => lengths.push(list.length))
   const app = r.rackline().post('/', { body }, () => r.text('ok'))
-  const init = { method: 'POST', body: JSON.stringify(many(() => 0)), headers: { 'content-type': 'application/json' } }
+  const init = {
+    method: 'POST',
+    body: JSON.stringify(many(() => 0)),
+    headers: { 'content-type': 'application/json' },
+  }
   t.is((await app.request('/', init)).status, 200)
   t.deepEqual(lengths, [COUNT])
 })
 
 test('a function that changes items in place changes each of them once', async (t) => {
-  const item = z.preprocess((given) => Object.assign(given, { price: given.price * 100 }), z.object({ price: z.int() }))
+  const item = z.preprocess(
+    (given) => Object.assign(given, { price: given.price * 100 }),
+    z.object({ price: z.int() }),
+  )
   const { json } = await post(
     z.array(item),
     many(() => ({ price: 1 })),
@@ -187,11 +217,14 @@ test('a function that changes items in place changes each of them once', async (
 })
 
 test('a preprocess may look items up elsewhere in the body', async (t) => {
-  const joined = ({ users, orders }) => ({ orders: orders.map((order) => ({ ...order, user: users[order.user] })) })
+  const joined = ({ users, orders }) => ({
+    orders: orders.map((order) => ({ ...order, user: users[order.user] })),
+  })
   const schema = z.preprocess(joined, z.object({ orders: z.array(z.object({ user: PERSON.zod })) }))
   const orders = many((at) => ({ user: 4999 - at }), 5000)
   const users = many(() => ({ name: 'ada' }), 5000)
-  for (const table of [users, { ...users }]) t.is((await post(schema, { users: table, orders })).status, 200)
+  for (const table of [users, { ...users }])
+    t.is((await post(schema, { users: table, orders })).status, 200)
 })
 
 test('keys that no schema asks for do not hide a flood', async (t) => {
@@ -200,7 +233,10 @@ test('keys that no schema asks for do not hide a flood', async (t) => {
       z.object({ type: z.literal('a'), list: LISTS.zod }),
       z.object({ type: z.literal('b') }),
     ]),
-    v.variant('type', [v.object({ type: v.literal('a'), list: LISTS.valibot }), v.object({ type: v.literal('b') })]),
+    v.variant('type', [
+      v.object({ type: v.literal('a'), list: LISTS.valibot }),
+      v.object({ type: v.literal('b') }),
+    ]),
     type({ type: "'a'", list: LISTS.arktype }).or({ type: "'b'" }),
   ]) {
     const { status, share } = await post(schema, { ...wide, type: 'a', list: many(() => 0) })

@@ -24,7 +24,9 @@ const LIBRARIES = {
   },
   valibot: {
     params: toStandardJsonSchema(v.object({ id: v.number() })),
-    query: toStandardJsonSchema(v.object({ on: v.optional(v.boolean()), ids: v.optional(v.array(v.number())) })),
+    query: toStandardJsonSchema(
+      v.object({ on: v.optional(v.boolean()), ids: v.optional(v.array(v.number())) }),
+    ),
     body: toStandardJsonSchema(
       v.object({ name: v.string(), tags: v.array(v.number()), secret: v.optional(v.string()) }),
     ),
@@ -41,15 +43,25 @@ for (const [library, schemas] of Object.entries(LIBRARIES)) {
 
   test(`${library}: text is converted to the declared types, and JSON is not`, async (t) => {
     const post = await serve(t, app)
-    const expected = { params: { id: 7 }, query: { on: false, ids: [1] }, body: { name: '5', tags: [2] } }
+    const expected = {
+      params: { id: 7 },
+      query: { on: false, ids: [1] },
+      body: { name: '5', tags: [2] },
+    }
     const url = '/pets/7?on=false&ids=1'
-    t.deepEqual((await post(url, { headers: JSON_TYPE, body: '{"name":"5","tags":[2]}' })).json, expected)
+    t.deepEqual(
+      (await post(url, { headers: JSON_TYPE, body: '{"name":"5","tags":[2]}' })).json,
+      expected,
+    )
     t.deepEqual((await post(url, { headers: FORM_TYPE, body: 'name=5&tags=2' })).json, expected)
     const form = new FormData()
     form.set('name', '5')
     form.set('tags', '2')
     t.deepEqual(await (await app.request(url, { method: 'POST', body: form })).json(), expected)
-    t.deepEqual(places(await post(url, { headers: JSON_TYPE, body: '{"name":"5","tags":["2"]}' })), ['body.tags.0'])
+    t.deepEqual(
+      places(await post(url, { headers: JSON_TYPE, body: '{"name":"5","tags":["2"]}' })),
+      ['body.tags.0'],
+    )
   })
 
   test(`${library}: invalid values get 422, with their places and no other input`, async (t) => {
@@ -58,10 +70,15 @@ for (const [library, schemas] of Object.entries(LIBRARIES)) {
       headers: JSON_TYPE,
       body: '{"name":1,"tags":[],"secret":"hunter2"}',
     })
-    t.like(reply, { status: 422, headers: { 'content-type': 'application/problem+json' }, json: { status: 422 } })
+    t.like(reply, {
+      status: 422,
+      headers: { 'content-type': 'application/problem+json' },
+      json: { status: 422 },
+    })
     t.deepEqual(places(reply), ['params.id', 'query.ids.1', 'body.name'])
     t.deepEqual(reply.json.errors[1].path, ['ids', 1])
-    for (const error of reply.json.errors) t.deepEqual(Object.keys(error), ['in', 'path', 'message'])
+    for (const error of reply.json.errors)
+      t.deepEqual(Object.keys(error), ['in', 'path', 'message'])
     t.notRegex(reply.text, /hunter2/)
     const many = JSON.stringify({ name: '', tags: Array(100).fill('x') })
     t.is((await post('/pets/x', { headers: JSON_TYPE, body: many })).json.errors.length, 20)
@@ -89,7 +106,9 @@ test('only plain spellings are converted, and empty text is never 0', async (t) 
   ]
   for (const [a, good, bad] of rows) {
     // The date has no JSON Schema, which must not keep its neighbour from being converted.
-    const app = r.rackline().get('/', { query: z.object({ a, date: z.coerce.date().optional() }) }, valid)
+    const app = r
+      .rackline()
+      .get('/', { query: z.object({ a, date: z.coerce.date().optional() }) }, valid)
     for (const [text, value] of Object.entries(good))
       t.deepEqual((await (await app.request(`/?a=${text}`)).json()).query, { a: value }, text)
     for (const text of bad) t.is((await app.request(`/?a=${text}`)).status, 422, text)
@@ -100,12 +119,18 @@ test('a checkbox, a file, a record and a key named __proto__ are plain data', as
   const body = z.object({ agreed: z.boolean(), files: z.array(z.file()), one: z.file() })
   const app = r
     .rackline()
-    .post('/', { body }, ({ valid: { body } }) => r.json([body.agreed, body.files[0].name, body.one.size]))
+    .post('/', { body }, ({ valid: { body } }) =>
+      r.json([body.agreed, body.files[0].name, body.one.size]),
+    )
     .get('/', { query: z.record(z.string(), z.number()) }, valid)
   const form = new FormData()
   form.set('agreed', 'on')
   for (const name of ['files', 'one']) form.set(name, new File(['abc'], 'a.txt'))
-  t.deepEqual(await (await app.request('/', { method: 'POST', body: form })).json(), [true, 'a.txt', 3])
+  t.deepEqual(await (await app.request('/', { method: 'POST', body: form })).json(), [
+    true,
+    'a.txt',
+    3,
+  ])
   t.like(await (await app.request('/?a=1&__proto__=2')).json(), { query: { a: 1 } })
 })
 
@@ -114,7 +139,10 @@ test("an empty form is an object, an empty file input is absent, and a union's t
     z.object({ k: z.literal('id'), v: z.number() }),
     z.object({ k: z.literal('name'), v: z.string() }),
   ])
-  const body = z.object({ on: z.boolean().default(false), photo: z.file().mime('image/png').optional() })
+  const body = z.object({
+    on: z.boolean().default(false),
+    photo: z.file().mime('image/png').optional(),
+  })
   const post = await serve(t, r.rackline().post('/', { query, body }, valid))
   t.deepEqual((await post('/?k=id&v=7', { headers: FORM_TYPE, body: '' })).json, {
     query: { k: 'id', v: 7 },
@@ -129,7 +157,9 @@ test("an empty form is an object, an empty file input is absent, and a union's t
 })
 
 test('a schema with no JSON Schema gets text', async (t) => {
-  const app = r.rackline().get('/:id', { params: v.object({ id: v.pipe(v.string(), v.toUpperCase()) }) }, valid)
+  const app = r
+    .rackline()
+    .get('/:id', { params: v.object({ id: v.pipe(v.string(), v.toUpperCase()) }) }, valid)
   t.deepEqual(await (await app.request('/7a')).json(), { params: { id: '7A' } })
 })
 
@@ -152,11 +182,17 @@ test('an unreadable body is 400, a wrong type 415, and a large one 413, each as 
   ]
   for (const [status, headers, body] of rows) {
     const reply = await post('/', { headers, body })
-    t.like(reply, { status, headers: { 'content-type': 'application/problem+json' }, json: { status } })
+    t.like(reply, {
+      status,
+      headers: { 'content-type': 'application/problem+json' },
+      json: { status },
+    })
     t.is(reply.json.errors[0].in, 'body')
   }
   const headers = { 'content-type': 'Application/Merge-Patch+JSON', 'content-encoding': 'gzip' }
-  t.deepEqual((await post('/', { headers, body: gzipSync('\uFEFF{"a":"é"}') })).json, { body: { a: 'é' } })
+  t.deepEqual((await post('/', { headers, body: gzipSync('\uFEFF{"a":"é"}') })).json, {
+    body: { a: 'é' },
+  })
   t.is((await post('/optional', { body: '' })).status, 200)
 })
 
@@ -165,56 +201,81 @@ test("guards come first, a parser's value is used, and the captures of locations
   const schemas = { params: z.object({ shop: z.int(), id: z.int() }), body: z.array(z.string()) }
   const app = r
     .rackline()
-    .location('/:shop', (shop) => shop.post('/:id', schemas, r.bearerAuth({ tokens: ['a'] }), csv, valid))
+    .location('/:shop', (shop) =>
+      shop.post('/:id', schemas, r.bearerAuth({ tokens: ['a'] }), csv, valid),
+    )
   const post = await serve(t, app)
   t.is((await post('/x/y', { body: '{' })).status, 401)
-  const reply = await post('/1/2', { headers: { authorization: 'Bearer a', 'content-type': 'text/csv' }, body: 'a,b' })
+  const reply = await post('/1/2', {
+    headers: { authorization: 'Bearer a', 'content-type': 'text/csv' },
+    body: 'a,b',
+  })
   t.deepEqual(reply.json, { params: { shop: 1, id: 2 }, body: ['a', 'b'] })
 })
 
-test.serial('async schemas are awaited, each request keeps its values, and a throw is a 500', async (t) => {
-  const lines = reports(t)
-  const params = z.object({ id: z.int().refine(async (id) => (await sleep(10 - id), id !== 3), 'Taken') })
-  const broken = { '~standard': { vendor: 'own', validate: () => Promise.reject(new Error('broken')) } }
-  const get = await serve(t, r.rackline().get('/broken', { query: broken }, valid).get('/:id', { params }, valid))
-  const replies = await Promise.all([1, 2, 3].map((id) => get(`/${id}`)))
-  t.deepEqual(
-    replies.map(({ json }) => json.params?.id ?? json.errors[0].message),
-    [1, 2, 'Taken'],
-  )
-  t.like(await get('/broken'), { status: 500, text: 'Internal Server Error' })
-  t.regex(lines.join(), /broken/)
-})
+test.serial(
+  'async schemas are awaited, each request keeps its values, and a throw is a 500',
+  async (t) => {
+    const lines = reports(t)
+    const params = z.object({
+      id: z.int().refine(async (id) => (await sleep(10 - id), id !== 3), 'Taken'),
+    })
+    const broken = {
+      '~standard': { vendor: 'own', validate: () => Promise.reject(new Error('broken')) },
+    }
+    const get = await serve(
+      t,
+      r.rackline().get('/broken', { query: broken }, valid).get('/:id', { params }, valid),
+    )
+    const replies = await Promise.all([1, 2, 3].map((id) => get(`/${id}`)))
+    t.deepEqual(
+      replies.map(({ json }) => json.params?.id ?? json.errors[0].message),
+      [1, 2, 'Taken'],
+    )
+    t.like(await get('/broken'), { status: 500, text: 'Internal Server Error' })
+    t.regex(lines.join(), /broken/)
+  },
+)
 
-test.serial("zod's async functions run once, and their rejection costs only that request", async (t) => {
-  reports(t)
-  let calls = 0
-  const fail = async () => (calls++, Promise.reject(new Error('The database is down')))
-  const Tree = z.object({
-    get children() {
-      return z.array(Tree).optional()
-    },
-    a: z.string().refine(fail),
-  })
-  const schemas = [
-    Tree,
-    z.object({ a: z.string() }).superRefine(fail),
-    z.record(z.string(), z.string().transform(fail).optional()),
-    z.object({ a: z.union([z.null(), z.custom(fail)]) }),
-    z.object({ a: z.codec(z.string(), z.string(), { decode: fail, encode: String }).default('') }),
-    z.lazy(() => Tree),
-    mini.object({ a: mini.string().check(mini.refine(fail)) }),
-    z3.object({ a: z3.string().refine(fail).optional() }),
-  ]
-  const app = r.rackline()
-  schemas.forEach((query, at) => app.get(`/${at}`, { query }, valid))
-  const get = await serve(t, app)
-  for (const at of schemas.keys()) t.deepEqual([(await get(`/${at}?a=1`)).status, calls], [500, at + 1])
-})
+test.serial(
+  "zod's async functions run once, and their rejection costs only that request",
+  async (t) => {
+    reports(t)
+    let calls = 0
+    const fail = async () => (calls++, Promise.reject(new Error('The database is down')))
+    const Tree = z.object({
+      get children() {
+        return z.array(Tree).optional()
+      },
+      a: z.string().refine(fail),
+    })
+    const schemas = [
+      Tree,
+      z.object({ a: z.string() }).superRefine(fail),
+      z.record(z.string(), z.string().transform(fail).optional()),
+      z.object({ a: z.union([z.null(), z.custom(fail)]) }),
+      z.object({
+        a: z.codec(z.string(), z.string(), { decode: fail, encode: String }).default(''),
+      }),
+      z.lazy(() => Tree),
+      mini.object({ a: mini.string().check(mini.refine(fail)) }),
+      z3.object({ a: z3.string().refine(fail).optional() }),
+    ]
+    const app = r.rackline()
+    schemas.forEach((query, at) => app.get(`/${at}`, { query }, valid))
+    const get = await serve(t, app)
+    for (const at of schemas.keys())
+      t.deepEqual([(await get(`/${at}?a=1`)).status, calls], [500, at + 1])
+  },
+)
 
 test('a handler on a thread gets the valid values', async (t) => {
-  const root = folder(t, { 'a.mjs': 'export default (req) => [200, {}, JSON.stringify(req.valid)]' })
-  const app = r.rackline().get('/:id', { params: LIBRARIES.zod.params }, r.fromFile(`${root}/a.mjs`, { threads: 1 }))
+  const root = folder(t, {
+    'a.mjs': 'export default (req) => [200, {}, JSON.stringify(req.valid)]',
+  })
+  const app = r
+    .rackline()
+    .get('/:id', { params: LIBRARIES.zod.params }, r.fromFile(`${root}/a.mjs`, { threads: 1 }))
   t.deepEqual((await (await serve(t, app))('/7')).json, { params: { id: 7 } })
 })
 
@@ -229,7 +290,8 @@ test("mistakes in a route's options fail at once", (t) => {
     [z.object({}), /\{ body: schema \}/],
     [type('string'), /\{ body: schema \}/],
   ]
-  for (const [options, message] of rows) t.throws(() => r.rackline().post('/', options, valid), { message })
+  for (const [options, message] of rows)
+    t.throws(() => r.rackline().post('/', options, valid), { message })
 })
 
 test('habits from Express fail at set-up, with the right spelling', (t) => {
@@ -239,8 +301,16 @@ test('habits from Express fail at set-up, with the right spelling', (t) => {
   t.throws(() => r.rackline().get('/', r.serveMetrics), { code })
   t.throws(() => r.when('/a', r.etag), { code })
   t.throws(() => r.rackline().use(r.json()), { code, message: /bodyParser\(\)/ })
-  t.throws(() => r.rackline().use((req, res, next) => next()), { code, message: /fromNode.*\(req, next\)/ })
-  t.throws(() => r.rackline().get('/', (req, res) => res.status(200).send(req.url)), { code, message: /json\(value\)/ })
+  t.throws(() => r.rackline().use((req, res, next) => next()), {
+    code,
+    message: /fromNode.*\(req, next\)/,
+  })
+  t.throws(() => r.rackline().get('/', (req, res) => res.status(200).send(req.url)), {
+    code,
+    message: /json\(value\)/,
+  })
   t.notThrows(() => r.rackline().get('/', (req, res) => r.json([req.url, res])))
-  t.notThrows(() => r.rackline().get('/', (req, res) => ((res = new Response('1')), res.json().then(r.json))))
+  t.notThrows(() =>
+    r.rackline().get('/', (req, res) => ((res = new Response('1')), res.json().then(r.json))),
+  )
 })

@@ -9,7 +9,10 @@ import { frame, handshake } from './helpers/websocket.ts'
 const deflated = (text, options) =>
   deflateRawSync(text, { finishFlush: constants.Z_SYNC_FLUSH, ...options }).subarray(0, -4)
 
-/** Sends each payload as a compressed message on a socket of its own. Gives the message, or else the close's code. */
+/**
+ * Sends each payload as a compressed message on a socket of its own. Gives the message, or else the
+ * close's code.
+ */
 async function inflated(t, payloads) {
   const results = []
   const { port } = await serve(
@@ -32,7 +35,10 @@ async function inflated(t, payloads) {
 test("a compressed message can't refer back to that of another socket", async (t) => {
   // The second is little but a reference to what lies one whole window before its start.
   const dictionary = Buffer.from('abcdefghijklmnopqrstuvwxyz')
-  const results = await inflated(t, [deflated('Q'.repeat(40_000)), deflated(dictionary, { dictionary })])
+  const results = await inflated(t, [
+    deflated('Q'.repeat(40_000)),
+    deflated(dictionary, { dictionary }),
+  ])
   t.is(results[0].length, 40_000)
   t.notRegex(`${results[1]}`, /Q/)
 })

@@ -31,7 +31,9 @@ test('a socket is not read while 1,024 of its handlers are pending, and loses no
   t.is(await settled(() => get.events.length), 1024)
   get.pending.shift()()
   t.is(await settled(() => get.events.length), 1025)
-  await until(() => (get.pending.splice(0).forEach((settle) => settle()), get.events.length === sent.length))
+  await until(
+    () => (get.pending.splice(0).forEach((settle) => settle()), get.events.length === sent.length),
+  )
   t.deepEqual(get.events, sent)
 })
 
@@ -66,7 +68,9 @@ test('messages that have arrived are all handled when their peer leaves, or the 
   for (const code of [1000, 1001]) {
     const events = []
     const message = (socket, data) => (events.push(data), sleep(1).then(() => socket.send('ack')))
-    const app = r.rackline().ws('/', { maxPending: 1, message, close: (_, given) => events.push(given) })
+    const app = r
+      .rackline()
+      .ws('/', { maxPending: 1, message, close: (_, given) => events.push(given) })
     const server = await app.listen({ port: 0, host: '127.0.0.1' })
     const socket = rawClient(server.port, ...sent.map((text) => frame(0x81, text)))
     await until(() => events.length > 0)
@@ -81,9 +85,15 @@ test('messages that have arrived are all handled when their peer leaves, or the 
 
 test('the signal of a socket that is not read aborts when its peer leaves, with no pings', async (t) => {
   const events = []
-  const message = ({ req }, data) => (events.push(data), req.signal.aborted || once(req.signal, 'abort'))
+  const message = ({ req }, data) => (
+    events.push(data),
+    req.signal.aborted || once(req.signal, 'abort')
+  )
   const close = (_, code) => events.push(code)
-  const get = await serve(t, r.rackline().ws('/', { maxPending: 1, pingInterval: 0, message, close }))
+  const get = await serve(
+    t,
+    r.rackline().ws('/', { maxPending: 1, pingInterval: 0, message, close }),
+  )
   const socket = rawClient(get.port, frame(0x81, 'a'), frame(0x81, 'b'))
   await settled(() => events.length)
   socket.resetAndDestroy()
@@ -105,7 +115,8 @@ test('the pending handlers of many sockets stay within limits.memory', async (t)
 })
 
 test('a handler that rejects closes a socket that is not being read', async (t) => {
-  const message = () => sleep(50).then(() => Promise.reject(new DOMException('expected', 'AbortError')))
+  const message = () =>
+    sleep(50).then(() => Promise.reject(new DOMException('expected', 'AbortError')))
   const get = await serve(t, r.rackline().ws('/', { maxPending: 1, message }))
   const ws = await client(t, get.url)
   for (const text of 'abc') ws.send(text)
@@ -113,7 +124,12 @@ test('a handler that rejects closes a socket that is not being read', async (t) 
 })
 
 test('maxPending must be above 0', async (t) => {
-  await setupError(t, () => r.rackline().ws('/', { maxPending: 0 }), 'RACKLINE_BAD_OPTION', /maxPending/)
+  await setupError(
+    t,
+    () => r.rackline().ws('/', { maxPending: 0 }),
+    'RACKLINE_BAD_OPTION',
+    /maxPending/,
+  )
 })
 
 test('pending handlers may hold half of limits.memory', async (t) => {
@@ -203,33 +219,49 @@ function work(ms) {
   for (const end = performance.now() + ms; performance.now() < end;);
 }
 
-test.serial('the event loop has its turn between slow handlers, of messages and of pipelined requests', async (t) => {
-  const [turns, seen] = [countTurns(t), []]
-  const slow = () => (work(3), seen.push(turns()), r.text('ok'))
-  const get = await serve(t, r.rackline().ws('/', { message: slow }).get('/slow', slow))
-  rawClient(get.port, ...Array(60).fill(frame(0x81, 'a'))).end()
-  await until(() => seen.length === 60)
-  await get.raw(`${'GET /slow HTTP/1.1\r\nhost: a\r\n\r\n'.repeat(59)}GET /slow HTTP/1.0\r\n\r\n`)
-  // libuv may start two of Rackline's turns in one of its own. The first batch is sized by what ran before it.
-  t.true(new Set(seen.slice(0, 60)).size >= 10)
-  t.true(new Set(seen.slice(60)).size >= 20)
-})
+test.serial(
+  'the event loop has its turn between slow handlers, of messages and of pipelined requests',
+  async (t) => {
+    const [turns, seen] = [countTurns(t), []]
+    const slow = () => (work(3), seen.push(turns()), r.text('ok'))
+    const get = await serve(t, r.rackline().ws('/', { message: slow }).get('/slow', slow))
+    rawClient(get.port, ...Array(60).fill(frame(0x81, 'a'))).end()
+    await until(() => seen.length === 60)
+    await get.raw(`${'GET /slow HTTP/1.1\r\nhost: a\r\n\r\n'.repeat(59)}GET /slow HTTP/1.0\r\n\r\n`)
+    // libuv may start two of Rackline's turns in one of its own. The first batch is sized by what
+    // ran before it.
+    t.true(new Set(seen.slice(0, 60)).size >= 10)
+    t.true(new Set(seen.slice(60)).size >= 20)
+  },
+)
 
-test.serial('the event loop has its turn while a message of empty blocks is inflated', async (t) => {
-  const [turns, seen] = [countTurns(t), []]
-  const message = (_, data) => seen.push([turns(), data.length])
-  const get = await serve(t, r.rackline().ws('/', { compress: true, maxMessage: 16 * MB, message }))
-  const socket = connect(get.port)
-  t.teardown(() => socket.destroy())
-  socket.write(handshake('/', 'Sec-WebSocket-Extensions: permessage-deflate\r\n'))
-  const head = Buffer.from([0x42, 0xff, ...Array(12).fill(0)])
-  head.writeUInt32BE(15 * MB, 6)
-  // The pong says that all but the message's last byte has been read.
-  socket.write(Buffer.concat([head, Buffer.alloc(15 * MB, Buffer.from([2, 8, 0x20, 0x80, 0])), frame(0x89, 'read')]))
-  await until(() => socket.text.endsWith('read'))
-  const before = turns()
-  socket.write(frame(0x80, [0]))
-  const [[after, length]] = await until(() => seen.length > 0 && seen)
-  t.is(length, 0)
-  t.true(after - before > 5)
-})
+test.serial(
+  'the event loop has its turn while a message of empty blocks is inflated',
+  async (t) => {
+    const [turns, seen] = [countTurns(t), []]
+    const message = (_, data) => seen.push([turns(), data.length])
+    const get = await serve(
+      t,
+      r.rackline().ws('/', { compress: true, maxMessage: 16 * MB, message }),
+    )
+    const socket = connect(get.port)
+    t.teardown(() => socket.destroy())
+    socket.write(handshake('/', 'Sec-WebSocket-Extensions: permessage-deflate\r\n'))
+    const head = Buffer.from([0x42, 0xff, ...Array(12).fill(0)])
+    head.writeUInt32BE(15 * MB, 6)
+    // The pong says that all but the message's last byte has been read.
+    socket.write(
+      Buffer.concat([
+        head,
+        Buffer.alloc(15 * MB, Buffer.from([2, 8, 0x20, 0x80, 0])),
+        frame(0x89, 'read'),
+      ]),
+    )
+    await until(() => socket.text.endsWith('read'))
+    const before = turns()
+    socket.write(frame(0x80, [0]))
+    const [[after, length]] = await until(() => seen.length > 0 && seen)
+    t.is(length, 0)
+    t.true(after - before > 5)
+  },
+)

@@ -11,17 +11,22 @@ import { asUser, from, remember, storage } from './helpers/users.ts'
 import { client, ECHO } from './helpers/websocket.ts'
 
 const withWs = (open) => (req, socket, head) =>
-  new WebSocketServer({ noServer: true }).handleUpgrade(req, socket, head, (ws) => open(ws, req.rackline))
+  new WebSocketServer({ noServer: true }).handleUpgrade(req, socket, head, (ws) =>
+    open(ws, req.rackline),
+  )
 
 /** Each serves WebSockets at `/live` behind the app's middleware, and calls `open(socket, req)`. */
 const WAYS = {
-  'a ws route': (t, app, open) => serve(t, app.ws('/live', { open: (socket) => open(socket, socket.req) })),
+  'a ws route': (t, app, open) =>
+    serve(t, app.ws('/live', { open: (socket) => open(socket, socket.req) })),
   'a mounted ws route under createServer': (t, app, open) => {
     const inner = r.rackline().ws('/', { open: (socket) => open(socket, socket.req) })
     return start(t, r.createServer({ app: app.mount('/live', inner), busyPoll: 200 }))
   },
-  'an upgrade event': (t, app, open) => start(t, r.createServer({ app }).on('upgrade', withWs(open))),
-  'a mounted upgrade': (t, app, open) => serve(t, app.mount('/live', r.fromNode(hello, { upgrade: withWs(open) }))),
+  'an upgrade event': (t, app, open) =>
+    start(t, r.createServer({ app }).on('upgrade', withWs(open))),
+  'a mounted upgrade': (t, app, open) =>
+    serve(t, app.mount('/live', r.fromNode(hello, { upgrade: withWs(open) }))),
 }
 
 for (const [way, serveSockets] of Object.entries(WAYS)) {
@@ -33,7 +38,8 @@ for (const [way, serveSockets] of Object.entries(WAYS)) {
     const { url } = await serveSockets(t, app, (socket, req) =>
       socket.send([req.session.user, storage.getStore(), req.path].join()),
     )
-    const enter = (user, headers) => client(t, `${url}/old`, from(user, { 'accept-encoding': 'gzip', ...headers }))
+    const enter = (user, headers) =>
+      client(t, `${url}/old`, from(user, { 'accept-encoding': 'gzip', ...headers }))
     const [ada, bob] = await Promise.all([enter('ada'), enter('bob')])
     const again = await enter('eve', { cookie: cookieOf(ada) })
     const said = await Promise.all([ada, bob, again].map((ws) => ws.count(1)))
@@ -75,7 +81,9 @@ test("a socket keeps its route's session and context, whatever the layers furthe
 test("an upgraded socket that another user writes to, resumes or ends mixes neither's context", async (t) => {
   const [sockets, seen] = [[], {}]
   const note = (what) => () => (seen[what] = storage.getStore())
-  const { url } = await WAYS['an upgrade event'](t, r.rackline().use(asUser), (ws) => sockets.push(ws))
+  const { url } = await WAYS['an upgrade event'](t, r.rackline().use(asUser), (ws) =>
+    sockets.push(ws),
+  )
   const peer = await client(t, url, from('bob'))
   const [bob] = sockets
   bob.on('message', note('message')).on('close', note('close')).pause()
@@ -107,7 +115,10 @@ test('a ws route is 426 over HTTP/2, and opens although a page of its path is ca
 test('a handshake that is in a guard when the server closes gets 1001', async (t) => {
   const codes = []
   let closed
-  const guard = (_, next) => ((closed = server.close()), new Promise(setImmediate).then(() => next()))
+  const guard = (_, next) => (
+    (closed = server.close()),
+    new Promise(setImmediate).then(() => next())
+  )
   const app = r.rackline().ws('/', guard, { close: (_, code) => codes.push(code) })
   const server = await app.listen({ port: 0 })
   t.is((await (await client(t, server.url)).closed)[0], 1001)

@@ -4,7 +4,17 @@ import { join } from 'node:path'
 import test from 'ava'
 import * as r from 'rackline'
 
-import { folder, node, ROOT, script, send, serve, settled, setupError, until } from './helpers/index.ts'
+import {
+  folder,
+  node,
+  ROOT,
+  script,
+  send,
+  serve,
+  settled,
+  setupError,
+  until,
+} from './helpers/index.ts'
 import { redis, redisTest } from './helpers/redis.ts'
 import { SECRET } from './helpers/session.ts'
 import { onUnix } from './helpers/unix.ts'
@@ -19,9 +29,11 @@ const enter = (t, url, room) => client(t, `${url}?${new URLSearchParams({ room }
 
 test('a publish reaches the subscribers but its sender, in order with their sends', async (t) => {
   const sockets = []
-  const rooms = r
-    .rackline()
-    .ws('/', { ...ROOMS, compress: true, open: (socket) => sockets.push(socket, ROOMS.open(socket)) })
+  const rooms = r.rackline().ws('/', {
+    ...ROOMS,
+    compress: true,
+    open: (socket) => sockets.push(socket, ROOMS.open(socket)),
+  })
   const [app, stranger] = [r.rackline().mount('/', rooms), r.rackline()]
   const { url } = await serve(t, app)
   const [a, b, other] = [
@@ -86,10 +98,16 @@ redisTest('messages cross processes once and in order, and a topic is plain text
     [server.url, server.url, `${server.url}/1`].map((url) => rooms(t, { url }).url()),
   )
   const topic = '* é\r\n[a]\0'
-  const [sender, near, far] = [await enter(t, one, topic), await enter(t, one, topic), await enter(t, two, topic)]
+  const [sender, near, far] = [
+    await enter(t, one, topic),
+    await enter(t, one, topic),
+    await enter(t, two, topic),
+  ]
   const strangers = [await enter(t, two, '*'), await enter(t, apart, topic)]
   await subscribed(server, topic, 2)
-  const messages = Array.from({ length: 1000 }, (_, n) => (n % 2 ? `é${n}` : Buffer.of(n % 256, 255)))
+  const messages = Array.from({ length: 1000 }, (_, n) =>
+    n % 2 ? `é${n}` : Buffer.of(n % 256, 255),
+  )
   for (const message of messages) sender.send(message)
   await far.count(1000)
   await settled(() => near.received.length + far.received.length)
@@ -99,27 +117,40 @@ redisTest('messages cross processes once and in order, and a topic is plain text
   await subscribed(server, topic, 1)
 })
 
-redisTest('version 1 of a message is read, other bytes are ignored, and a process may only publish', async (t) => {
-  const server = await redis(t)
-  const ws = await enter(t, await rooms(t, { url: server.url }).url(), 'a')
-  await subscribed(server, 'a', 1)
-  for (const [head, payload] of [
-    ['\x02\x01', 'newer'],
-    ['\x01\x01', '\xff'],
-    ['', ''],
-    ['\x01\x01', 'stored'],
-  ])
-    server.cli(['-x', 'publish', channelOf('a')], Buffer.from(`${head}0123456789abcdef${payload}`, 'latin1'))
-  const job = script(t, `r.rackline({ pubsub: r.redisStore({ url: '${server.url}' }) }).publish('a', 'from a job')`)
-  t.like(await job.ended, { code: 0, err: '' })
-  t.deepEqual(await ws.count(2), ['stored', 'from a job'])
-})
+redisTest(
+  'version 1 of a message is read, other bytes are ignored, and a process may only publish',
+  async (t) => {
+    const server = await redis(t)
+    const ws = await enter(t, await rooms(t, { url: server.url }).url(), 'a')
+    await subscribed(server, 'a', 1)
+    for (const [head, payload] of [
+      ['\x02\x01', 'newer'],
+      ['\x01\x01', '\xff'],
+      ['', ''],
+      ['\x01\x01', 'stored'],
+    ])
+      server.cli(
+        ['-x', 'publish', channelOf('a')],
+        Buffer.from(`${head}0123456789abcdef${payload}`, 'latin1'),
+      )
+    const job = script(
+      t,
+      `r.rackline({ pubsub: r.redisStore({ url: '${server.url}' }) }).publish('a', 'from a job')`,
+    )
+    t.like(await job.ended, { code: 0, err: '' })
+    t.deepEqual(await ws.count(2), ['stored', 'from a job'])
+  },
+)
 
 redisTest('while Redis is down local delivery goes on, and subscriptions come back', async (t) => {
   const server = await redis(t)
   const children = [rooms(t, { url: server.url }), rooms(t, { url: server.url })]
   const [one, two] = await Promise.all(children.map((child) => child.url()))
-  const [sender, near, far] = [await enter(t, one, 'a'), await enter(t, one, 'a'), await enter(t, two, 'a')]
+  const [sender, near, far] = [
+    await enter(t, one, 'a'),
+    await enter(t, one, 'a'),
+    await enter(t, two, 'a'),
+  ]
   await subscribed(server, 'a', 2)
   await server.kill()
   await until(() => children[0].err)
@@ -161,7 +192,8 @@ redisTest('a Redis that refuses each publish is reported once', async (t) => {
      setInterval(() => app.publish('a', 'b'), 20)`,
   )
   await until(() => child.err)
-  const connections = () => Number(/total_connections_received:(\d+)/.exec(server.cli(['info', 'stats']))[1])
+  const connections = () =>
+    Number(/total_connections_received:(\d+)/.exec(server.cli(['info', 'stats']))[1])
   // Each attempt makes two connections, and each look at the count one.
   let goal = connections() + 6
   await until(() => connections() >= ++goal)
@@ -187,8 +219,12 @@ onUnix('publishing under --workers with no store warns once', async (t) => {
 })
 
 test('a publish reaches only the topic of its session, behind a rewrite and a cache', async (t) => {
-  const app = r.rackline().use(r.rewrite('/live'), r.cache({ seconds: 9 }), r.session({ secret: SECRET }), remember)
-  app.ws('/live', { open: (socket) => (socket.subscribe(socket.req.session.user), socket.send('in')) })
+  const app = r
+    .rackline()
+    .use(r.rewrite('/live'), r.cache({ seconds: 9 }), r.session({ secret: SECRET }), remember)
+  app.ws('/live', {
+    open: (socket) => (socket.subscribe(socket.req.session.user), socket.send('in')),
+  })
   const get = await serve(
     t,
     app.get('/live', ({ session }) => (app.publish(session.user, session.user), r.text('sent'))),
@@ -197,5 +233,6 @@ test('a publish reaches only the topic of its session, behind a rewrite and a ca
   const sockets = await Promise.all(users.map((user) => client(t, `${get.url}/old`, from(user))))
   for (const ws of sockets) await ws.count(1)
   for (const user of [...users, ...users]) await get('/old', from(user))
-  for (const [at, user] of users.entries()) t.deepEqual(await sockets[at].count(3), ['in', user, user])
+  for (const [at, user] of users.entries())
+    t.deepEqual(await sockets[at].count(3), ['in', user, user])
 })

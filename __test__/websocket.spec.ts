@@ -29,7 +29,9 @@ import { client, ECHO, frame, handshake, rawClient } from './helpers/websocket.t
 async function route(t, options = {}, listen = {}) {
   const [sockets, closes] = [[], []]
   const open = (socket) => sockets.push(socket)
-  const app = r.rackline().ws('/', { ...ECHO, open, close: (_, ...args) => closes.push(args), ...options })
+  const app = r
+    .rackline()
+    .ws('/', { ...ECHO, open, close: (_, ...args) => closes.push(args), ...options })
   return Object.assign(await serve(t, app, listen), { sockets, closes, app })
 }
 
@@ -42,7 +44,11 @@ for (const [name, options, listen] of [
     const { url, closes } = await route(t, options, listen)
     const ws = await client(t, url)
     const sizes = [0, 1, 125, 126, 65_535, 65_536, 300_000]
-    const messages = sizes.flatMap((size) => ['é😀'.repeat(size / 6), 'a'.repeat(size), randomBytes(size)])
+    const messages = sizes.flatMap((size) => [
+      'é😀'.repeat(size / 6),
+      'a'.repeat(size),
+      randomBytes(size),
+    ])
     for (const message of messages) ws.send(message)
     t.deepEqual(await ws.count(messages.length), messages)
     t.is(ws.extensions, options.compress ? 'permessage-deflate' : '')
@@ -69,55 +75,93 @@ test('a handshake passes through middleware, is logged with 101, and keeps its r
       async message(socket, data) {
         await sleep(60)
         const { req, protocol } = socket
-        socket.send([req.params.room, storage.getStore(), req.session.user, req.signal.aborted, protocol, data].join())
+        socket.send(
+          [
+            req.params.room,
+            storage.getStore(),
+            req.session.user,
+            req.signal.aborted,
+            protocol,
+            data,
+          ].join(),
+        )
       },
     })
   const get = await serve(t, app)
   const cookie = cookieOf(await get('/login', { body: '' }))
-  const a = await client(t, `${get.url}/rooms/a`, { headers: { cookie }, protocols: ['v1', 'v2'], origin: get.url })
+  const a = await client(t, `${get.url}/rooms/a`, {
+    headers: { cookie },
+    protocols: ['v1', 'v2'],
+    origin: get.url,
+  })
   const b = await client(t, `${get.url}/rooms/b`)
   a.send(Uint8Array.of(1))
   b.send(Uint8Array.of(2))
-  t.deepEqual([await a.count(1), await b.count(1)], [['a,a,ada,false,v2,\x01'], ['b,b,,false,,\x02']])
-  await t.throwsAsync(client(t, `${get.url}/rooms/a`, { origin: 'https://other.test' }), { message: /403/ })
+  t.deepEqual(
+    [await a.count(1), await b.count(1)],
+    [['a,a,ada,false,v2,\x01'], ['b,b,,false,,\x02']],
+  )
+  await t.throwsAsync(client(t, `${get.url}/rooms/a`, { origin: 'https://other.test' }), {
+    message: /403/,
+  })
   await until(() => lines.length === 4)
   t.deepEqual(lines.slice(1), ['/rooms/:room 101', '/rooms/:room 101', '/rooms/:room 403'])
 })
 
-test.serial('other requests go on to later routes or get 426, and a bad handshake is refused', async (t) => {
-  const lines = reports(t)
-  const app = r
-    .rackline()
-    .ws('/', ECHO)
-    .ws('/page', ECHO)
-    .get('/page', () => r.text('page'))
-  const get = await serve(t, app)
-  t.like(await get('/'), { status: 426, headers: { upgrade: 'websocket' } })
-  t.deepEqual(
-    [(await get.h2('/')).status, (await get('/page')).text, (await get('/page', { body: '' })).status],
-    [426, 'page', 405],
-  )
-  await client(t, `${get.url}/page`)
-  const refused = (from, to) => get.raw(handshake('/', 'Connection: close\r\n').replace(from, to))
-  t.regex(await refused('13', '8'), /^HTTP\/1.1 426[^]*sec-websocket-version: 13/)
-  t.regex(await refused('dGhl', ''), /^HTTP\/1.1 400/)
-  t.deepEqual([Object.keys(app.openapi({ title: '', version: '' }).paths), lines], [['/page'], []])
-})
+test.serial(
+  'other requests go on to later routes or get 426, and a bad handshake is refused',
+  async (t) => {
+    const lines = reports(t)
+    const app = r
+      .rackline()
+      .ws('/', ECHO)
+      .ws('/page', ECHO)
+      .get('/page', () => r.text('page'))
+    const get = await serve(t, app)
+    t.like(await get('/'), { status: 426, headers: { upgrade: 'websocket' } })
+    t.deepEqual(
+      [
+        (await get.h2('/')).status,
+        (await get('/page')).text,
+        (await get('/page', { body: '' })).status,
+      ],
+      [426, 'page', 405],
+    )
+    await client(t, `${get.url}/page`)
+    const refused = (from, to) => get.raw(handshake('/', 'Connection: close\r\n').replace(from, to))
+    t.regex(await refused('13', '8'), /^HTTP\/1.1 426[^]*sec-websocket-version: 13/)
+    t.regex(await refused('dGhl', ''), /^HTTP\/1.1 400/)
+    t.deepEqual(
+      [Object.keys(app.openapi({ title: '', version: '' }).paths), lines],
+      [['/page'], []],
+    )
+  },
+)
 
 test('mistakes in set-up are named', async (t) => {
   const rows = [
     [(app) => app.ws('/', { onMessage() {} }), 'RACKLINE_UNKNOWN_OPTION', /onMessage/],
     [(app) => app.ws('/', () => {}), 'RACKLINE_BAD_OPTION', /\{ open, message, close \}/],
     [(app) => app.ws('/', { protocols: ['a b'] }), 'RACKLINE_BAD_OPTION', /a b/],
-    [(app) => app.get('/', () => r.text('')).ws('/', ECHO), 'RACKLINE_UNREACHABLE_ROUTE', /Move WS \/ above/],
+    [
+      (app) => app.get('/', () => r.text('')).ws('/', ECHO),
+      'RACKLINE_UNREACHABLE_ROUTE',
+      /Move WS \/ above/,
+    ],
     [() => r.rackline({ pubsub: 'redis://a' }), 'RACKLINE_BAD_OPTION', /redisStore/],
   ]
-  for (const [build, code, message] of rows) await setupError(t, () => build(r.rackline()), code, message)
+  for (const [build, code, message] of rows)
+    await setupError(t, () => build(r.rackline()), code, message)
 })
 
 test('frames may come with the handshake, or one byte at a time', async (t) => {
   const { port } = await route(t)
-  const frames = [frame(0x01, [0x61, 0xc3]), frame(0x89, 'p'), frame(0x80, [0xa9]), frame(0x88, [3, 232])]
+  const frames = [
+    frame(0x01, [0x61, 0xc3]),
+    frame(0x89, 'p'),
+    frame(0x80, [0xa9]),
+    frame(0x88, [3, 232]),
+  ]
   const expected = Buffer.from([0x8a, 1, 0x70, 0x81, 3, 0x61, 0xc3, 0xa9, 0x88, 2, 3, 232])
   const [together, slow] = [rawClient(port, ...frames), rawClient(port).setNoDelay()]
   for (const byte of Buffer.concat(frames)) await sleep(1, slow.write(Uint8Array.of(byte)))
@@ -143,7 +187,10 @@ test('a peer that breaks the protocol or a limit is closed with the code for tha
   for (const [code, ...frames] of rows) {
     const socket = rawClient(port, ...frames, frame(0x81, 'late'))
     await socket.ended
-    t.deepEqual([socket.frames()[0], socket.frames().readUInt16BE(2), closes.pop()[0]], [0x88, code, code])
+    t.deepEqual(
+      [socket.frames()[0], socket.frames().readUInt16BE(2), closes.pop()[0]],
+      [0x88, code, code],
+    )
   }
 })
 
@@ -188,7 +235,11 @@ test('a peer that pings and never reads is closed', async (t) => {
 })
 
 test('pings find a dead peer, and spare one that answers, also past the timeouts of HTTP', async (t) => {
-  const { url, closes } = await route(t, { pingInterval: 300 }, { timeouts: { idle: 50, head: 200, stall: 200 } })
+  const { url, closes } = await route(
+    t,
+    { pingInterval: 300 },
+    { timeouts: { idle: 50, head: 200, stall: 200 } },
+  )
   const [alive, dead] = [await client(t, url), await client(t, url, { autoPong: false })]
   t.is((await dead.closed)[0], 1006)
   await once(alive, 'ping')
@@ -196,38 +247,44 @@ test('pings find a dead peer, and spare one that answers, also past the timeouts
   t.deepEqual([await alive.count(1), closes], [['still'], [[1006, '']]])
 })
 
-test.serial('a throw closes with 1011, close is called once, and no method throws after it', async (t) => {
-  const lines = reports(t)
-  const seen = []
-  function message(_, data) {
-    seen.push(data)
-    if (data === 'throw') throw new Error('thrown')
-    return Promise.reject(new Error('rejected'))
-  }
-  const { port, url, sockets, closes } = await route(t, { message })
-  const raw = rawClient(port, frame(0x81, 'throw'), frame(0x81, 'unwanted'), frame(0x88))
-  await raw.ended
-  const ws = await client(t, url)
-  t.throws(() => sockets[1].send({}), { code: 'RACKLINE_BAD_MESSAGE', message: /JSON.stringify/ })
-  t.throws(() => sockets[1].close(1006), { message: /1006/ })
-  ws.send('reject')
-  t.deepEqual(await ws.closed, [1011, ''])
-  ;(await client(t, url)).terminate()
-  await settled(() => closes.length)
-  t.deepEqual(
-    [seen, closes.map(([code]) => code)],
-    [
-      ['throw', 'reject'],
-      [1011, 1011, 1006],
-    ],
-  )
-  t.regex(lines.join(), /thrown[^]*rejected/)
-  for (const socket of sockets) {
-    for (const method of ['close', 'subscribe', 'unsubscribe']) socket[method]('a')
-    socket.publish('a', 'b')
-    t.deepEqual([socket.send('a'), socket.bufferedAmount, socket.req.signal.aborted], ['closed', 0, true])
-  }
-})
+test.serial(
+  'a throw closes with 1011, close is called once, and no method throws after it',
+  async (t) => {
+    const lines = reports(t)
+    const seen = []
+    function message(_, data) {
+      seen.push(data)
+      if (data === 'throw') throw new Error('thrown')
+      return Promise.reject(new Error('rejected'))
+    }
+    const { port, url, sockets, closes } = await route(t, { message })
+    const raw = rawClient(port, frame(0x81, 'throw'), frame(0x81, 'unwanted'), frame(0x88))
+    await raw.ended
+    const ws = await client(t, url)
+    t.throws(() => sockets[1].send({}), { code: 'RACKLINE_BAD_MESSAGE', message: /JSON.stringify/ })
+    t.throws(() => sockets[1].close(1006), { message: /1006/ })
+    ws.send('reject')
+    t.deepEqual(await ws.closed, [1011, ''])
+    ;(await client(t, url)).terminate()
+    await settled(() => closes.length)
+    t.deepEqual(
+      [seen, closes.map(([code]) => code)],
+      [
+        ['throw', 'reject'],
+        [1011, 1011, 1006],
+      ],
+    )
+    t.regex(lines.join(), /thrown[^]*rejected/)
+    for (const socket of sockets) {
+      for (const method of ['close', 'subscribe', 'unsubscribe']) socket[method]('a')
+      socket.publish('a', 'b')
+      t.deepEqual(
+        [socket.send('a'), socket.bufferedAmount, socket.req.signal.aborted],
+        ['closed', 0, true],
+      )
+    }
+  },
+)
 
 test('a client that leaves during a guard, or whose 101 is replaced, opens no socket', async (t) => {
   const events = []
@@ -280,20 +337,31 @@ test('under createServer, routes stand beside the ws package, and close with the
 
 test('a binary message shows no bytes but its own, and keeps them', async (t) => {
   const messages = []
-  const { url } = await serve(t, r.rackline().ws('/', { message: (_, data) => messages.push(data) }))
+  const { url } = await serve(
+    t,
+    r.rackline().ws('/', { message: (_, data) => messages.push(data) }),
+  )
   const [ada, bob] = [await client(t, url), await client(t, url)]
   for (const text of ['one', 'two']) for (const ws of [ada, bob]) ws.send(Buffer.from(text))
   await until(() => messages.length === 4)
-  t.deepEqual(messages.map(({ buffer }) => `${Buffer.from(buffer)}`).sort(), ['one', 'one', 'two', 'two'])
+  t.deepEqual(messages.map(({ buffer }) => `${Buffer.from(buffer)}`).sort(), [
+    'one',
+    'one',
+    'two',
+    'two',
+  ])
 })
 
-onUnix('under --workers, stopping closes a socket with 1001, and runs its close handler', async (t) => {
-  const config = `import * as r from 'rackline'
+onUnix(
+  'under --workers, stopping closes a socket with 1001, and runs its close handler',
+  async (t) => {
+    const config = `import * as r from 'rackline'
     export default r.rackline().ws('/', { close: (_, code) => console.log('closed', code) })`
-  const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
-  const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
-  const ws = await client(t, await child.url())
-  child.kill()
-  t.is((await ws.closed)[0], 1001)
-  t.regex((await child.ended).out, /closed 1001/)
-})
+    const cwd = folder(t, { 'rackline.config.mjs': config }, join(ROOT, '__test__'))
+    const child = node(t, [join(ROOT, 'bin/rackline.js'), '-p', '0', '--workers', '2'], { cwd })
+    const ws = await client(t, await child.url())
+    child.kill()
+    t.is((await ws.closed)[0], 1001)
+    t.regex((await child.ended).out, /closed 1001/)
+  },
+)

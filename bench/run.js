@@ -7,14 +7,20 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 
-const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true })
+const { values, positionals } = parseArgs({
+  options: { write: { type: 'boolean' } },
+  allowPositionals: true,
+})
 const known = readdirSync(new URL('suites', import.meta.url)).map((file) => file.replace('.js', ''))
 const PAGE = new URL('../docs/performance.md', import.meta.url)
 
-const missing = ['wrk', 'taskset', 'nginx', 'h2load', 'curl'].filter((tool) => spawnSync('which', [tool]).status !== 0)
+const missing = ['wrk', 'taskset', 'nginx', 'h2load', 'curl'].filter(
+  (tool) => spawnSync('which', [tool]).status !== 0,
+)
 const unknown = positionals.filter((name) => !known.includes(name))
 if (missing.length > 0 || unknown.length > 0) {
-  if (unknown.length > 0) console.error(`There is no suite "${unknown[0]}". Choose from: ${known.join(', ')}.`)
+  if (unknown.length > 0)
+    console.error(`There is no suite "${unknown[0]}". Choose from: ${known.join(', ')}.`)
   else
     console.error(
       `Missing: ${missing.join(', ')}. The benchmark needs Linux; on Debian: apt-get install wrk nginx-light nghttp2-client curl`,

@@ -6,7 +6,8 @@ import { test } from 'node:test'
 import app from './api.ts'
 
 const headers = { authorization: 'Bearer letmein', 'content-type': 'application/json' }
-const post = (pet: object) => app.request('/pets', { method: 'POST', headers, body: JSON.stringify(pet) })
+const post = (pet: object) =>
+  app.request('/pets', { method: 'POST', headers, body: JSON.stringify(pet) })
 
 test('a pet that is added can be read, until it is removed', async () => {
   const added = await post({ name: 'Mo', kind: 'cat' })

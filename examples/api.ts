@@ -1,10 +1,16 @@
-// A JSON API with validated routes, a token, problem replies and an OpenAPI document. api.test.ts tests it.
-// Run it with `npx rackline examples/api.ts`. With REDIS_URL, all workers share the rate limit.
+// A JSON API with validated routes, a token, problem replies and an OpenAPI document. api.test.ts
+// tests it. Run it with `npx rackline examples/api.ts`. With REDIS_URL, all workers share the rate
+// limit.
 
 import * as r from 'rackline'
 import { z } from 'zod'
 
-const { API_TOKEN = 'letmein', APP_ORIGIN = 'https://app.example.com', RATE_LIMIT = '100', REDIS_URL } = process.env
+const {
+  API_TOKEN = 'letmein',
+  APP_ORIGIN = 'https://app.example.com',
+  RATE_LIMIT = '100',
+  REDIS_URL,
+} = process.env
 const store = REDIS_URL ? r.redisStore({ url: REDIS_URL }) : undefined
 
 const Kind = z.enum(['cat', 'dog', 'rabbit'])
@@ -39,13 +45,19 @@ const petRoutes = r
     pets.set(pet.id, pet)
     return r.json(pet, { status: 201, headers: { location: `/pets/${pet.id}` } })
   })
-  .get('/:id', { operationId: 'showPet', params, responses: { 200: Pet, 404: 'No such pet' } }, (req) =>
-    r.json(findPet(req.valid.params.id)),
+  .get(
+    '/:id',
+    { operationId: 'showPet', params, responses: { 200: Pet, 404: 'No such pet' } },
+    (req) => r.json(findPet(req.valid.params.id)),
   )
-  .delete('/:id', { operationId: 'removePet', params, responses: { 204: 'Removed', 404: 'No such pet' } }, (req) => {
-    pets.delete(findPet(req.valid.params.id).id)
-    return [204, {}]
-  })
+  .delete(
+    '/:id',
+    { operationId: 'removePet', params, responses: { 204: 'Removed', 404: 'No such pet' } },
+    (req) => {
+      pets.delete(findPet(req.valid.params.id).id)
+      return [204, {}]
+    },
+  )
 
 /** `rackline openapi` reads this too. */
 export const openapi = { title: 'Pets', version: '1.0.0' }

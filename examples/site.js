@@ -1,5 +1,6 @@
-// A site: an HTTPS redirect, static files, compression, and a login with a session and CSRF protection.
-// Run it with `npx rackline examples/site.js --cert cert.pem --key key.pem`, and log in with the password "letmein".
+// A site: an HTTPS redirect, static files, compression, and a login with a session and CSRF
+// protection. Run it with `npx rackline examples/site.js --cert cert.pem --key key.pem`, and log in
+// with the password "letmein".
 
 import { randomBytes } from 'node:crypto'
 
@@ -8,9 +9,12 @@ import * as r from 'rackline'
 const { SESSION_SECRET = randomBytes(32).toString('hex'), PASSWORD = 'letmein' } = process.env
 
 const page = (body, status) =>
-  r.html(`<!doctype html><meta charset="utf-8"><title>Site</title><link rel="stylesheet" href="/site.css">${body}`, {
-    status,
-  })
+  r.html(
+    `<!doctype html><meta charset="utf-8"><title>Site</title><link rel="stylesheet" href="/site.css">${body}`,
+    {
+      status,
+    },
+  )
 const escaped = (text) => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`)
 const home = () => [303, { location: '/' }]
 

@@ -1,5 +1,6 @@
-// Builds the addon with profile-guided optimisation: instruments it, trains it, and builds it again with the profile.
-// Further arguments go to `napi build`. The target must be one that this machine can run.
+// Builds the addon with profile-guided optimisation: instruments it, trains it, and builds it again
+// with the profile. Further arguments go to `napi build`. The target must be one that this machine
+// can run.
 
 import { createHash } from 'node:crypto'
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs'
@@ -11,17 +12,29 @@ import { findProfdata } from './release/profdata.js'
 
 const work = join(ROOT, 'target', 'pgo')
 const raw = join(work, 'raw')
-const ownFlags = process.env.CARGO_ENCODED_RUSTFLAGS?.split('\x1f') ?? process.env.RUSTFLAGS?.match(/\S+/g) ?? []
+const ownFlags =
+  process.env.CARGO_ENCODED_RUSTFLAGS?.split('\x1f') ?? process.env.RUSTFLAGS?.match(/\S+/g) ?? []
 
-/** Both builds go through `build:addon`, since any difference in Cargo's settings would change the symbols' names. */
+/**
+ * Both builds go through `build:addon`, since any difference in Cargo's settings would change the
+ * symbols' names.
+ */
 function buildAddon(name, flags, options) {
-  const args = ['run', 'build:addon', '--', '--target-dir', join(work, name), ...process.argv.slice(2)]
+  const args = [
+    'run',
+    'build:addon',
+    '--',
+    '--target-dir',
+    join(work, name),
+    ...process.argv.slice(2),
+  ]
   const env = { CARGO_ENCODED_RUSTFLAGS: [...ownFlags, ...flags].join('\x1f') }
   return npm(args, { env, ...options })
 }
 
 function removeAddon() {
-  for (const name of readdirSync(join(ROOT, 'native'))) if (name.endsWith('.node')) rmSync(join(ROOT, 'native', name))
+  for (const name of readdirSync(join(ROOT, 'native')))
+    if (name.endsWith('.node')) rmSync(join(ROOT, 'native', name))
 }
 
 function train(profdata) {
@@ -33,7 +46,10 @@ function train(profdata) {
   const merged = join(raw, 'merged')
   run(profdata, ['merge', '--output', merged, ...readdirSync(raw).map((name) => join(raw, name))])
   // Cargo builds again only if the flags change, so the profile is named by its content.
-  const profile = join(raw, `${createHash('sha256').update(readFileSync(merged)).digest('hex').slice(0, 16)}.profdata`)
+  const profile = join(
+    raw,
+    `${createHash('sha256').update(readFileSync(merged)).digest('hex').slice(0, 16)}.profdata`,
+  )
   renameSync(merged, profile)
   return profile
 }
@@ -50,7 +66,9 @@ try {
     rmSync(join(work, 'optimised'), { recursive: true, force: true })
     const flags = [`-Cprofile-use=${profile}`, '-Cllvm-args=-pgo-warn-missing-function']
     const { stderr } = buildAddon('optimised', flags, { stdio: 'pipe' })
-    const { stdout } = run(profdata, ['show', '--all-functions', '--counts', profile], { stdio: 'pipe' })
+    const { stdout } = run(profdata, ['show', '--all-functions', '--counts', profile], {
+      stdio: 'pipe',
+    })
     console.log(checkProfileMatched(stdout, stderr))
   } catch (error) {
     // Neither an instrumented addon nor one that has missed its profile may be shipped by mistake.

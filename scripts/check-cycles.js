@@ -1,4 +1,5 @@
-// Fails if the top-level modules of a crate, or the folders of src/, depend on each other in a circle.
+// Fails if the top-level modules of a crate, or the folders of src/, depend on each other in a
+// circle.
 
 import { readdirSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
@@ -8,8 +9,13 @@ const root = fileURLToPath(new URL('..', import.meta.url))
 
 /** Each file under a folder, as its path from there and its text. */
 function sources(folder, extension) {
-  const names = readdirSync(join(root, folder), { recursive: true }).filter((name) => name.endsWith(extension))
-  return names.map((name) => [name.replaceAll('\\', '/'), readFileSync(join(root, folder, name), 'utf8')])
+  const names = readdirSync(join(root, folder), { recursive: true }).filter((name) =>
+    name.endsWith(extension),
+  )
+  return names.map((name) => [
+    name.replaceAll('\\', '/'),
+    readFileSync(join(root, folder, name), 'utf8'),
+  ])
 }
 
 const topLevel = (path) => path.split('/')[0].replace(/\.(rs|ts)$/, '')
@@ -33,7 +39,9 @@ function rustEdges(crate) {
   return [...files].flatMap(([path, text]) => {
     const code = text.split('#[cfg(test)]\nmod tests')[0].replace(/\/\/.*/g, '')
     const isTop = !path.includes('/') || /^\w+\/mod\.rs$/.test(path)
-    const paths = code.matchAll(isTop ? /\b(?:crate|super)::(\{[^;]+|\w+)/g : /\bcrate::(\{[^;]+|\w+)/g)
+    const paths = code.matchAll(
+      isTop ? /\b(?:crate|super)::(\{[^;]+|\w+)/g : /\bcrate::(\{[^;]+|\w+)/g,
+    )
     const names = [...paths].flatMap(([, used]) => used.match(/(?<![:\w])\w+/g))
     return names.map((name) => [topLevel(path), owners.get(name) ?? name])
   })
@@ -41,7 +49,8 @@ function rustEdges(crate) {
 
 function findCycle(edges) {
   const targets = new Map()
-  for (const [from, to] of edges) if (from !== to) targets.set(from, [...(targets.get(from) ?? []), to])
+  for (const [from, to] of edges)
+    if (from !== to) targets.set(from, [...(targets.get(from) ?? []), to])
   const cleared = new Set()
   function visit(node, way) {
     if (way.includes(node)) return [...way.slice(way.indexOf(node)), node]
@@ -54,7 +63,10 @@ function findCycle(edges) {
   return [...targets.keys()].map((node) => visit(node, [])).find(Boolean)
 }
 
-const crates = readdirSync(join(root, 'crates')).map((crate) => [`crates/${crate}`, rustEdges(crate)])
+const crates = readdirSync(join(root, 'crates')).map((crate) => [
+  `crates/${crate}`,
+  rustEdges(crate),
+])
 for (const [place, edges] of [['src', typeScriptEdges()], ...crates]) {
   const cycle = findCycle(edges)
   if (!cycle) continue

@@ -1,14 +1,21 @@
-// A rolldown plugin that writes what stands around the CommonJS build: its ES modules, and the set-up of its types.
+// A rolldown plugin that writes what stands around the CommonJS build: its ES modules, and the
+// set-up of its types.
 
 import { readFileSync } from 'node:fs'
 
-/** Importing CommonJS would make Node parse it for its exports first, which takes longer than loading it. */
+/**
+ * Importing CommonJS would make Node parse it for its exports first, which takes longer than
+ * loading it.
+ */
 const forNode = (path, names) => `import { createRequire } from 'node:module'
 
 export const { ${names.join(', ')} } = createRequire(import.meta.url)('${path}')
 `
 
-/** A bundle that is an ES module has no `require`, which the addon and Node's own modules are loaded with. */
+/**
+ * A bundle that is an ES module has no `require`, which the addon and Node's own modules are loaded
+ * with.
+ */
 const PROVIDE_REQUIRE = `import { createRequire } from 'node:module'
 
 if (import.meta.url) globalThis.require ??= createRequire(import.meta.url)
@@ -39,7 +46,8 @@ export function entryFiles() {
         files[`${name}.bundler.js`] = forBundlers(`./${name}.cjs`, exports)
         files[`${name}.d.ts`] = `export * from './types/${name}.js'\n`
       }
-      for (const [fileName, source] of Object.entries(files)) this.emitFile({ type: 'asset', fileName, source })
+      for (const [fileName, source] of Object.entries(files))
+        this.emitFile({ type: 'asset', fileName, source })
     },
   }
 }

@@ -10,8 +10,11 @@ const STAMP = join(ROOT, 'target', 'prepared')
 
 /** Of all that goes into a build, and all that comes out. */
 function digest() {
-  const folders = ['crates', 'src', 'scripts', 'npm', 'native', 'dist'].filter((name) => existsSync(join(ROOT, name)))
-  const inside = (folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name))
+  const folders = ['crates', 'src', 'scripts', 'npm', 'native', 'dist'].filter((name) =>
+    existsSync(join(ROOT, name)),
+  )
+  const inside = (folder) =>
+    readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name))
   const hash = createHash('sha256')
   for (const path of [...readdirSync(ROOT), ...folders.flatMap(inside)].sort()) {
     // npm writes its lockfile between the two runs.

@@ -1,4 +1,5 @@
-// Writes docs/reference.md from the doc comments in the built types. With --check it only fails if that is stale.
+// Writes docs/reference.md from the doc comments in the built types. With --check it only fails if
+// that is stale.
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -13,18 +14,25 @@ const oneLine = (text) =>
   text
     .replace(/\/\*\*[^]*?\*\//g, '')
     .replace(/\s+/g, ' ')
+    .replace(/(?<=\[) | (?=\])/g, '')
     .replace(/;? ?$/, '')
     .trim()
 const code = (text) => (text ? `\`${text}\`` : '')
 const row = (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |`
 
-/** The members of an interface, class or object type, with those that it inherits from types that aren't listed. */
+/**
+ * The members of an interface, class or object type, with those that it inherits from types that
+ * aren't listed.
+ */
 function membersOf({ file, node }, isListed) {
   const own = node.body?.body ?? node.typeAnnotation?.members
   const inherited = (node.extends ?? []).flatMap((base) => {
-    const [name, keys] = /^(Omit|Pick)$/.test(base.expression.name) ? base.typeArguments.params : [base.expression]
+    const [name, keys] = /^(Omit|Pick)$/.test(base.expression.name)
+      ? base.typeArguments.params
+      : [base.expression]
     const found = file.find((name.typeName ?? name).name)
-    const isKept = ({ name }) => !keys || file.source(keys).includes(`'${name}'`) === (base.expression.name === 'Pick')
+    const isKept = ({ name }) =>
+      !keys || file.source(keys).includes(`'${name}'`) === (base.expression.name === 'Pick')
     return found && (keys || !isListed(found.name)) ? membersOf(found, isListed).filter(isKept) : []
   })
   const members = own?.filter(
@@ -52,7 +60,8 @@ const isListed = (name) => exported.has(name)
 function addOptionTypes(file, text) {
   for (const [name] of text.matchAll(/\b[A-Z]\w+/g)) {
     const found = !entries.has(name) && file.find(name)
-    if (found && (found.file.path.endsWith('generated.d.ts') || name.endsWith('Options'))) entries.set(name, found)
+    if (found && (found.file.path.endsWith('generated.d.ts') || name.endsWith('Options')))
+      entries.set(name, found)
   }
 }
 
@@ -72,7 +81,9 @@ function section(entry) {
     `### ${name}`,
     doc.text + (isListed(name) ? '' : ' It is not exported by name.'),
     `\`\`\`ts\n${[...lines, ...(doc.example ? ['', '// Example', doc.example.trim()] : [])].join('\n')}\n\`\`\``,
-    rows.length > 0 ? ['| member | default | meaning |', '| --- | --- | --- |', ...rows].join('\n') : '',
+    rows.length > 0
+      ? ['| member | default | meaning |', '| --- | --- | --- |', ...rows].join('\n')
+      : '',
   ]
     .map((part) => part.trim())
     .filter(Boolean)
@@ -82,7 +93,8 @@ function section(entry) {
 const groups = { Functions: [], Classes: [], Types: [] }
 // Entries that are added meanwhile are visited too.
 for (const entry of entries.values()) {
-  const group = { TSDeclareFunction: 'Functions', ClassDeclaration: 'Classes' }[entry.node.type] ?? 'Types'
+  const group =
+    { TSDeclareFunction: 'Functions', ClassDeclaration: 'Classes' }[entry.node.type] ?? 'Types'
   groups[group].push([entry.name.toLowerCase(), section(entry)])
 }
 

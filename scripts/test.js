@@ -8,6 +8,9 @@ const ava = fileURLToPath(new URL('../node_modules/ava/entrypoints/cli.mjs', imp
 for (const mode of process.platform === 'win32' ? ['tokio'] : ['uv', 'tokio']) {
   console.log(`\nNode ${process.version}, RACKLINE_IO=${mode}`)
   const env = { ...process.env, RACKLINE_IO: mode }
-  const { status } = spawnSync(process.execPath, [ava, ...process.argv.slice(2)], { env, stdio: 'inherit' })
+  const { status } = spawnSync(process.execPath, [ava, ...process.argv.slice(2)], {
+    env,
+    stdio: 'inherit',
+  })
   if (status !== 0) process.exit(status ?? 1)
 }

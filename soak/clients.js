@@ -40,12 +40,17 @@ const ORDINARY = [
   [500, () => get('/throw')],
 ]
 
-/** Sends so many ordinary requests on one connection, ten at a time. Gives how many got the status that they should. */
+/**
+ * Sends so many ordinary requests on one connection, ten at a time. Gives how many got the status
+ * that they should.
+ */
 export async function ordinary(port, count) {
   const socket = open(port)
   let [sent, answered, right, rest] = [0, 0, 0, '']
   const send = () =>
-    socket.write(ORDINARY.map(([, request]) => request(Math.floor(Math.random() * 1e9) + sent++)).join(''))
+    socket.write(
+      ORDINARY.map(([, request]) => request(Math.floor(Math.random() * 1e9) + sent++)).join(''),
+    )
   socket.on('data', (chunk) => {
     const text = rest + chunk
     for (const [, status] of text.matchAll(/HTTP\/1\.1 (\d{3}) /g))
@@ -82,7 +87,10 @@ export const UNRULY = [
   (port) => statusOf(port, get(`/${'x'.repeat(20_000)}`)),
   (port) => statusOf(port, get('/', `x: ${'x'.repeat(70_000)}\r\n`)),
   (port) =>
-    statusOf(port, 'POST /echo HTTP/1.1\r\nhost: a\r\ncontent-type: text/plain\r\ncontent-length: 99999999\r\n\r\n'),
+    statusOf(
+      port,
+      'POST /echo HTTP/1.1\r\nhost: a\r\ncontent-type: text/plain\r\ncontent-length: 99999999\r\n\r\n',
+    ),
   (port) => statusOf(port, '\x16\x03\x01 not HTTP\r\n\r\n'),
   (port) => resetting(port, 20),
   (port) => leaving(port, HANDSHAKE, 3000, false),
@@ -96,7 +104,9 @@ export async function resetting(port, durationMs) {
     const session = http2.connect(`http://127.0.0.1:${port}`).on('error', ignore)
     await once(session, 'connect').catch(ignore)
     while (Date.now() < end && !session.closed && !session.destroyed) {
-      const streams = Array.from({ length: 100 }, () => session.request({ ':path': '/wait' }).on('error', ignore))
+      const streams = Array.from({ length: 100 }, () =>
+        session.request({ ':path': '/wait' }).on('error', ignore),
+      )
       await new Promise(setImmediate)
       for (const stream of streams) stream.close(http2.constants.NGHTTP2_CANCEL)
       count += streams.length
@@ -106,7 +116,9 @@ export async function resetting(port, durationMs) {
   return count
 }
 
-/** Keeps `lanes` of a client busy until `stop()` is awaited, which gives the sum of their results. */
+/**
+ * Keeps `lanes` of a client busy until `stop()` is awaited, which gives the sum of their results.
+ */
 export function keepUp(lanes, client) {
   let [isRunning, sum] = [true, 0]
   const running = Array.from({ length: lanes }, async (_, lane) => {

@@ -6,7 +6,8 @@ import { start } from './process.js'
 
 const LONGEST_LAG_MS = 250
 const WHOLE_LINES = /^(\d{3} [A-Z]+ end\n)/gm
-const load = (port) => keepUp(12, (lane) => (lane < 2 ? UNRULY[lane](port).then(() => 0) : ordinary(port, 200)))
+const load = (port) =>
+  keepUp(12, (lane) => (lane < 2 ? UNRULY[lane](port).then(() => 0) : ordinary(port, 200)))
 
 /** The server still answers, and its timers were never starved. */
 async function isWell(server) {
@@ -58,7 +59,10 @@ export async function exitUnderLoad() {
     await statusOf(server.port, get('/exit'))
     assert.deepEqual([await server.ended, server.errors], [[7, null], ''])
     assert.equal(server.log().replace(WHOLE_LINES, ''), '')
-    assert.ok(server.log().split('\n').length > (await clients.stop()), 'each answered request was logged')
+    assert.ok(
+      server.log().split('\n').length > (await clients.stop()),
+      'each answered request was logged',
+    )
   }
   return 'ten exits with their own code, and whole logs'
 }

@@ -23,7 +23,10 @@ export function temporaryFolder() {
   return folder
 }
 
-/** Gives the process once it has printed something that matches `ready`, which is then its `greeting`. */
+/**
+ * Gives the process once it has printed something that matches `ready`, which is then its
+ * `greeting`.
+ */
 export async function launch([program, ...args], { env, ready }) {
   const child = spawn(program, args, { env: { ...process.env, ...env } })
   undo.push(() => child.kill('SIGKILL'))
@@ -45,15 +48,27 @@ export async function launch([program, ...args], { env, ready }) {
 }
 
 /** Starts an entry that serves the app of server.js. */
-export async function start({ entry = 'server.js', env, log, descriptors = 'hard', flags = [] } = {}) {
+export async function start({
+  entry = 'server.js',
+  env,
+  log,
+  descriptors = 'hard',
+  flags = [],
+} = {}) {
   const LOG = log ?? join(temporaryFolder(), 'access.log')
   const limited = ['bash', '-c', `ulimit -n ${descriptors} && exec "$@"`, '-']
-  const command = [...limited, process.execPath, ...flags, fileURLToPath(new URL(entry, import.meta.url))]
+  const command = [
+    ...limited,
+    process.execPath,
+    ...flags,
+    fileURLToPath(new URL(entry, import.meta.url)),
+  ]
   const server = await launch(command, { env: { ...env, LOG }, ready: /\d/ })
   const port = Number(server.greeting)
   return Object.assign(server, {
     port,
     log: () => readFileSync(LOG, 'latin1'),
-    stats: async () => (await fetch(`http://127.0.0.1:${port}/stats`, { headers: { connection: 'close' } })).json(),
+    stats: async () =>
+      (await fetch(`http://127.0.0.1:${port}/stats`, { headers: { connection: 'close' } })).json(),
   })
 }

@@ -1,4 +1,5 @@
-// The app under trial. /stats says how many requests passed the log, and the longest that a timer was kept waiting.
+// The app under trial. /stats says how many requests passed the log, and the longest that a timer
+// was kept waiting.
 
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parentPort } from 'node:worker_threads'
@@ -25,7 +26,10 @@ const PAGE = 'a page of text. '.repeat(100)
 const app = r
   .rackline()
   .get('/stats', () => r.json({ passed, open, lagMs }))
-  .use(r.accessLog({ format: '$status $request_method end', path: process.env.LOG }), (_, next) => (passed++, next()))
+  .use(
+    r.accessLog({ format: '$status $request_method end', path: process.env.LOG }),
+    (_, next) => (passed++, next()),
+  )
   .use(r.errorHandler({ logger() {} }), r.requestId(), r.cors())
   .get('/users/:id', (req) => r.json(req.params))
   .get('/wait', (req) => sleep(2000, r.text('late'), { signal: req.signal }))
@@ -46,7 +50,10 @@ const app = r
   )
   .location('/files', (files) => files.use(r.serveStatic(new URL('.', import.meta.url))))
 
-const server = await app.listen({ port: Number(process.env.SOAK_PORT ?? 0), timeouts: { head: 1000, stall: 1000 } })
+const server = await app.listen({
+  port: Number(process.env.SOAK_PORT ?? 0),
+  timeouts: { head: 1000, stall: 1000 },
+})
 if (parentPort) parentPort.postMessage(server.port)
 else console.log(server.port)
 process.on('SIGTERM', () => server.close({ timeout: 1000 }))

@@ -11,7 +11,10 @@ export function andThen<T, U>(value: Awaitable<T>, next: (value: T) => Awaitable
 }
 
 /** What `action` gives, or what `recover` makes of its throw or rejection. */
-export function attempt<T>(action: () => Awaitable<T>, recover: (error: unknown) => Awaitable<T>): Awaitable<T> {
+export function attempt<T>(
+  action: () => Awaitable<T>,
+  recover: (error: unknown) => Awaitable<T>,
+): Awaitable<T> {
   try {
     const result = action()
     return isThenable(result) ? result.then(undefined, recover) : result

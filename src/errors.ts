@@ -5,13 +5,20 @@ import { surviveClosedOutput } from './output.ts'
 import { isError } from './realms.ts'
 
 /** A mistake in the program, with a code that stays the same from release to release. */
-export function codedError(code: `RACKLINE_${string}`, message: string, options?: ErrorOptions): Error {
+export function codedError(
+  code: `RACKLINE_${string}`,
+  message: string,
+  options?: ErrorOptions,
+): Error {
   return Object.assign(new Error(`${code}: ${message}`, options), { code })
 }
 
 /** Any value, short enough for a message. */
 export function show(value: unknown): string {
-  if (!nodeProcess) return typeof value === 'object' && value ? Object.prototype.toString.call(value) : String(value)
+  if (!nodeProcess)
+    return typeof value === 'object' && value
+      ? Object.prototype.toString.call(value)
+      : String(value)
   return nodeProcess
     .getBuiltinModule('node:util')
     .inspect(value, { depth: 0, maxArrayLength: 5, maxStringLength: 80, breakLength: Infinity })

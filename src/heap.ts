@@ -1,4 +1,5 @@
-// What this thread's peers hold of the JS heap. V8 ends the process when that is full, whatever `limits.memory` is.
+// What this thread's peers hold of the JS heap. V8 ends the process when that is full, whatever
+// `limits.memory` is.
 
 import { nodeV8 } from './builtins.ts'
 import { memoized } from './memoized.ts'

@@ -7,7 +7,10 @@ const REPORT_EVERY_MS = 60_000
 /** When each cause was last reported. */
 const reported = new Map<string, number>()
 
-/** A flood may bring thousands of these, so the cause is reported here, at a limited rate, and the error never is. */
+/**
+ * A flood may bring thousands of these, so the cause is reported here, at a limited rate, and the
+ * error never is.
+ */
 export function overloaded(cause: string): HttpError {
   const now = performance.now()
   if (now - (reported.get(cause) ?? -Infinity) >= REPORT_EVERY_MS) {

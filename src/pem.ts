@@ -1,4 +1,5 @@
-// Reads PEM as people save it: with byte-order marks, in UTF-16, indented, or on one line in an environment variable.
+// Reads PEM as people save it: with byte-order marks, in UTF-16, indented, or on one line in an
+// environment variable.
 
 import { isBytes } from './realms.ts'
 import { codedError } from './errors.ts'
@@ -29,10 +30,14 @@ const LABELS = {
   'key or certificate': /(KEY|CERTIFICATE)$/,
 }
 
-/** The blocks of one kind, as strict PEM. A value of another type stays as it is, for Rust to refuse. */
+/**
+ * The blocks of one kind, as strict PEM. A value of another type stays as it is, for Rust to
+ * refuse.
+ */
 export function readPem<T>(option: string, kind: keyof typeof LABELS, pem: T): T | string {
   if (typeof pem !== 'string' && !isBytes(pem)) return pem
-  const fail = (problem: string): Error => codedError('RACKLINE_BAD_CERTIFICATE', `${option} ${problem}.`)
+  const fail = (problem: string): Error =>
+    codedError('RACKLINE_BAD_CERTIFICATE', `${option} ${problem}.`)
   const blocks = blocksOf(asText(pem), fail)
   const wanted = blocks.filter(({ label }) => LABELS[kind].test(label))
   if (wanted.length === 0) {
@@ -42,7 +47,9 @@ export function readPem<T>(option: string, kind: keyof typeof LABELS, pem: T): T
       advice = 'It looks like DER or PKCS #12. Convert it to PEM, as with openssl'
     throw fail(`holds no ${kind}. ${advice}`)
   }
-  if (wanted.some(({ label, body }) => /ENCRYPTED/.test(label) || /Proc-Type:.*ENCRYPTED/.test(body)))
+  if (
+    wanted.some(({ label, body }) => /ENCRYPTED/.test(label) || /Proc-Type:.*ENCRYPTED/.test(body))
+  )
     throw fail('has a passphrase. Remove that with: openssl pkey -in key.pem -out plain.pem')
   const strict = ({ label, body }: Block): string =>
     `-----BEGIN ${label}-----\n${body.replace(/\s/g, '').replace(/.{64}(?!$)/g, '$&\n')}\n-----END ${label}-----\n`

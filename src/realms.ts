@@ -1,4 +1,5 @@
-// Type tests that also hold for a value of another realm, such as Jest's, and that need nothing of Node.
+// Type tests that also hold for a value of another realm, such as Jest's, and that need nothing of
+// Node.
 
 const tagOf = (value: unknown): string => Object.prototype.toString.call(value)
 
@@ -11,7 +12,10 @@ export function isRegExp(value: unknown): value is RegExp {
 }
 
 export function isBytes(value: unknown): value is Uint8Array {
-  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && tagOf(value) === '[object Uint8Array]')
+  return (
+    value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && tagOf(value) === '[object Uint8Array]')
+  )
 }
 
 export function isBlob(value: unknown): value is Blob {

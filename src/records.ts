@@ -3,7 +3,13 @@
 /** Sets a key that a client may have chosen, so that `__proto__` is plain data. */
 export function defineOwn<T>(record: Record<string, T>, key: string, value: NoInfer<T>): void {
   if (key !== '__proto__') record[key] = value
-  else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true })
+  else
+    Object.defineProperty(record, key, {
+      value,
+      enumerable: true,
+      writable: true,
+      configurable: true,
+    })
 }
 
 /** Sets a key, or makes a list of one that is there already. */

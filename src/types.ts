@@ -23,15 +23,23 @@ export type Params = Record<string, string>
 /** A path pattern such as `/users/:id`, or a `RegExp` for the decoded path. */
 export type Pattern = string | RegExp
 
-export type Handler<P = Params, V = unknown> = (req: RacklineRequest<P, V>) => Awaitable<ReplyInit | Response>
+export type Handler<P = Params, V = unknown> = (
+  req: RacklineRequest<P, V>,
+) => Awaitable<ReplyInit | Response>
 
 /**
- * Runs the layers further in, once. It gives their reply, with lower-case header names, or rejects with what they threw.
- * `headers` are merged into the request's for those layers; `null` removes one.
+ * Runs the layers further in, once. It gives their reply, with lower-case header names, or rejects
+ * with what they threw. `headers` are merged into the request's for those layers; `null` removes
+ * one.
  */
-export type Next = (change?: { headers?: Record<string, string | string[] | null> }) => Promise<Reply>
+export type Next = (change?: {
+  headers?: Record<string, string | string[] | null>
+}) => Promise<Reply>
 
-export type Middleware<P = Params> = (req: RacklineRequest<P>, next: Next) => Awaitable<ReplyInit | Response>
+export type Middleware<P = Params> = (
+  req: RacklineRequest<P>,
+  next: Next,
+) => Awaitable<ReplyInit | Response>
 
 /**
  * What layers share about one request. Add its keys by declaration merging.
@@ -52,7 +60,10 @@ export interface Session {
 /** A request's headers as node:http has them: lower-case names, and repeated fields joined. */
 export type RequestHeaders = Record<string, string | undefined> & { 'set-cookie'?: string[] }
 
-/** A field or file of a multipart body. It can be read once, and only until the next part is asked for. */
+/**
+ * A field or file of a multipart body. It can be read once, and only until the next part is asked
+ * for.
+ */
 export interface Part {
   readonly name: string
   /** Without its folders. It is `undefined` for a field. */
@@ -87,7 +98,10 @@ export interface RacklineRequest<P = Params, V = unknown> {
   readonly headers: RequestHeaders
   /** Decoded. Of two cookies with one name, the first counts. */
   readonly cookies: Record<string, string | undefined>
-  /** The peer, or the client that a `trustProxy` peer names, or `unknown` if that is no address. Empty on a Unix socket. */
+  /**
+   * The peer, or the client that a `trustProxy` peer names, or `unknown` if that is no address.
+   * Empty on a Unix socket.
+   */
   readonly ip: string
   readonly protocol: 'http' | 'https'
   /** In lower case, with no port. */

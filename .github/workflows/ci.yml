@@ -33,7 +33,11 @@ jobs:
       matrix:
         include:
           # napi's toolchain links against glibc 2.17.
-          - { name: linux-x64-gnu, runner: ubuntu-24.04, flags: --target x86_64-unknown-linux-gnu --use-napi-cross }
+          - {
+              name: linux-x64-gnu,
+              runner: ubuntu-24.04,
+              flags: --target x86_64-unknown-linux-gnu --use-napi-cross,
+            }
           - {
               name: linux-arm64-gnu,
               runner: ubuntu-24.04-arm,

@@ -10,7 +10,9 @@ export function counting(options = {}, reply = (_, count) => r.text(count), oute
     .use(...outer, r.cache({ seconds: 60, ...options }))
     .run((req) => reply(req, String(++count)))
   const ask = (url = '/', headers, init) =>
-    app.request(url, { headers, ...init }).then(async (it) => `${it.headers.get('x-cache')} ${await it.text()}`)
+    app
+      .request(url, { headers, ...init })
+      .then(async (it) => `${it.headers.get('x-cache')} ${await it.text()}`)
   return Object.assign(ask, { app, count: () => count })
 }
 

@@ -1,4 +1,5 @@
-// Made-up input for the parsers in TypeScript. Those in Rust have targets in fuzz/. FUZZ_RUNS asks for a longer run.
+// Made-up input for the parsers in TypeScript. Those in Rust have targets in fuzz/. FUZZ_RUNS asks
+// for a longer run.
 
 import fc from 'fast-check'
 import * as r from 'rackline'
@@ -17,4 +18,6 @@ export const soup = (...words) =>
 export const parsingApp = r
   .rackline()
   .use(r.bodyParser())
-  .run((req) => r.json([req.cookies, Object.getPrototypeOf(req.cookies) === Object.prototype, req.parsedBody]))
+  .run((req) =>
+    r.json([req.cookies, Object.getPrototypeOf(req.cookies) === Object.prototype, req.parsedBody]),
+  )

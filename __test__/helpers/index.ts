@@ -67,13 +67,22 @@ export async function send(url, path, { body, ...options } = {}) {
   request.end(Array.isArray(body) ? undefined : body)
   const [response] = await once(request, 'response')
   request.on('error', () => {})
-  return result(response.statusCode, response.headers, await collect(response), { reason: response.statusMessage })
+  return result(response.statusCode, response.headers, await collect(response), {
+    reason: response.statusMessage,
+  })
 }
 
-export async function send2(url, path, { body, method = body === undefined ? 'GET' : 'POST', headers } = {}) {
+export async function send2(
+  url,
+  path,
+  { body, method = body === undefined ? 'GET' : 'POST', headers } = {},
+) {
   const session = http2.connect(url, { ca: TLS.cert })
   try {
-    const stream = session.request({ ':path': path, ':method': method, ...headers }, { endStream: body === undefined })
+    const stream = session.request(
+      { ':path': path, ':method': method, ...headers },
+      { endStream: body === undefined },
+    )
     if (body !== undefined) stream.end(Array.isArray(body) ? body.join('') : body)
     const [head] = await once(stream, 'response')
     return result(head[':status'], head, await collect(stream))
@@ -86,7 +95,9 @@ export async function send2(url, path, { body, method = body === undefined ? 'GE
 export function connect(port) {
   const socket = Object.assign(net.connect(port, '127.0.0.1'), { text: '' })
   socket.on('data', (chunk) => (socket.text += chunk.toString('latin1'))).on('error', () => {})
-  return Object.assign(socket, { ended: new Promise((resolve) => socket.on('close', () => resolve(socket.text))) })
+  return Object.assign(socket, {
+    ended: new Promise((resolve) => socket.on('close', () => resolve(socket.text))),
+  })
 }
 
 /** Serves the app until the test ends. The result is a function that sends a request. */
@@ -162,7 +173,11 @@ export function folder(t, files = {}, parent = tmpdir()) {
 /** Runs Node until the test ends, and keeps its output in `out` and `err`. */
 export function node(t, args, options = {}) {
   const child = Object.assign(
-    spawn(process.execPath, args, { cwd: ROOT, ...options, env: { ...process.env, ...options.env } }),
+    spawn(process.execPath, args, {
+      cwd: ROOT,
+      ...options,
+      env: { ...process.env, ...options.env },
+    }),
     { out: '', err: '' },
   )
   child.stdout.on('data', (chunk) => (child.out += chunk))
@@ -182,9 +197,13 @@ export function script(t, source, options) {
   return node(t, ['--input-type=module', '-e', `import * as r from 'rackline'\n${source}`], options)
 }
 
-/** Runs a strict tsc, on this machine's own Node, since the one under test may be for another platform. */
+/**
+ * Runs a strict tsc, on this machine's own Node, since the one under test may be for another
+ * platform.
+ */
 export function typeCheck(files) {
-  const flags = '--ignoreConfig --noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext'
+  const flags =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --allowImportingTsExtensions --module nodenext'
   const args = [join(ROOT, 'node_modules/typescript/bin/tsc'), ...flags.split(' '), ...files]
   return spawnSync('node', args, { cwd: ROOT, encoding: 'utf8', env: { PATH: process.env.PATH } })
 }

@@ -10,7 +10,10 @@ export const request = (lines, start = 'GET /') =>
   `${start} HTTP/1.0\r\n${lines.map((line) => `${line}\r\n`).join('')}\r\n`
 export const guard = () => r.bearerAuth({ tokens: ['secret'] })
 
-/** Gives a function that sends header lines through these layers and a proxy, and gives the lines that arrive. */
+/**
+ * Gives a function that sends header lines through these layers and a proxy, and gives the lines
+ * that arrive.
+ */
 export async function upstreamBehind(t, ...layers) {
   const upstream = await onNode(t, (req, res) => res.end(JSON.stringify(req.headersDistinct)))
   const app = r.rackline()
@@ -20,6 +23,8 @@ export async function upstreamBehind(t, ...layers) {
     const reply = await get.raw(request(['Host: a', ...lines]))
     if (statusOf(reply) !== 200) return statusOf(reply)
     const isOwn = ([name]) => /^(host|x-forwarded-(for|host|proto))$/.test(name)
-    return Object.fromEntries(Object.entries(JSON.parse(bodyOf(reply))).filter((entry) => !isOwn(entry)))
+    return Object.fromEntries(
+      Object.entries(JSON.parse(bodyOf(reply))).filter((entry) => !isOwn(entry)),
+    )
   }
 }

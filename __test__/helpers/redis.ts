@@ -10,7 +10,10 @@ import { folder, freePort, until } from './index.ts'
 const isInstalled = spawnSync('redis-server', ['--version']).status === 0
 const HOW = 'needs redis-server: apt-get install redis-server, or brew install redis'
 
-/** Without Redis the test is skipped, and says so. In CI it fails, unless the platform has no Redis to install. */
+/**
+ * Without Redis the test is skipped, and says so. In CI it fails, unless the platform has no Redis
+ * to install.
+ */
 export function redisTest(title, body) {
   if (isInstalled) test(title, body)
   else if (process.env.CI && process.platform !== 'win32') test(title, (t) => t.fail(HOW))
@@ -24,11 +27,18 @@ export async function redis(t, configure = (port) => ['--port', port]) {
     port,
     url: `redis://127.0.0.1:${port}`,
     cli: (args, input) =>
-      execFileSync('redis-cli', ['-p', port, '--raw', ...args], { input, encoding: 'latin1' }).replace(/\n$/, ''),
+      execFileSync('redis-cli', ['-p', port, '--raw', ...args], {
+        input,
+        encoding: 'latin1',
+      }).replace(/\n$/, ''),
     keys: () => server.cli(['keys', '*']).split('\n').filter(Boolean).toSorted(),
     async start() {
       let output = ''
-      server.process = spawn('redis-server', ['--bind', '127.0.0.1', '--save', '', ...configure(port)], { cwd })
+      server.process = spawn(
+        'redis-server',
+        ['--bind', '127.0.0.1', '--save', '', ...configure(port)],
+        { cwd },
+      )
       server.process.stdout.on('data', (chunk) => (output += chunk))
       await until(() => /ready to accept/i.test(output))
     },

@@ -19,7 +19,10 @@ export function sessionApp(options) {
     })
 }
 
-/** Gives the session as the app saw it, the session's `Set-Cookie` line, and the cookie to send next. */
+/**
+ * Gives the session as the app saw it, the session's `Set-Cookie` line, and the cookie to send
+ * next.
+ */
 export async function visit(app, path, cookie = '') {
   const response = await app.request(path, { headers: { cookie } })
   const line = response.headers.getSetCookie()[1]

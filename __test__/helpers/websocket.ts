@@ -12,7 +12,9 @@ export const ECHO = { message: (socket, data) => socket.send(data) }
 export async function client(t, url, { protocols, ...options } = {}) {
   const ws = new WebSocket(url, protocols, { ca: TLS.cert, servername: 'localhost', ...options })
   const received = []
-  const closed = new Promise((resolve) => ws.on('close', (code, reason) => resolve([code, `${reason}`])))
+  const closed = new Promise((resolve) =>
+    ws.on('close', (code, reason) => resolve([code, `${reason}`])),
+  )
   ws.on('message', (data, isBinary) => received.push(isBinary ? data : `${data}`))
   ws.on('upgrade', ({ headers }) => (ws.headers = headers))
   t.teardown(() => ws.terminate())
@@ -35,7 +37,10 @@ export function frame(first, payload = '') {
   return Buffer.from([first, 0x80 | bytes.length, ...mask, ...bytes])
 }
 
-/** Writes a handshake, with these frames in the same packet. `frames` gives what has come after the 101. */
+/**
+ * Writes a handshake, with these frames in the same packet. `frames` gives what has come after the
+ * 101.
+ */
 export function rawClient(port, ...frames) {
   const socket = connect(port)
   socket.write(Buffer.concat([Buffer.from(handshake()), ...frames]))

@@ -11,7 +11,8 @@ function nsPerCall(call, inputs) {
   const started = performance.now()
   let count = 0
   for (let batch = 1; performance.now() - started < ROUND_MS; batch = Math.min(batch * 2, 4096)) {
-    for (const end = count + batch; count < end; count++) lastResult = call(inputs[count % inputs.length])
+    for (const end = count + batch; count < end; count++)
+      lastResult = call(inputs[count % inputs.length])
   }
   return ((performance.now() - started) * 1e6) / count
 }

@@ -7,7 +7,10 @@ import { FOLDER } from './shared.js'
 
 /** The program of a Rust file in this folder. */
 export function compiled(name) {
-  const [program, source] = [join(FOLDER, name), fileURLToPath(new URL(`${name}.rs`, import.meta.url))]
+  const [program, source] = [
+    join(FOLDER, name),
+    fileURLToPath(new URL(`${name}.rs`, import.meta.url)),
+  ]
   if (!existsSync(program)) execFileSync('rustc', ['-O', '--edition=2024', '-o', program, source])
   return program
 }

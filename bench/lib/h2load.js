@@ -24,5 +24,9 @@ export async function h2load(port, { path, scheme = 'http', flags }) {
   rmSync(log)
   if (rows.some(([, status]) => status !== 200)) throw new Error(`port ${port} failed under h2load`)
   const micros = rows.map((row) => row[2]).sort((a, b) => a - b)
-  return { requests: rows.length, p50: micros[rows.length >> 1], p99: micros[Math.floor(rows.length * 0.99)] }
+  return {
+    requests: rows.length,
+    p50: micros[rows.length >> 1],
+    p99: micros[Math.floor(rows.length * 0.99)],
+  }
 }

@@ -1,5 +1,5 @@
-// Usage: node handshakes.js <port> <full | resumed>
-// One second of new TLS 1.3 connections, eight at a time, each with one request. It prints how many there were.
+// Usage: node handshakes.js <port> <full | resumed> One second of new TLS 1.3 connections, eight at
+// a time, each with one request. It prints how many there were.
 
 import { once } from 'node:events'
 import tls from 'node:tls'
@@ -17,11 +17,18 @@ const secureContext = tls.createSecureContext({
 
 /** Gives the ticket for the next visit. */
 async function visit(session) {
-  const socket = tls.connect({ host: '127.0.0.1', port, servername: 'localhost', secureContext, session })
+  const socket = tls.connect({
+    host: '127.0.0.1',
+    port,
+    servername: 'localhost',
+    secureContext,
+    session,
+  })
   let [ticket, reply] = [session, '']
   socket.on('session', (given) => (ticket = given)).on('data', (chunk) => (reply += chunk))
   await once(socket, 'secureConnect')
-  if (socket.isSessionReused() !== (session !== undefined)) throw new Error('The session was not resumed.')
+  if (socket.isSessionReused() !== (session !== undefined))
+    throw new Error('The session was not resumed.')
   socket.write('GET /users/42 HTTP/1.1\r\nhost: localhost\r\nconnection: close\r\n\r\n')
   await once(socket, 'close')
   if (!reply.includes('{"id":"42"}')) throw new Error(`The reply is wrong: ${reply}`)

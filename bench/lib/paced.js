@@ -1,4 +1,5 @@
-// Load at a fixed rate, from paced.rs. wrk has no such mode, and h2load sends its requests in bursts.
+// Load at a fixed rate, from paced.rs. wrk has no such mode, and h2load sends its requests in
+// bursts.
 
 import { compiled } from './compiled.js'
 import { BROWSER_HEADERS, onClientCore } from './load.js'
@@ -9,5 +10,7 @@ export async function paced(port, { path, expect, rate }) {
     ([name, value]) => `${name}: ${value}\r\n`,
   )
   const request = `GET ${path} HTTP/1.1\r\n${lines.join('')}\r\n`
-  return JSON.parse((await onClientCore(compiled('paced'), `${port}`, `${rate}`, request, expect)).stdout)
+  return JSON.parse(
+    (await onClientCore(compiled('paced'), `${port}`, `${rate}`, request, expect)).stdout,
+  )
 }

@@ -1,7 +1,8 @@
 //! Usage: paced <port> <requests per second> <request> <end of the reply>
 //!
-//! Sends evenly spaced requests for one second, over a few connections in turn, and prints their latency as JSON. It never
-//! sleeps, so no wake-up of its own is measured. A request that is sent late counts from the time when it was due.
+//! Sends evenly spaced requests for one second, over a few connections in turn, and prints their
+//! latency as JSON. It never sleeps, so no wake-up of its own is measured. A request that is sent
+//! late counts from the time when it was due.
 
 use std::io::{ErrorKind, Read, Write};
 use std::net::TcpStream;

@@ -37,7 +37,10 @@ function plainAddon() {
   )
 }
 
-/** Runs `bench/servers/<name>.js` with one of its variants, on the server's core. `plain` is Rackline's plain build. */
+/**
+ * Runs `bench/servers/<name>.js` with one of its variants, on the server's core. `plain` is
+ * Rackline's plain build.
+ */
 export async function startServer(name, variant, core = SERVER_CORE) {
   const port = await freePort()
   const module = new URL(`../servers/${name === 'plain' ? 'rackline' : name}.js`, import.meta.url)
@@ -82,11 +85,15 @@ async function listening(port, child, label) {
 
 /** Nanoseconds on a CPU, over all of a process's threads. */
 export function cpuNs(pid) {
-  const ofThread = (thread) => Number(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8').split(' ')[0])
+  const ofThread = (thread) =>
+    Number(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8').split(' ')[0])
   return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0)
 }
 
 /** Resident memory in MB: now, or with `VmHWM` at its peak. */
 export function residentMb(pid, field = 'VmRSS') {
-  return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
+  return (
+    Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) /
+    1024
+  )
 }

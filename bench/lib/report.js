@@ -14,7 +14,9 @@ function cell(value) {
 }
 
 export function table(head, rows) {
-  return [head, head.map(() => '---'), ...rows].map((row) => `| ${row.map(cell).join(' | ')} |`).join('\n')
+  return [head, head.map(() => '---'), ...rows]
+    .map((row) => `| ${row.map(cell).join(' | ')} |`)
+    .join('\n')
 }
 
 /** The CPU time per request of everything in a comparison. */

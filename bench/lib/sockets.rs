@@ -1,7 +1,9 @@
-//! WebSocket load on loopback, for one second. Usage: sockets <port> <echo|publish> <connections> <server's pid>
+//! WebSocket load on loopback, for one second. Usage: sockets <port> <echo|publish> <connections>
+//! <server's pid>
 //!
-//! With `echo`, each connection sends a message of 100 bytes, and waits for it. With `publish`, one more connection sends
-//! it, and each of the others waits for it. The server's time for the handshakes is left out.
+//! With `echo`, each connection sends a message of 100 bytes, and waits for it. With `publish`, one
+//! more connection sends it, and each of the others waits for it. The server's time for the
+//! handshakes is left out.
 
 use std::io::{Read, Write};
 use std::net::TcpStream;

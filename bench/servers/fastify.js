@@ -5,7 +5,8 @@ import fastify, { LogController } from 'fastify'
 
 import { JWT_KEY, LOG_FILE, ORIGIN } from '../lib/shared.js'
 
-const route = (app) => void app.get('/users/:id', (request, reply) => void reply.send({ id: request.params.id }))
+const route = (app) =>
+  void app.get('/users/:id', (request, reply) => void reply.send({ id: request.params.id }))
 
 async function withJwt(app, verify) {
   await app.register(import('@fastify/jwt'), {
@@ -25,14 +26,18 @@ const variants = {
   async: (app) => void app.get('/users/:id', async (request) => ({ id: request.params.id })),
   five(app) {
     app.decorateRequest('step', 0)
-    for (const n of [1, 2, 3, 4, 5]) app.addHook('onRequest', (request, _, done) => ((request.step = n), done()))
+    for (const n of [1, 2, 3, 4, 5])
+      app.addHook('onRequest', (request, _, done) => ((request.step = n), done()))
     route(app)
   },
   async stack(app) {
     await app.register(import('@fastify/helmet'))
     await app.register(import('@fastify/cors'), { origin: [ORIGIN] })
     await app.register(import('@fastify/rate-limit'), { max: 1e12, timeWindow: 600_000 })
-    app.addHook('onRequest', (request, reply, done) => (reply.header('x-request-id', request.id), done()))
+    app.addHook(
+      'onRequest',
+      (request, reply, done) => (reply.header('x-request-id', request.id), done()),
+    )
     // One line a request, with the fields of the combined format.
     app.addHook('onResponse', ({ ip, method, url, headers, log }, reply, done) => {
       log.info({
@@ -54,7 +59,11 @@ const variants = {
       const { data, error } = schema.safeParse(value)
       return error ? { error } : { value: data }
     })
-    app.post('/echo', { schema: { body: Items } }, (request, reply) => void reply.send(request.body))
+    app.post(
+      '/echo',
+      { schema: { body: Items } },
+      (request, reply) => void reply.send(request.body),
+    )
   },
   jwt: (app) => withJwt(app, {}),
   jwtCached: (app) => withJwt(app, { cache: 2000 }),
@@ -63,7 +72,11 @@ const variants = {
 
 /** Pino at its fastest: buffered, and written in the background. */
 async function logging() {
-  const stream = (await import('pino')).destination({ dest: LOG_FILE, sync: false, minLength: 4096 })
+  const stream = (await import('pino')).destination({
+    dest: LOG_FILE,
+    sync: false,
+    minLength: 4096,
+  })
   return {
     logger: { stream },
     logController: new LogController({ disableRequestLogging: true }),

@@ -8,5 +8,10 @@ if (process.argv[2] === 'mounted') {
   await rackline().run(fromFetch(app.fetch)).listen({ port })
 } else {
   const { serve } = await import('@hono/node-server')
-  serve({ fetch: app.fetch, port, hostname: '127.0.0.1', overrideGlobalObjects: process.argv[2] !== 'unpatched' })
+  serve({
+    fetch: app.fetch,
+    port,
+    hostname: '127.0.0.1',
+    overrideGlobalObjects: process.argv[2] !== 'unpatched',
+  })
 }

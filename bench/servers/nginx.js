@@ -19,7 +19,9 @@ const variants = {
 export function command(variant, port) {
   const file = join(FOLDER, `nginx-${port}.conf`)
   const upstream = `upstream app { server 127.0.0.1:${process.env.UPSTREAM ?? 1}; keepalive 128; keepalive_requests 1000000000; }`
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${FOLDER};`)
+  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${FOLDER};`,
+  )
   const http = `${paths.join(' ')} ${upstream} access_log off; keepalive_requests 1000000000; server { listen 127.0.0.1:${port}${variant === 'tls' ? ' ssl' : ''}; ${variants[variant]} }`
   writeFileSync(file, `daemon off; master_process off; pid ${file}.pid; events {} http { ${http} }`)
   return ['nginx', '-e', 'stderr', '-c', file]

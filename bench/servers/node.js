@@ -4,7 +4,10 @@ import { TLS } from '../lib/shared.js'
 
 function listener(req, res) {
   const body = JSON.stringify({ id: /^\/users\/([^/]+)$/.exec(req.url)?.[1] })
-  res.writeHead(200, { 'content-type': 'application/json; charset=utf-8', 'content-length': Buffer.byteLength(body) })
+  res.writeHead(200, {
+    'content-type': 'application/json; charset=utf-8',
+    'content-length': Buffer.byteLength(body),
+  })
   res.end(body)
 }
 

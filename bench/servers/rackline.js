@@ -20,14 +20,26 @@ const variants = {
   busy: route,
   async: (app) => app.get('/users/:id', async (req) => r.json({ id: req.params.id })),
   many(app) {
-    for (let n = 0; n < 1999; n++) app.get(n % 2 ? `/api/res${n}/:id/items/:item` : `/res${n}/:id`, user)
+    for (let n = 0; n < 1999; n++)
+      app.get(n % 2 ? `/api/res${n}/:id/items/:item` : `/res${n}/:id`, user)
     route(app)
   },
   log: (app) => route(app.use(log())),
   metrics: (app) => route(app.use(r.metrics())),
-  stack: (app) => route(app.use(r.requestId(), log(), r.securityHeaders(), r.cors({ origins: [ORIGIN] }), limit(1e12))),
-  five: (app) => route(app.use(...[1, 2, 3, 4, 5].map((n) => (req, next) => ((req.state.step = n), next())))),
-  redirect: (app) => app.mount('/old', r.redirect('/new{path_info}{query}', { type: 'moved_permanently' })),
+  stack: (app) =>
+    route(
+      app.use(
+        r.requestId(),
+        log(),
+        r.securityHeaders(),
+        r.cors({ origins: [ORIGIN] }),
+        limit(1e12),
+      ),
+    ),
+  five: (app) =>
+    route(app.use(...[1, 2, 3, 4, 5].map((n) => (req, next) => ((req.state.step = n), next())))),
+  redirect: (app) =>
+    app.mount('/old', r.redirect('/new{path_info}{query}', { type: 'moved_permanently' })),
   static: (app) => app.use(r.serveStatic(PUBLIC)),
   echo: (app) => app.post('/echo', r.bodyParser(), (req) => r.json(req.parsedBody)),
   async validated(app) {
@@ -36,7 +48,9 @@ const variants = {
   },
   proxy: (app) => app.run(r.proxy(`http://127.0.0.1:${process.env.UPSTREAM}`)),
   jwt: (app) =>
-    app.get('/me', r.jwtAuth({ keys: [readFileSync(JWT_KEY)] }), (req) => r.json({ id: req.state.user.sub })),
+    app.get('/me', r.jwtAuth({ keys: [readFileSync(JWT_KEY)] }), (req) =>
+      r.json({ id: req.state.user.sub }),
+    ),
   sockets: (app) =>
     route(app)
       .ws('/echo', { message: (socket, data) => socket.send(data) })

@@ -10,9 +10,23 @@ export default async function createServer() {
   const rows = []
   for (const [label, name] of Object.entries(APPS)) {
     for (const connections of [1, 64]) {
-      const result = await compare({ ours: [name, 'createServer'], node: [name, 'sync'] }, { ...USER, connections })
-      rows.push([label, connections, result.of('ours'), result.of('node'), result.ratio('ours', 'node')])
+      const result = await compare(
+        { ours: [name, 'createServer'], node: [name, 'sync'] },
+        { ...USER, connections },
+      )
+      rows.push([
+        label,
+        connections,
+        result.of('ours'),
+        result.of('node'),
+        result.ratio('ours', 'node'),
+      ])
     }
   }
-  return [table(['CPU time per request', 'connections', '`createServer`, µs', 'node:http, µs', 'ratio'], rows)]
+  return [
+    table(
+      ['CPU time per request', 'connections', '`createServer`, µs', 'node:http, µs', 'ratio'],
+      rows,
+    ),
+  ]
 }

@@ -32,8 +32,14 @@ async function proxied(connections) {
 async function tokens() {
   const { publicKey, privateKey } = generateKeyPairSync('rsa', { modulusLength: 2048 })
   const sign = (_, n) =>
-    new SignJWT({ sub: `user ${n}` }).setProtectedHeader({ alg: 'RS256' }).setExpirationTime('1h').sign(privateKey)
-  const [all, file] = [await Promise.all(Array.from({ length: 1000 }, sign)), join(FOLDER, 'tokens')]
+    new SignJWT({ sub: `user ${n}` })
+      .setProtectedHeader({ alg: 'RS256' })
+      .setExpirationTime('1h')
+      .sign(privateKey)
+  const [all, file] = [
+    await Promise.all(Array.from({ length: 1000 }, sign)),
+    join(FOLDER, 'tokens'),
+  ]
   writeFileSync(JWT_KEY, publicKey.export({ type: 'spki', format: 'pem' }))
   writeFileSync(file, all.join('\n'))
   const result = await compare(
@@ -46,15 +52,28 @@ async function tokens() {
   )
   return result.labels
     .slice(1)
-    .map((label) => [`RS256, 1,000 tokens; ${label}`, result.of('ours'), result.of(label), result.ratio('ours', label)])
+    .map((label) => [
+      `RS256, 1,000 tokens; ${label}`,
+      result.of('ours'),
+      result.of(label),
+      result.ratio('ours', label),
+    ])
 }
 
 export default async function edge() {
-  const rows = await withUpstream('nginx', 'upstream', async () => [await proxied(1), await proxied(64)])
+  const rows = await withUpstream('nginx', 'upstream', async () => [
+    await proxied(1),
+    await proxied(64),
+  ])
   writeFileSync(BIG_FILE, '')
   truncateSync(BIG_FILE, GIGABYTE)
   const memory = await withUpstream('rackline', 'large', async () => [
-    ['a download', await added('proxy', (url) => curl('-o', '/dev/null', '-w', '%{size_download}', `${url}/big.bin`))],
+    [
+      'a download',
+      await added('proxy', (url) =>
+        curl('-o', '/dev/null', '-w', '%{size_download}', `${url}/big.bin`),
+      ),
+    ],
     ['an upload', await added('proxy', (url) => curl('-T', BIG_FILE, `${url}/upload`))],
   ])
   return [

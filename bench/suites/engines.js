@@ -23,10 +23,15 @@ const received = (text) => Buffer.from(text).toString()
 
 /** A thousand paths, spread over the table. A fifth of them match nothing. */
 function paths(size, pathOf) {
-  return Array.from({ length: 1000 }, (_, n) => received(pathOf(n % 5 ? (n * 7919) % size : size + n, n)))
+  return Array.from({ length: 1000 }, (_, n) =>
+    received(pathOf(n % 5 ? (n * 7919) % size : size + n, n)),
+  )
 }
 
-/** Hono's router is one RegExp, whose time grows with the table, and it refuses a literal beside a capture. */
+/**
+ * Hono's router is one RegExp, whose time grows with the table, and it refuses a literal beside a
+ * capture.
+ */
 function routers(patterns, withHono = patterns.length <= 200) {
   const [ours, elysia, fastify, rou3, hono] = [
     new native.PathMatcher(patterns),
@@ -77,13 +82,19 @@ function matching(size) {
 }
 
 function matchingApi() {
-  return checked(routers(API_ROUTES, false), paths(API_ROUTES.length, apiPath), (params) => ({ ...params }))
+  return checked(routers(API_ROUTES, false), paths(API_ROUTES.length, apiPath), (params) => ({
+    ...params,
+  }))
 }
 
 function testing() {
-  const patterns = Array.from({ length: 200 }, (_, n) => (n % 2 ? `/api/res${n}/*/public` : `/api/res${n}/*`))
+  const patterns = Array.from({ length: 200 }, (_, n) =>
+    n % 2 ? `/api/res${n}/*/public` : `/api/res${n}/*`,
+  )
   const [ours, inWasm] = [native, wasm].map(({ PathMatcher }) => new PathMatcher(patterns))
-  const regExps = patterns.map((pattern) => new RegExp(`^${pattern.replace(/\*$/, '.+').replace('*', '[^/]+')}$`))
+  const regExps = patterns.map(
+    (pattern) => new RegExp(`^${pattern.replace(/\*$/, '.+').replace('*', '[^/]+')}$`),
+  )
   const calls = {
     ours: (path) => ours.test(path),
     wasm: (path) => inWasm.test(path),
@@ -112,9 +123,25 @@ function formatting() {
   })
   const calls = {
     ours: ({ method, url, httpVersion, headers, ip }) =>
-      ours.format({ method, url, httpVersion, headers, remoteAddr: ip, status: 200, bodyBytes: 512 }),
+      ours.format({
+        method,
+        url,
+        httpVersion,
+        headers,
+        remoteAddr: ip,
+        status: 200,
+        bodyBytes: 512,
+      }),
     wasm: ({ method, url, httpVersion, headers, ip }) =>
-      inWasm.format({ method, url, httpVersion, headers, remoteAddr: ip, status: 200, bodyBytes: 512 }),
+      inWasm.format({
+        method,
+        url,
+        httpVersion,
+        headers,
+        remoteAddr: ip,
+        status: 200,
+        bodyBytes: 512,
+      }),
     morgan: (req) => theirs(morgan, req, res),
   }
   return checked(calls, requests, (line) => line.replace(/\[.*?\]/, ''))
@@ -122,16 +149,24 @@ function formatting() {
 
 function rendering(modifier = '') {
   const source = 'https://{host}/users/{id}/{tab}?from={from}'
-  const [ours, inWasm] = [native, wasm].map(({ Template }) => new Template(source.replace('{tab}', `{tab${modifier}}`)))
+  const [ours, inWasm] = [native, wasm].map(
+    ({ Template }) => new Template(source.replace('{tab}', `{tab${modifier}}`)),
+  )
   const parts = source.split(/[{}]/)
   const calls = {
     ours: (values) => ours.render(values),
     wasm: (values) => inWasm.render(values),
-    plain: (values) => parts.reduce((text, part, index) => text + (index % 2 ? (values[part] ?? '') : part), ''),
+    plain: (values) =>
+      parts.reduce((text, part, index) => text + (index % 2 ? (values[part] ?? '') : part), ''),
   }
   return checked(
     calls,
-    paths(200, (_, n) => `${n}`).map((id) => ({ host: 'example.com', id, tab: 'posts', from: 'mail' })),
+    paths(200, (_, n) => `${n}`).map((id) => ({
+      host: 'example.com',
+      id,
+      tab: 'posts',
+      from: 'mail',
+    })),
   )
 }
 

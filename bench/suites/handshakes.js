@@ -6,7 +6,11 @@ import { compare, onClientCore } from '../lib/load.js'
 import { table } from '../lib/report.js'
 
 const CLIENT = fileURLToPath(new URL('../lib/handshakes.js', import.meta.url))
-const SERVERS = { 'Rackline, plain build': ['plain', 'tls'], nginx: ['nginx', 'tls'], 'node:https': ['node', 'tls'] }
+const SERVERS = {
+  'Rackline, plain build': ['plain', 'tls'],
+  nginx: ['nginx', 'tls'],
+  'node:https': ['node', 'tls'],
+}
 
 async function load(port, { mode }) {
   return JSON.parse((await onClientCore(process.execPath, CLIENT, `${port}`, mode)).stdout)

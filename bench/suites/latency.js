@@ -14,7 +14,8 @@ export default async function latency() {
   const head = RATES.flatMap((rate) =>
     Object.values(FIGURES).map((name) => `${rate.toLocaleString('en-US')} per second: ${name}`),
   )
-  const row = (label) => results.flatMap((result) => Object.keys(FIGURES).map((figure) => result.of(label, figure)))
+  const row = (label) =>
+    results.flatMap((result) => Object.keys(FIGURES).map((figure) => result.of(label, figure)))
   return [
     table(
       ['µs', ...head],

@@ -16,7 +16,17 @@ const CONNECTIONS = 10_000
 async function millionClients(url) {
   const script = fileURLToPath(new URL('../lib/clients.lua', import.meta.url))
   for (let count = 0; count < 1_000_000;) {
-    const { stdout } = await onClientCore('wrk', '-t1', '-c64', '-d2s', '-s', script, url + USER.path, '--', `${count}`)
+    const { stdout } = await onClientCore(
+      'wrk',
+      '-t1',
+      '-c64',
+      '-d2s',
+      '-s',
+      script,
+      url + USER.path,
+      '--',
+      `${count}`,
+    )
     if (/Non-2xx/.test(stdout)) throw new Error(stdout)
     count += Number(/(\d+) requests in/.exec(stdout)[1])
   }
@@ -37,14 +47,24 @@ async function idleConnections(_, port) {
 export default async function memory() {
   writeFileSync(BIG_FILE, '')
   truncateSync(BIG_FILE, GIGABYTE)
-  const download = (path) => added('large', (url) => curl('-o', '/dev/null', '-w', '%{size_download}', url + path))
+  const download = (path) =>
+    added('large', (url) => curl('-o', '/dev/null', '-w', '%{size_download}', url + path))
   const rows = [
     ['a 1 GB download, by `serveStatic`, MB', await download('/big.bin')],
     ['the same from a Node stream, MB', await download('/stream')],
-    ['a 1 GB streamed upload, MB', await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`))],
-    ['the same through `req.parts()`, MB', await added('large', (url) => curl('-F', `a=@${BIG_FILE}`, `${url}/parts`))],
+    [
+      'a 1 GB streamed upload, MB',
+      await added('large', (url) => curl('-T', BIG_FILE, `${url}/upload`)),
+    ],
+    [
+      'the same through `req.parts()`, MB',
+      await added('large', (url) => curl('-F', `a=@${BIG_FILE}`, `${url}/parts`)),
+    ],
     ['a million distinct clients of `rateLimit`, MB', await added('clients', millionClients)],
-    ['each of 10,000 idle connections, KB', ((await added('sync', idleConnections)) * 1024) / CONNECTIONS],
+    [
+      'each of 10,000 idle connections, KB',
+      ((await added('sync', idleConnections)) * 1024) / CONNECTIONS,
+    ],
   ]
   return [table(['work', 'added memory'], rows)]
 }

@@ -11,9 +11,19 @@ import { USER } from './route.js'
 const REDIRECT = { path: '/old/a/b?c=1', status: 301, expect: '/new/a/b?c=1' }
 const FILE = { path: '/site.css', expect: 'a{}'.repeat(1365) }
 const body = JSON.stringify(
-  Array.from({ length: 16 }, (_, id) => ({ id, name: `Item number ${id}`, price: 12.5, tags: ['a', 'b'] })),
+  Array.from({ length: 16 }, (_, id) => ({
+    id,
+    name: `Item number ${id}`,
+    price: 12.5,
+    tags: ['a', 'b'],
+  })),
 )
-export const ECHO = { path: '/echo', body, headers: { 'content-type': 'application/json' }, expect: body }
+export const ECHO = {
+  path: '/echo',
+  body,
+  headers: { 'content-type': 'application/json' },
+  expect: body,
+}
 
 export default async function middleware() {
   writeFileSync(join(PUBLIC, 'site.css'), FILE.expect)

@@ -19,7 +19,10 @@ export default async function mounts() {
     cpuTable('app', result),
     ratios(
       ['Express against node:http', result.ratio('Express, mounted', 'Express on node:http')],
-      ['Hono against @hono/node-server', result.ratio('Hono, mounted', 'Hono on @hono/node-server')],
+      [
+        'Hono against @hono/node-server',
+        result.ratio('Hono, mounted', 'Hono on @hono/node-server'),
+      ],
     ),
   ]
 }

@@ -32,25 +32,40 @@ const OTHERS = {
 
 export default async function route({ write }) {
   const results = []
-  for (const connections of CONNECTIONS) results.push(await compare({ ...PEERS, ...OTHERS }, { ...USER, connections }))
+  for (const connections of CONNECTIONS)
+    results.push(await compare({ ...PEERS, ...OTHERS }, { ...USER, connections }))
   const [alone, , busy] = results
-  const bars = busy.labels.filter((label) => !label.includes(',')).map((label) => [label, busy.of(label)])
+  const bars = busy.labels
+    .filter((label) => !label.includes(','))
+    .map((label) => [label, busy.of(label)])
   const chart = barChart(
     'CPU time per request at 64 connections, µs',
     bars.toSorted((a, b) => a[1] - b[1]),
   )
   if (write) writeFileSync(new URL('../../docs/cpu.svg', import.meta.url), chart)
-  const both = (result, label, figure) => [result.of(label, figure), result.ratio(label, BASELINE, figure)]
+  const both = (result, label, figure) => [
+    result.of(label, figure),
+    result.ratio(label, BASELINE, figure),
+  ]
   return [
     table(
       [
         'CPU time per request',
-        ...CONNECTIONS.flatMap((count) => [`${count} connection${count > 1 ? 's' : ''}, µs`, 'ratio']),
+        ...CONNECTIONS.flatMap((count) => [
+          `${count} connection${count > 1 ? 's' : ''}, µs`,
+          'ratio',
+        ]),
       ],
       busy.labels.map((label) => [label, ...results.flatMap((result) => both(result, label))]),
     ),
     table(
-      ['server', 'median latency at 1 connection, µs', 'ratio', 'p99, µs', 'resident at 64 connections, MB'],
+      [
+        'server',
+        'median latency at 1 connection, µs',
+        'ratio',
+        'p99, µs',
+        'resident at 64 connections, MB',
+      ],
       busy.labels.map((label) => [
         label,
         ...both(alone, label, 'p50'),

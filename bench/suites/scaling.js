@@ -40,7 +40,10 @@ const INPUTS = {
         `${items(count, (n) => `--b\r\ncontent-disposition: form-data; name=a\r\n\r\n${n}\r\n`)}--b--\r\n`,
       ),
   ],
-  XML: [100_000, (count) => post('text/xml', `<a>${items(count, (n) => `<b id="${n}">é</b>`)}</a>`)],
+  XML: [
+    100_000,
+    (count) => post('text/xml', `<a>${items(count, (n) => `<b id="${n}">é</b>`)}</a>`),
+  ],
   'text in Windows-1252': [
     1_000_000,
     (count) => post('text/plain; charset=windows-1252', Buffer.alloc(count * 8, 0x80)),

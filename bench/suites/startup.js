@@ -14,7 +14,8 @@ export default async function startup() {
       await server.stop()
     }
   }
-  const ratio = (label) => median(times[label].map((time, round) => time / times['node:http'][round]))
+  const ratio = (label) =>
+    median(times[label].map((time, round) => time / times['node:http'][round]))
   return [
     table(
       ['server', 'start to listening, ms', 'ratio to node:http'],

@@ -24,15 +24,22 @@ function typeCheckSeconds() {
     `${ROOT}/target/routes.ts`,
     `import { json, rackline } from 'rackline'\nimport { z } from 'zod'\nrackline()${routes}`,
   )
-  const args = '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext target/routes.ts'.split(' ')
+  const args =
+    '--ignoreConfig --noEmit --strict --skipLibCheck --module nodenext target/routes.ts'.split(' ')
   const start = performance.now()
-  const { status, stdout } = spawnSync('node_modules/.bin/tsc', args, { cwd: ROOT, encoding: 'utf8' })
+  const { status, stdout } = spawnSync('node_modules/.bin/tsc', args, {
+    cwd: ROOT,
+    encoding: 'utf8',
+  })
   if (status !== 0) throw new Error(stdout)
   return (performance.now() - start) / 1000
 }
 
 export default async function validation() {
-  const result = await compare({ ours: ['rackline', 'validated'], theirs: ['fastify', 'validated'] }, ECHO)
+  const result = await compare(
+    { ours: ['rackline', 'validated'], theirs: ['fastify', 'validated'] },
+    ECHO,
+  )
   const rows = [
     ['a validated 1 KB JSON POST, echoed: CPU time per request, µs', result.of('ours')],
     ['Fastify with the same zod schema, µs', result.of('theirs')],

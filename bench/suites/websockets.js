@@ -14,7 +14,9 @@ const SERVERS = { Rackline: 'rackline', 'uWebSockets.js': 'uws', Bun: 'bun', ws:
 const IDLE = 10_000
 
 async function load(port, { mode, count }, pid) {
-  return JSON.parse((await onClientCore(compiled('sockets'), `${port}`, mode, `${count}`, `${pid}`)).stdout)
+  return JSON.parse(
+    (await onClientCore(compiled('sockets'), `${port}`, mode, `${count}`, `${pid}`)).stdout,
+  )
 }
 
 /** Opens so many sockets, and has `work` use them. */
@@ -42,7 +44,9 @@ async function withOneStalled([sender, stalled, ...others]) {
 }
 
 export default async function websockets() {
-  const contestants = Object.fromEntries(Object.entries(SERVERS).map(([label, name]) => [label, [name, 'sockets']]))
+  const contestants = Object.fromEntries(
+    Object.entries(SERVERS).map(([label, name]) => [label, [name, 'sockets']]),
+  )
   const rows = []
   for (const [title, mode, count] of [
     ['echo, 1 connection: µs per message', 'echo', 1],
@@ -50,13 +54,28 @@ export default async function websockets() {
     ['one publish to 1,000 subscribers: µs', 'publish', 1000],
   ]) {
     const result = await compare(contestants, { scheme: 'ws', mode, count }, { load })
-    rows.push([title, ...result.labels.map((label) => result.of(label)), result.ratio('Rackline', 'uWebSockets.js')])
+    rows.push([
+      title,
+      ...result.labels.map((label) => result.of(label)),
+      result.ratio('Rackline', 'uWebSockets.js'),
+    ])
   }
   const idle = []
   for (const name of Object.values(SERVERS))
-    idle.push(((await added('sockets', (url) => withSockets(`${url}/echo`, IDLE), name)) * 1024) / IDLE)
+    idle.push(
+      ((await added('sockets', (url) => withSockets(`${url}/echo`, IDLE), name)) * 1024) / IDLE,
+    )
   rows.push(['each of 10,000 idle sockets: KB', ...idle, idle[0] / idle[1]])
-  const stalled = await added('sockets', (url) => withSockets(`${url}/publish`, 101, withOneStalled))
-  rows.push(['one stalled subscriber among 100, who get 50 MB each: added MB', stalled, '', '', '', ''])
+  const stalled = await added('sockets', (url) =>
+    withSockets(`${url}/publish`, 101, withOneStalled),
+  )
+  rows.push([
+    'one stalled subscriber among 100, who get 50 MB each: added MB',
+    stalled,
+    '',
+    '',
+    '',
+    '',
+  ])
   return [table(['CPU time and memory', ...Object.keys(SERVERS), 'ratio to uWebSockets.js'], rows)]
 }

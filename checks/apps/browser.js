@@ -37,7 +37,9 @@ test('an EventSource gets live events under compress, resumes, and stops the sou
     const [source, all] = [new EventSource('/events'), []]
     for (const type of ['message', 'forged', 'again'])
       source.addEventListener(type, ({ data }) => all.push([type, data]))
-    return new Promise((resolve) => source.addEventListener('again', () => (source.close(), resolve(all))))
+    return new Promise((resolve) =>
+      source.addEventListener('again', () => (source.close(), resolve(all))),
+    )
   })
   assert.deepEqual(received, [
     ['message', TEXT.replace('\r', '')],
@@ -53,7 +55,8 @@ test('a cookie comes back unchanged, is hidden from scripts, and is cleared', as
     .get('/clear', () => r.clearCookie(r.redirectTo('/show'), 'a'))
     .get('/show', (req) => r.json(req.cookies))
   const page = await visit(t, app)
-  const after = (path) => page.evaluate(async (path) => [await (await fetch(path)).json(), document.cookie], path)
+  const after = (path) =>
+    page.evaluate(async (path) => [await (await fetch(path)).json(), document.cookie], path)
   assert.deepEqual(await after('/set'), [{ a: TEXT }, ''])
   assert.deepEqual(await after('/clear'), [{}, ''])
 })
@@ -64,6 +67,12 @@ test('a download is saved under its name, in any script', async (t) => {
     t,
     r.rackline().get('/report', () => r.file('a.csv', { root, download: name })),
   )
-  const [download] = await Promise.all([page.waitForEvent('download'), page.evaluate(() => location.assign('/report'))])
-  assert.deepEqual([download.suggestedFilename(), readFileSync(await download.path(), 'utf8')], [name, 'a,b'])
+  const [download] = await Promise.all([
+    page.waitForEvent('download'),
+    page.evaluate(() => location.assign('/report')),
+  ])
+  assert.deepEqual(
+    [download.suggestedFilename(), readFileSync(await download.path(), 'utf8')],
+    [name, 'a,b'],
+  )
 })

@@ -7,17 +7,24 @@ import { test } from 'node:test'
 import { ROOT } from '../../scripts/lib/run.js'
 import { openPage } from '../lib/browser.js'
 
-const TLS = ['cert', 'key'].flatMap((name) => [`--${name}`, `__test__/fixtures/localhost-test-${name}.pem`])
+const TLS = ['cert', 'key'].flatMap((name) => [
+  `--${name}`,
+  `__test__/fixtures/localhost-test-${name}.pem`,
+])
 const TEXT = `<b>${'é😀 '.repeat(100)}</b>`
 
 for (const RACKLINE_IO of ['uv', 'tokio']) {
   for (const flags of [[], TLS]) {
     test(`two pages chat, with ${RACKLINE_IO}${flags.length > 0 ? ' and TLS' : ''}`, async (t) => {
       const env = { ...process.env, RACKLINE_IO, REDIS_URL: '' }
-      const child = spawn(process.execPath, ['bin/rackline.js', 'examples/chat.js', '-p', '0', ...flags], {
-        cwd: ROOT,
-        env,
-      })
+      const child = spawn(
+        process.execPath,
+        ['bin/rackline.js', 'examples/chat.js', '-p', '0', ...flags],
+        {
+          cwd: ROOT,
+          env,
+        },
+      )
       t.after(() => child.kill('SIGKILL'))
       const [url] = /http\S+/.exec(await once(child.stdout, 'data'))
       const pages = []

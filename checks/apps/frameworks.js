@@ -25,7 +25,9 @@ async function checkHotReload(t, server, file, source, otherFiles) {
     (target) => target.origin !== url,
     (route) => route.abort(),
   )
-  const connected = page.waitForEvent('websocket').then((socket) => socket.waitForEvent('framereceived'))
+  const connected = page
+    .waitForEvent('websocket')
+    .then((socket) => socket.waitForEvent('framereceived'))
   await page.goto(url)
   await Promise.all([connected, page.getByText('before', { exact: true }).waitFor()])
   await page.evaluate(() => (globalThis.mark = 'kept'))
@@ -45,12 +47,25 @@ test('NestJS serves a controller and a WebSocket gateway, and closes', async (t)
 })
 
 test('Vite in middleware mode reloads a module', (t) =>
-  checkHotReload(t, 'vite.js', 'main.js', (word) => `document.body.textContent = '${word}'\nimport.meta.hot.accept()`, {
-    'index.html': '<!doctype html><script type="module" src="/main.js"></script>',
-  }))
+  checkHotReload(
+    t,
+    'vite.js',
+    'main.js',
+    (word) => `document.body.textContent = '${word}'\nimport.meta.hot.accept()`,
+    {
+      'index.html': '<!doctype html><script type="module" src="/main.js"></script>',
+    },
+  ))
 
 test('a Next.js custom server reloads a page', (t) =>
-  checkHotReload(t, 'next.js', 'app/page.js', (word) => `export default function Page() { return <p>${word}</p> }`, {
-    'app/layout.js': 'export default function Layout({ children }) { return <html><body>{children}</body></html> }',
-    'next.config.mjs': `export default { turbopack: { root: ${JSON.stringify(HERE)} } }`,
-  }))
+  checkHotReload(
+    t,
+    'next.js',
+    'app/page.js',
+    (word) => `export default function Page() { return <p>${word}</p> }`,
+    {
+      'app/layout.js':
+        'export default function Layout({ children }) { return <html><body>{children}</body></html> }',
+      'next.config.mjs': `export default { turbopack: { root: ${JSON.stringify(HERE)} } }`,
+    },
+  ))

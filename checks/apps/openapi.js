@@ -12,7 +12,8 @@ import { startServer } from '../lib/serving.js'
 import { HERE, project } from './project.js'
 
 const env = { RATE_LIMIT: '1000000', REDIS_URL: '' }
-const serveApi = (t) => startServer(t, [process.execPath, 'bin/rackline.js', 'examples/api.ts'], { cwd: ROOT, env })
+const serveApi = (t) =>
+  startServer(t, [process.execPath, 'bin/rackline.js', 'examples/api.ts'], { cwd: ROOT, env })
 
 const CLIENT = `import createClient from 'openapi-fetch'
 import type { paths } from './schema.js'
@@ -33,10 +34,14 @@ test('a client from openapi-typescript and openapi-fetch type-checks, and calls 
     'client.ts': CLIENT.replace('URL', url),
     'openapi.json': await (await fetch(`${url}/openapi.json`)).text(),
   })
-  const tool = (name, ...args) => run(join(HERE, 'node_modules/.bin', name), args, { cwd, stdio: 'pipe' })
+  const tool = (name, ...args) =>
+    run(join(HERE, 'node_modules/.bin', name), args, { cwd, stdio: 'pipe' })
   tool('openapi-typescript', 'openapi.json', '-o', 'schema.d.ts')
   tool('tsc', '--strict', '--skipLibCheck', '--module', 'nodenext', 'client.ts')
-  assert.equal(run(process.execPath, ['client.js'], { cwd, stdio: 'pipe' }).stdout, 'Mo No such pet body\n')
+  assert.equal(
+    run(process.execPath, ['client.js'], { cwd, stdio: 'pipe' }).stdout,
+    'Mo No such pet body\n',
+  )
 })
 
 test('Schemathesis finds no 500, and no reply that the document lacks', async (t) => {
@@ -44,7 +49,16 @@ test('Schemathesis finds no 500, and no reply that the document lacks', async (t
   const { url } = await serveApi(t)
   const checks =
     'not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance,ignored_auth'
-  const args = ['run', `${url}/openapi.json`, '--checks', checks, '-H', 'Authorization: Bearer letmein', '--seed', '1']
+  const args = [
+    'run',
+    `${url}/openapi.json`,
+    '--checks',
+    checks,
+    '-H',
+    'Authorization: Bearer letmein',
+    '--seed',
+    '1',
+  ]
   const child = spawn(program, args, { cwd: project({}), stdio: 'inherit', timeout: 600_000 })
   assert.deepEqual(await once(child, 'exit'), [0, null])
 })

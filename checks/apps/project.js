@@ -5,7 +5,10 @@ import { writeFiles } from '../lib/files.js'
 
 export const HERE = import.meta.dirname
 
-/** A folder with these files, until the process ends. It lies in this one, where it finds the packages. */
+/**
+ * A folder with these files, until the process ends. It lies in this one, where it finds the
+ * packages.
+ */
 export function project(files) {
   const folder = mkdtempSync(join(HERE, 'project-'))
   process.on('exit', () => rmSync(folder, { recursive: true, force: true }))

@@ -1,4 +1,5 @@
-// An app with a little of everything, for a runtime that the ava suite can't run on. It ends by itself after `/close`.
+// An app with a little of everything, for a runtime that the ava suite can't run on. It ends by
+// itself after `/close`.
 
 import { readFileSync } from 'node:fs'
 import { resolve } from 'node:path'
@@ -26,7 +27,13 @@ const app = r
   .get('/stream', r.compress(), () => [200, { 'content-type': 'text/plain' }, counting()])
   .get('/port', () => r.json(secure.port))
   .get('/node-port', () => r.json(node.address().port))
-  .post('/close', () => (setTimeout(() => void (plain.close(), secure.close(), node.close()), 50), r.text('closing')))
+  .post(
+    '/close',
+    () => (
+      setTimeout(() => void (plain.close(), secure.close(), node.close()), 50),
+      r.text('closing')
+    ),
+  )
   .mount('/files', r.rackline().use(r.serveStatic('public')))
   .mount('/sendfile', named, { sendfile: { root: '.' } })
   .mount(
@@ -40,5 +47,8 @@ const app = r
   .mount('/thread', r.fromFile('thread.mjs', { threads: 1 }))
 
 const node = r.createServer((req, res) => req.pipe(res)).listen(0, '127.0.0.1')
-const secure = await app.listen({ port: 0, tls: { cert: readFileSync('cert.pem'), key: readFileSync('key.pem') } })
+const secure = await app.listen({
+  port: 0,
+  tls: { cert: readFileSync('cert.pem'), key: readFileSync('key.pem') },
+})
 const plain = await app.listen({ port: process.env.PORT })

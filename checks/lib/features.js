@@ -8,7 +8,8 @@ import https from 'node:https'
 import { join } from 'node:path'
 import { json } from 'node:stream/consumers'
 
-const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+const pem = (name) =>
+  readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
 const BIG = '0123456789'.repeat(100_000)
 
 export function featureFiles() {
@@ -24,11 +25,17 @@ export function featureFiles() {
 }
 
 async function checkTls(port) {
-  const [url, options] = [`https://127.0.0.1:${port}`, { ca: pem('cert'), servername: 'localhost', agent: false }]
+  const [url, options] = [
+    `https://127.0.0.1:${port}`,
+    { ca: pem('cert'), servername: 'localhost', agent: false },
+  ]
   const [response] = await once(https.get(`${url}/users/1`, options), 'response')
   assert.deepEqual(await json(response), { id: '1', protocol: 'https' })
   const session = http2.connect(url, options)
-  assert.deepEqual(await json(session.request({ ':path': '/users/2' })), { id: '2', protocol: 'https' })
+  assert.deepEqual(await json(session.request({ ':path': '/users/2' })), {
+    id: '2',
+    protocol: 'https',
+  })
   session.close()
 }
 
@@ -53,10 +60,16 @@ export async function checkFeatures({ url, ended }, folder) {
   assert.equal(await post('/node/x', BIG), BIG)
   assert.equal(await text('/fetch'), '"GET"')
   assert.equal(await text('/thread'), 'from a thread')
-  const echoed = await fetch(`http://127.0.0.1:${await text('/node-port')}`, { method: 'POST', body: BIG })
+  const echoed = await fetch(`http://127.0.0.1:${await text('/node-port')}`, {
+    method: 'POST',
+    body: BIG,
+  })
   assert.equal(await echoed.text(), BIG)
   await checkTls(await text('/port'))
   assert.equal(await post('/close'), 'closing')
   assert.equal(await ended, 0)
-  assert.match(readFileSync(join(folder, 'access.log'), 'utf8'), /^GET \/users\/2 HTTP\/2(\.0)? 200\nPOST \/close /m)
+  assert.match(
+    readFileSync(join(folder, 'access.log'), 'utf8'),
+    /^GET \/users\/2 HTTP\/2(\.0)? 200\nPOST \/close /m,
+  )
 }

@@ -9,7 +9,11 @@ import { freePort } from '../../scripts/lib/free-port.js'
 const START_SECONDS = 120
 
 export async function untilAnswers(child, url) {
-  for (let tries = 0; tries < START_SECONDS * 10 && child.exitCode === null && child.signalCode === null; tries++) {
+  for (
+    let tries = 0;
+    tries < START_SECONDS * 10 && child.exitCode === null && child.signalCode === null;
+    tries++
+  ) {
     if (
       await fetch(url, { signal: AbortSignal.timeout(30_000) }).then(
         (response) => response.bytes(),
@@ -22,7 +26,10 @@ export async function untilAnswers(child, url) {
   throw new Error(`${child.spawnargs.join(' ')} did not answer at ${url}`)
 }
 
-/** Runs a command that serves on `PORT` until the test ends. `ended` gives its exit code, or its signal. */
+/**
+ * Runs a command that serves on `PORT` until the test ends. `ended` gives its exit code, or its
+ * signal.
+ */
 export async function startServer(t, [command, ...args], { env, ...options } = {}) {
   const port = await freePort()
   const child = spawn(command, args, {

@@ -16,7 +16,12 @@ const project = Project.installed()
 async function bundle(contents, outfile, options) {
   const target = new Project()
   const stdin = { contents, resolveDir: project.folder }
-  const { warnings } = await build({ stdin, bundle: true, outfile: target.path(outfile), ...options })
+  const { warnings } = await build({
+    stdin,
+    bundle: true,
+    outfile: target.path(outfile),
+    ...options,
+  })
   assert.deepEqual(warnings, [])
   return target
 }
@@ -67,6 +72,12 @@ test('the engines work in Chromium', async (t) => {
       refusal(() => new PathMatcher([], { caseSensitive: 1 })),
     ])
   })
-  const expected = ['wasm', { index: 1, params: { id: 'é' } }, 'É', '- 1970-01-01T05:30:00+05:30', '\\x0A']
+  const expected = [
+    'wasm',
+    { index: 1, params: { id: 'é' } },
+    'É',
+    '- 1970-01-01T05:30:00+05:30',
+    '\\x0A',
+  ]
   assert.deepEqual(results, [...expected, 'RACKLINE_BAD_TEMPLATE', 'RACKLINE_BAD_OPTION'])
 })

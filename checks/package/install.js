@@ -13,7 +13,9 @@ const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 const pnpm = ['node', tool('pnpm/bin/pnpm.mjs')]
 const yarn = ['node', tool('@yarnpkg/cli-dist/bin/yarn.js')]
 const yarnrc = (more) => ({ '.yarnrc.yml': `enableScripts: false\nnpmMinimalAgeGate: 0\n${more}` })
-const pnpmSettings = (more = '') => ({ 'pnpm-workspace.yaml': `ignoreScripts: true\nminimumReleaseAge: 0\n${more}` })
+const pnpmSettings = (more = '') => ({
+  'pnpm-workspace.yaml': `ignoreScripts: true\nminimumReleaseAge: 0\n${more}`,
+})
 const AS_MAC = 'supportedArchitectures: { os: [darwin], cpu: [arm64] }'
 
 const MANAGERS = {
@@ -52,7 +54,11 @@ for (const [name, { add, frozen, lockfile, files, asMac }] of Object.entries(MAN
     const mac = new Project(asMac)
     mac.run(add)
     assert.deepEqual(mac.binaries(), ['darwin-arm64'])
-    const project = new Project({ ...files, 'package.json': mac.read('package.json'), [lockfile]: mac.read(lockfile) })
+    const project = new Project({
+      ...files,
+      'package.json': mac.read('package.json'),
+      [lockfile]: mac.read(lockfile),
+    })
     project.run(frozen)
     assert.deepEqual(project.binaries(), [PLATFORM])
     await project.serves(t)
@@ -62,7 +68,15 @@ for (const [name, { add, frozen, lockfile, files, asMac }] of Object.entries(MAN
 test("it serves under Yarn's Plug'n'Play", async (t) => {
   const project = new Project(yarnrc('nodeLinker: pnp'))
   project.run(MANAGERS.Yarn.add)
-  await project.serves(t, ['node', '-r', './.pnp.cjs', '--no-warnings', '--loader', './.pnp.loader.mjs', 'example.mjs'])
+  await project.serves(t, [
+    'node',
+    '-r',
+    './.pnp.cjs',
+    '--no-warnings',
+    '--loader',
+    './.pnp.loader.mjs',
+    'example.mjs',
+  ])
 })
 
 test('require, the command and the types work', async (t) => {
@@ -73,7 +87,11 @@ test('require, the command and the types work', async (t) => {
     'b.cts': `${config}\n${engines}`,
     'types.mts': readFileSync(join(ROOT, '__test__/fixtures/types.mts')),
   }
-  const project = Project.installed({ ...files, 'b.cjs': AS_COMMONJS, 'rackline.config.ts': config })
+  const project = Project.installed({
+    ...files,
+    'b.cjs': AS_COMMONJS,
+    'rackline.config.ts': config,
+  })
   await project.serves(t, ['node', 'b.cjs'])
   await project.serves(t, [project.path('node_modules/.bin/rackline')])
   for (const module of ['node16', 'nodenext', 'preserve'])
@@ -85,21 +103,32 @@ test('require, the command and the types work', async (t) => {
       module,
       ...Object.keys(files),
     ])
-  project.run([join(ROOT, 'node_modules/.bin/publint'), '--strict', '--pack', 'false', 'node_modules/rackline'])
+  project.run([
+    join(ROOT, 'node_modules/.bin/publint'),
+    '--strict',
+    '--pack',
+    'false',
+    'node_modules/rackline',
+  ])
 })
 
 test('with a binary that is missing, broken or of another version, the error names the package to install', () => {
   const project = Project.installed()
   const folder = `node_modules/rackline-${PLATFORM}`
   function refuses(cause) {
-    const message = new RegExp(`RACKLINE_NO_BINARY.*${cause}.*Install rackline-${PLATFORM}@${version}`)
+    const message = new RegExp(
+      `RACKLINE_NO_BINARY.*${cause}.*Install rackline-${PLATFORM}@${version}`,
+    )
     assert.throws(() => project.run(['node', 'example.mjs']), message)
     assert.equal(project.run(['node', '-p', 'require("rackline/engines").engine']), 'wasm\n')
   }
   const manifest = project.read(`${folder}/package.json`)
   project.write({ [`${folder}/package.json`]: manifest.replace(version, '0.0.1') })
   refuses('but got 0.0.1')
-  project.write({ [`${folder}/package.json`]: manifest, [`${folder}/rackline.${PLATFORM}.node`]: 'broken' })
+  project.write({
+    [`${folder}/package.json`]: manifest,
+    [`${folder}/rackline.${PLATFORM}.node`]: 'broken',
+  })
   refuses('would not load')
   rmSync(project.path(folder), { recursive: true })
   refuses('None was found')
@@ -124,7 +153,9 @@ test('an install from git builds once', { skip: !process.argv.includes('--git') 
   const project = new Project()
   const { PATH, HOME } = process.env
   // Cargo asks this program to run each compiler.
-  project.write({ wrapper: `#!/bin/sh\necho "$CARGO_CRATE_NAME" >> ${project.path('cargo.log')}\nexec "$@"` })
+  project.write({
+    wrapper: `#!/bin/sh\necho "$CARGO_CRATE_NAME" >> ${project.path('cargo.log')}\nexec "$@"`,
+  })
   project.run(['chmod', '+x', 'wrapper'], { PATH })
   const env = { PATH, HOME, RUSTC_WRAPPER: project.path('wrapper') }
   project.run(['npm', 'install', '--no-audit', `git+${pathToFileURL(ROOT)}`], env)

@@ -1,6 +1,15 @@
 // A user's tests, which Jest runs in a realm of their own.
 
-const { bodyParser, errorHandler, fromNode, HttpError, json, PathMatcher, rackline, session } = require('rackline')
+const {
+  bodyParser,
+  errorHandler,
+  fromNode,
+  HttpError,
+  json,
+  PathMatcher,
+  rackline,
+  session,
+} = require('rackline')
 
 const app = rackline()
   .use(errorHandler(), session({ secret: 's'.repeat(32) }))
@@ -15,7 +24,9 @@ test('it serves', async () => {
   const server = await app.listen({ port: 0 })
   const body = new FormData()
   body.set('a', 'é')
-  expect(await (await fetch(`${server.url}/echo`, { method: 'POST', body })).json()).toEqual({ a: 'é' })
+  expect(await (await fetch(`${server.url}/echo`, { method: 'POST', body })).json()).toEqual({
+    a: 'é',
+  })
   expect(await (await fetch(`${server.url}/node/x`)).text()).toBe('/x')
   await server.close()
 })

@@ -59,8 +59,12 @@ export class Project {
 
   /** Gives what it prints, or throws. */
   run([command, ...args], env) {
-    return run(command, args, { cwd: this.folder, env: { ...this.env, ...env }, stdio: 'pipe', timeout: 900_000 })
-      .stdout
+    return run(command, args, {
+      cwd: this.folder,
+      env: { ...this.env, ...env },
+      stdio: 'pipe',
+      timeout: 900_000,
+    }).stdout
   }
 
   start(t, command) {
@@ -74,7 +78,9 @@ export class Project {
 
   /** The platforms whose binary is installed. */
   binaries() {
-    const names = readdirSync(this.folder, { recursive: true }).map((path) => /rackline\.(.*)\.node$/.exec(path)?.[1])
+    const names = readdirSync(this.folder, { recursive: true }).map(
+      (path) => /rackline\.(.*)\.node$/.exec(path)?.[1],
+    )
     return [...new Set(names.filter(Boolean))]
   }
 }

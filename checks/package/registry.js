@@ -16,13 +16,20 @@ async function start(folder) {
     max_body_size: '100mb',
     web: { enable: false },
     log: { type: 'stdout', level: 'error' },
-    uplinks: { usual: { url: npm(['config', 'get', 'registry'], { stdio: 'pipe' }).stdout.trim() } },
+    uplinks: {
+      usual: { url: npm(['config', 'get', 'registry'], { stdio: 'pipe' }).stdout.trim() },
+    },
     // Rackline's names are never looked up elsewhere, and no other name can be published.
-    packages: { 'rackline*': { access: '$all', publish: '$all' }, '**': { access: '$all', proxy: 'usual' } },
+    packages: {
+      'rackline*': { access: '$all', publish: '$all' },
+      '**': { access: '$all', proxy: 'usual' },
+    },
   }
   writeFileSync(join(folder, 'config.yaml'), JSON.stringify(config))
   const program = join(ROOT, 'checks/node_modules/verdaccio/bin/verdaccio')
-  const child = spawn(process.execPath, [program, '-c', join(folder, 'config.yaml'), '-l', url], { stdio: 'inherit' })
+  const child = spawn(process.execPath, [program, '-c', join(folder, 'config.yaml'), '-l', url], {
+    stdio: 'inherit',
+  })
   process.on('exit', () => child.kill())
   await untilAnswers(child, `${url}-/ping`)
   return { url, stop: () => (child.kill(), once(child, 'exit')) }
@@ -33,12 +40,16 @@ function gatherBinaries(folder) {
   mkdirSync(folder)
   for (const platform of readdirSync(join(ROOT, 'npm'))) {
     const name = `rackline.${platform}.node`
-    if (existsSync(join(ROOT, 'native', name))) copyFileSync(join(ROOT, 'native', name), join(folder, name))
+    if (existsSync(join(ROOT, 'native', name)))
+      copyFileSync(join(ROOT, 'native', name), join(folder, name))
     else writeFileSync(join(folder, name), `in place of the binary for ${platform}`)
   }
 }
 
-/** `env` points each package manager at the registry, with caches of its own and none of the user's credentials. */
+/**
+ * `env` points each package manager at the registry, with caches of its own and none of the user's
+ * credentials.
+ */
 export async function startRegistry(folder) {
   const { url, stop } = await start(folder)
   const userconfig = join(folder, '.npmrc')
@@ -56,10 +67,14 @@ export async function startRegistry(folder) {
   const binaries = join(folder, 'binaries')
   gatherBinaries(binaries)
   const publish = (...args) =>
-    run(process.execPath, ['scripts/publish.js', '--registry', url, '--binaries', binaries, ...args], {
-      env,
-      stdio: 'pipe',
-    })
+    run(
+      process.execPath,
+      ['scripts/publish.js', '--registry', url, '--binaries', binaries, ...args],
+      {
+        env,
+        stdio: 'pipe',
+      },
+    )
   publish()
   return { url, env, stop, publish, binaries }
 }

@@ -1,5 +1,5 @@
-// Publishes the built package to a registry on loopback, and uses it as people do.
-// With --git it also installs from a git URL, which builds the last commit from source and takes minutes.
+// Publishes the built package to a registry on loopback, and uses it as people do. With --git it
+// also installs from a git URL, which builds the last commit from source and takes minutes.
 
 import { after, describe } from 'node:test'
 

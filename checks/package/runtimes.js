@@ -16,7 +16,11 @@ const RUNTIMES = {
 }
 
 const jestFile = readFileSync(new URL('jest-user.cjs', import.meta.url))
-const project = Project.installed({ ...featureFiles(), 'first.test.js': jestFile, 'second.test.js': jestFile })
+const project = Project.installed({
+  ...featureFiles(),
+  'first.test.js': jestFile,
+  'second.test.js': jestFile,
+})
 
 for (const [name, command] of Object.entries(RUNTIMES)) {
   test(`${name} serves, and exits cleanly`, { timeout: 60_000 }, async (t) => {
@@ -31,13 +35,16 @@ for (const [name, command] of Object.entries(RUNTIMES)) {
   test(`${name} refuses libuv by name`, () => {
     const message = new RegExp(`RACKLINE_IO is .uv.\\. On ${name}`)
     assert.throws(
-      () => project.run([...command, 'example.mjs'], { RACKLINE_IO: 'uv', PORT: '0', NO_COLOR: '1' }),
+      () =>
+        project.run([...command, 'example.mjs'], { RACKLINE_IO: 'uv', PORT: '0', NO_COLOR: '1' }),
       message,
     )
   })
 }
 
 test('Jest loads it with no set-up, in two files of one process', () => {
-  const { numPassedTests } = JSON.parse(project.run(['node', tool('jest/bin/jest.js'), '--runInBand', '--json']))
+  const { numPassedTests } = JSON.parse(
+    project.run(['node', tool('jest/bin/jest.js'), '--runInBand', '--json']),
+  )
   assert.equal(numPassedTests, 6)
 })

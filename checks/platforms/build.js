@@ -14,7 +14,16 @@ export function cargo(verb, target, args, extraEnv) {
   const triple = target.replace(/\.\d.*/, '')
   const toolchain = installToolchain(triple)
   const PATH = [installZig(), toolchain.env.PATH ?? process.env.PATH].join(delimiter)
-  const all = [verb, '--locked', '--target', target, '--target-dir', BUILDS, ...toolchain.args, ...args]
+  const all = [
+    verb,
+    '--locked',
+    '--target',
+    target,
+    '--target-dir',
+    BUILDS,
+    ...toolchain.args,
+    ...args,
+  ]
   run('cargo-zigbuild', all, { env: { ...toolchain.env, PATH, ...extraEnv }, stdio: 'pipe' })
   return triple
 }
@@ -23,7 +32,8 @@ function environment(target) {
   // A shared library can't have musl linked in.
   if (target.includes('musl')) return { RUSTFLAGS: '-C target-feature=-crt-static' }
   if (!target.includes('windows')) return {}
-  // napi's build script asks for this library, though the addon looks Node's functions up when it is loaded.
+  // napi's build script asks for this library, though the addon looks Node's functions up when it
+  // is loaded.
   mkdirSync(BUILDS, { recursive: true })
   writeFileSync(join(BUILDS, 'libnode.dll'), '', { flag: 'a' })
   writeFileSync(join(BUILDS, 'libnode.a'), '!<arch>\n')
@@ -32,7 +42,12 @@ function environment(target) {
 
 /** Gives the binary's path. */
 export function buildAddon(target) {
-  const triple = cargo('zigbuild', target, ['--release', '--package', 'rackline-binding'], environment(target))
+  const triple = cargo(
+    'zigbuild',
+    target,
+    ['--release', '--package', 'rackline-binding'],
+    environment(target),
+  )
   const built = join(
     BUILDS,
     triple,

@@ -2,7 +2,16 @@
 
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
-import { copyFileSync, cpSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  copyFileSync,
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
 import { get } from 'node:http'
 import { dirname, join } from 'node:path'
 
@@ -29,7 +38,15 @@ function install() {
   const cwd = dirname(node)
   if (!existsSync(join(cwd, 'bcryptprimitives.dll'))) {
     writeFileSync(join(cwd, 'random.c'), RANDOM)
-    const args = ['-target', 'x86_64-windows-gnu', '-shared', '-o', 'bcryptprimitives.dll', 'random.c', '-ladvapi32']
+    const args = [
+      '-target',
+      'x86_64-windows-gnu',
+      '-shared',
+      '-o',
+      'bcryptprimitives.dll',
+      'random.c',
+      '-ladvapi32',
+    ]
     run(join(installZig(), 'python'), ['-m', 'ziglang', 'cc', ...args], { cwd })
   }
   run('wine', ['winecfg', '-v', 'win10'], { env: WINE, stdio: 'ignore' })
@@ -51,7 +68,9 @@ const REFUSED_FILES =
   NUL nul.txt CON docs/aux.js COM1 CONIN$`.split(/\s+/)
 
 const REFUSED_PATHS =
-  String.raw`NUL public\con.txt hello.txt::$DATA hello.txt. public\.env ..\..\..\package.json \\.\pipe\x`.split(' ')
+  String.raw`NUL public\con.txt hello.txt::$DATA hello.txt. public\.env ..\..\..\package.json \\.\pipe\x`.split(
+    ' ',
+  )
 
 export async function checkUnderWine(t, addon) {
   const node = install()
@@ -59,7 +78,12 @@ export async function checkUnderWine(t, addon) {
   t.after(() => output('wineserver', ['--kill'], { env: WINE }))
   t.after(() => rmSync(folder, { recursive: true }))
   // Wine would serve those names from this folder, were they not refused.
-  const traps = { 'public/.env': 'secret', 'public/nul.txt': '', 'public/docs/aux.js': '', 'public/big.txt:stream': '' }
+  const traps = {
+    'public/.env': 'secret',
+    'public/nul.txt': '',
+    'public/docs/aux.js': '',
+    'public/big.txt:stream': '',
+  }
   writeFiles(folder, {
     ...featureFiles(),
     ...traps,
@@ -80,7 +104,9 @@ export async function checkUnderWine(t, addon) {
     stdio: ['ignore', ...Array(2).fill(openSync(join(folder, 'output'), 'w'))],
   })
   const start = (t, ...args) =>
-    startServer(t, ['wine', node, ...args], options()).catch((cause) => assert.fail(`${cause.message}\n${printed()}`))
+    startServer(t, ['wine', node, ...args], options()).catch((cause) =>
+      assert.fail(`${cause.message}\n${printed()}`),
+    )
   const command = 'node_modules/rackline/bin/rackline.js'
 
   await t.test('routes, bodies, streams, TLS, files and logs', async (t) =>
@@ -90,7 +116,10 @@ export async function checkUnderWine(t, addon) {
   await t.test("Windows's other names for a file are refused", async (t) => {
     const { url } = await start(t, 'features.mjs')
     const sendfile = (path) => statusOf(url, `/sendfile?${new URLSearchParams({ path })}`)
-    assert.deepEqual([await statusOf(url, '/files/big.txt'), await sendfile('public\\big.txt')], [200, 200])
+    assert.deepEqual(
+      [await statusOf(url, '/files/big.txt'), await sendfile('public\\big.txt')],
+      [200, 200],
+    )
     for (const name of REFUSED_FILES) assert.equal(await statusOf(url, `/files/${name}`), 404, name)
     for (const path of REFUSED_PATHS) assert.equal(await sendfile(path), 404, path)
   })

@@ -9,7 +9,13 @@ struct Everywhere<'a>(&'a [u8]);
 
 impl Source for Everywhere<'_> {
     fn append(&self, _: usize, variable: &Variable, out: &mut Vec<u8>) -> bool {
-        out.extend_from_slice(if matches!(variable, Variable::Status | Variable::BodyBytes) { b"200" } else { self.0 });
+        out.extend_from_slice(
+            if matches!(variable, Variable::Status | Variable::BodyBytes) {
+                b"200"
+            } else {
+                self.0
+            },
+        );
         true
     }
 

@@ -10,7 +10,10 @@ fn parse(input: &[u8], size: usize) -> (Vec<String>, bool) {
     let (mut parser, mut events) = (Parser::new(MAX_MESSAGE, true), Vec::new());
     let mut note = |event: Event<'_>| {
         if let Event::Message(kind, bytes) = event {
-            assert!(bytes.len() <= MAX_MESSAGE && (kind == Kind::Binary || str::from_utf8(bytes).is_ok()));
+            assert!(
+                bytes.len() <= MAX_MESSAGE
+                    && (kind == Kind::Binary || str::from_utf8(bytes).is_ok())
+            );
         }
         events.push(format!("{event:?}"));
     };
@@ -20,7 +23,10 @@ fn parse(input: &[u8], size: usize) -> (Vec<String>, bool) {
         }
         Ok::<(), Violation>(())
     };
-    let is_refused = input.to_vec().chunks_mut(size).any(|chunk| feed(chunk).is_err());
+    let is_refused = input
+        .to_vec()
+        .chunks_mut(size)
+        .any(|chunk| feed(chunk).is_err());
     (events, is_refused)
 }
 

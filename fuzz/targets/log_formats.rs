@@ -1,4 +1,5 @@
-//! Any format compiles or is refused. No value, cookie or query breaks a line, and a `json` line parses.
+//! Any format compiles or is refused. No value, cookie or query breaks a line, and a `json` line
+//! parses.
 #![no_main]
 
 use rackline_fuzz::render;
@@ -10,11 +11,26 @@ thread_local! {
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let Some((format, value)) = rackline_fuzz::halves(input) else { return };
-    JSON.with(|json| serde_json::from_slice::<serde_json::Value>(&render(json, value)).expect("JSON"));
-    PARTS.with(|parts| assert!(render(parts, value).iter().all(|byte| (b' '..=b'~').contains(byte))));
+    let Some((format, value)) = rackline_fuzz::halves(input) else {
+        return;
+    };
+    JSON.with(|json| {
+        serde_json::from_slice::<serde_json::Value>(&render(json, value)).expect("JSON")
+    });
+    PARTS.with(|parts| {
+        assert!(
+            render(parts, value)
+                .iter()
+                .all(|byte| (b' '..=b'~').contains(byte))
+        )
+    });
     if let Ok(template) = Template::parse_log(format, Escape::Hex) {
-        let breaks = |value| render(&template, value).iter().filter(|&&byte| byte == b'\n').count();
+        let breaks = |value| {
+            render(&template, value)
+                .iter()
+                .filter(|&&byte| byte == b'\n')
+                .count()
+        };
         assert_eq!(breaks(value), breaks(b"a"));
     }
 });

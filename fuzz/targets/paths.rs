@@ -10,9 +10,12 @@ libfuzzer_sys::fuzz_target!(|target: &str| {
     }
     let again = Path::parse(path.as_str());
     assert!(path.as_str().is_ascii() && !path.as_str().contains('\\'));
-    assert_eq!((again.as_str(), again.depth()), (path.as_str(), path.depth()));
+    assert_eq!(
+        (again.as_str(), again.depth()),
+        (path.as_str(), path.depth())
+    );
     assert!(
-        (0..path.depth())
-            .all(|at| !matches!(path.segment(at), "" | "." | "..") && path.segment(at) == again.segment(at))
+        (0..path.depth()).all(|at| !matches!(path.segment(at), "" | "." | "..")
+            && path.segment(at) == again.segment(at))
     );
 });

@@ -31,7 +31,9 @@ class DeclarationFile {
   comment({ start }) {
     const before = this.text.slice(0, start).trimEnd()
     const inside = before.endsWith('*/') ? before.slice(before.lastIndexOf('/**') + 3, -2) : ''
-    const [text, ...tags] = inside.replace(/^\s*\* ?/gm, '').split(/(?:^|\s)@(?=default|example|param)/)
+    const [text, ...tags] = inside
+      .replace(/^\s*\* ?/gm, '')
+      .split(/(?:^|\s)@(?=default|example|param)/)
     const pairs = tags.map((tag) => /^(\w+)\s+([^]*)/.exec(tag.trim()).slice(1))
     return { text: text.trim().replace(/\s+/g, ' '), ...Object.fromEntries(pairs) }
   }
@@ -41,18 +43,33 @@ class DeclarationFile {
       statement.type === 'ExportAllDeclaration'
         ? this.#from(statement).exportedNames()
         : statement.type === 'ExportNamedDeclaration'
-          ? [...statement.specifiers.map(({ exported }) => exported.name), ...namesOf(statement.declaration)]
+          ? [
+              ...statement.specifiers.map(({ exported }) => exported.name),
+              ...namesOf(statement.declaration),
+            ]
           : [],
     )
   }
 
-  /** Where a name is declared, with a statement for each overload. It gives nothing for another package's. */
+  /**
+   * Where a name is declared, with a statement for each overload. It gives nothing for another
+   * package's.
+   */
   find(name) {
-    const own = this.statements.filter((statement) => namesOf(statement.declaration ?? statement).includes(name))
-    if (own.length > 0) return { name, file: this, statements: own, node: own[0].declaration ?? own[0] }
+    const own = this.statements.filter((statement) =>
+      namesOf(statement.declaration ?? statement).includes(name),
+    )
+    if (own.length > 0)
+      return { name, file: this, statements: own, node: own[0].declaration ?? own[0] }
     for (const statement of this.statements.filter(({ source }) => source)) {
-      const named = statement.specifiers?.find(({ exported, local }) => (exported ?? local).name === name)
-      const other = named ? (named.imported ?? named.local).name : statement.specifiers ? undefined : name
+      const named = statement.specifiers?.find(
+        ({ exported, local }) => (exported ?? local).name === name,
+      )
+      const other = named
+        ? (named.imported ?? named.local).name
+        : statement.specifiers
+          ? undefined
+          : name
       const found = other && this.#from(statement)?.find(other)
       if (found) return found
     }

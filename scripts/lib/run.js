@@ -20,7 +20,9 @@ export function run(command, args, { env, ...options } = {}) {
     ...options,
   })
   if (status === 0) return { stdout, stderr }
-  throw new Error(`${command} ${args.join(' ')} failed. ${error?.message ?? ''}${stdout ?? ''}${stderr ?? ''}`)
+  throw new Error(
+    `${command} ${args.join(' ')} failed. ${error?.message ?? ''}${stdout ?? ''}${stderr ?? ''}`,
+  )
 }
 
 /** What it prints, or `undefined` if it fails. */
@@ -35,5 +37,7 @@ export function output(command, args, options) {
 /** The npm that has started this script, which on Windows is no program of its own. */
 export function npm(args, options) {
   const script = process.env.npm_execpath
-  return /npm-cli/.test(script) ? run(process.execPath, [script, ...args], options) : run('npm', args, options)
+  return /npm-cli/.test(script)
+    ? run(process.execPath, [script, ...args], options)
+    : run('npm', args, options)
 }

@@ -23,11 +23,17 @@ export function findToolchain(target) {
 function fromConda(name) {
   const verb = existsSync(join(CONDA, 'conda-meta')) ? 'install' : 'create'
   try {
-    run('micromamba', [verb, '-qy', '-p', CONDA, '--override-channels', '-c', 'conda-forge', 'rust', name], {
-      stdio: 'pipe',
-    })
+    run(
+      'micromamba',
+      [verb, '-qy', '-p', CONDA, '--override-channels', '-c', 'conda-forge', 'rust', name],
+      {
+        stdio: 'pipe',
+      },
+    )
   } catch (cause) {
-    throw new Error(`Neither rustup nor conda-forge's ${name} could be used. ${cause.message}`, { cause })
+    throw new Error(`Neither rustup nor conda-forge's ${name} could be used. ${cause.message}`, {
+      cause,
+    })
   }
   return TOOLCHAINS[1]
 }
@@ -35,11 +41,16 @@ function fromConda(name) {
 /** conda-forge has no standard library for these, so Cargo builds it from its source. */
 const NOT_ON_CONDA = /musl|windows-gnu/
 
-/** Installs the target if need be. Gives what to add to Cargo's environment and to its arguments. */
+/**
+ * Installs the target if need be. Gives what to add to Cargo's environment and to its arguments.
+ */
 export function installToolchain(target) {
   if (!findToolchain(target)) output('rustup', ['target', 'add', target])
   const env = findToolchain(target)
   if (env) return { env, args: [] }
   if (!NOT_ON_CONDA.test(target)) return { env: fromConda(`rust-std-${target}`), args: [] }
-  return { env: { ...fromConda('rust-src'), RUSTC_BOOTSTRAP: '1' }, args: ['-Zbuild-std=std,panic_unwind'] }
+  return {
+    env: { ...fromConda('rust-src'), RUSTC_BOOTSTRAP: '1' },
+    args: ['-Zbuild-std=std,panic_unwind'],
+  }
 }

@@ -18,7 +18,9 @@ export function findProfdata(folder) {
     ['micromamba', 'create', '-qy', '-p', folder, '-c', 'conda-forge', `llvm-tools=${major}`],
   ]
   for (;;) {
-    const found = candidates.find((path) => output(path, ['merge', '--version'])?.includes(`version ${major}.`))
+    const found = candidates.find((path) =>
+      output(path, ['merge', '--version'])?.includes(`version ${major}.`),
+    )
     if (found) return found
     const installer = installers.shift()
     if (!installer) {

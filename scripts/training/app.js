@@ -1,11 +1,16 @@
-// The service that a release build is trained on: a small library's API and site. It shares no code with the benchmark.
+// The service that a release build is trained on: a small library's API and site. It shares no code
+// with the benchmark.
 
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 
 import * as r from '../../dist/index.js'
 
-const BOOKS = Array.from({ length: 60 }, (_, n) => ({ isbn: `978-${n}`, title: `Volume ${n}`, copies: n % 4 }))
+const BOOKS = Array.from({ length: 60 }, (_, n) => ({
+  isbn: `978-${n}`,
+  title: `Volume ${n}`,
+  copies: n % 4,
+}))
 const book = (req) => r.json(BOOKS[req.params.number % BOOKS.length])
 
 async function* rows() {
@@ -23,7 +28,9 @@ function catalogue(scope) {
   scope
     .get('/books/:number', book)
     .get('/books/:number([0-9]+)/loans/:loan', async (req) => r.json(req.params))
-    .get('/search', (req) => r.json(BOOKS.filter(({ title }) => title.endsWith(req.query.get('q')))))
+    .get('/search', (req) =>
+      r.json(BOOKS.filter(({ title }) => title.endsWith(req.query.get('q')))),
+    )
     .get('/status', () => r.text('open'))
     .get('/notice', stamped, (req) => r.html(`<p>Welcome to ${req.state.branch}</p>`))
     .post('/loans', r.bodyParser(), (req) => r.json(req.parsedBody, { status: 201 }))
@@ -32,12 +39,16 @@ function catalogue(scope) {
     .get('/export.csv', () => [200, { 'content-type': 'text/csv' }, rows()])
 }
 
-export const legacy = (req, res) => req.resume().on('end', () => res.setHeader('x-path', req.url).end('legacy'))
+export const legacy = (req, res) =>
+  req.resume().on('end', () => res.setHeader('x-path', req.url).end('legacy'))
 
 const READING_ROOM = {
   compress: true,
   open: (socket) => socket.subscribe('room'),
-  message: (socket, data) => (data.length % 5 === 0 && socket.publish('room', data), socket.send(data)),
+  message: (socket, data) => (
+    data.length % 5 === 0 && socket.publish('room', data),
+    socket.send(data)
+  ),
 }
 
 /** `archive` is the URL of another server. */
@@ -49,8 +60,12 @@ export function library(folder, archive) {
   const browser = [r.securityHeaders(), r.cors({ origins: ['https://library.test'] })]
   return r
     .rackline()
-    .location('/api', (api) => catalogue(api.use(r.metrics(), r.requestId(), log('combined'), ...browser, limit(1e9))))
-    .location('/staff', (staff) => catalogue(staff.use(log('json'), r.csrf(), r.bearerAuth({ tokens: ['staff'] }))))
+    .location('/api', (api) =>
+      catalogue(api.use(r.metrics(), r.requestId(), log('combined'), ...browser, limit(1e9))),
+    )
+    .location('/staff', (staff) =>
+      catalogue(staff.use(log('json'), r.csrf(), r.bearerAuth({ tokens: ['staff'] }))),
+    )
     .location('/site', (site) => site.use(log('common'), r.serveStatic(folder)))
     .get('/all', r.compress(), r.etag(), () => r.json(BOOKS))
     .get('/popular/:number', r.cache({ seconds: 1 }), book)
@@ -60,7 +75,10 @@ export function library(folder, archive) {
     .get('/card/:number', r.jwtAuth({ secret: 'the secret that signs library cards' }), book)
     .mount('/moved', r.redirect('/api{path_info}{query}'))
     .location('/v1', (v1) =>
-      v1.use(r.rewrite('{path_info}{query}'), r.responseHeaders({ set: { 'x-took': '{response_time}' } })),
+      v1.use(
+        r.rewrite('{path_info}{query}'),
+        r.responseHeaders({ set: { 'x-took': '{response_time}' } }),
+      ),
     )
     .mount('/legacy', r.fromNode(legacy))
     .mount(

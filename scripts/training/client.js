@@ -1,4 +1,5 @@
-// Sends the training's requests to the ports in its arguments: alone and together, on HTTP/1.1, TLS and HTTP/2.
+// Sends the training's requests to the ports in its arguments: alone and together, on HTTP/1.1, TLS
+// and HTTP/2.
 
 import { once } from 'node:events'
 import http from 'node:http'
@@ -13,9 +14,15 @@ const local = { host: '127.0.0.1', rejectUnauthorized: false }
 
 const CLIENTS = [
   { 'user-agent': 'curl/8.9.1', accept: '*/*' },
-  { 'user-agent': 'okhttp/4.12.0', 'accept-encoding': 'gzip', 'x-request-id': 'b7c1d2e3-0001', 'x-branch': 'north' },
   {
-    'user-agent': 'Mozilla/5.0 (Macintosh; Intel Mac OS X 14.7; rv:133.0) Gecko/20100101 Firefox/133.0',
+    'user-agent': 'okhttp/4.12.0',
+    'accept-encoding': 'gzip',
+    'x-request-id': 'b7c1d2e3-0001',
+    'x-branch': 'north',
+  },
+  {
+    'user-agent':
+      'Mozilla/5.0 (Macintosh; Intel Mac OS X 14.7; rv:133.0) Gecko/20100101 Firefox/133.0',
     accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8',
     'accept-language': 'de,en-US;q=0.7,en;q=0.3',
     'accept-encoding': 'gzip, deflate, br',
@@ -27,13 +34,22 @@ const CLIENTS = [
   },
 ]
 
-const card = (n) => new SignJWT({ sub: `reader ${n}` }).setProtectedHeader({ alg: 'HS256' }).setExpirationTime('1h')
+const card = (n) =>
+  new SignJWT({ sub: `reader ${n}` }).setProtectedHeader({ alg: 'HS256' }).setExpirationTime('1h')
 const CARDS = await Promise.all(
-  Array.from({ length: 40 }, (_, n) => card(n).sign(Buffer.from('the secret that signs library cards'))),
+  Array.from({ length: 40 }, (_, n) =>
+    card(n).sign(Buffer.from('the secret that signs library cards')),
+  ),
 )
 
 const get = (path, status = 200, headers = {}) => ({ method: 'GET', path, status, headers })
-const send = (method, path, status, type, body) => ({ method, path, status, headers: { 'content-type': type }, body })
+const send = (method, path, status, type, body) => ({
+  method,
+  path,
+  status,
+  headers: { 'content-type': type },
+  body,
+})
 
 const catalogue = (base, n) => [
   [6, get(`${base}/books/${n}`)],
@@ -43,9 +59,18 @@ const catalogue = (base, n) => [
   [1, get(`${base}/notice`)],
   [
     2,
-    send('POST', `${base}/loans`, 201, 'application/json', JSON.stringify({ member: n, note: 'é '.repeat(n % 400) })),
+    send(
+      'POST',
+      `${base}/loans`,
+      201,
+      'application/json',
+      JSON.stringify({ member: n, note: 'é '.repeat(n % 400) }),
+    ),
   ],
-  [0.5, send('POST', `${base}/loans`, 201, 'application/x-www-form-urlencoded', `member=${n}&note=a+b`)],
+  [
+    0.5,
+    send('POST', `${base}/loans`, 201, 'application/x-www-form-urlencoded', `member=${n}&note=a+b`),
+  ],
   [0.1, send('PUT', `${base}/covers/${n}`, 200, 'image/png', Buffer.alloc(90_000))],
   [0.5, { ...get(`${base}/loans/${n}`, 204), method: 'DELETE' }],
   [0.2, get(`${base}/export.csv`)],
@@ -80,7 +105,10 @@ function round(n) {
 function overHttp1(module, port, keepAlive = true) {
   const agent = new module.Agent({ keepAlive })
   return async ({ body, ...request }) => {
-    const [reply] = await once(module.request({ ...local, ...request, port, agent }).end(body), 'response')
+    const [reply] = await once(
+      module.request({ ...local, ...request, port, agent }).end(body),
+      'response',
+    )
     await once(reply.resume(), 'end')
     return reply.statusCode
   }
@@ -89,7 +117,10 @@ function overHttp1(module, port, keepAlive = true) {
 function overHttp2(port) {
   const session = http2.connect(`https://127.0.0.1:${port}`, local)
   return async ({ method, path, headers, body }) => {
-    const stream = session.request({ ':method': method, ':path': path, ...headers }, { endStream: body === undefined })
+    const stream = session.request(
+      { ':method': method, ':path': path, ...headers },
+      { endStream: body === undefined },
+    )
     if (body !== undefined) stream.end(body)
     const [[head]] = await Promise.all([once(stream, 'response'), once(stream.resume(), 'close')])
     return head[':status']
@@ -104,7 +135,8 @@ async function load(ask, connections, rounds, requestsOf = round) {
         ...request,
         headers: { ...CLIENTS[queue.length % CLIENTS.length], ...request.headers },
       })
-      if (status !== (request.status ?? status)) throw new Error(`${request.method} ${request.path} gave ${status}`)
+      if (status !== (request.status ?? status))
+        throw new Error(`${request.method} ${request.path} gave ${status}`)
     }
   }
   await Promise.all(Array.from({ length: connections }, connection))
@@ -118,7 +150,11 @@ await load(overHttp1(https, tlsPort), 8, 250)
 await load(overHttp1(https, tlsPort, false), 2, 4)
 await load(overHttp2(tlsPort), 1, 80)
 await load(overHttp2(tlsPort), 24, 250)
-const orders = (n) => [get(`/orders/${n}?page=1`), get('/orders'), send('POST', '/orders', 200, 'text/plain', `${n}`)]
+const orders = (n) => [
+  get(`/orders/${n}?page=1`),
+  get('/orders'),
+  send('POST', '/orders', 200, 'text/plain', `${n}`),
+]
 await load(overHttp1(http, nodePort), 1, 2000, orders)
 await load(overHttp1(http, nodePort), 24, 3000, orders)
 await load(overHttp1(http, nodePort, false), 4, 100, orders)

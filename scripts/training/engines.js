@@ -6,7 +6,9 @@ const KINDS = ['books', 'members', 'loans', 'branches', 'authors', 'events', 'fi
 const SHAPES = ['', '/:key', '/:key/history', '/:key/notes/:note', '/files/*']
 
 export function trainEngines() {
-  const matcher = new PathMatcher(KINDS.flatMap((kind) => SHAPES.map((shape) => `/v3/${kind}${shape}`)))
+  const matcher = new PathMatcher(
+    KINDS.flatMap((kind) => SHAPES.map((shape) => `/v3/${kind}${shape}`)),
+  )
   const formats = ['combined', 'json'].map((format) => new LogFormat(format))
   const template = new Template('/v3/{kind|lower}?q={text|encode}')
   for (let n = 0; n < 60_000; n++) {
@@ -16,7 +18,14 @@ export function trainEngines() {
     matcher.test(`${url}?full=1`)
     if (n % 4) continue
     const headers = { 'user-agent': 'Catalogue/2.1 (Linux)', referer: 'https://library.test/' }
-    formats[(n / 4) % 2].format({ method: 'GET', url, httpVersion: '1.1', status: 200, bodyBytes: n, headers })
+    formats[(n / 4) % 2].format({
+      method: 'GET',
+      url,
+      httpVersion: '1.1',
+      status: 200,
+      bodyBytes: n,
+      headers,
+    })
     escapeLog(template.render({ kind, text: `volume "${n}"` }))
   }
 }

@@ -1,4 +1,5 @@
-// Puts a broad mix of work through the addon, for an instrumented build to record. All of it stays on loopback.
+// Puts a broad mix of work through the addon, for an instrumented build to record. All of it stays
+// on loopback.
 
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
@@ -14,7 +15,8 @@ import { trainEngines } from './engines.js'
 const folder = mkdtempSync(join(tmpdir(), 'rackline-training-'))
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }))
 
-const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+const pem = (name) =>
+  readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
 const adopted = createServer(legacy).listen(0, '127.0.0.1')
 await once(adopted, 'listening')
 const app = library(folder, `http://127.0.0.1:${adopted.address().port}`)
@@ -25,7 +27,10 @@ const servers = [
 
 const ports = [...servers, adopted.address()].map(({ port }) => String(port))
 const args = [fileURLToPath(new URL('client.js', import.meta.url)), ...ports]
-const [code] = await once(spawn(process.execPath, args, { stdio: 'inherit', timeout: 600_000 }), 'exit')
+const [code] = await once(
+  spawn(process.execPath, args, { stdio: 'inherit', timeout: 600_000 }),
+  'exit',
+)
 await Promise.all([...servers, adopted].map((server) => server.close()))
 trainEngines()
 process.exitCode = code ?? 1

@@ -74,7 +74,10 @@ const app = r
 for (const [name, body] of Object.entries(SCHEMAS)) app.post(`/${name}`, { body }, ok)
 
 // The lesser of the two clocks, so that neither a busy machine nor a background thread counts.
-const clocks = () => [performance.now(), (process.cpuUsage().user + process.cpuUsage().system) / 1000]
+const clocks = () => [
+  performance.now(),
+  (process.cpuUsage().user + process.cpuUsage().system) / 1000,
+]
 let [before, longest] = [clocks(), 0]
 setInterval(() => {
   const now = clocks()

@@ -1,5 +1,5 @@
-// The worst input within the limits, for each way in. Each case has a new server, whose heap is 256 MB.
-// SOAK_CASES picks the cases whose names match it.
+// The worst input within the limits, for each way in. Each case has a new server, whose heap is 256
+// MB. SOAK_CASES picks the cases whose names match it.
 
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
@@ -11,14 +11,25 @@ import { parsers, validation } from './bodies.js'
 import { http1, http2, proxy, secure, UPSTREAM_REPLIES, websockets } from './protocols.js'
 import { pour } from './wire.js'
 
-/** The memory that a case may add at its peak, and the longest pause of the event loop. docs/limits.md states them. */
+/**
+ * The memory that a case may add at its peak, and the longest pause of the event loop.
+ * docs/limits.md states them.
+ */
 const BOUNDS = {
   peer: { mb: 100, ms: 100 },
   body: { mb: 275, ms: 3000 },
   sum: { mb: 600, ms: 500 },
 }
 
-const GROUPS = { 'HTTP/1': http1, 'HTTP/2': http2, TLS: secure, parsers, validation, WebSockets: websockets, proxy }
+const GROUPS = {
+  'HTTP/1': http1,
+  'HTTP/2': http2,
+  TLS: secure,
+  parsers,
+  validation,
+  WebSockets: websockets,
+  proxy,
+}
 
 async function startUpstream() {
   const upstream = createServer((socket) => {
@@ -37,7 +48,11 @@ async function longestPause(server) {
 }
 
 async function measure(attack, env) {
-  const server = await start({ entry: 'amplification/server.js', env, flags: ['--max-old-space-size=256'] })
+  const server = await start({
+    entry: 'amplification/server.js',
+    env,
+    flags: ['--max-old-space-size=256'],
+  })
   await sleep(100)
   await longestPause(server)
   const before = server.memory()

@@ -11,10 +11,12 @@ import { open } from '../clients.js'
 
 export const MB = 1024 * 1024
 
-const pem = (name) => readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
+const pem = (name) =>
+  readFileSync(new URL(`../../__test__/fixtures/localhost-test-${name}.pem`, import.meta.url))
 export const TLS = { cert: pem('cert'), key: pem('key') }
 
-export const times = (count, make) => Promise.all(Array.from({ length: count }, (_, at) => make(at)))
+export const times = (count, make) =>
+  Promise.all(Array.from({ length: count }, (_, at) => make(at)))
 
 /** So many bytes of `unit`, cut to whole ones. */
 export function repeated(unit, size) {
@@ -28,7 +30,8 @@ export async function pour(socket, pieces, patience = 3000) {
     if (socket.destroyed) break
     if (socket.write(piece, 'latin1')) continue
     const drained = new Promise((resolve) => socket.once('drain', () => resolve(true)))
-    if (!(await Promise.race([drained, socket.ended, sleep(patience, false, { ref: false })]))) break
+    if (!(await Promise.race([drained, socket.ended, sleep(patience, false, { ref: false })])))
+      break
   }
   return socket
 }
@@ -74,7 +77,10 @@ export async function wsOpen(port, path) {
   return socket
 }
 
-/** Has Node do a handshake of TLS 1.3, and gives the raw socket with a maker of its further records (RFC 8446, 5.2 and 7). */
+/**
+ * Has Node do a handshake of TLS 1.3, and gives the raw socket with a maker of its further records
+ * (RFC 8446, 5.2 and 7).
+ */
 export async function tlsOpen(port) {
   const socket = open(port)
   const relay = new Duplex({ read() {}, write: (chunk, _, done) => socket.write(chunk, done) })
@@ -93,7 +99,11 @@ export async function tlsOpen(port) {
   await once(client.resume(), 'session')
   client.on('error', () => {})
   function expand(label, size) {
-    const info = Buffer.concat([Buffer.of(0, size, 6 + label.length), Buffer.from(`tls13 ${label}`), Buffer.of(0, 1)])
+    const info = Buffer.concat([
+      Buffer.of(0, size, 6 + label.length),
+      Buffer.from(`tls13 ${label}`),
+      Buffer.of(0, 1),
+    ])
     return createHmac('sha256', secret).update(info).digest().subarray(0, size)
   }
   let sequence = 0

@@ -20,7 +20,12 @@ function decode(text) {
     const start = head.indexOf(`\n${name}: `)
     return start < 0 ? undefined : head.slice(start + name.length + 3, head.indexOf('\r', start))
   }
-  const reply = { status: Number(head.slice(9, 12)), header, body: '', length: at + Number(header('content-length')) }
+  const reply = {
+    status: Number(head.slice(9, 12)),
+    header,
+    body: '',
+    length: at + Number(header('content-length')),
+  }
   if (!Number.isNaN(reply.length)) reply.body = text.slice(at, reply.length)
   else
     for (let size; size !== 0; reply.length = at += size + 2) {
@@ -35,12 +40,14 @@ function decode(text) {
 }
 
 /**
- * Sends about so many requests on one connection, `depth` at a time. With `leaves`, it hangs up on its last ones.
- * The server may end the connection sooner, but only by saying so in a reply.
+ * Sends about so many requests on one connection, `depth` at a time. With `leaves`, it hangs up on
+ * its last ones. The server may end the connection sooner, but only by saying so in a reply.
  */
 export async function http1({ port, ca }, ledger, { count, depth, leaves }) {
   const address = { port, host: '127.0.0.1', noDelay: true }
-  const socket = ca ? tls.connect({ ...address, ca, servername: 'localhost' }) : net.connect(address)
+  const socket = ca
+    ? tls.connect({ ...address, ca, servername: 'localhost' })
+    : net.connect(address)
   let [waiting, text, isDone] = [[], '', false]
   const hangUp = () => ((isDone = true), socket.destroy())
   const send = () => {

@@ -1,11 +1,15 @@
-// Numbers the requests, checks each reply against its own request, and in the end checks the log against them all.
+// Numbers the requests, checks each reply against its own request, and in the end checks the log
+// against them all.
 
 import assert from 'node:assert/strict'
 import { createReadStream } from 'node:fs'
 
 import { requestFor } from './requests.js'
 
-/** In place of a status: the client left, so the server may have seen the request; the server turned it away unread. */
+/**
+ * In place of a status: the client left, so the server may have seen the request; the server turned
+ * it away unread.
+ */
 const [ABANDONED, UNREAD] = [1, 2]
 
 export class Ledger {
@@ -44,8 +48,10 @@ export class Ledger {
   }
 
   check({ id, sentAt, spec }, reply) {
-    const isRight = reply.status === (spec.status ?? 200) && (spec.read?.(reply) ?? reply.body) === spec.expected
-    const isExcused = !isRight && spec.excuse?.[1](reply) && this.#services[spec.excuse[0]].excuses(sentAt)
+    const isRight =
+      reply.status === (spec.status ?? 200) && (spec.read?.(reply) ?? reply.body) === spec.expected
+    const isExcused =
+      !isRight && spec.excuse?.[1](reply) && this.#services[spec.excuse[0]].excuses(sentAt)
     if (!(isRight || isExcused) || reply.header('x-request-id') !== String(id))
       assert.fail(
         `request ${id}, ${JSON.stringify(spec)}, got the reply to ${reply.header('x-request-id')}: ${reply.status} ${reply.body}`,
@@ -55,7 +61,10 @@ export class Ledger {
     if (isExcused) this.excused++
   }
 
-  /** An answered request has one line, with the status that the client got. Gives the number of lines. */
+  /**
+   * An answered request has one line, with the status that the client got. Gives the number of
+   * lines.
+   */
   async checkLog(path) {
     const isLogged = new Uint8Array(this.#count)
     let [count, rest] = [0, '']
@@ -68,7 +77,9 @@ export class Ledger {
         const known = this.#statuses[Number(id)]
         if (isLogged[Number(id)]++) assert.fail(`a second line for one request: ${line}`)
         if (known !== ABANDONED && known !== Number(status))
-          assert.fail(`the line ${line}, but the client got ${known === UNREAD ? 'no reply' : known}`)
+          assert.fail(
+            `the line ${line}, but the client got ${known === UNREAD ? 'no reply' : known}`,
+          )
       }
     }
     assert.equal(rest, '')

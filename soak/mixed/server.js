@@ -1,4 +1,5 @@
-// The process that lives through the whole mixed trial. It also serves the other trials' app, for the unruly clients.
+// The process that lives through the whole mixed trial. It also serves the other trials' app, for
+// the unruly clients.
 
 import { once } from 'node:events'
 
@@ -9,7 +10,9 @@ const { ports, tls } = settings
 const servers = [
   await app.listen({ port: ports.plain }),
   await app.listen({ port: ports.tls, tls }),
-  createServer({ app: createApp() }, listener).on('upgrade', upgrade).listen(ports.createServer, '127.0.0.1'),
+  createServer({ app: createApp() }, listener)
+    .on('upgrade', upgrade)
+    .listen(ports.createServer, '127.0.0.1'),
 ]
 await once(servers.at(-1), 'listening')
 process.on('SIGTERM', () => servers.forEach((server) => server.close()))

@@ -1,4 +1,5 @@
-// The things that are restarted during the mixed trial, and when a request may have suffered for it.
+// The things that are restarted during the mixed trial, and when a request may have suffered for
+// it.
 
 import { setTimeout as sleep } from 'node:timers/promises'
 
@@ -32,4 +33,5 @@ export async function service(command, ready) {
   })
 }
 
-export const workersOf = (supervisor) => restartable(() => (supervisor.signal('SIGHUP'), supervisor.prints(/Reloaded/)))
+export const workersOf = (supervisor) =>
+  restartable(() => (supervisor.signal('SIGHUP'), supervisor.prints(/Reloaded/)))

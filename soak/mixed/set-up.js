@@ -14,18 +14,24 @@ import { USERS } from './requests.js'
 import { service, workersOf } from './service.js'
 
 const path = (name) => fileURLToPath(new URL(name, import.meta.url))
-const pem = (name) => readFileSync(path(`../../__test__/fixtures/localhost-test-${name}.pem`), 'utf8')
+const pem = (name) =>
+  readFileSync(path(`../../__test__/fixtures/localhost-test-${name}.pem`), 'utf8')
 
 async function createUser(name, { folder, secret, ports }, ledger) {
   const logIn = async (kind) => {
     const id = ledger.nextId()
     const headers = { 'x-request-id': id, connection: 'close' }
-    const response = await fetch(`http://127.0.0.1:${ports.plain}/${kind}/${name}`, { method: 'POST', headers })
+    const response = await fetch(`http://127.0.0.1:${ports.plain}/${kind}/${name}`, {
+      method: 'POST',
+      headers,
+    })
     ledger.record(id, response.status)
     return response.headers.get('set-cookie').split(';')[0]
   }
   writeFileSync(`${folder}/public/${name}`, name)
-  const claims = new SignJWT({ sub: name }).setProtectedHeader({ alg: 'HS256' }).setExpirationTime('1d')
+  const claims = new SignJWT({ sub: name })
+    .setProtectedHeader({ alg: 'HS256' })
+    .setExpirationTime('1d')
   const token = await claims.sign(Buffer.from(secret))
   return { name, token, cookie: await logIn('cookie'), stored: await logIn('stored') }
 }
@@ -52,13 +58,22 @@ export async function setUp(requests) {
     upstreamPorts.map((port) => service([process.execPath, path('upstream.js'), port], /ready/)),
   )
   const server = await start({ entry: 'mixed/server.js', env })
-  const command = [process.execPath, path('../../bin/rackline.js'), path('app.js'), '--workers', 2, '-p', workers]
+  const command = [
+    process.execPath,
+    path('../../bin/rackline.js'),
+    path('app.js'),
+    '--workers',
+    2,
+    '-p',
+    workers,
+  ]
   const supervisor = await launch(command, { env, ready: /Listening/ })
 
   const users = []
   const services = { redis, upstream, workers: workersOf(supervisor) }
   const ledger = new Ledger(requests, users, services)
-  while (users.length < USERS) users.push(await createUser(`user-${users.length}`, settings, ledger))
+  while (users.length < USERS)
+    users.push(await createUser(`user-${users.length}`, settings, ledger))
   // The stored sessions then outlive each restart.
   execFileSync('redis-cli', ['-p', redisPort, 'save'])
 

@@ -19,7 +19,9 @@ const LANES = ['plain', 'tls', 'createServer', 'workers'].flatMap((target) => [
   [http2, target, 8],
 ])
 
-/** Every client at once, until `stop()` gives what the WebSockets and the unruly clients have done. */
+/**
+ * Every client at once, until `stop()` gives what the WebSockets and the unruly clients have done.
+ */
 function startClients({ server, services: { upstream }, targets, ledger }) {
   const { plain, tls, createServer, workers } = targets
   const totals = { echoed: 0, heard: 0 }
@@ -35,7 +37,11 @@ function startClients({ server, services: { upstream }, targets, ledger }) {
     keepUp(UNRULY.length, (lane) => UNRULY[lane](server.port).then(() => sleep(500, 1))),
     keepUp(LANES.length, (lane) => {
       const [client, target, depth] = LANES[lane]
-      const plan = { count: depth * Math.ceil(Math.random() * 20), depth, leaves: Math.random() < 0.3 }
+      const plan = {
+        count: depth * Math.ceil(Math.random() * 20),
+        depth,
+        leaves: Math.random() < 0.3,
+      }
       return client(targets[target], ledger, plan)
     }),
     keepUp(conversations.length, async (lane) => {
@@ -44,7 +50,10 @@ function startClients({ server, services: { upstream }, targets, ledger }) {
       totals.heard += heard
     }),
   ]
-  return { stop: () => Promise.all(groups.map((group) => group.stop())).then(([unruly]) => ({ ...totals, unruly })) }
+  return {
+    stop: () =>
+      Promise.all(groups.map((group) => group.stop())).then(([unruly]) => ({ ...totals, unruly })),
+  }
 }
 
 async function descriptorsAtRest({ server, supervisor }) {
@@ -57,7 +66,10 @@ async function answered(ledger, count) {
   while (ledger.answered < count) await sleep(50)
 }
 
-/** Twenty million requests of every kind, while Redis and an upstream are killed and the workers are replaced. */
+/**
+ * Twenty million requests of every kind, while Redis and an upstream are killed and the workers are
+ * replaced.
+ */
 export async function mixed() {
   const world = await setUp(REQUESTS)
   const { server, supervisor, services, ledger } = world
@@ -72,17 +84,29 @@ export async function mixed() {
   const clients = startClients(world)
   const memory = []
   for (let round = 1; round <= ROUNDS; round++) {
-    await Promise.all([turns[round % turns.length].restart(), answered(ledger, (REQUESTS * round) / ROUNDS)])
+    await Promise.all([
+      turns[round % turns.length].restart(),
+      answered(ledger, (REQUESTS * round) / ROUNDS),
+    ])
     memory.push([server.memory(), supervisor.memory()].map(Math.round))
-    console.log(`  ${ledger.answered} replies; server and supervisor ${memory.at(-1).join(' and ')} MB`)
+    console.log(
+      `  ${ledger.answered} replies; server and supervisor ${memory.at(-1).join(' and ')} MB`,
+    )
   }
   const { echoed, heard, unruly } = await clients.stop()
 
-  assert.deepEqual(await descriptorsAtRest(world), descriptors, 'descriptors of the server and the supervisor')
+  assert.deepEqual(
+    await descriptorsAtRest(world),
+    descriptors,
+    'descriptors of the server and the supervisor',
+  )
   const { passed, open } = await server.stats()
   assert.equal(open, 0, 'bodies and sockets that are still open')
   for (const series of [0, 1].map((at) => memory.map((sample) => sample[at])))
-    assert.ok(Math.min(...series.slice(-4)) < Math.max(...series.slice(2, 8)) + MAX_GROWTH_MB, `memory grew: ${series}`)
+    assert.ok(
+      Math.min(...series.slice(-4)) < Math.max(...series.slice(2, 8)) + MAX_GROWTH_MB,
+      `memory grew: ${series}`,
+    )
   assert.ok(heard > 0, 'nothing that was published arrived')
 
   for (const running of [server, supervisor]) {
@@ -94,7 +118,11 @@ export async function mixed() {
       'reports of other failures',
     )
   }
-  assert.equal(server.log().replace(/^\d{3} [A-Z]+ end\n/gm, 'x'), 'x'.repeat(passed), 'lines of the unruly clients')
+  assert.equal(
+    server.log().replace(/^\d{3} [A-Z]+ end\n/gm, 'x'),
+    'x'.repeat(passed),
+    'lines of the unruly clients',
+  )
   const lines = await ledger.checkLog(world.log)
   return [
     `${ledger.answered} replies, ${ledger.excused} of them excused by a restart; ${lines} log lines`,

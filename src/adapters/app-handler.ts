@@ -1,4 +1,5 @@
-// An app where only a function will do: in a route, or on another thread. It gets a request of its own, with no socket.
+// An app where only a function will do: in a route, or on another thread. It gets a request of its
+// own, with no socket.
 
 import { App, rackline } from '../app/app.ts'
 import { compile } from '../app/compiled.ts'
@@ -23,7 +24,10 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       .slice(0, req.path.length - req.pathInfo.length)
       .split('/')
       .filter(Boolean).length
-    mounted[depth] ??= rackline().mount(new RegExp(`^(?:/[^/]+){${depth}}`), target as Handler<unknown> | App)
+    mounted[depth] ??= rackline().mount(
+      new RegExp(`^(?:/[^/]+){${depth}}`),
+      target as Handler<unknown> | App,
+    )
     const outer = RequestView.call(req)
     const { exchange, head } = outer
     const [status, fields, body, dependencies] = await sendLocally(
@@ -41,10 +45,19 @@ export async function asHandler(target: Handler | App): Promise<Handler> {
       },
     )
     outer.dependOn(dependencies)
-    // An `X-Sendfile` that is still there is one that the app would not act on, such as a proxied one.
-    return [status, asRelayed(readReplyFields(fields)), typeof body === 'number' ? new IncomingBody(body) : body]
+    // An `X-Sendfile` that is still there is one that the app would not act on, such as a proxied
+    // one.
+    return [
+      status,
+      asRelayed(readReplyFields(fields)),
+      typeof body === 'number' ? new IncomingBody(body) : body,
+    ]
   }
   if (!(target instanceof App)) return withTraits(handler, traitsOf(target))
   // The app has applied `X-Sendfile` by its own settings.
-  return withTraits(handler, { label: 'an app', sendfile: false, isGuarded: (await compile(target)).handle.isGuarded })
+  return withTraits(handler, {
+    label: 'an app',
+    sendfile: false,
+    isGuarded: (await compile(target)).handle.isGuarded,
+  })
 }

@@ -1,4 +1,5 @@
-// A Fetch `Request`. Making one costs as much as the rest of a request, so where Node allows, it is made on first need.
+// A Fetch `Request`. Making one costs as much as the rest of a request, so where Node allows, it is
+// made on first need.
 
 import { webStream } from '../message/body.ts'
 import { escapeBytes } from '../message/decode.ts'
@@ -11,7 +12,9 @@ const PLAIN_TARGET = /^\/[\w!$&(-/:;=?@~%]*$/
 
 function urlOf(req: RacklineRequest): string {
   const target = relativeUrl(req)
-  return PLAIN_TARGET.test(target) ? origin(req) + target : new URL(origin(req) + escapeBytes(target)).href
+  return PLAIN_TARGET.test(target)
+    ? origin(req) + target
+    : new URL(origin(req) + escapeBytes(target)).href
 }
 
 /** Fetch forbids a client these methods, but a server may be sent them. */
@@ -36,7 +39,9 @@ function realRequest(req: RacklineRequest, headers: Headers): Request {
   if (exchange.hasBody && method !== 'GET' && method !== 'HEAD') {
     const whole = exchange.body.peek()
     body =
-      whole && whole.length <= RequestView.head(req).streamLimit ? whole : webStream(req.body[Symbol.asyncIterator]())
+      whole && whole.length <= RequestView.head(req).streamLimit
+        ? whole
+        : webStream(req.body[Symbol.asyncIterator]())
   }
   const isForbidden = FORBIDDEN.test(method)
   const request = new Request(urlOf(req), {
@@ -81,7 +86,10 @@ class LazyRequest {
   }
 }
 
-/** Has all else go to the real one. False where a Request's state is private, so that only a real one can be copied. */
+/**
+ * Has all else go to the real one. False where a Request's state is private, so that only a real
+ * one can be copied.
+ */
 function standsIn(): boolean {
   const state = Object.getOwnPropertySymbols(new Request('http://localhost/'))
   if (!state.some((key) => key.description === 'state')) return false

@@ -15,7 +15,12 @@ interface Loaded {
 export function lazyHandler(traits: Traits, loadIt: () => Promise<Loaded>): Handler<unknown> {
   let loaded: Loaded | undefined
   const load = memoized(async () => void (loaded = await loadIt()))
-  const deferred = { loaded: () => loaded?.target ?? loaded?.handler, handler: () => loaded!.handler, load }
-  const run: Handler = (req) => (loaded ? loaded.handler(req) : load().then(() => loaded!.handler(req)))
+  const deferred = {
+    loaded: () => loaded?.target ?? loaded?.handler,
+    handler: () => loaded!.handler,
+    load,
+  }
+  const run: Handler = (req) =>
+    loaded ? loaded.handler(req) : load().then(() => loaded!.handler(req))
   return withTraits(run as Handler<unknown>, { ...traits, deferred })
 }

@@ -1,4 +1,5 @@
-// What a pool and one of its threads say to each other. Streamed bodies cross as they do to Rust, a chunk at a time.
+// What a pool and one of its threads say to each other. Streamed bodies cross as they do to Rust, a
+// chunk at a time.
 
 import { types } from 'node:util'
 
@@ -64,17 +65,29 @@ export function cloneable<T>(value: T, fallback?: T): T | undefined {
 
 export function toFailure(error: unknown): Failure {
   if (!isHttpError(error)) return { error: cloneable(error, messageOf(error)) }
-  return { status: error.status, message: error.message, headers: error.headers, details: cloneable(error.details) }
+  return {
+    status: error.status,
+    message: error.message,
+    headers: error.headers,
+    details: cloneable(error.details),
+  }
 }
 
 export function fromFailure(failure: Failure): unknown {
-  return 'error' in failure ? failure.error : new HttpError(failure.status, failure.message, failure)
+  return 'error' in failure
+    ? failure.error
+    : new HttpError(failure.status, failure.message, failure)
 }
 
-/** A view is cloned with all of its buffer, which may be a pool of other requests' bytes. A shared one is not copied. */
+/**
+ * A view is cloned with all of its buffer, which may be a pool of other requests' bytes. A shared
+ * one is not copied.
+ */
 function alone(chunk: Chunk): Chunk {
   if (typeof chunk === 'string') return chunk
-  return chunk.length === chunk.buffer.byteLength && types.isArrayBuffer(chunk.buffer) ? chunk : new Uint8Array(chunk)
+  return chunk.length === chunk.buffer.byteLength && types.isArrayBuffer(chunk.buffer)
+    ? chunk
+    : new Uint8Array(chunk)
 }
 
 export class Link {
@@ -97,7 +110,8 @@ export class Link {
           mailbox,
           answer: chunk === undefined ? BODY_END : (alone(Buffer.from(chunk)) as Uint8Array),
         }),
-      cancel: (mailbox, error) => post({ kind: 'chunk', mailbox, answer: isHttpError(error) ? error.status : 500 }),
+      cancel: (mailbox, error) =>
+        post({ kind: 'chunk', mailbox, answer: isHttpError(error) ? error.status : 500 }),
     })
   }
 

@@ -11,15 +11,17 @@ export interface FromNodeOptions {
 }
 
 /**
- * A node:http listener as a handler: an Express or Connect app, `koa.callback()`, or `fastify.routing`. It sees `req.url`
- * relative to the mount, the whole of it as `req.originalUrl`, and Rackline's request as `req.rackline`.
+ * A node:http listener as a handler: an Express or Connect app, `koa.callback()`, or
+ * `fastify.routing`. It sees `req.url` relative to the mount, the whole of it as `req.originalUrl`,
+ * and Rackline's request as `req.rackline`.
  * @example app.mount('/shop', fromNode(expressApp))
  */
 export function fromNode(
   listener: (req: IncomingMessage, res: ServerResponse) => unknown,
   options: FromNodeOptions = {},
 ): Handler<unknown> {
-  const expected = 'a function of (req, res), such as an Express app, koa.callback() or fastify.routing'
+  const expected =
+    'a function of (req, res), such as an Express app, koa.callback() or fastify.routing'
   check('fromNode: the listener', listener, [expected, is.function[1]])
   checkOptions('fromNode', options, { upgrade: is.function })
   const { upgrade } = options

@@ -1,6 +1,8 @@
-// Runs a module's handler on worker threads. A request goes only to a thread whose event loop is turning.
+// Runs a module's handler on worker threads. A request goes only to a thread whose event loop is
+// turning.
 //
-// Piscina chooses a thread by its count of tasks. With one of two threads blocked, it made half of the new tasks wait for it.
+// Piscina chooses a thread by its count of tasks. With one of two threads blocked, it made half of
+// the new tasks wait for it.
 
 import { Worker } from 'node:worker_threads'
 
@@ -41,7 +43,11 @@ class Thread {
   /** Replies that are being streamed. */
   #streams = 0
 
-  constructor(file: string, onFree: () => void, onExit: (error: Error, hadStarted: boolean) => void) {
+  constructor(
+    file: string,
+    onFree: () => void,
+    onExit: (error: Error, hadStarted: boolean) => void,
+  ) {
     const worker = (this.#worker = new Worker(ownFile('thread.cjs', 'fromFile with threads'), {
       workerData: file,
       execArgv: execArgv(),
@@ -84,7 +90,14 @@ class Thread {
     const body = exchange.hasBody ? this.#link.send(exchange.body.peek() ?? req.body) : undefined
     const { state, parsedBody, valid } = exchange
     const dependencies = RequestView.call(req).inheritedDependencies()
-    const request = { kind: 'request', id, ...head.parts(), at: RequestView.offset(req), body, dependencies } as const
+    const request = {
+      kind: 'request',
+      id,
+      ...head.parts(),
+      at: RequestView.offset(req),
+      body,
+      dependencies,
+    } as const
     try {
       this.#link.post({ ...request, state, parsedBody, valid })
     } catch {
@@ -140,7 +153,8 @@ class Pool {
         () => this.#dispatch(),
         (error, hadStarted) => {
           this.#threads.delete(thread)
-          // It is replaced when a request needs it, so that one which keeps dying is not restarted in a loop.
+          // It is replaced when a request needs it, so that one which keeps dying is not restarted
+          // in a loop.
           if (hadStarted && this.#queue.size > 0) this.#refill()
           else if (this.#threads.size === 0)
             for (const job of this.#queue) if (this.#queue.delete(job)) job.reject(error)
@@ -179,7 +193,9 @@ class Pool {
     return new Promise((resolve, reject) => {
       const job = { req, resolve, reject }
       this.#queue.add(job)
-      RequestView.exchange(req).whenAborted(() => this.#queue.delete(job) && reject(req.signal.reason))
+      RequestView.exchange(req).whenAborted(
+        () => this.#queue.delete(job) && reject(req.signal.reason),
+      )
       this.#dispatch()
     })
   }

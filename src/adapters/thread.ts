@@ -67,7 +67,11 @@ async function answer(
     bindEventStream(call, content)
     const fields = writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined))
     const sent = link.send(content, end)
-    const marks = { dependencies: [...dependencies].join(','), isRelayed: isRelayed(reply[1], content), endsAtClose }
+    const marks = {
+      dependencies: [...dependencies].join(','),
+      isRelayed: isRelayed(reply[1], content),
+      endsAtClose,
+    }
     link.post({ kind: 'reply', id, status: reply[0], fields, body: sent, ...marks })
     if (typeof sent !== 'number') end()
   } catch (error) {
@@ -83,8 +87,13 @@ function receive(handler: Handler, message: LinkMessage): void {
   const sent = link.receive(message.body) as Uint8Array | IncomingBody | undefined
   const head = new Head(message.head, { names: message.names })
   const exchange = new Exchange()
-  if (sent !== undefined) exchange.setBody(sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent, head)
-  Object.assign(exchange, { state: message.state as State, parsedBody: message.parsedBody, valid: message.valid })
+  if (sent !== undefined)
+    exchange.setBody(sent instanceof Uint8Array ? Buffer.from(sent.buffer) : sent, head)
+  Object.assign(exchange, {
+    state: message.state as State,
+    parsedBody: message.parsedBody,
+    valid: message.valid,
+  })
   void exchange.runInScope(() => answer(handler, message, head, exchange))
   setImmediate(link.post, { kind: 'free' })
 }

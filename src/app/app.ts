@@ -38,7 +38,10 @@ export class App extends Scope {
     this.caseSensitive = options.caseSensitive ?? true
   }
 
-  /** Starts to serve, by default on `127.0.0.1:3000`. It rejects with the first mistake in the app's set-up. */
+  /**
+   * Starts to serve, by default on `127.0.0.1:3000`. It rejects with the first mistake in the app's
+   * set-up.
+   */
   async listen(options: ListenOptions = {}): Promise<Server> {
     return (await listen(await compile(this), options)).server
   }
@@ -56,7 +59,8 @@ export class App extends Scope {
    * @example app.publish('lobby', 'Hello, all')
    */
   publish(topic: string, data: WebSocketData): void {
-    for (const topics of this.servedTopics.size > 0 ? this.servedTopics : [this.topics]) topics.publish(topic, data)
+    for (const topics of this.servedTopics.size > 0 ? this.servedTopics : [this.topics])
+      topics.publish(topic, data)
   }
 
   /**
@@ -66,7 +70,10 @@ export class App extends Scope {
   openapi(info: OpenApiInfo): OpenApiDocument {
     // For the app's set-up errors. Those of a mount that has yet to load come with `listen`.
     Promise.resolve(compileWith(this)).catch(ignore)
-    return (require('./openapi/document.ts') as typeof import('./openapi/document.ts')).openapi(this, info)
+    return (require('./openapi/document.ts') as typeof import('./openapi/document.ts')).openapi(
+      this,
+      info,
+    )
   }
 
   /** Has the logs open their files anew, after those were renamed. No line is lost or split. */

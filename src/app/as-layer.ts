@@ -21,16 +21,19 @@ function takesResponse(layer: Function): boolean {
   const name = ANSWERS_BY_CALL.exec(source)?.[1]
   // Unless the name is declared again, and so may be something else there.
   return (
-    name !== undefined && !new RegExp(`\\b${name}\\b\\s*(\\)\\s*(=>|\\{)|=[^=])`).test(source.replace(/^[^)]*\)/, ''))
+    name !== undefined &&
+    !new RegExp(`\\b${name}\\b\\s*(\\)\\s*(=>|\\{)|=[^=])`).test(source.replace(/^[^)]*\)/, ''))
   )
 }
 
-const isExpressApp = (value: unknown): boolean => typeof value === 'function' && 'handle' in value && 'use' in value
+const isExpressApp = (value: unknown): boolean =>
+  typeof value === 'function' && 'handle' in value && 'use' in value
 
 function adviceFor(value: unknown): string | undefined {
   if (isObject(value) && 'written' in value) return 'To nest an app, use mount() or run().'
   if (typeof value === 'string') return 'To limit middleware to a path, use location() or when().'
-  if (isSchema(value)) return 'A schema goes in an object right after the pattern, as in { body: schema }.'
+  if (isSchema(value))
+    return 'A schema goes in an object right after the pattern, as in { body: schema }.'
   if (isObject(value) && Object.values(value).some(isSchema))
     return 'Schemas go right after the pattern of a route, before its middleware.'
   if (Array.isArray(value)) {
@@ -41,7 +44,8 @@ function adviceFor(value: unknown): string | undefined {
     return 'Give it a function; wrap an app of another framework in fromNode() or fromFetch().'
   if (factories.has(value)) return `Its brackets are missing: write ${factories.get(value)}().`
   if (value.length <= 2 && !takesResponse(value)) return undefined
-  if (isExpressApp(value)) return 'Wrap it, as in fromNode(app), or serve it with createServer(app).'
+  if (isExpressApp(value))
+    return 'Wrap it, as in fromNode(app), or serve it with createServer(app).'
   const own = 'Write (req, next) => next() for middleware, and (req) => json(value) for a handler.'
   return `Its (req, res, next) are those of Express: put it in an Express app, and mount that with fromNode(). ${own}`
 }
@@ -62,5 +66,8 @@ export function asHandler(call: string, value: unknown): Layer {
   const { role, label } = traitsOf(layer)
   if (role !== 'middleware') return layer
   const advice = `Put a handler after it, or write location('/path', (scope) => scope.use(${label})).`
-  throw codedError('RACKLINE_BAD_LAYER', `${call} needs a handler, and ${label} is middleware. ${advice}`)
+  throw codedError(
+    'RACKLINE_BAD_LAYER',
+    `${call} needs a handler, and ${label} is middleware. ${advice}`,
+  )
 }

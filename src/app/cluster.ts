@@ -1,4 +1,5 @@
-// Under node:cluster, as in PM2's cluster mode, the primary process holds the socket and deals its connections out.
+// Under node:cluster, as in PM2's cluster mode, the primary process holds the socket and deals its
+// connections out.
 
 import { once } from 'node:events'
 import { chmodSync, lstatSync, rmSync } from 'node:fs'
@@ -34,8 +35,14 @@ export async function listenInCluster(
   })
   if (address.tls) shareSecretInCluster(server)
   if (path !== undefined && !path.startsWith('\0')) await removeIfStale(path)
-  await once(server.listen(path === undefined ? { port, host, backlog: 4096 } : { path }), 'listening')
+  await once(
+    server.listen(path === undefined ? { port, host, backlog: 4096 } : { path }),
+    'listening',
+  )
   if (path !== undefined && (mode !== undefined || readableAll || writableAll))
-    chmodSync(path, (mode ?? lstatSync(path).mode) | (readableAll ? 0o444 : 0) | (writableAll ? 0o222 : 0))
+    chmodSync(
+      path,
+      (mode ?? lstatSync(path).mode) | (readableAll ? 0o444 : 0) | (writableAll ? 0o222 : 0),
+    )
   return server
 }

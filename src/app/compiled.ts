@@ -24,12 +24,20 @@ export interface Compiled extends Program {
 
 const cache = new WeakMap<App, Compiled>()
 
-/** An app and those that are mounted in it have the same topics: the outermost one's, unless another has a `pubsub`. */
+/**
+ * An app and those that are mounted in it have the same topics: the outermost one's, unless another
+ * has a `pubsub`.
+ */
 function shareTopics(outermost: App, apps: App[]): Topics {
-  const [topics = outermost.topics, other] = new Set(apps.map((app) => app.topics).filter(({ isShared }) => isShared))
+  const [topics = outermost.topics, other] = new Set(
+    apps.map((app) => app.topics).filter(({ isShared }) => isShared),
+  )
   if (other) {
     const advice = 'Give it to the outermost app only, or give both the same store.'
-    throw codedError('RACKLINE_CONFLICT', `an app and one that is mounted in it each have a "pubsub". ${advice}`)
+    throw codedError(
+      'RACKLINE_CONFLICT',
+      `an app and one that is mounted in it each have a "pubsub". ${advice}`,
+    )
   }
   for (const app of apps) app.servedTopics.add(topics)
   return topics
@@ -37,9 +45,14 @@ function shareTopics(outermost: App, apps: App[]): Topics {
 
 /** It throws, or gives a promise if something has to be loaded first. */
 export function compileWith(app: App, otherwise?: Otherwise): Awaitable<Compiled> {
-  const { json, apps, builtins, layers, scopes, unloaded, unshared, keepsWire } = new Description(app, otherwise)
+  const { json, apps, builtins, layers, scopes, unloaded, unshared, keepsWire } = new Description(
+    app,
+    otherwise,
+  )
   if (unloaded.length > 0)
-    return Promise.all(unloaded.map((deferred) => deferred.load())).then(() => compileWith(app, otherwise))
+    return Promise.all(unloaded.map((deferred) => deferred.load())).then(() =>
+      compileWith(app, otherwise),
+    )
   const handle = new native.NativeApp(json, builtins, keepsWire)
   const names = handle.captureNames().map(asKey)
   const topics = shareTopics(app, [...apps])

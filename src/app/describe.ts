@@ -10,7 +10,10 @@ import type { AppSpec, EntrySpec, ItemSpec, KindSpec, LayerSpec, ScopeSpec } fro
 import { type Deferred, type Layer, traitsOf } from './layer.ts'
 import type { Item, RunOptions, Scope, Written } from './scope.ts'
 
-/** Among the layers that Rust is given, this one stands for any JS function, and the built-in ones follow it. */
+/**
+ * Among the layers that Rust is given, this one stands for any JS function, and the built-in ones
+ * follow it.
+ */
 const JS_LAYER = 0
 
 /** How messages name an item that stands under `prefix`. */
@@ -24,7 +27,9 @@ export function labelOf(item: Item, prefix = ''): string {
 }
 
 function joined(prefix: string, pattern: Pattern): string {
-  return typeof pattern === 'string' ? prefix.replace(/\/\*?$/, '') + pattern : `${prefix} ${String(pattern)}`.trim()
+  return typeof pattern === 'string'
+    ? prefix.replace(/\/\*?$/, '') + pattern
+    : `${prefix} ${String(pattern)}`.trim()
 }
 
 /** What `req.route` is for a pattern under `prefix`. */
@@ -63,7 +68,10 @@ export class Description {
 
   constructor(app: App, otherwise?: Otherwise) {
     const spec = this.#app(app, '')
-    spec.otherwise = otherwise && { ...otherwise, handler: this.#layer(otherwise.handler, 'handler') }
+    spec.otherwise = otherwise && {
+      ...otherwise,
+      handler: this.#layer(otherwise.handler, 'handler'),
+    }
     this.json = encodeOptions(spec)
   }
 
@@ -103,7 +111,10 @@ export class Description {
         ? { handler: { ...this.#layer(target, 'handler'), route: routeOf(prefix) } }
         : { app: this.#app(target, prefix) }
     this.#sendfile = outer
-    return { items, run: { scriptName: options.scriptName, id, last: this.#lastId, target: described } }
+    return {
+      items,
+      run: { scriptName: options.scriptName, id, last: this.#lastId, target: described },
+    }
   }
 
   #item(item: Item, prefix: string): ItemSpec {
@@ -115,13 +126,19 @@ export class Description {
       const { ports } = item.filters
       kind = {
         location: {
-          filters: encodeOptions({ ...item.filters, ports: Array.isArray(ports) ? ports.map(asPort) : ports }),
+          filters: encodeOptions({
+            ...item.filters,
+            ports: Array.isArray(ports) ? ports.map(asPort) : ports,
+          }),
           scope: this.#scope(item.scope, routeOf(prefix, item.pattern)),
         },
       }
     } else {
       const middleware = item.stack.slice(0, -1).flatMap((layer) => this.#entries(layer))
-      const layer = { ...this.#layer(item.stack.at(-1)!, 'handler'), route: routeOf(prefix, item.pattern) }
+      const layer = {
+        ...this.#layer(item.stack.at(-1)!, 'handler'),
+        route: routeOf(prefix, item.pattern),
+      }
       const stack = [...middleware, { layer }]
       kind = item.method === 'WS' ? { webSocket: stack } : { route: { method: item.method, stack } }
     }
@@ -138,7 +155,8 @@ export class Description {
     const { when, label } = traitsOf(layer)
     if (when === undefined) return [{ layer: this.#layer(layer, 'middleware') }]
     const stack = (): EntrySpec[] => when.stack.flatMap((inner) => this.#entries(inner))
-    if (typeof when.condition !== 'function') return [{ when: { pattern: when.condition, stack: stack() } }]
+    if (typeof when.condition !== 'function')
+      return [{ when: { pattern: when.condition, stack: stack() } }]
     const condition = { kind: 'condition' as const, run: when.condition, last: 0 }
     this.#conditions++
     const entries = [{ layer: { id: this.#id(condition), label, layer: JS_LAYER } }, ...stack()]
@@ -161,7 +179,13 @@ export class Description {
       hasSendfileOption: sendfile !== undefined,
       startsTrace: traits.startsTrace === true,
     } as JsLayer
-    const id = this.#id(builtin ? hook && { kind: 'hook', run: hook } : before ? { kind: 'before', run: before } : own)
+    const id = this.#id(
+      builtin
+        ? hook && { kind: 'hook', run: hook }
+        : before
+          ? { kind: 'before', run: before }
+          : own,
+    )
     return {
       id,
       label,

@@ -9,7 +9,9 @@ export interface AppSpec {
   otherwise?: OtherwiseSpec
 }
 
-export type EntrySpec = { layer: LayerSpec } | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
+export type EntrySpec =
+  | { layer: LayerSpec }
+  | { when: { pattern: Pattern; stack: ReadonlyArray<EntrySpec> } }
 
 /** A request must have one value of each list. */
 export interface Filters {
@@ -78,14 +80,15 @@ export interface Limits {
    */
   body?: number
   /**
-   * Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages. Past it, a request gets
-   * 503, and the WebSocket with the longest queue is closed. The default rises to twice the largest body limit.
+   * Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages.
+   * Past it, a request gets 503, and the WebSocket with the longest queue is closed. The default
+   * rises to twice the largest body limit.
    * @default 268435456
    */
   memory?: number
   /**
-   * Open connections. Past it, the one that has been idle longest is closed, or else new ones wait. By default there is
-   * no limit.
+   * Open connections. Past it, the one that has been idle longest is closed, or else new ones
+   * wait. By default there is no limit.
    */
   connections?: number
 }
@@ -109,7 +112,10 @@ export interface ListenOptions {
   readableAll?: boolean
   /** Lets every user connect to the Unix socket, as on node:http. */
   writableAll?: boolean
-  /** PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is the default. */
+  /**
+   * PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is
+   * the default.
+   */
   tls?: OneOrMany<Pem>
   /**
    * Lets other processes listen on the same port.
@@ -125,8 +131,9 @@ export interface ListenOptions {
   /** In milliseconds. None of them cuts a running handler, or a quiet event stream. */
   timeouts?: Timeouts
   /**
-   * For how many microseconds after a reply the server keeps polling before it sleeps, up to a million. A request that
-   * comes in that time is answered sooner, and the polling takes a whole core.
+   * For how many microseconds after a reply the server keeps polling before it sleeps, up to a
+   * million. A request that comes in that time is answered sooner, and the polling takes a whole
+   * core.
    * @default 0
    */
   busyPoll?: number
@@ -140,7 +147,10 @@ export type OneOrMany<T> = T | ReadonlyArray<T>
 /** The handler of the requests that no route or mount takes. */
 export interface OtherwiseSpec {
   handler: LayerSpec
-  /** It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no guard could misread them. */
+  /**
+   * It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no
+   * guard could misread them.
+   */
   takesMalformed: boolean
 }
 
@@ -196,11 +206,15 @@ export interface WebSocketSettings {
    */
   maxQueued?: number
   /**
-   * Milliseconds between pings. A peer that is silent from one to the next counts as gone. 0 turns them off.
+   * Milliseconds between pings. A peer that is silent from one to the next counts as gone. 0
+   * turns them off.
    * @default 30000
    */
   pingInterval?: number
-  /** The subprotocols that are spoken. Of those that the client offers, the first in this list is chosen. */
+  /**
+   * The subprotocols that are spoken. Of those that the client offers, the first in this list is
+   * chosen.
+   */
   protocols?: ReadonlyArray<string>
   /**
    * Offers permessage-deflate.

@@ -74,7 +74,10 @@ export function withTraits<L extends Layer>(layer: L, traits: Traits): L {
 export function routedOnly(traits: Traits): Middleware {
   const refuse = (): never => {
     const advice = 'Pass it to use() or to a route; to run it only sometimes, wrap it in when().'
-    throw codedError('RACKLINE_BUILTIN_CALLED', `${traits.label} can't be called as a function. ${advice}`)
+    throw codedError(
+      'RACKLINE_BUILTIN_CALLED',
+      `${traits.label} can't be called as a function. ${advice}`,
+    )
   }
   return withTraits(refuse, { ...traits, role: 'middleware' })
 }

@@ -16,7 +16,10 @@ export interface Server extends AsyncDisposable {
   readonly port: number
   /** Where this machine reaches it, with no final slash. */
   readonly url: string
-  /** Stops accepting, gives running requests `timeout` milliseconds (10,000) to end, and flushes the logs. */
+  /**
+   * Stops accepting, gives running requests `timeout` milliseconds (10,000) to end, and flushes the
+   * logs.
+   */
   close(options?: { timeout?: number }): Promise<void>
   /** Replaces the certificates for new connections. A bad one throws, and the old ones stay. */
   setTls(tls: Tls): void
@@ -28,22 +31,30 @@ type Resolved = ListenOptions & { port?: number; mode?: number }
 
 /** On Windows a connection has no descriptor that Rust could take. */
 async function isClusterWorker(): Promise<boolean> {
-  return process.send !== undefined && process.platform !== 'win32' && (await import('node:cluster')).default.isWorker
+  return (
+    process.send !== undefined &&
+    process.platform !== 'win32' &&
+    (await import('node:cluster')).default.isWorker
+  )
 }
 
 async function addressOf(host: string): Promise<string> {
   // Containers nearly always name one of these, which then need none of Node's network code loaded.
-  if (['0.0.0.0', '127.0.0.1', '::'].includes(host) || (await import('node:net')).isIP(host)) return host
+  if (['0.0.0.0', '127.0.0.1', '::'].includes(host) || (await import('node:net')).isIP(host))
+    return host
   // `localhost` may resolve to ::1 first, where few clients look.
   return (await (await import('node:dns/promises')).lookup(host, { verbatim: false })).address
 }
 
-/** Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest. */
+/**
+ * Looks up the names of hosts, and reads what may be written in several ways; Rust checks the rest.
+ */
 async function resolve(options: ListenOptions): Promise<Resolved> {
   check('listen: the argument', options, ['an object, such as { port: 3000 }', isObject])
   const { mode, tls } = options
   const resolved = { ...options, port: asPort(options.port) } as Resolved
-  if (typeof mode === 'string' && /^(0o)?[0-7]+$/.test(mode)) resolved.mode = parseInt(mode.replace('0o', ''), 8)
+  if (typeof mode === 'string' && /^(0o)?[0-7]+$/.test(mode))
+    resolved.mode = parseInt(mode.replace('0o', ''), 8)
   if (typeof options.host === 'string') {
     const host = options.host.trim().replace(/^\[(.*)\]$/, '$1')
     // An empty one comes from an unset variable.
@@ -66,7 +77,10 @@ export async function encodeListen(options: ListenOptions): Promise<string> {
   return encodeOptions(await resolve(options))
 }
 
-/** `retire` is `close` with a time of grace for idle connections. `descriptor` is a socket that is bound already. */
+/**
+ * `retire` is `close` with a time of grace for idle connections. `descriptor` is a socket that is
+ * bound already.
+ */
 export async function listen(
   compiled: Compiled,
   options: ListenOptions,
@@ -81,7 +95,11 @@ export async function listen(
     handle.check(encoded)
     const { listenInCluster } = await import('./cluster.ts')
     const shared = await listenInCluster(resolved, (connection) => listener?.adopt(connection, 0))
-    listener = handle.listenWithoutSocket(dispatch, encoded, (shared.address() as AddressInfo).port ?? 0)
+    listener = handle.listenWithoutSocket(
+      dispatch,
+      encoded,
+      (shared.address() as AddressInfo).port ?? 0,
+    )
     stopAccepting = () => void (shared.listening && shared.close())
     // The primary closes it to have this worker stop.
     shared.once('close', () => void (isClosing || retire(0)))
@@ -95,9 +113,12 @@ export async function listen(
   async function retire(graceMs: number, timeout = CLOSE_TIMEOUT_MS): Promise<void> {
     isClosing = true
     stopAccepting?.()
-    await new Promise<void>((done) => (listener ? listener.close(Math.min(timeout, 2 ** 31), graceMs, done) : done()))
+    await new Promise<void>((done) =>
+      listener ? listener.close(Math.min(timeout, 2 ** 31), graceMs, done) : done(),
+    )
     if (listener) for (const scope of compiled.scopes) scope.servers--
-    // It holds the handlers, which may hold this server, and V8 can't see a cycle that runs through Rust.
+    // It holds the handlers, which may hold this server, and V8 can't see a cycle that runs through
+    // Rust.
     listener = undefined
   }
   const close: Server['close'] = async (closing = {}) => {
@@ -106,7 +127,13 @@ export async function listen(
   }
   const setTls = (tls: Tls): void => listener?.setTls(encodeNewTls(tls))
   return {
-    server: { port, url: urlOf(options, port), close, setTls, [Symbol.asyncDispose]: () => close() },
+    server: {
+      port,
+      url: urlOf(options, port),
+      close,
+      setTls,
+      [Symbol.asyncDispose]: () => close(),
+    },
     retire,
   }
 }

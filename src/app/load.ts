@@ -19,7 +19,9 @@ declare function importUrl(url: string): Promise<unknown>
 async function located(error: unknown, file: string): Promise<never> {
   if (error instanceof SyntaxError) {
     const { spawnSync } = await import('node:child_process')
-    const place = /^.*:\d+$/m.exec(spawnSync(process.execPath, ['--check', file], { encoding: 'utf8' }).stderr)?.[0]
+    const place = /^.*:\d+$/m.exec(
+      spawnSync(process.execPath, ['--check', file], { encoding: 'utf8' }).stderr,
+    )?.[0]
     error.message += ` (${place ?? `in ${file}, or in what it imports`})`
   }
   throw error
@@ -28,7 +30,9 @@ async function located(error: unknown, file: string): Promise<never> {
 export async function loadModule(file: string): Promise<Exports> {
   if (!existsSync(file)) throw codedError('RACKLINE_NO_FILE', `there is no file ${file}.`)
   if (!/\.[cm]?tsx?$/i.test(file))
-    return (await importUrl(pathToFileURL(file).href).catch((error: unknown) => located(error, file))) as Exports
+    return (await importUrl(pathToFileURL(file).href).catch((error: unknown) =>
+      located(error, file),
+    )) as Exports
   // Not an `import`, which would put a compiler into each app's bundle.
   const from = ownFile('thread.cjs', 'loading TypeScript')
   const { createJiti } = createRequire(from)('jiti') as typeof import('jiti')
@@ -45,7 +49,8 @@ export function defaultApp(file: string, exports: Exports): Handler | App {
   // TypeScript's CommonJS output nests it once more.
   const target = (exports.default as Exports | undefined)?.default ?? exports.default
   if (target instanceof App) return target
-  if (typeof target === 'function') return asHandler(`the default export of ${file}`, target) as Handler
+  if (typeof target === 'function')
+    return asHandler(`the default export of ${file}`, target) as Handler
   throw codedError(
     'RACKLINE_BAD_EXPORT',
     `the default export of ${file} is ${show(target)}. Export an app or a handler.`,

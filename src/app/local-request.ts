@@ -40,7 +40,10 @@ export async function request(
 ): Promise<Response> {
   const isPath = typeof input === 'string' && input.startsWith('/')
   const given = isRequest(input) ? input : undefined
-  const sent = new Request(isPath ? ORIGIN + input : given ? asOwnRequest(given) : input, { duplex: 'half', ...init })
+  const sent = new Request(isPath ? ORIGIN + input : given ? asOwnRequest(given) : input, {
+    duplex: 'half',
+    ...init,
+  })
   const url = isPath ? ORIGIN + asSent(input) : sent.url
   const headers = fromFetchHeaders(sent.headers)
   const streams = given !== undefined || Symbol.asyncIterator in Object(init?.body)
@@ -51,7 +54,14 @@ export async function request(
   const signal = init?.signal ?? given?.signal ?? sent.signal
   const body = bytes ?? sent.body ?? undefined
   return toResponse(
-    await sendLocally(compiled, { method: sent.method, url, headers, body, ip: '127.0.0.1', signal }),
+    await sendLocally(compiled, {
+      method: sent.method,
+      url,
+      headers,
+      body,
+      ip: '127.0.0.1',
+      signal,
+    }),
     sent.method,
     signal,
   )
@@ -102,12 +112,22 @@ export function sendLocally(
   })
 }
 
-function toResponse([status, fields, body]: LocalReply, method: string, signal: AbortSignal): Response {
+function toResponse(
+  [status, fields, body]: LocalReply,
+  method: string,
+  signal: AbortSignal,
+): Response {
   const headers = new Headers()
   let statusText = reasonPhrase(status)
-  eachField(fields, 0, (name, value) => (name === '' ? (statusText = value) : headers.append(name, value)))
+  eachField(fields, 0, (name, value) =>
+    name === '' ? (statusText = value) : headers.append(name, value),
+  )
   if (typeof body !== 'number') {
-    return new Response(method !== 'HEAD' && mayHaveBody(status) ? body : null, { status, statusText, headers })
+    return new Response(method !== 'HEAD' && mayHaveBody(status) ? body : null, {
+      status,
+      statusText,
+      headers,
+    })
   }
   const chunks = new IncomingBody(body)
   signal.addEventListener(

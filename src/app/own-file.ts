@@ -9,5 +9,8 @@ export function ownFile(name: string, feature: string): string {
   const path = OWN_FOLDER === undefined ? '' : join(OWN_FOLDER, name)
   if (existsSync(path)) return path
   const advice = 'Leave rackline out of the bundle, as with --external:rackline.'
-  throw codedError('RACKLINE_BUNDLED', `${feature} needs Rackline's own files, and this is a bundle. ${advice}`)
+  throw codedError(
+    'RACKLINE_BUNDLED',
+    `${feature} needs Rackline's own files, and this is a bundle. ${advice}`,
+  )
 }

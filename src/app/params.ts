@@ -2,14 +2,17 @@
 
 import type { Params } from '../types.ts'
 
-type Chars<S extends string, Found = never> = S extends `${infer C}${infer Rest}` ? Chars<Rest, Found | C> : Found
+type Chars<S extends string, Found = never> = S extends `${infer C}${infer Rest}`
+  ? Chars<Rest, Found | C>
+  : Found
 type Lower = Chars<'abcdefghijklmnopqrstuvwxyz'>
 type NameChar = Lower | Uppercase<Lower> | Chars<'0123456789_'>
 
 /** The name at the start of `S`, and what follows it. */
-type Split<S extends string, Name extends string = ''> = S extends `${infer C extends NameChar}${infer Rest}`
-  ? Split<Rest, `${Name}${C}`>
-  : [Name, S]
+type Split<
+  S extends string,
+  Name extends string = '',
+> = S extends `${infer C extends NameChar}${infer Rest}` ? Split<Rest, `${Name}${C}`> : [Name, S]
 
 /** What is inside the bracket that `S` is inside of, and what follows that. */
 type Unwind<
@@ -28,7 +31,9 @@ type Unwind<
       : Unwind<Rest, Open, Close, C extends Open ? [0, ...Depth] : Depth, `${Inside}${C}`>
     : [Inside, '']
 
-type AfterConstraint<S extends string> = S extends `(${infer Inside}` ? Unwind<Inside, '(', ')'>[1] : S
+type AfterConstraint<S extends string> = S extends `(${infer Inside}`
+  ? Unwind<Inside, '(', ')'>[1]
+  : S
 
 type Capture<Name extends string, Rest extends string> = Rest extends `?${infer After}`
   ? { [K in Name]?: string } & Scan<After>

@@ -20,8 +20,8 @@ export interface RunOptions {
   /** In place of the mount's own. If the path starts with it, `pathInfo` is the rest. */
   scriptName?: string
   /**
-   * Whether a reply's `X-Sendfile` header gives it a file as its body, and where that may lie. With no `root`, in a
-   * subfolder of the working directory.
+   * Whether a reply's `X-Sendfile` header gives it a file as its body, and where that may lie. With
+   * no `root`, in a subfolder of the working directory.
    * @default true, but false for `fromFetch`
    */
   sendfile?: SendfileOption
@@ -30,7 +30,13 @@ export interface RunOptions {
 export type Item =
   | { kind: 'use'; layer: Layer }
   /** The method of a WebSocket route is `WS`. */
-  | { kind: 'route'; method: string | undefined; pattern: Pattern; stack: Layer[]; options: RouteOptions | undefined }
+  | {
+      kind: 'route'
+      method: string | undefined
+      pattern: Pattern
+      stack: Layer[]
+      options: RouteOptions | undefined
+    }
   | { kind: 'location'; pattern: Pattern; filters: Filters; scope: Scope<unknown> }
 
 export interface Written {
@@ -43,10 +49,15 @@ export interface Written {
 type Stack<P, V = unknown> = [...middleware: Middleware<P>[], handler: Handler<P, V>]
 type Maybe = Schema | undefined
 
-/** @internal Rises with every change to any app, which tells a compiled one that it may be stale. */
+/**
+ * @internal Rises with every change to any app, which tells a compiled one that it may be stale.
+ */
 export let revision = 0
 
-/** An app, or a location in one. `Outer` is the params of the locations around it. Each call returns the scope. */
+/**
+ * An app, or a location in one. `Outer` is the params of the locations around it. Each call returns
+ * the scope.
+ */
 export class Scope<Outer = unknown> {
   /** @internal */
   readonly written: Written = { items: [] as Item[], servers: 0 }
@@ -64,14 +75,16 @@ export class Scope<Outer = unknown> {
 
   /** Wraps what is written after it, and the scope's `run`. */
   use(...middleware: Middleware<ParamsOf<string, Outer>>[]): this {
-    for (const layer of middleware) this.#edit().items.push({ kind: 'use', layer: asMiddleware('use()', layer) })
+    for (const layer of middleware)
+      this.#edit().items.push({ kind: 'use', layer: asMiddleware('use()', layer) })
     return this
   }
 
   #route(method: string | undefined, pattern: Pattern, given: unknown[]): this {
     const call = `${method?.toLowerCase() ?? 'all'}(${show(pattern)})`
     checkPattern(`${call}: the pattern`, pattern)
-    const hasOptions = given.length > 1 && isObject(given[0]) && !(given[0] instanceof Scope) && !isSchema(given[0])
+    const hasOptions =
+      given.length > 1 && isObject(given[0]) && !(given[0] instanceof Scope) && !isSchema(given[0])
     const options = hasOptions ? (given.shift() as RouteOptions) : undefined
     if (options) checkRouteOptions(call, options)
     const stack = given.slice(0, -1).map((layer) => asMiddleware(call, layer))
@@ -83,7 +96,8 @@ export class Scope<Outer = unknown> {
   }
 
   /**
-   * A route for GET and HEAD. The whole remaining path must match. Like every route, it may have schemas.
+   * A route for GET and HEAD. The whole remaining path must match. Like every route, it may have
+   * schemas.
    * @example app.get('/pets', { query: z.object({ limit: z.number() }) }, (req) => json(list(req.valid.query.limit)))
    */
   get<const P extends Pattern>(pattern: P, ...stack: Stack<ParamsOf<P, Outer>>): this
@@ -174,37 +188,54 @@ export class Scope<Outer = unknown> {
   }
 
   /**
-   * A route for WebSocket handshakes. Other requests for its path go on to later routes, or get 426.
+   * A route for WebSocket handshakes. Other requests for its path go on to later routes, or get
+   * 426.
    * @example app.ws('/echo', { message: (socket, data) => socket.send(data) })
    */
   ws<const P extends Pattern>(
     pattern: P,
-    ...stack: [...middleware: Middleware<ParamsOf<P, Outer>>[], options: WebSocketOptions<ParamsOf<P, Outer>>]
+    ...stack: [
+      ...middleware: Middleware<ParamsOf<P, Outer>>[],
+      options: WebSocketOptions<ParamsOf<P, Outer>>,
+    ]
   ): this {
     const call = `ws(${show(pattern)})`
     const middleware = stack.slice(0, -1).map((layer) => asMiddleware(call, layer))
-    return this.#route('WS', pattern, [...middleware, websocketHandler(call, stack.at(-1) as WebSocketOptions)])
+    return this.#route('WS', pattern, [
+      ...middleware,
+      websocketHandler(call, stack.at(-1) as WebSocketOptions),
+    ])
   }
 
   /**
-   * A nested scope for the requests under a prefix, or that pass filters. Its middleware also guards whatever answers
-   * those requests further down, in any letter case.
+   * A nested scope for the requests under a prefix, or that pass filters. Its middleware also
+   * guards whatever answers those requests further down, in any letter case.
    * @example app.location({ path: '/admin', methods: ['POST'] }, (admin) => admin.use(auth))
    */
   location<const P extends Pattern = '/'>(
     where: P | (Filters & { path?: P }),
     build: (scope: Scope<ParamsOf<P, Outer>>) => unknown,
   ): this {
-    const { path = '/', ...filters } = isObject(where) && !isRegExp(where) ? where : { path: where ?? null }
+    const { path = '/', ...filters } =
+      isObject(where) && !isRegExp(where) ? where : { path: where ?? null }
     checkPattern('location: the path', path)
     check(`location(${show(path)}): the second argument`, build, is.function)
     const scope = new Scope<ParamsOf<P, Outer>>()
-    this.#edit().items.push({ kind: 'location', pattern: path as Pattern, filters, scope: scope as Scope<unknown> })
+    this.#edit().items.push({
+      kind: 'location',
+      pattern: path as Pattern,
+      filters,
+      scope: scope as Scope<unknown>,
+    })
     const result = build(scope)
     if (isThenable(result)) {
       result.then(undefined, ignore)
-      const advice = 'What it adds after an await, such as a guard, would come too late. Await outside of it.'
-      throw codedError('RACKLINE_BAD_LAYER', `the function of location(${show(path)}) is async. ${advice}`)
+      const advice =
+        'What it adds after an await, such as a guard, would come too late. Await outside of it.'
+      throw codedError(
+        'RACKLINE_BAD_LAYER',
+        `the function of location(${show(path)}) is async. ${advice}`,
+      )
     }
     return this
   }
@@ -218,7 +249,10 @@ export class Scope<Outer = unknown> {
     checkOptions('run', options, { scriptName: is.string, sendfile: SENDFILE })
     checkSendfile('run', options.sendfile)
     if (this.written.run) {
-      throw codedError('RACKLINE_CONFLICT', 'a scope has two calls of run(). Keep one, or mount() each under a path.')
+      throw codedError(
+        'RACKLINE_CONFLICT',
+        'a scope has two calls of run(). Keep one, or mount() each under a path.',
+      )
     }
     this.#edit().run = { target: app instanceof Scope ? app : asHandler(call, app), options }
     return this

@@ -1,4 +1,5 @@
-// The secret of TLS session tickets. The processes of one server share it, so that a client can resume on any of them.
+// The secret of TLS session tickets. The processes of one server share it, so that a client can
+// resume on any of them.
 
 import type { Server } from 'node:net'
 
@@ -17,10 +18,14 @@ export function takeSupervisorSecret(): void {
   delete process.env[VARIABLE]
 }
 
-/** Under node:cluster, the primary gives each worker what the first one offered. node:tls shares its own keys so. */
+/**
+ * Under node:cluster, the primary gives each worker what the first one offered. node:tls shares its
+ * own keys so.
+ */
 export function shareSecretInCluster(server: Server): void {
   Object.assign(server, {
     _getServerData: () => ({ racklineTickets: native.ticketSecret() }),
-    _setServerData: (data?: { racklineTickets?: string }) => native.setTicketSecret(data?.racklineTickets ?? ''),
+    _setServerData: (data?: { racklineTickets?: string }) =>
+      native.setTicketSecret(data?.racklineTickets ?? ''),
   })
 }

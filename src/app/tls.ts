@@ -7,14 +7,19 @@ import type { ListenOptions } from './generated.ts'
 
 export type Tls = NonNullable<ListenOptions['tls']>
 
-/** Rust's own errors would name a list that the caller may not have written, and could show a key. */
+/**
+ * Rust's own errors would name a list that the caller may not have written, and could show a key.
+ */
 function checkPair(subject: string, pair: unknown): void {
   // It is judged as Rust will get it, in which an `undefined` option is left out.
   const sent: unknown = JSON.parse(encodeOptions(pair))
   // Rust also reads a pair from [cert, key].
   if (Array.isArray(sent)) return
   if (!isObject(sent) || typeof sent.cert !== 'string' || typeof sent.key !== 'string')
-    throw codedError('RACKLINE_BAD_OPTION', `${subject} must be { cert, key }, each of them PEM as text or bytes.`)
+    throw codedError(
+      'RACKLINE_BAD_OPTION',
+      `${subject} must be { cert, key }, each of them PEM as text or bytes.`,
+    )
   checkOptions<Record<string, unknown>>(subject, sent, { cert: is.string, key: is.string })
 }
 

@@ -7,14 +7,26 @@ type Where = Filters & { path: string }
 function parse(key: string): Where {
   const [, host, port, path] = /^https?:\/\/(\[[^\]]*\]|[^/:]*)(?::(\d+))?(.*)$/is.exec(key) ?? []
   if (host === undefined) return { path: key }
-  return { path: path || '/', hosts: [host], ...(port === undefined ? {} : { ports: [Number(port)] }) }
+  return {
+    path: path || '/',
+    hosts: [host],
+    ...(port === undefined ? {} : { ports: [Number(port)] }),
+  }
 }
 
-/** Larger goes first. Length is counted in segments, and a literal beats a capture, so no entry hides another. */
+/**
+ * Larger goes first. Length is counted in segments, and a literal beats a capture, so no entry
+ * hides another.
+ */
 function rank({ path, hosts, ports }: Where): number[] {
   const segments = path.replace(/\/\*$/, '').split('/').filter(Boolean)
   const host = hosts === undefined ? 0 : hosts[0]?.startsWith('*') ? 1 : 2
-  return [host, ports?.length ?? 0, segments.length, ...segments.map((segment) => Number(!/[:*]/.test(segment)))]
+  return [
+    host,
+    ports?.length ?? 0,
+    segments.length,
+    ...segments.map((segment) => Number(!/[:*]/.test(segment))),
+  ]
 }
 
 export function orderMounts<T>(mounts: Record<string, T>): [Where, T][] {

@@ -9,7 +9,8 @@ import { type PendingLimit, Socket, type WebSocketHandlers } from '../websocket/
 import type { WebSocketSettings } from './generated.ts'
 import { withTraits } from './layer.ts'
 
-export interface WebSocketOptions<P = Params> extends WebSocketHandlers<P>, WebSocketSettings, PendingLimit {}
+export interface WebSocketOptions<P = Params>
+  extends WebSocketHandlers<P>, WebSocketSettings, PendingLimit {}
 
 const RULES: Record<keyof WebSocketOptions, Rule> = {
   open: is.function,
@@ -26,7 +27,10 @@ const RULES: Record<keyof WebSocketOptions, Rule> = {
 }
 
 export function websocketHandler(call: string, options: WebSocketOptions): Handler {
-  check(`${call}: the last argument`, options, ['an object such as { open, message, close }', is.object[1]])
+  check(`${call}: the last argument`, options, [
+    'an object such as { open, message, close }',
+    is.object[1],
+  ])
   checkOptions(call, options, RULES)
   const { maxMessage, maxQueued, pingInterval, protocols, compress } = options
   const layer = native.NativeLayer.websocket(

@@ -23,7 +23,8 @@ function inflaterFor(coding: string, bytes: Buffer): CreateInflater | undefined 
   if (coding === 'gzip' || coding === 'x-gzip') return zlib.createGunzip
   if (coding === 'br') return zlib.createBrotliDecompress
   // From Node 22.15 on.
-  if (coding === 'zstd') return (zlib as { createZstdDecompress?: CreateInflater }).createZstdDecompress
+  if (coding === 'zstd')
+    return (zlib as { createZstdDecompress?: CreateInflater }).createZstdDecompress
   if (coding !== 'deflate') return undefined
   // Some clients leave out zlib's wrapper.
   const isWrapped = bytes.length >= 2 && (bytes[0]! & 15) === 8 && bytes.readUInt16BE() % 31 === 0
@@ -64,7 +65,12 @@ async function undo(
   return bytes
 }
 
-export async function inflate(sent: Buffer, header: string, limit: number, requester: Requester): Promise<Buffer> {
+export async function inflate(
+  sent: Buffer,
+  header: string,
+  limit: number,
+  requester: Requester,
+): Promise<Buffer> {
   const codings = header
     .toLowerCase()
     .split(/[\s,]+/)

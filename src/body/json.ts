@@ -1,5 +1,5 @@
-// JSON, within the limit on nesting, which keeps a later `JSON.stringify` or walk of it from overflowing the stack, and
-// within the memory that its values may take.
+// JSON, within the limit on nesting, which keeps a later `JSON.stringify` or walk of it from
+// overflowing the stack, and within the memory that its values may take.
 
 import { MAX_DEPTH, tooDeep } from './limits.ts'
 import type { BodyMemory } from './memory.ts'
@@ -8,12 +8,21 @@ import type { BodyMemory } from './memory.ts'
 const SHORT_LENGTH = 8 * 1024
 
 /**
- * What V8 takes for each piece of JSON, as measured on Node 20. An empty object keeps room for members, and one with a
- * number as a key gets a table for those.
+ * What V8 takes for each piece of JSON, as measured on Node 20. An empty object keeps room for
+ * members, and one with a number as a key gets a table for those.
  */
 const BYTES = { item: 16, member: 8, list: 40, object: 32, emptyObject: 16, indexTable: 320 }
 
-const Char = { quote: 34, comma: 44, colon: 58, backslash: 92, list: 91, listEnd: 93, object: 123, objectEnd: 125 }
+const Char = {
+  quote: 34,
+  comma: 44,
+  colon: 58,
+  backslash: 92,
+  list: 91,
+  listEnd: 93,
+  object: 123,
+  objectEnd: 125,
+}
 
 /** Counting with `indexOf` is far quicker than a scan, and settles it for most bodies. */
 function hasFewBrackets(text: string): boolean {
@@ -40,7 +49,10 @@ const INDEX = /^(?:\d|\\u003\d){1,10}$/
 /** Whether the key between these quotes is an index. An escape may spell a digit. */
 function isIndex(text: string, start: number, end: number): boolean {
   const first = text.charCodeAt(start + 1)
-  return ((first >= 48 && first <= 57) || first === Char.backslash) && INDEX.test(text.slice(start + 1, end))
+  return (
+    ((first >= 48 && first <= 57) || first === Char.backslash) &&
+    INDEX.test(text.slice(start + 1, end))
+  )
 }
 
 /** About how much of the heap its values will take. It throws if they are nested too deep. */

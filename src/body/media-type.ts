@@ -1,6 +1,7 @@
 // Headers of the form `value; name=parameter`, read as leniently as clients write them.
 //
-// The package content-type drops the backslashes of a Windows file name, and a parameter whose quote is never closed.
+// The package content-type drops the backslashes of a Windows file name, and a parameter whose
+// quote is never closed.
 
 import { isRegExp } from '../realms.ts'
 
@@ -30,7 +31,8 @@ export function parseParameters(header = ''): Parameterised {
     if (++count > MAX_PARAMETERS) break
     const key = name!.trim().toLowerCase()
     // Other backslashes stay, since Windows paths come unescaped.
-    if (!parameters.has(key)) parameters.set(key, quoted?.replace(/\\(["\\])/g, '$1') ?? bare?.trim() ?? '')
+    if (!parameters.has(key))
+      parameters.set(key, quoted?.replace(/\\(["\\])/g, '$1') ?? bare?.trim() ?? '')
   }
   return { value: header.slice(0, end).trim().toLowerCase(), parameters }
 }

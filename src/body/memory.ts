@@ -8,7 +8,10 @@ import { tooLarge, tooManyValues } from './limits.ts'
 /** What takes less of the heap is not counted, as a head is not. */
 const FREE_HEAP_BYTES = 32 * 1024
 
-/** Any body may take so much when it is parsed, and a larger one so many times its size. Real data stays far below. */
+/**
+ * Any body may take so much when it is parsed, and a larger one so many times its size. Real data
+ * stays far below.
+ */
 const ALLOWED_HEAP_BYTES = 160 * 1024 * 1024
 const MAX_HEAP_RATIO = 16
 
@@ -22,8 +25,15 @@ export class BodyMemory {
     this.#memoryId = memoryId
   }
 
-  /** Joins the chunks. The result counts until the request is over if it `isKept`, and else only while they come. */
-  async collect(chunks: AsyncIterable<Uint8Array>, limit: () => number, isKept = true): Promise<Buffer> {
+  /**
+   * Joins the chunks. The result counts until the request is over if it `isKept`, and else only
+   * while they come.
+   */
+  async collect(
+    chunks: AsyncIterable<Uint8Array>,
+    limit: () => number,
+    isKept = true,
+  ): Promise<Buffer> {
     const collector = new ByteCollector(this.#memoryId)
     try {
       for await (const chunk of chunks) {
@@ -41,12 +51,14 @@ export class BodyMemory {
   }
 
   /**
-   * Call this before a text of `length` is parsed into values of about `bytes`. V8 ends the process when its heap is full,
-   * and a schema makes a copy of what it checks, so most of the heap must stay free.
+   * Call this before a text of `length` is parsed into values of about `bytes`. V8 ends the process
+   * when its heap is full, and a schema makes a copy of what it checks, so most of the heap must
+   * stay free.
    */
   reserveValues(bytes: number, length: number): void {
     if (bytes <= FREE_HEAP_BYTES) return
-    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || heapShare(bytes) > 1 / 2) throw tooManyValues()
+    if (bytes > Math.max(ALLOWED_HEAP_BYTES, length * MAX_HEAP_RATIO) || heapShare(bytes) > 1 / 2)
+      throw tooManyValues()
     this.#reserveHeap(bytes)
   }
 
@@ -60,7 +72,8 @@ export class BodyMemory {
   #reserveHeap(bytes: number): void {
     const heap = (this.#heap ??= new HeapLease())
     const ofOthers = leasedHeapBytes() - heap.bytes
-    if (ofOthers > 0 && heapShare(ofOthers + bytes) > 1 / 3) throw overloaded('parsed bodies fill a third of the heap')
+    if (ofOthers > 0 && heapShare(ofOthers + bytes) > 1 / 3)
+      throw overloaded('parsed bodies fill a third of the heap')
     // A second reader parses the same body again.
     if (!this.#isReleased && bytes > heap.bytes) heap.resize(bytes)
   }

@@ -1,4 +1,5 @@
-// What the headers of a multipart body's part say. Text is decoded here, since Busboy would garble other charsets.
+// What the headers of a multipart body's part say. Text is decoded here, since Busboy would garble
+// other charsets.
 
 import { isUtf8 } from 'node:buffer'
 
@@ -15,17 +16,22 @@ export interface PartHead {
   decode(bytes: Buffer): string
 }
 
-/** A name as browsers send it, or as `name*=charset''escaped`. It has no label, so what isn't UTF-8 is `fallback`. */
+/**
+ * A name as browsers send it, or as `name*=charset''escaped`. It has no label, so what isn't UTF-8
+ * is `fallback`.
+ */
 function nameIn({ parameters }: Parameterised, key: string, fallback: string): string | undefined {
   const [, charset, escaped] = /^([^']*)'[^']*'(.*)$/.exec(parameters.get(`${key}*`) ?? '') ?? []
-  if (escaped !== undefined) return decodeAs(percentDecoded(escaped), charsetNamed(charset || 'utf-8'))
+  if (escaped !== undefined)
+    return decodeAs(percentDecoded(escaped), charsetNamed(charset || 'utf-8'))
   const written = parameters.get(key)
   if (written === undefined) return undefined
   const bytes = Buffer.from(written.replace(/%(22|0A|0D)/g, decodeURIComponent), 'latin1')
   return decodeAs(bytes, isUtf8(bytes) ? 'utf-8' : fallback)
 }
 
-const dispositionOf = ({ headers }: RawPart): Parameterised => parseParameters(headers?.['content-disposition']?.[0])
+const dispositionOf = ({ headers }: RawPart): Parameterised =>
+  parseParameters(headers?.['content-disposition']?.[0])
 
 /** Whether this is the field in which a browser names the form's charset. */
 export function namesCharset(part: RawPart): boolean {
@@ -49,7 +55,11 @@ export function readHead(part: RawPart, charset: string, assumed: string | undef
     isBase64: /^\s*base64/i.test(part.headers?.['content-transfer-encoding']?.[0] ?? ''),
     decode(bytes) {
       const { value, parameters } = parseParameters(type)
-      return decodeText(bytes, { value, parameters: new Map([['charset', charset], ...parameters]), assumed })
+      return decodeText(bytes, {
+        value,
+        parameters: new Map([['charset', charset], ...parameters]),
+        assumed,
+      })
     },
   }
 }

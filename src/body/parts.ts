@@ -14,7 +14,9 @@ type Chunks = AsyncGenerator<Buffer, void, undefined>
 
 /** The body's own failures, and the program's mistakes, stay what they are. */
 function asFailure(error: unknown): unknown {
-  return isHttpError(error) || 'code' in Object(error) ? error : parseFailure('multipart/form-data', error)
+  return isHttpError(error) || 'code' in Object(error)
+    ? error
+    : parseFailure('multipart/form-data', error)
 }
 
 async function* fromBase64(chunks: Chunks): Chunks {
@@ -46,9 +48,11 @@ class PartBody {
     this.#isTaken = true
     for (;;) {
       if (wasTaken || this.#isSkipped) throw partIsGone()
-      const chunk = await (this.#reading = this.#splitter.read(this.#raw)).catch((error: unknown) => {
-        throw asFailure(error)
-      })
+      const chunk = await (this.#reading = this.#splitter.read(this.#raw)).catch(
+        (error: unknown) => {
+          throw asFailure(error)
+        },
+      )
       if (chunk === undefined) return
       yield chunk
     }
@@ -84,7 +88,8 @@ export async function* streamParts(
   limit: number,
   memory: BodyMemory,
 ): AsyncGenerator<Part, void, undefined> {
-  const gather = (chunks: Chunks, most = limit): Promise<Buffer> => memory.collect(chunks, () => most, false)
+  const gather = (chunks: Chunks, most = limit): Promise<Buffer> =>
+    memory.collect(chunks, () => most, false)
   let splitter: Splitter | undefined
   let charset = parameters.get('charset') ?? ''
   try {

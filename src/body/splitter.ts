@@ -27,11 +27,13 @@ const { Dicer } = busboy as unknown as { Dicer: new (options: object) => Writabl
 
 async function* slices(source: Source): AsyncGenerator<Uint8Array, void, undefined> {
   for await (const chunk of source)
-    for (let at = 0; at < chunk.length; at += SLICE_BYTES) yield chunk.subarray(at, at + SLICE_BYTES)
+    for (let at = 0; at < chunk.length; at += SLICE_BYTES)
+      yield chunk.subarray(at, at + SLICE_BYTES)
 }
 
 export function partIsGone(): Error {
-  const advice = 'Read each part once, and to its end, before you ask for the next or leave the loop.'
+  const advice =
+    'Read each part once, and to its end, before you ask for the next or leave the loop.'
   return codedError('RACKLINE_BODY_STREAMED', `this part of the request's body is gone. ${advice}`)
 }
 
@@ -68,7 +70,11 @@ export class Splitter {
       this.#dicer.end()
     } else {
       const bytes = Buffer.from(value.buffer, value.byteOffset, value.length)
-      if (this.#count === 0 && bytes.includes(`--${this.#boundary}\n`) && !bytes.includes(`--${this.#boundary}\r\n`))
+      if (
+        this.#count === 0 &&
+        bytes.includes(`--${this.#boundary}\n`) &&
+        !bytes.includes(`--${this.#boundary}\r\n`)
+      )
         throw new Error('Its lines must end with CRLF')
       this.#dicer.write(bytes)
     }
@@ -88,7 +94,9 @@ export class Splitter {
   /** The next part, once its headers are there. Read the one before to its end first. */
   async nextPart(): Promise<RawPart | undefined> {
     const parts = this.#parts
-    await this.#until(() => (parts[0] ? (parts[0].headers ?? parts[0].hasEnded) : this.#hasEnded && !this.#failure))
+    await this.#until(() =>
+      parts[0] ? (parts[0].headers ?? parts[0].hasEnded) : this.#hasEnded && !this.#failure,
+    )
     return parts.shift()
   }
 

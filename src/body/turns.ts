@@ -33,7 +33,9 @@ export class Turns {
     if (this.#waiting.size >= this.#maxWaiting) throw overloaded(this.#whenFull)
     return new Promise((resolve, reject) => {
       this.#waiting.add(resolve)
-      whenAborted(() => this.#waiting.delete(resolve) && reject(new HttpError(499, 'The client has left')))
+      whenAborted(
+        () => this.#waiting.delete(resolve) && reject(new HttpError(499, 'The client has left')),
+      )
     })
   }
 }

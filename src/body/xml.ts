@@ -1,4 +1,5 @@
-// XML as plain data. saxes knows only XML's five entities and has no way to read a file, so a DTD does nothing.
+// XML as plain data. saxes knows only XML's five entities and has no way to read a file, so a DTD
+// does nothing.
 
 import { setImmediate } from 'node:timers/promises'
 
@@ -11,7 +12,10 @@ import type { BodyMemory } from './memory.ts'
 /** Between slices, the event loop has its turn. */
 const SLICE_LENGTH = 64 * 1024
 
-/** About what V8 takes for each piece of a document. A name that is new to it gives objects a new shape. */
+/**
+ * About what V8 takes for each piece of a document. A name that is new to it gives objects a new
+ * shape.
+ */
 const BYTES = { element: 16, record: 96, attribute: 64, newName: 250 }
 
 /** saxes's pieces of an unfinished text are joined whenever it has grown by this share. */
@@ -21,8 +25,9 @@ const JOIN_GROWTH = 1 / 16
 const ANY_TEXT = /(?:)/
 
 /**
- * Has V8 join the pieces that a string was added up from, each of which takes 32 bytes. saxes adds one for each
- * reference or line end, and for each character that might have ended a comment or a section.
+ * Has V8 join the pieces that a string was added up from, each of which takes 32 bytes. saxes adds
+ * one for each reference or line end, and for each character that might have ended a comment or a
+ * section.
  */
 function joined(text: string): string {
   ANY_TEXT.test(text)
@@ -35,7 +40,10 @@ interface Open {
   isBare: boolean
 }
 
-/** An element with only text is that string. Any other is a record: `@name` for attributes, and `#text`. */
+/**
+ * An element with only text is that string. Any other is a record: `@name` for attributes, and
+ * `#text`.
+ */
 export async function parseXml(source: string, memory: BodyMemory): Promise<unknown> {
   const parser = new SaxesParser()
   const open: Open[] = [{ members: {}, text: '', isBare: false }]
@@ -52,7 +60,10 @@ export async function parseXml(source: string, memory: BodyMemory): Promise<unkn
   parser.on('opentag', ({ attributes }) => {
     const members = Object.entries(attributes).map(([name, value]) => [`@${name}`, joined(value)])
     open.at(-1)!.isBare = false
-    if (open.push({ members: Object.fromEntries(members), text: '', isBare: members.length === 0 }) > MAX_DEPTH + 1)
+    if (
+      open.push({ members: Object.fromEntries(members), text: '', isBare: members.length === 0 }) >
+      MAX_DEPTH + 1
+    )
       throw tooDeep()
   })
   parser.on('closetag', ({ name }) => {

@@ -60,7 +60,13 @@ export type EventArgs =
   /** Rust no longer waits for a call's reply. */
   | [event: typeof Event.abandon, call: number]
   /** A tracked request has ended. If it is retained, `forget` will follow. */
-  | [event: typeof Event.finish, tracked: number, isComplete: 0 | 1, isRetained: 0 | 1, status: number]
+  | [
+      event: typeof Event.finish,
+      tracked: number,
+      isComplete: 0 | 1,
+      isRetained: 0 | 1,
+      status: number,
+    ]
   /** No more hooks will be called for a retained request. */
   | [event: typeof Event.forget, tracked: number]
   /** Answers a pull from a body that JS reads. */
@@ -79,7 +85,7 @@ export type EventArgs =
   | [event: typeof Event.socketDrain, socket: number]
   /** It has closed. Nothing follows this. */
   | [event: typeof Event.socketClose, socket: number, code: number, reason: string]
-  /** A built-in layer needs the request's body, which JS holds for that caller or tracked request. */
+  /** A built-in layer needs the body that JS holds for that caller or tracked request. */
   | [event: typeof Event.wantBody, call: number, caller: number, tracked: number]
 
 const joined = (low: number, high: number): number => (high === 0 ? low : low + high * 2 ** 24)
@@ -96,14 +102,20 @@ export function readFlags(text: string): number {
 export function readTrackedId(text: string): number {
   return joined(
     text.charCodeAt(1) | (text.charCodeAt(2) << 8) | (text.charCodeAt(3) << 16),
-    text.charCodeAt(4) | (text.charCodeAt(5) << 8) | (text.charCodeAt(6) << 16) | (text.charCodeAt(7) << 24),
+    text.charCodeAt(4) |
+      (text.charCodeAt(5) << 8) |
+      (text.charCodeAt(6) << 16) |
+      (text.charCodeAt(7) << 24),
   )
 }
 
 export function readCallerId(text: string): number {
   return joined(
     text.charCodeAt(8) | (text.charCodeAt(9) << 8) | (text.charCodeAt(10) << 16),
-    text.charCodeAt(11) | (text.charCodeAt(12) << 8) | (text.charCodeAt(13) << 16) | (text.charCodeAt(14) << 24),
+    text.charCodeAt(11) |
+      (text.charCodeAt(12) << 8) |
+      (text.charCodeAt(13) << 16) |
+      (text.charCodeAt(14) << 24),
   )
 }
 
@@ -125,16 +137,25 @@ export function readPeerPort(text: string): number {
 export function readCallId(text: string): number {
   return joined(
     text.charCodeAt(25) | (text.charCodeAt(26) << 8) | (text.charCodeAt(27) << 16),
-    text.charCodeAt(28) | (text.charCodeAt(29) << 8) | (text.charCodeAt(30) << 16) | (text.charCodeAt(31) << 24),
+    text.charCodeAt(28) |
+      (text.charCodeAt(29) << 8) |
+      (text.charCodeAt(30) << 16) |
+      (text.charCodeAt(31) << 24),
   )
 }
 
 export function readConnectionId(text: string): number {
-  return joined(text.charCodeAt(32) | (text.charCodeAt(33) << 8) | (text.charCodeAt(34) << 16), text.charCodeAt(35))
+  return joined(
+    text.charCodeAt(32) | (text.charCodeAt(33) << 8) | (text.charCodeAt(34) << 16),
+    text.charCodeAt(35),
+  )
 }
 
 export function readMemoryId(text: string): number {
-  return joined(text.charCodeAt(36) | (text.charCodeAt(37) << 8) | (text.charCodeAt(38) << 16), text.charCodeAt(39))
+  return joined(
+    text.charCodeAt(36) | (text.charCodeAt(37) << 8) | (text.charCodeAt(38) << 16),
+    text.charCodeAt(39),
+  )
 }
 
 /** The texts of a head, in order. */

@@ -1,6 +1,9 @@
 import { codedError, show } from '../errors.ts'
 
-/** Whether sockets are watched by Node's libuv, and not by tokio. Bun and Deno export its functions, but have no such loop. */
+/**
+ * Whether sockets are watched by Node's libuv, and not by tokio. Bun and Deno export its functions,
+ * but have no such loop.
+ */
 export function usesLibuv(): boolean {
   const other = process.versions.bun ? 'Bun' : process.versions.deno ? 'Deno' : undefined
   const mode = process.env.RACKLINE_IO?.toLowerCase() || (other ? 'tokio' : 'uv')

@@ -55,7 +55,12 @@ export function usage(problem: string): Error {
   return codedError('RACKLINE_USAGE', `${problem} See rackline --help.`)
 }
 
-function whole(name: string, text: string | undefined, least: number, most: number): number | undefined {
+function whole(
+  name: string,
+  text: string | undefined,
+  least: number,
+  most: number,
+): number | undefined {
   if (text === undefined) return undefined
   if (/^\s*\d+\s*$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
   throw usage(`${name} is "${text}", and must be a number from ${least} to ${most}.`)
@@ -68,7 +73,8 @@ function absolute(path: string): string {
 
 function configFile(named: string | undefined): string {
   const file = named ?? CONFIGS.find((name) => existsSync(name))
-  if (file === undefined) throw usage(`there is no ${CONFIGS[0]}, .js or .mjs here. Write one, or name a file.`)
+  if (file === undefined)
+    throw usage(`there is no ${CONFIGS[0]}, .js or .mjs here. Write one, or name a file.`)
   if (/^\w+$/.test(file) && !existsSync(file))
     throw usage(`"${file}" is no command or file. ${native.didYouMean(file, COMMANDS)}`)
   return absolute(file)
@@ -99,7 +105,8 @@ export function parseCommand(args: string[]): Command {
   const { values, positionals: words } = split(args)
   if (values.help || words[0] === 'help') return { name: 'help' }
   if (values.version) return { name: 'version' }
-  if ((values.cert === undefined) !== (values.key === undefined)) throw usage('--cert and --key go together.')
+  if ((values.cert === undefined) !== (values.key === undefined))
+    throw usage('--cert and --key go together.')
   const name = COMMANDS.includes(words[0] ?? '') ? words.shift() : undefined
   const request = name === 'explain' ? words.splice(0, words[0]?.includes('/') ? 1 : 2) : []
   if (words.length > 1) throw usage(`"${words[1]}" is one argument too many.`)
@@ -107,7 +114,10 @@ export function parseCommand(args: string[]): Command {
     file: name === 'static' ? absolute(words[0] ?? '.') : configFile(words[0]),
     isFolder: name === 'static',
     port: whole('the port', values.port, 0, 65_535),
-    fallbackPort: values.port === undefined ? whole('PORT', process.env.PORT || undefined, 0, 65_535) : undefined,
+    fallbackPort:
+      values.port === undefined
+        ? whole('PORT', process.env.PORT || undefined, 0, 65_535)
+        : undefined,
     host: values.host,
     busyPoll: whole('--busy-poll', values['busy-poll'], 0, 1_000_000),
     cert: values.cert,
@@ -115,8 +125,14 @@ export function parseCommand(args: string[]): Command {
   }
   if (name === 'routes' || name === 'openapi' || name === 'check') return { name, job }
   if (name !== 'explain')
-    return { name: 'serve', job, workers: whole('--workers', values.workers, 1, 1024), watch: values.watch ?? false }
+    return {
+      name: 'serve',
+      job,
+      workers: whole('--workers', values.workers, 1, 1024),
+      watch: values.watch ?? false,
+    }
   const [url = '', method = 'GET'] = request.toReversed()
-  if (!/^(\/|https?:\/\/)/i.test(url)) throw usage('explain needs a request, such as: rackline explain GET /users/7.')
+  if (!/^(\/|https?:\/\/)/i.test(url))
+    throw usage('explain needs a request, such as: rackline explain GET /users/7.')
   return { name, job, method: method.toUpperCase(), url, headers: values.header ?? [] }
 }

@@ -36,13 +36,19 @@ function pem(flag: string, file: string): Buffer {
 }
 
 export function tlsOf({ cert, key }: Job): ListenOptions['tls'] {
-  return cert === undefined || key === undefined ? undefined : { cert: pem('--cert', cert), key: pem('--key', key) }
+  return cert === undefined || key === undefined
+    ? undefined
+    : { cert: pem('--cert', cert), key: pem('--key', key) }
 }
 
 /** Flags win over PORT, and that over the config. */
 function listenOptions(job: Job, exported: ListenOptions): ListenOptions {
   const { port, fallbackPort, host, busyPoll } = job
-  const options = { ...exported, busyPoll: busyPoll ?? exported.busyPoll, tls: tlsOf(job) ?? exported.tls }
+  const options = {
+    ...exported,
+    busyPoll: busyPoll ?? exported.busyPoll,
+    tls: tlsOf(job) ?? exported.tls,
+  }
   if (options.path !== undefined && port === undefined && host === undefined) return options
   return {
     ...options,
@@ -52,7 +58,9 @@ function listenOptions(job: Job, exported: ListenOptions): ListenOptions {
   }
 }
 
-export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOptions; openapi?: OpenApiInfo }> {
+export async function loadConfig(
+  job: Job,
+): Promise<{ app: App; listen: ListenOptions; openapi?: OpenApiInfo }> {
   if (job.isFolder) {
     return {
       app: rackline().use(accessLog(), compress(), serveStatic(job.file, { precompressed: true })),
@@ -72,6 +80,10 @@ export async function loadConfig(job: Job): Promise<{ app: App; listen: ListenOp
 /** The title and version of the project in the working directory. */
 export function packageInfo(): OpenApiInfo {
   const text = existsSync('package.json') ? readFileSync('package.json', 'utf8').trim() : '{}'
-  const { name = 'API', version = '0.0.0', description } = JSON.parse(text) as Record<string, string | undefined>
+  const {
+    name = 'API',
+    version = '0.0.0',
+    description,
+  } = JSON.parse(text) as Record<string, string | undefined>
   return { title: name, version, description }
 }

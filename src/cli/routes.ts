@@ -17,7 +17,8 @@ function nameOf(layer: Layer): string {
 function branchesOf({ written }: Scope): Branch[] {
   const branches = written.items.map((item): Branch => {
     if (item.kind === 'use') return { text: `use ${nameOf(item.layer)}` }
-    if (item.kind === 'route') return { text: `${labelOf(item)} → ${item.stack.map(nameOf).join(' → ')}` }
+    if (item.kind === 'route')
+      return { text: `${labelOf(item)} → ${item.stack.map(nameOf).join(' → ')}` }
     return { text: labelOf(item), branches: branchesOf(item.scope) }
   })
   if (written.run === undefined) return branches

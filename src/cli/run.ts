@@ -27,7 +27,8 @@ async function run(): Promise<string | void> {
   const { app, listen, openapi } = await loadConfig(job)
   const { handle } = await compile(app)
   if (command.name === 'routes') return routeTree(app)
-  if (command.name === 'openapi') return `${JSON.stringify(app.openapi(openapi ?? packageInfo()), null, 2)}\n`
+  if (command.name === 'openapi')
+    return `${JSON.stringify(app.openapi(openapi ?? packageInfo()), null, 2)}\n`
   if (command.name === 'explain') return explain(app, listen, command)
   handle.check(await encodeListen(listen))
   return `${job.file} is fine.\n`

@@ -28,7 +28,8 @@ export async function start(job: Job, descriptor?: number): Promise<Serving | un
   const compiled = await compile(app)
   if (isStopping()) return undefined
   const listening = listen(compiled, options, descriptor)
-  const retire = async (graceMs: number): Promise<void> => (await listening).retire(graceMs, STOP_MS)
+  const retire = async (graceMs: number): Promise<void> =>
+    (await listening).retire(graceMs, STOP_MS)
   onStop({ stop: () => retire(0) })
   process.on('SIGHUP', () => app.reopenLogs())
   const { server } = await listening

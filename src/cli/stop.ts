@@ -1,6 +1,9 @@
 // How the command's processes stop: at a signal, and in time for whoever sent it.
 
-/** For running requests and the app's own clean-up together. Docker kills a container 10 seconds after its SIGTERM. */
+/**
+ * For running requests and the app's own clean-up together. Docker kills a container 10 seconds
+ * after its SIGTERM.
+ */
 export const STOP_MS = 9000
 
 /** The least that the app's clean-up gets once the server has closed. */
@@ -34,24 +37,35 @@ function exit(): void {
   process.stdout.write('', () => process.exit())
 }
 
-/** Nothing says when an app's listener is done, so the process ends when it has no work left, or no time. */
+/**
+ * Nothing says when an app's listener is done, so the process ends when it has no work left, or no
+ * time.
+ */
 function awaitCleanUp(): void {
   process.channel?.unref()
   process.once('beforeExit', exit)
   const left = Math.max(signalledAt! + STOP_MS - performance.now(), LAST_CLEAN_UP_MS)
   setTimeout(() => {
-    console.error('rackline: the app still had timers or connections open when the time to stop was up.')
+    console.error(
+      'rackline: the app still had timers or connections open when the time to stop was up.',
+    )
     exit()
   }, left).unref()
 }
 
-/** The package signal-exit, which many others load, listens too, but does nothing while there is another listener. */
+/**
+ * The package signal-exit, which many others load, listens too, but does nothing while there is
+ * another listener.
+ */
 function signalExitListeners(): number {
   const emitters = [
     Reflect.get(globalThis, Symbol.for('signal-exit emitter')),
     Reflect.get(process, '__signal_exit_emitter__'),
   ]
-  return (emitters as ({ count?: number } | undefined)[]).reduce((sum, emitter) => sum + (emitter?.count ?? 0), 0)
+  return (emitters as ({ count?: number } | undefined)[]).reduce(
+    (sum, emitter) => sum + (emitter?.count ?? 0),
+    0,
+  )
 }
 
 async function onSignal(signal: StopSignal): Promise<void> {
@@ -68,13 +82,19 @@ async function onSignal(signal: StopSignal): Promise<void> {
   }
 }
 
-/** Call it before all else: as a container's first process, this one would not hear a signal that has no listener. */
+/**
+ * Call it before all else: as a container's first process, this one would not hear a signal that
+ * has no listener.
+ */
 export function listenForStop(): void {
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
-    if (!process.listeners(signal).includes(onSignal as never)) process.prependListener(signal, onSignal as never)
+    if (!process.listeners(signal).includes(onSignal as never))
+      process.prependListener(signal, onSignal as never)
 }
 
-/** Stops as if the signal had come at the time `since`, so that the app's listeners are called too. */
+/**
+ * Stops as if the signal had come at the time `since`, so that the app's listeners are called too.
+ */
 export function stopAsIf(signal: StopSignal, since = performance.now()): void {
   if (isStopping()) return
   // The app may have removed it.

@@ -1,4 +1,5 @@
-// `--workers` and `--watch`: this process holds the socket and no app, and keeps its workers running.
+// `--workers` and `--watch`: this process holds the socket and no app, and keeps its workers
+// running.
 
 import { type ChildProcess, fork, type StdioOptions } from 'node:child_process'
 import { once } from 'node:events'
@@ -17,7 +18,10 @@ import { watchSources } from './watch.ts'
 import { MetricsTotal } from './worker-metrics.ts'
 import type { Assignment, Instruction, Probed, Report } from './worker.ts'
 
-/** How long a worker that is being replaced keeps its idle connections, so that no client's next request is cut off. */
+/**
+ * How long a worker that is being replaced keeps its idle connections, so that no client's next
+ * request is cut off.
+ */
 const GRACE_MS = 3000
 
 /** How long a worker may take to start, and to end. */
@@ -156,7 +160,8 @@ class Supervisor {
       await this.#fill()
       console.log('Reloaded')
     }).catch((error: unknown) => {
-      if (!this.#isStopping) warn(`the last good app goes on serving, since the new one is broken: ${messageOf(error)}`)
+      if (!this.#isStopping)
+        warn(`the last good app goes on serving, since the new one is broken: ${messageOf(error)}`)
     })
   }
 
@@ -164,7 +169,8 @@ class Supervisor {
     this.#isStopping = true
     this.#socket?.close()
     for (const child of this.#children) {
-      // Not by a signal: after the terminal's own, that would count as a second one, and cut its requests.
+      // Not by a signal: after the terminal's own, that would count as a second one, and cut its
+      // requests.
       if (this.#serving.has(child) || this.#retired.has(child)) this.#retire(child, { signal })
       else child.kill(signal)
     }

@@ -1,6 +1,8 @@
-// Tells of changes to the source files under a folder. Node's recursive watch would also take in all of node_modules.
+// Tells of changes to the source files under a folder. Node's recursive watch would also take in
+// all of node_modules.
 //
-// chokidar watches every file as well as its folder. That took 140 inotify watches for 16 folders, and the system limits them.
+// chokidar watches every file as well as its folder. That took 140 inotify watches for 16 folders,
+// and the system limits them.
 
 import { type FSWatcher, readdirSync, watch } from 'node:fs'
 import { join } from 'node:path'
@@ -23,12 +25,16 @@ export function watchSources(root: string, onChange: () => void): void {
     if (watchers.size >= MAX_FOLDERS) return
     try {
       const entries = readdirSync(folder, { withFileTypes: true })
-      const watcher = watch(folder, (event, name) => name !== null && changed(folder, name, event === 'rename'))
+      const watcher = watch(
+        folder,
+        (event, name) => name !== null && changed(folder, name, event === 'rename'),
+      )
       watchers.set(
         folder,
         watcher.on('error', () => watcher.close()),
       )
-      for (const entry of entries) if (entry.isDirectory() && !SKIPPED.test(entry.name)) add(join(folder, entry.name))
+      for (const entry of entries)
+        if (entry.isDirectory() && !SKIPPED.test(entry.name)) add(join(folder, entry.name))
     } catch {
       // It is no folder, or is gone again.
     }

@@ -1,4 +1,5 @@
-// Sums `metrics` over the workers. The supervisor keeps each one's last figures, so a worker's end lowers no counter.
+// Sums `metrics` over the workers. The supervisor keeps each one's last figures, so a worker's end
+// lowers no counter.
 
 import type { ChildProcess } from 'node:child_process'
 
@@ -16,7 +17,8 @@ const ANSWER_MS = 1000
 type ToSupervisor = { figures: MetricsSnapshot; round?: number } | { wantsSum: true }
 type ToWorker = { round: number } | { sum: MetricsSnapshot }
 
-const opened = <T>(message: unknown): T | undefined => (message as { racklineMetrics?: T } | null)?.racklineMetrics
+const opened = <T>(message: unknown): T | undefined =>
+  (message as { racklineMetrics?: T } | null)?.racklineMetrics
 
 /** The worker's side. It does nothing for an app with no `metrics`. */
 export function reportMetrics(): void {
@@ -45,7 +47,10 @@ export class MetricsTotal {
   readonly #latest = new Map<ChildProcess, MetricsSnapshot>()
   #ended = sum([])
   #round = 0
-  /** The workers that have yet to answer this round, and those that wait for its sum or for the next one's. */
+  /**
+   * The workers that have yet to answer this round, and those that wait for its sum or for the next
+   * one's.
+   */
   #silent = new Set<ChildProcess>()
   #asking: ChildProcess[] = []
   readonly #askingNext: ChildProcess[] = []
@@ -72,7 +77,8 @@ export class MetricsTotal {
   #advance(): void {
     if (this.#silent.size > 0) return
     clearTimeout(this.#limit)
-    const send = (child: ChildProcess, message: ToWorker): void => void child.send({ racklineMetrics: message }, ignore)
+    const send = (child: ChildProcess, message: ToWorker): void =>
+      void child.send({ racklineMetrics: message }, ignore)
     if (this.#asking.length > 0) {
       const total = sum([this.#ended, ...this.#latest.values()])
       for (const child of this.#asking) send(child, { sum: total })

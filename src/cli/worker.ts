@@ -31,10 +31,18 @@ export interface Probed {
 
 export type Report = { failure: string } | { url: string } | Probed
 
-/** What the supervisor tells a worker: to make way for its successor, to stop, or to end at once. */
+/**
+ * What the supervisor tells a worker: to make way for its successor, to stop, or to end at once.
+ */
 export type Instruction = { graceMs: number } | { signal: StopSignal } | { isAborted: true }
 
-async function work({ job, isProbe, descriptor, sumsMetrics, hasSiblings }: Assignment): Promise<Report | undefined> {
+async function work({
+  job,
+  isProbe,
+  descriptor,
+  sumsMetrics,
+  hasSiblings,
+}: Assignment): Promise<Report | undefined> {
   if (isProbe) {
     const { app, listen } = await loadConfig(job)
     const [{ handle, unshared }, options] = [await compile(app), await encodeListen(listen)]
@@ -42,7 +50,8 @@ async function work({ job, isProbe, descriptor, sumsMetrics, hasSiblings }: Assi
     return { options, unshared }
   }
   if (hasSiblings)
-    siblings.warn = () => void (process.connected && process.send!({ racklineLocalPublish: true }, ignore))
+    siblings.warn = () =>
+      void (process.connected && process.send!({ racklineLocalPublish: true }, ignore))
   const serving = await start(job, descriptor)
   if (sumsMetrics) reportMetrics()
   process.on('message', (message: { rackline?: Instruction } | null) => {
@@ -51,7 +60,8 @@ async function work({ job, isProbe, descriptor, sumsMetrics, hasSiblings }: Assi
     if ('isAborted' in instruction) process.exit(1)
     // The app cleans up only after its last request, which would else fail.
     const since = performance.now()
-    if ('signal' in instruction) void serving?.retire(0).then(() => stopAsIf(instruction.signal, since))
+    if ('signal' in instruction)
+      void serving?.retire(0).then(() => stopAsIf(instruction.signal, since))
     else void serving?.retire(instruction.graceMs).then(() => stopAsIf('SIGTERM'))
   })
   // The supervisor has been killed.
@@ -68,5 +78,9 @@ process.on('SIGHUP', ignore)
 void work(JSON.parse(process.argv[2]!) as Assignment)
   .catch((error: unknown) => ({ failure: describeFailure(error) }))
   .then((report) => {
-    if (report) process.send!({ rackline: report }, () => 'url' in report || process.exit('failure' in report ? 1 : 0))
+    if (report)
+      process.send!(
+        { rackline: report },
+        () => 'url' in report || process.exit('failure' in report ? 1 : 0),
+      )
   })

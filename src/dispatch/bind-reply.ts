@@ -22,7 +22,10 @@ export function bindEventStream(call: Call, body: unknown): void {
   if (body instanceof EventStream) call.endAtClose()
 }
 
-/** A file is opened as soon as a layer returns it, so that middleware sees the true status, headers and bytes. */
+/**
+ * A file is opened as soon as a layer returns it, so that middleware sees the true status, headers
+ * and bytes.
+ */
 export function bindReply(call: Call, reply: Reply | Promise<Reply>): Reply | Promise<Reply> {
   if (!Array.isArray(reply) || typeof reply[2] !== 'object') return reply
   const [status, headers, body] = reply

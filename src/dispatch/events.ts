@@ -33,7 +33,12 @@ function handle(program: Program, event: EventArgs): void {
       return
     case Event.enter:
       // A request's body is never text.
-      return new JsCall(program, event[1], event[2] as Exclude<(typeof event)[2], string>, event[3]).enter()
+      return new JsCall(
+        program,
+        event[1],
+        event[2] as Exclude<(typeof event)[2], string>,
+        event[3],
+      ).enter()
     case Event.notify:
       return new JsCall(program, event[1], undefined, event[2], true).enter()
     case Event.resume: {

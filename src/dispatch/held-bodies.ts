@@ -1,4 +1,5 @@
-// The streamed bodies that middleware has been given. It may drop one, so each is closed when the reply is done with.
+// The streamed bodies that middleware has been given. It may drop one, so each is closed when the
+// reply is done with.
 
 import { closeBody, heedErrors, isInUse, isStreamed, type Streamed } from '../message/body.ts'
 import type { Exchange } from '../request/exchange.ts'
@@ -20,7 +21,8 @@ export class HeldBodies {
     ;(this.#bodies ??= new Set()).add(body)
     if (phase === 'abandoned') this.abort()
     // It came after the reply. Whoever asked for it may be about to read it.
-    else if (phase === 'answered') setImmediate(() => this.#bodies?.delete(body) && !isInUse(body) && this.#close(body))
+    else if (phase === 'answered')
+      setImmediate(() => this.#bodies?.delete(body) && !isInUse(body) && this.#close(body))
   }
 
   /** For one that is sent, and so is closed by whoever sends it. */

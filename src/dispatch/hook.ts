@@ -1,4 +1,5 @@
-// Answers what a layer in Rust asks of an option that is a function. Questions and answers cross as JSON.
+// Answers what a layer in Rust asks of an option that is a function. Questions and answers cross as
+// JSON.
 
 import { andThen } from '../awaitable.ts'
 import type { Questions } from '../bridge/generated.ts'
@@ -6,7 +7,11 @@ import type { RequestView } from '../request/request.ts'
 import type { Awaitable } from '../types.ts'
 
 /** JSON has no `undefined`, so that stands for `null`. */
-type Answer<T> = T extends null ? null | void : T extends readonly (infer Item)[] ? Answer<Item>[] : T
+type Answer<T> = T extends null
+  ? null | void
+  : T extends readonly (infer Item)[]
+    ? Answer<Item>[]
+    : T
 
 /** A layer's function for each question that it may ask. */
 export type Hook = {
@@ -17,7 +22,8 @@ export type Hook = {
 }
 
 /** Rust refuses half of a surrogate pair. */
-const wellFormed = (_: string, value: unknown): unknown => (typeof value === 'string' ? value.toWellFormed() : value)
+const wellFormed = (_: string, value: unknown): unknown =>
+  typeof value === 'string' ? value.toWellFormed() : value
 
 export function answerQuestion(hook: Hook, req: RequestView, text: string): Awaitable<string> {
   const [name, question] = JSON.parse(text) as [keyof Questions, never]

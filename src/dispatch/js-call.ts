@@ -1,4 +1,5 @@
-// One call from Rust, for all the JS layers in a row: from its head to the one reply that goes back.
+// One call from Rust, for all the JS layers in a row: from its head to the one reply that goes
+// back.
 
 import type { AsyncResource } from 'node:async_hooks'
 
@@ -36,7 +37,9 @@ const MAX_NOTE_LENGTH = 1000
 /** The calls that have not answered at once, by id. */
 export const waiting = new Map<number, JsCall>()
 
-/** Marks a rejection as handled: middleware that never awaits its `next()` must not end the process. */
+/**
+ * Marks a rejection as handled: middleware that never awaits its `next()` must not end the process.
+ */
 function guarded<T>(promise: Promise<T>): Promise<T> {
   promise.catch(ignore)
   return promise
@@ -65,7 +68,13 @@ export class JsCall implements RunningCall {
   hasSendfileOption = false
 
   /** One that `isAside` has no say in the reply, so its caller doesn't wait for it. */
-  constructor(program: Program, text: string, body?: Uint8Array | number, question?: string, isAside = false) {
+  constructor(
+    program: Program,
+    text: string,
+    body?: Uint8Array | number,
+    question?: string,
+    isAside = false,
+  ) {
     this.question = question
     this.#isAside = isAside
     this.program = program
@@ -90,11 +99,15 @@ export class JsCall implements RunningCall {
     return this.program.serving.since
   }
 
-  /** Runs the layers in the request's async context. Without one, `enterWith` would leak into the next request. */
+  /**
+   * Runs the layers in the request's async context. Without one, `enterWith` would leak into the
+   * next request.
+   */
   enter(): void {
     const { exchange } = this
     if (exchange.scope) exchange.reenter(this.head)
-    const scope = (this.#parent && this.#parent.#pending?.scope) ?? exchange.scope ?? exchange.captureScope()
+    const scope =
+      (this.#parent && this.#parent.#pending?.scope) ?? exchange.scope ?? exchange.captureScope()
     exchange.scope = scope
     scope.runInAsyncScope(this.#start, this)
   }
@@ -142,7 +155,8 @@ export class JsCall implements RunningCall {
   }
 
   reportIfLate(error: unknown): void {
-    if (this.phase === 'answered' && error !== this.#reportedLate) this.report((this.#reportedLate = error))
+    if (this.phase === 'answered' && error !== this.#reportedLate)
+      this.report((this.#reportedLate = error))
   }
 
   /** Runs a built-in handler that JS code has called as a function. */
@@ -166,9 +180,14 @@ export class JsCall implements RunningCall {
   continueInRust(post: () => void): Promise<Reply> {
     if (this.phase !== 'running') return Promise.resolve([CLIENT_LEFT, {}, null])
     if (this.#pending)
-      throw codedError('RACKLINE_NEXT_TWICE', 'the layers further in are still running. Await them first.')
+      throw codedError(
+        'RACKLINE_NEXT_TWICE',
+        'the layers further in are still running. Await them first.',
+      )
     post()
-    return guarded(new Promise((resolve) => (this.#pending = { resolve, scope: this.exchange.captureScope() })))
+    return guarded(
+      new Promise((resolve) => (this.#pending = { resolve, scope: this.exchange.captureScope() })),
+    )
   }
 
   #settle(reply: Awaitable<Reply>): void {
@@ -191,7 +210,8 @@ export class JsCall implements RunningCall {
     this.exchange.track(trackedId)
     this.exchange.adoptedId ??= adoptedId
     const headers = readReplyFields(fields)
-    const content = typeof body === 'number' ? (this.#incoming = new IncomingBody(body)) : (body ?? null)
+    const content =
+      typeof body === 'number' ? (this.#incoming = new IncomingBody(body)) : (body ?? null)
     this.hold(content)
     const thrown = this.#thrown
     if (flags & REFUSED) this.exchange.refusal = [status, { ...headers }, content]
@@ -211,7 +231,10 @@ export class JsCall implements RunningCall {
     this.#release()
   }
 
-  /** A `next()` that Rust will never answer gets its reply straight from the call further in, if there is one. */
+  /**
+   * A `next()` that Rust will never answer gets its reply straight from the call further in, if
+   * there is one.
+   */
   #release(): void {
     if (!this.#child) this.#settle([CLIENT_LEFT, {}, null])
   }

@@ -16,13 +16,17 @@ export type JsLayer =
   | { kind: 'condition'; run: (req: RequestView) => unknown; last: number }
   | { kind: 'hook'; run: Hook }
 
-/** Middleware that only looks at the request: it gives a reply, or nothing to pass the request on. */
+/**
+ * Middleware that only looks at the request: it gives a reply, or nothing to pass the request on.
+ */
 export type Before = (req: RacklineRequest) => Awaitable<ReplyInit | Response | void>
 
 export interface Program extends Served {
   /** By id. */
   layers: (JsLayer | undefined)[]
-  /** The ids from this one on were made after the app's first request had come. It is 0 until then. */
+  /**
+   * The ids from this one on were made after the app's first request had come. It is 0 until then.
+   */
   serving: { since: number }
   builtins: NativeLayer[]
   topics: Topics

@@ -28,7 +28,10 @@ export interface RunningCall extends Call {
   reportIfLate(error: unknown): void
 }
 
-/** Keeps the context that a layer has run in, unless a layer further in has replaced `before` with its own. */
+/**
+ * Keeps the context that a layer has run in, unless a layer further in has replaced `before` with
+ * its own.
+ */
 export function keepContext(exchange: Exchange, before: AsyncResource | undefined): void {
   if (exchange.scope === before) exchange.captureScope()
 }
@@ -44,7 +47,9 @@ export function runLayer(call: RunningCall, at: number, req: RequestView): unkno
   if (layer.kind === 'hook')
     return andThen(answerQuestion(layer.run, req, call.question!), (answer) => [200, {}, answer])
   if (layer.kind === 'condition') {
-    return andThen(layer.run(req), (holds) => runAfter(call, at, holds ? id : layer.last, req, runForMiddleware))
+    return andThen(layer.run(req), (holds) =>
+      runAfter(call, at, holds ? id : layer.last, req, runForMiddleware),
+    )
   }
   if (layer.kind === 'before') {
     const refusal = layer.run(req)
@@ -57,7 +62,11 @@ export function runLayer(call: RunningCall, at: number, req: RequestView): unkno
 function nextFor(call: RunningCall, at: number, id: number, req: RequestView): Next {
   let called = false
   return (change) => {
-    if (called) throw codedError('RACKLINE_NEXT_TWICE', 'next() was called twice. Keep its reply, and use that again.')
+    if (called)
+      throw codedError(
+        'RACKLINE_NEXT_TWICE',
+        'next() was called twice. Keep its reply, and use that again.',
+      )
     called = true
     if (change?.headers === undefined) return runAfter(call, at, id, req, runForMiddleware)
     const changes = writeChanges(change.headers)
@@ -65,7 +74,10 @@ function nextFor(call: RunningCall, at: number, id: number, req: RequestView): N
   }
 }
 
-/** Runs the first layer whose id is past `after`: here if it is part of this call, else through Rust. */
+/**
+ * Runs the first layer whose id is past `after`: here if it is part of this call, else through
+ * Rust.
+ */
 function runAfter<T>(
   call: RunningCall,
   from: number,
@@ -94,7 +106,9 @@ function runForMiddleware(call: RunningCall, at: number, req: RequestView): Prom
   }
 }
 
-/** What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error. */
+/**
+ * What `next()` gives. Middleware that never awaits it must not end the process, nor hide an error.
+ */
 function forMiddleware(call: RunningCall, result: unknown): Promise<Reply> {
   const promise = Array.isArray(result)
     ? Promise.resolve(bindReply(call, snapshot(result)))

@@ -1,4 +1,5 @@
-// Which build of the Rust runs patterns and templates: the addon, or WebAssembly. Each entry of the package sets it.
+// Which build of the Rust runs patterns and templates: the addon, or WebAssembly. Each entry of the
+// package sets it.
 
 import type * as Binding from '../../native/binding.cjs'
 

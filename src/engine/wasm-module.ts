@@ -57,7 +57,9 @@ export class WasmModule {
 
   /** The last call's output. */
   read(length: number): string {
-    return this.#decoder.decode(new Uint8Array(this.exports.memory.buffer, this.exports.output() >>> 0, length))
+    return this.#decoder.decode(
+      new Uint8Array(this.exports.memory.buffer, this.exports.output() >>> 0, length),
+    )
   }
 
   /** The whole memory. */

@@ -37,7 +37,8 @@ export function wasmEngine(base64: string): Engine {
     const template: CompiledTemplate = {
       variables,
       join: join ?? undefined,
-      render: (values, timeMs = 0, durationMs = 0) => wasm.read(render(handle, wasm.write(values), timeMs, durationMs)),
+      render: (values, timeMs = 0, durationMs = 0) =>
+        wasm.read(render(handle, wasm.write(values), timeMs, durationMs)),
     }
     unused.register(template.render, handle)
     return template
@@ -46,13 +47,18 @@ export function wasmEngine(base64: string): Engine {
   return {
     compileMatcher(patterns, caseSensitive, found) {
       type Answer = { handle: number; names: string[][]; foundAt: number }
-      const { handle, names, foundAt } = call<Answer>('compileMatcher', [patterns, caseSensitive, found.length])
+      const { handle, names, foundAt } = call<Answer>('compileMatcher', [
+        patterns,
+        caseSensitive,
+        found.length,
+      ])
       const start = foundAt / Uint32Array.BYTES_PER_ELEMENT
       function findFrom(path: string): number {
         const index = find(handle, wasm.write(path), found[0]!)
         if (index < 0) return index
         const words = wasm.words()
-        for (let at = 1, end = 3 + words[start + 1]! * 3; at < end; at++) found[at] = words[start + at]!
+        for (let at = 1, end = 3 + words[start + 1]! * 3; at < end; at++)
+          found[at] = words[start + at]!
         return index
       }
       unused.register(findFrom, handle)
@@ -60,7 +66,14 @@ export function wasmEngine(base64: string): Engine {
     },
     compileTemplate: (source) => compile('compileTemplate', source),
     compileLogFormat: (format, escaping, fromWire, tokens) =>
-      compile('compileLogFormat', [format, escaping, fromWire, tokens, nodeProcess?.pid, timeZones()]),
+      compile('compileLogFormat', [
+        format,
+        escaping,
+        fromWire,
+        tokens,
+        nodeProcess?.pid,
+        timeZones(),
+      ]),
     escapeLog: (value) => wasm.read(escape(wasm.write(value), Number(typeof value !== 'string'))),
     resolvePath: (path) => call('resolvePath', path),
     didYouMean: (name, known) => call('didYouMean', [name, known]),

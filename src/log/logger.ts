@@ -11,7 +11,10 @@ import type { Awaitable } from '../types.ts'
 export type Level = 'debug' | 'info' | 'warn' | 'error'
 export type LogLevel = Level | Uppercase<Level> | Capitalize<Level>
 
-/** A function of the line; an object with `write`, which gets the newline too; or one with `info` and its kin. */
+/**
+ * A function of the line; an object with `write`, which gets the newline too; or one with `info`
+ * and its kin.
+ */
 export type Logger =
   | ((line: string) => unknown)
   | { write(line: string): unknown }
@@ -50,7 +53,8 @@ export function lineWriter(owner: string, logger: Logger): WriteLine {
   let isFailing = false
   let draining: Promise<void> | undefined
   const fail = (error: unknown): void => {
-    if (!isFailing) report(`the logger of ${owner} failed, so its lines are lost until it works again`, error)
+    if (!isFailing)
+      report(`the logger of ${owner} failed, so its lines are lost until it works again`, error)
     isFailing = true
   }
   // An error of a stream that no one listens to would end the process.
@@ -64,5 +68,6 @@ export function lineWriter(owner: string, logger: Logger): WriteLine {
     if (!sink.writableNeedDrain) return result
     return (draining ??= drained(sink as EventEmitter).finally(() => (draining = undefined)))
   }
-  return (level, line) => attempt(() => andThen(send(level, line), () => void (isFailing = false)), fail)
+  return (level, line) =>
+    attempt(() => andThen(send(level, line), () => void (isFailing = false)), fail)
 }

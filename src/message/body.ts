@@ -34,7 +34,10 @@ export function isStreamed(body: unknown): body is Streamed {
 
 function asChunk(value: unknown): Chunk {
   if (typeof value === 'string' || isBytes(value)) return value
-  throw codedError('RACKLINE_BAD_REPLY', `a body gave ${show(value)}. Each chunk must be a string or a Uint8Array.`)
+  throw codedError(
+    'RACKLINE_BAD_REPLY',
+    `a body gave ${show(value)}. Each chunk must be a string or a Uint8Array.`,
+  )
 }
 
 /** A chunk that stays as it is when its owner reuses the buffer. */
@@ -64,7 +67,9 @@ function iterate(body: Streamed): AsyncIterator<unknown> | Iterator<unknown> {
   }
 }
 
-/** A Node stream may fail before its first read, as for a missing file, and must not do so unheard. */
+/**
+ * A Node stream may fail before its first read, as for a missing file, and must not do so unheard.
+ */
 export function heedErrors(body: Streamed): void {
   ;(body as Partial<Readable>).on?.('error', ignore)
 }
@@ -93,17 +98,25 @@ export function openChunks(body: Streamed, convert: (value: unknown) => Chunk = 
 }
 
 /** The body of `chunks`, whose first `reads` have been started already. */
-export function resumed(reads: Promise<Chunk | undefined>[], chunks: Chunks): AsyncIterableIterator<Chunk> {
+export function resumed(
+  reads: Promise<Chunk | undefined>[],
+  chunks: Chunks,
+): AsyncIterableIterator<Chunk> {
   const rest: AsyncIterableIterator<Chunk> = {
     [Symbol.asyncIterator]: () => rest,
     next: () =>
-      (reads.shift() ?? chunks.read()).then((value) => (value === undefined ? { done: true, value } : { value })),
+      (reads.shift() ?? chunks.read()).then((value) =>
+        value === undefined ? { done: true, value } : { value },
+      ),
     return: async () => ({ done: true, value: chunks.close() }),
   }
   return rest
 }
 
-/** Reads a chunk that will be kept while the next is read, for which a producer may fill the same buffer. */
+/**
+ * Reads a chunk that will be kept while the next is read, for which a producer may fill the same
+ * buffer.
+ */
 export function readAhead(chunks: Chunks): Promise<Chunk | undefined> {
   return chunks.read().then((chunk) => chunk && copied(chunk))
 }
@@ -111,9 +124,15 @@ export function readAhead(chunks: Chunks): Promise<Chunk | undefined> {
 /** The bodies that `readBody` has begun. */
 const gathered = new WeakMap<Streamed, Chunks>()
 
-/** Whether someone may be reading it. A generator that no one is reading holds nothing, so it counts as read. */
+/**
+ * Whether someone may be reading it. A generator that no one is reading holds nothing, so it counts
+ * as read.
+ */
 export function isInUse(body: Streamed): boolean {
-  const { readableDidRead, readableFlowing, locked, isReading } = body as unknown as Record<string, unknown>
+  const { readableDidRead, readableFlowing, locked, isReading } = body as unknown as Record<
+    string,
+    unknown
+  >
   return (
     gathered.has(body) ||
     types.isGeneratorObject(body) ||
@@ -147,7 +166,8 @@ export function closeBody(body: unknown): void {
 }
 
 /**
- * Gives any reply's body as bytes. A streamed body is put back into the reply as those bytes, so it can still be sent.
+ * Gives any reply's body as bytes. A streamed body is put back into the reply as those bytes, so it
+ * can still be sent.
  * @example const text = Buffer.from(await readBody(await next())).toString()
  */
 export function readBody(reply: Reply): Promise<Uint8Array> {
@@ -169,7 +189,10 @@ export async function bufferBody(reply: Reply, limit: number): Promise<Buffer> {
     for (let chunk; (chunk = await chunks.read()) !== undefined;) {
       collector.add(asBytes(chunk), limit)
       if (collector.length > limit)
-        throw codedError('RACKLINE_BAD_REPLY', `a streamed reply is too long to gather: over ${limit} bytes.`)
+        throw codedError(
+          'RACKLINE_BAD_REPLY',
+          `a streamed reply is too long to gather: over ${limit} bytes.`,
+        )
     }
   } catch (error) {
     chunks.close()

@@ -1,6 +1,7 @@
 // Reads the Cookie header. Its length is bounded by `limits.head`.
 //
-// The package cookie keeps only the first cookie of a name, and a session must be able to try the others.
+// The package cookie keeps only the first cookie of a name, and a session must be able to try the
+// others.
 
 import { isUtf8 } from 'node:buffer'
 
@@ -14,14 +15,18 @@ export function eachCookie(header: string, visit: (name: string, value: string) 
     const equals = pair.indexOf('=')
     const name = trimField(pair.slice(0, Math.max(equals, 0)))
     const value = trimField(pair.slice(equals + 1))
-    if (name !== '') visit(asUtf8(name), decode(asUtf8(/^".*"$/.test(value) ? value.slice(1, -1) : value)))
+    if (name !== '')
+      visit(asUtf8(name), decode(asUtf8(/^".*"$/.test(value) ? value.slice(1, -1) : value)))
   }
 }
 
 export function parseCookies(header: string): Record<string, string> {
   const cookies: Record<string, string> = {}
   // Browsers send the cookie with the longest path first.
-  eachCookie(header, (name, value) => Object.hasOwn(cookies, name) || defineOwn(cookies, name, value))
+  eachCookie(
+    header,
+    (name, value) => Object.hasOwn(cookies, name) || defineOwn(cookies, name, value),
+  )
   return cookies
 }
 

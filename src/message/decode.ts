@@ -10,7 +10,10 @@ export function decode(text: string): string {
   }
 }
 
-/** Percent-encodes the raw bytes of a URL that are beyond ASCII, since a parser would take each for a character. */
+/**
+ * Percent-encodes the raw bytes of a URL that are beyond ASCII, since a parser would take each for
+ * a character.
+ */
 export function escapeBytes(latin1: string): string {
   return latin1.replace(/[\x80-\xff]/g, escape)
 }

@@ -10,10 +10,13 @@ const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/
 /** node:http keeps only the first of each of these. */
 const SINGLE = new Set(
   `age authorization content-length content-type etag expires from host if-modified-since if-unmodified-since
-   last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(/\s+/),
+   last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(
+    /\s+/,
+  ),
 )
 
-// Most replies have the same line as the one before, and a string that is reused is checked and flattened once.
+// Most replies have the same line as the one before, and a string that is reused is checked and
+// flattened once.
 let lastName = ''
 let lastValue = ''
 let lastLine = ':\n'
@@ -26,7 +29,10 @@ function line(name: string, value: unknown): string {
       typeof value === 'string'
         ? 'has a line break, a control character or a character beyond Latin-1. Encode it, as with encodeURI'
         : 'is not a string'
-    throw codedError('RACKLINE_BAD_REPLY', `the value of the header "${name}", ${show(value)}, ${fault}.`)
+    throw codedError(
+      'RACKLINE_BAD_REPLY',
+      `the value of the header "${name}", ${show(value)}, ${fault}.`,
+    )
   }
   lastName = name
   lastValue = value
@@ -36,9 +42,14 @@ function line(name: string, value: unknown): string {
 function lines(name: string, value: unknown): string {
   if (value === undefined) return ''
   if (name === 'content-length' && !/^\d{1,15}$/.test(String(value))) {
-    throw codedError('RACKLINE_BAD_REPLY', `content-length is ${show(value)}, which is no count of bytes.`)
+    throw codedError(
+      'RACKLINE_BAD_REPLY',
+      `content-length is ${show(value)}, which is no count of bytes.`,
+    )
   }
-  return Array.isArray(value) ? value.map((member) => line(name, member)).join('') : line(name, value)
+  return Array.isArray(value)
+    ? value.map((member) => line(name, member)).join('')
+    : line(name, value)
 }
 
 export function writeFields(headers: WithReason): string {
@@ -61,7 +72,11 @@ export function writeChanges(changes: Record<string, string | string[] | null>):
   return text
 }
 
-export function eachField(text: string, start: number, visit: (name: string, value: string) => void): void {
+export function eachField(
+  text: string,
+  start: number,
+  visit: (name: string, value: string) => void,
+): void {
   for (let at = start; at < text.length;) {
     const colon = text.indexOf(':', at)
     const end = text.indexOf('\n', colon)
@@ -96,7 +111,8 @@ export function readRequestFields(text: string, start: number): RequestHeaders {
   eachField(text, start, (name, value) => {
     if (name === 'set-cookie') headers[name] = [...(headers[name] ?? []), value]
     else if (name !== previous) defineOwn(headers, name, value)
-    else if (!SINGLE.has(name)) defineOwn(headers, name, `${headers[name]}${name === 'cookie' ? ';' : ','} ${value}`)
+    else if (!SINGLE.has(name))
+      defineOwn(headers, name, `${headers[name]}${name === 'cookie' ? ';' : ','} ${value}`)
     previous = name
   })
   return headers as RequestHeaders

@@ -8,7 +8,10 @@ import { check, checkOptions, either, is, type Rule } from '../options.ts'
 import type { Chunk, Reply, ReplyHeaders } from '../types.ts'
 
 export interface FileOptions {
-  /** The path is relative to this folder, and can't leave it or name a dotfile. Set it if the path comes from a request. */
+  /**
+   * The path is relative to this folder, and can't leave it or name a dotfile. Set it if the path
+   * comes from a request.
+   */
   root?: string | URL
   /** Has a browser save the file: under its own name, or under this one. */
   download?: boolean | string
@@ -41,7 +44,8 @@ const isPath: Rule = [
   (value) => typeof value === 'string' || (value as URL | undefined)?.protocol === 'file:',
 ]
 
-const asPath = (path: string | URL): string => (typeof path === 'string' ? path.toWellFormed() : fileURLToPath(path))
+const asPath = (path: string | URL): string =>
+  typeof path === 'string' ? path.toWellFormed() : fileURLToPath(path)
 
 /** One that left its root and came back would tell a client which folders there are outside. */
 const climbsOut = (path: string): boolean => normalize(`./${path}`).split(sep)[0] === '..'
@@ -51,7 +55,10 @@ function attachment(given: string): string {
   // oxlint-disable-next-line no-control-regex -- No file name should have them.
   const name = given.toWellFormed().replace(/[\0-\x1f\x7f/\\]/g, '_')
   const plain = name.replace(/[^ -~]|["%]/gu, '_')
-  const escaped = encodeURIComponent(name).replace(/['()*]/g, (char) => `%${char.charCodeAt(0).toString(16)}`)
+  const escaped = encodeURIComponent(name).replace(
+    /['()*]/g,
+    (char) => `%${char.charCodeAt(0).toString(16)}`,
+  )
   return `attachment; filename="${plain}"${plain === name ? '' : `; filename*=UTF-8''${escaped}`}`
 }
 
@@ -61,13 +68,19 @@ function attachment(given: string): string {
  */
 export function file(path: string | URL, options: FileOptions = {}): Reply {
   check('file: the path', path, isPath)
-  checkOptions('file', options, { root: isPath, download: either(is.boolean, is.string), type: is.string })
+  checkOptions('file', options, {
+    root: isPath,
+    download: either(is.boolean, is.string),
+    type: is.string,
+  })
   const { root, download, type } = options
   const source = { path: asPath(path), root: root === undefined ? undefined : asPath(root) || '.' }
   // The root itself is a folder, and so gets 404.
   if (root !== undefined && climbsOut(source.path)) source.path = ''
   const headers: ReplyHeaders = type === undefined ? {} : { 'content-type': type }
   if (download !== undefined && download !== false)
-    headers['content-disposition'] = attachment((download !== true && download) || basename(source.path))
+    headers['content-disposition'] = attachment(
+      (download !== true && download) || basename(source.path),
+    )
   return [200, headers, new FileBody(source)]
 }

@@ -5,7 +5,10 @@ import { isObject } from '../options.ts'
 import { defineOwn } from '../records.ts'
 import type { ReplyHeaders, ReplyHeadersInit } from '../types.ts'
 
-/** The status line's own words, which a mounted node:http app may choose. As a symbol, middleware never trips on it. */
+/**
+ * The status line's own words, which a mounted node:http app may choose. As a symbol, middleware
+ * never trips on it.
+ */
 export const REASON: unique symbol = Symbol('reason')
 
 /** Marks the headers of a reply that `fetch()` got from another server. */
@@ -22,7 +25,8 @@ const knownNames = new Map<string, string>()
 export function fieldName(name: string): string {
   let lower = knownNames.get(name)
   if (lower === undefined) {
-    if (!TOKEN.test(name)) throw codedError('RACKLINE_BAD_REPLY', `${show(name)} is not a header name.`)
+    if (!TOKEN.test(name))
+      throw codedError('RACKLINE_BAD_REPLY', `${show(name)} is not a header name.`)
     lower = name.toLowerCase()
     if (knownNames.size < MAX_KNOWN_NAMES) knownNames.set(name, lower)
   }
@@ -30,9 +34,13 @@ export function fieldName(name: string): string {
 }
 
 /** What is neither text nor a number is refused when it is written. */
-const asText = (value: unknown): string => (typeof value === 'number' ? String(value) : (value as string))
+const asText = (value: unknown): string =>
+  typeof value === 'number' ? String(value) : (value as string)
 
-/** A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`, which adds up. */
+/**
+ * A copy that shares nothing. Of names that differ only in case the last wins, except `set-cookie`,
+ * which adds up.
+ */
 export function lowerCased(headers: ReplyHeadersInit & Marks): WithReason {
   const copy: WithReason = {}
   for (const written in headers) {
@@ -62,7 +70,8 @@ export function fromFetchHeaders(headers: FetchHeaders): ReplyHeaders {
   const record: ReplyHeaders = {}
   for (const [written, value] of headers) {
     const name = written.toLowerCase()
-    const cookies = name === 'set-cookie' ? (headers.getSetCookie?.() ?? headers.raw?.()[name]) : undefined
+    const cookies =
+      name === 'set-cookie' ? (headers.getSetCookie?.() ?? headers.raw?.()[name]) : undefined
     defineOwn(record, name, cookies?.length ? cookies : value)
   }
   return record
@@ -71,10 +80,16 @@ export function fromFetchHeaders(headers: FetchHeaders): ReplyHeaders {
 export function asRecord(headers: unknown): ReplyHeaders {
   if (isObject(headers) && !(Symbol.iterator in headers)) return headers as ReplyHeaders
   if (isFetchHeaders(headers)) return fromFetchHeaders(headers)
-  throw codedError('RACKLINE_BAD_REPLY', `the headers are ${show(headers)}. They must be an object, such as {}.`)
+  throw codedError(
+    'RACKLINE_BAD_REPLY',
+    `the headers are ${show(headers)}. They must be an object, such as {}.`,
+  )
 }
 
-/** Without spaces and tabs at its ends. `trim` would also take the byte A0, which ends some UTF-8 characters. */
+/**
+ * Without spaces and tabs at its ends. `trim` would also take the byte A0, which ends some UTF-8
+ * characters.
+ */
 export function trimField(latin1: string, start = 0, end: number = latin1.length): string {
   while (start < end && isBlank(latin1.charCodeAt(start))) start++
   while (end > start && isBlank(latin1.charCodeAt(end - 1))) end--

@@ -1,11 +1,20 @@
-// Replies that come from another server. `fetch()` inflates a body, but leaves the headers that described it.
+// Replies that come from another server. `fetch()` inflates a body, but leaves the headers that
+// described it.
 
 import { isUtf8 } from 'node:buffer'
 
 import { nodeZlib } from '../builtins.ts'
 import { ignore, warnOnce } from '../errors.ts'
 import type { Chunk, Reply, ReplyHeaders } from '../types.ts'
-import { asBytes, isBuffered, isWebStream, openChunks, readAhead, resumed, type Streamed } from './body.ts'
+import {
+  asBytes,
+  isBuffered,
+  isWebStream,
+  openChunks,
+  readAhead,
+  resumed,
+  type Streamed,
+} from './body.ts'
 import { lowerCased, RELAYED, type WithReason } from './headers.ts'
 
 /** What every `fetch()` inflates. Whether it inflates zstd depends on its version. */
@@ -20,6 +29,9 @@ const MAGIC_NUMBERS: Record<string, number[] | undefined> = {
 /** How much of a stream is enough to judge it by, and how long its head may wait for that. */
 const SAMPLE_BYTES = 16
 const SAMPLE_MS = 1000
+
+// oxlint-disable-next-line no-control-regex -- Text is told by its lack of them.
+const CONTROL = /[\0-\x08\x0e-\x1f]/
 
 /** The most that is inflated on trial. */
 const TRIAL_BYTES = 4096
@@ -54,7 +66,10 @@ function withoutSendfile(headers: ReplyHeaders): ReplyHeaders {
   return copy
 }
 
-/** The headers to act on. `X-Sendfile` counts on a relayed reply only where a mount has the `sendfile` option. */
+/**
+ * The headers to act on. `X-Sendfile` counts on a relayed reply only where a mount has the
+ * `sendfile` option.
+ */
 export function trustedHeaders([, headers, body]: Reply, hasSendfileOption: boolean): ReplyHeaders {
   return !hasSendfileOption && isRelayed(headers, body) ? withoutSendfile(headers) : headers
 }
@@ -68,9 +83,16 @@ export function forgetUpstream(headers: WithReason): void {
 
 function asInflated([status, given, body]: Reply): Reply {
   const headers = lowerCased(given)
-  for (const name of ['content-encoding', 'content-length', 'content-md5', 'content-digest', 'repr-digest'])
+  for (const name of [
+    'content-encoding',
+    'content-length',
+    'content-md5',
+    'content-digest',
+    'repr-digest',
+  ])
     delete headers[name]
-  if (typeof headers.etag === 'string' && !headers.etag.startsWith('W/')) headers.etag = `W/${headers.etag}`
+  if (typeof headers.etag === 'string' && !headers.etag.startsWith('W/'))
+    headers.etag = `W/${headers.etag}`
   return [status, headers, body]
 }
 
@@ -78,18 +100,20 @@ function asInflated([status, given, body]: Reply): Reply {
 function looksEncoded(coding: string, start: Uint8Array): boolean {
   const magic = MAGIC_NUMBERS[coding]
   if (magic) return magic.every((byte, at) => byte === (start[at] ?? byte))
-  // oxlint-disable-next-line no-control-regex -- Text is told by its lack of them.
-  if (start.length > 1 && isUtf8(start) && !/[\0-\x08\x0e-\x1f]/.test(Buffer.from(start).toString())) return false
+  if (start.length > 1 && isUtf8(start) && !CONTROL.test(Buffer.from(start).toString()))
+    return false
   const { brotliDecompressSync, inflateSync, inflateRawSync, constants } = nodeZlib()
   const finishFlush = coding === 'br' ? constants.BROTLI_OPERATION_FLUSH : constants.Z_SYNC_FLUSH
-  return (coding === 'br' ? [brotliDecompressSync] : [inflateSync, inflateRawSync]).some((inflate) => {
-    try {
-      inflate(start, { finishFlush, maxOutputLength: TRIAL_BYTES })
-      return true
-    } catch (error) {
-      return (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE'
-    }
-  })
+  return (coding === 'br' ? [brotliDecompressSync] : [inflateSync, inflateRawSync]).some(
+    (inflate) => {
+      try {
+        inflate(start, { finishFlush, maxOutputLength: TRIAL_BYTES })
+        return true
+      } catch (error) {
+        return (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE'
+      }
+    },
+  )
 }
 
 /** `fetch()` gives a byte stream, which the streams that compress don't. */
@@ -122,14 +146,16 @@ async function sampled(body: Streamed): Promise<[start: Buffer, body: Streamed]>
 
 async function judged([status, headers, given]: Reply, coding: string): Promise<Reply> {
   const mayBeFetched = !isBuffered(given) && isByteStream(given)
-  const [start, body] = isBuffered(given) ? [asBytes(given!).subarray(0, TRIAL_BYTES), given] : await sampled(given)
+  const [start, body] = isBuffered(given)
+    ? [asBytes(given!).subarray(0, TRIAL_BYTES), given]
+    : await sampled(given)
   const isEncoded = start.length === 0 ? !mayBeFetched : looksEncoded(coding, start)
   return isEncoded ? [status, headers, body] : asInflated([status, headers, body])
 }
 
 /**
- * The reply without its `Content-Encoding`, if `fetch()` has undone that. A fetched reply that was wrapped again, as by
- * `new Response(reply.body, reply)`, has no mark of that but its bytes.
+ * The reply without its `Content-Encoding`, if `fetch()` has undone that. A fetched reply that was
+ * wrapped again, as by `new Response(reply.body, reply)`, has no mark of that but its bytes.
  */
 export function withTrueEncoding(reply: Reply, isFetched = false): Reply | Promise<Reply> {
   const [status, headers, body] = reply

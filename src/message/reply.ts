@@ -18,8 +18,13 @@ export interface ReplyOptions {
 
 function typed(type: string, body: string, options: ReplyOptions | undefined): Reply {
   if (options === undefined) return [200, { 'content-type': type }, body]
-  if (!isObject(options as unknown)) throw malformed(`the options are ${show(options)}. Write { status, headers }.`)
-  return [options.status ?? 200, lowerCased({ 'content-type': type, ...asRecord(options.headers ?? {}) }), body]
+  if (!isObject(options as unknown))
+    throw malformed(`the options are ${show(options)}. Write { status, headers }.`)
+  return [
+    options.status ?? 200,
+    lowerCased({ 'content-type': type, ...asRecord(options.headers ?? {}) }),
+    body,
+  ]
 }
 
 /**
@@ -64,7 +69,10 @@ function adviceFor(value: unknown): string {
   return `To send it, wrap it in ${typeof value === 'string' ? 'text' : 'json'}().`
 }
 
-/** What a layer returned, as a well-formed reply. A promise only for a Fetch reply whose body must be looked at. */
+/**
+ * What a layer returned, as a well-formed reply. A promise only for a Fetch reply whose body must
+ * be looked at.
+ */
 export function checked(value: unknown): Reply | Promise<Reply> {
   if (!Array.isArray(value)) {
     if (isResponse(value)) return fromResponse(value)
@@ -76,7 +84,10 @@ export function checked(value: unknown): Reply | Promise<Reply> {
   const body: unknown = value[2]
   try {
     const isUpgrade = status === 101 && isStreamed(body)
-    if (!isUpgrade && (!Number.isInteger(status) || (status as number) < 200 || (status as number) > 999)) {
+    if (
+      !isUpgrade &&
+      (!Number.isInteger(status) || (status as number) < 200 || (status as number) > 999)
+    ) {
       throw malformed(`the status is ${show(status)}. It must be a whole number from 200 to 999.`)
     }
     const headers = asRecord(value[1])
@@ -102,9 +113,13 @@ export function ownReply(value: unknown): Reply | Promise<Reply> {
   return Array.isArray(reply) ? [reply[0], lowerCased(reply[1]), reply[2]] : reply
 }
 
-/** The same with its bytes copied too, since the next request may run, and reuse a buffer, before middleware goes on. */
+/**
+ * The same with its bytes copied too, since the next request may run, and reuse a buffer, before
+ * middleware goes on.
+ */
 export function snapshot(value: unknown[]): Reply | Promise<Reply> {
   const reply = ownReply(value)
-  if (Array.isArray(reply) && isBytes(reply[2]) && reply[2] === value[2]) reply[2] = Buffer.from(reply[2])
+  if (Array.isArray(reply) && isBytes(reply[2]) && reply[2] === value[2])
+    reply[2] = Buffer.from(reply[2])
   return reply
 }

@@ -33,10 +33,14 @@ const RULES: Record<keyof CookieOptions, Rule> = {
 type Given = ReplyInit | Response
 type Result<R> = R extends Response ? Response : R extends Reply ? Reply : ReplyInit
 
-/** Browsers ignore a date outside these years (RFC 6265, section 5.1.1), and keep the cookie until they close. */
+/**
+ * Browsers ignore a date outside these years (RFC 6265, section 5.1.1), and keep the cookie until
+ * they close.
+ */
 const [EARLIEST, LATEST] = [Date.UTC(1601, 0), Date.UTC(10_000, 0) - 1]
 
-const cookieDate = (date: Date): string => new Date(Math.min(Math.max(date.getTime(), EARLIEST), LATEST)).toUTCString()
+const cookieDate = (date: Date): string =>
+  new Date(Math.min(Math.max(date.getTime(), EARLIEST), LATEST)).toUTCString()
 
 function line(owner: string, name: string, value: string, options: CookieOptions): string {
   check(`${owner}: the name`, name, isCookieName)
@@ -50,7 +54,8 @@ function line(owner: string, name: string, value: string, options: CookieOptions
   const { maxAge, expires, partitioned } = options
   const [attributes, secure] = writeAttributes(owner, name, options)
   const extras = [
-    maxAge !== undefined && `; Max-Age=${Math.min(Math.max(Math.ceil(maxAge), 0), Number.MAX_SAFE_INTEGER)}`,
+    maxAge !== undefined &&
+      `; Max-Age=${Math.min(Math.max(Math.ceil(maxAge), 0), Number.MAX_SAFE_INTEGER)}`,
     expires && `; Expires=${cookieDate(expires)}`,
     attributes,
     (secure || partitioned) && '; Secure',
@@ -65,15 +70,23 @@ function withCookie<R extends Given>(owner: string, reply: R, cookie: string): R
     const copy = new Response(reply.body, reply)
     copy.headers.append('set-cookie', cookie)
     // By these, a reply from `fetch()` is known to be another server's.
-    return Object.defineProperties(copy, { url: { value: reply.url }, type: { value: reply.type } }) as Result<R>
+    return Object.defineProperties(copy, {
+      url: { value: reply.url },
+      type: { value: reply.type },
+    }) as Result<R>
   }
-  check(`${owner}: the first argument`, reply, ['a reply, such as text() or json() gives', Array.isArray])
+  check(`${owner}: the first argument`, reply, [
+    'a reply, such as text() or json() gives',
+    Array.isArray,
+  ])
   const [status, given, body] = reply as ReplyInit
   const headers = lowerCased(asRecord(given))
   headers['set-cookie'] = [headers['set-cookie'] ?? [], cookie].flat()
   if (!isFetchHeaders(given)) return [status, headers, body] as unknown as Result<R>
   // By their class, `Headers` are known to name a coding that `fetch()` may have undone.
-  const pairs = Object.entries(headers).flatMap(([name, values]) => [values].flat().map((value) => [name, value]))
+  const pairs = Object.entries(headers).flatMap(([name, values]) =>
+    [values].flat().map((value) => [name, value]),
+  )
   return [status, new Headers(pairs as [string, string][]), body] as unknown as Result<R>
 }
 
@@ -94,7 +107,11 @@ export function setCookie<R extends Given>(
  * A copy of the reply that removes a cookie. Give the `path` and `domain` that it was set with.
  * @example return clearCookie(redirectTo('/'), 'theme')
  */
-export function clearCookie<R extends Given>(reply: R, name: string, options: CookieOptions = {}): Result<R> {
+export function clearCookie<R extends Given>(
+  reply: R,
+  name: string,
+  options: CookieOptions = {},
+): Result<R> {
   check('clearCookie: the options', options, is.object)
   return withCookie(
     'clearCookie',

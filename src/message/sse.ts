@@ -21,7 +21,8 @@ type Events = AsyncIterable<ServerSentEvent> | Iterable<ServerSentEvent>
 
 export interface SseOptions {
   /**
-   * After so many milliseconds with no event, a comment is sent, so that proxies keep the connection. 0 turns that off.
+   * After so many milliseconds with no event, a comment is sent, so that proxies keep the
+   * connection. 0 turns that off.
    * @default 15000
    */
   keepAlive?: number
@@ -39,11 +40,14 @@ function encode(given: unknown): string {
     throw codedError('RACKLINE_BAD_REPLY', `sse: ${show(given)} is not an event. ${advice}`)
   }
   const { data } = fields
-  const [event, id, retry] = [fields.event, fields.id, fields.retry].map((value) => value ?? undefined)
+  const [event, id, retry] = [fields.event, fields.id, fields.retry].map(
+    (value) => value ?? undefined,
+  )
   let text = ''
   if (event !== undefined) text += `event: ${oneLine(event)}\n`
   if (id !== undefined) text += `id: ${oneLine(id)}\n`
-  if (retry !== undefined) text += (check('sse: "retry"', retry, is.count), `retry: ${retry as number}\n`)
+  if (retry !== undefined)
+    text += (check('sse: "retry"', retry, is.count), `retry: ${retry as number}\n`)
   // A client drops an event that has no data line.
   if (data !== undefined || event !== undefined) {
     const lines = typeof data === 'string' ? data : (JSON.stringify(data) ?? '')
@@ -72,7 +76,8 @@ export class EventStream implements AsyncIterableIterator<Chunk> {
   }
 
   #open(): Chunks {
-    const events = typeof this.#events === 'function' ? this.#events(this.#controller.signal) : this.#events
+    const events =
+      typeof this.#events === 'function' ? this.#events(this.#controller.signal) : this.#events
     check("sse: the function's result", events, ['an iterable of events', isStreamed])
     return openChunks(events, encode)
   }
@@ -117,16 +122,27 @@ const isEvents: Rule = [
   (value) => typeof value === 'function' || isStreamed(value),
 ]
 
-const isDelay: Rule = ['0 to 2147483647 milliseconds', (value) => is.count[1](value) && (value as number) < 2 ** 31]
+const isDelay: Rule = [
+  '0 to 2147483647 milliseconds',
+  (value) => is.count[1](value) && (value as number) < 2 ** 31,
+]
 
 /**
- * A reply that streams server-sent events. A function's signal aborts when the client leaves or the server closes.
+ * A reply that streams server-sent events. A function's signal aborts when the client leaves or the
+ * server closes.
  * @example app.get('/ticks', () => sse((signal) => setInterval(1000, 'tick', { signal })))
  */
-export function sse(events: Events | ((signal: AbortSignal) => Events), options: SseOptions = {}): Reply {
+export function sse(
+  events: Events | ((signal: AbortSignal) => Events),
+  options: SseOptions = {},
+): Reply {
   check('sse: the events', events, isEvents)
   checkOptions('sse', options, { keepAlive: isDelay })
   if (typeof events !== 'function') heedErrors(events as Streamed)
-  const headers = { 'content-type': 'text/event-stream', 'cache-control': 'no-cache', 'x-accel-buffering': 'no' }
+  const headers = {
+    'content-type': 'text/event-stream',
+    'cache-control': 'no-cache',
+    'x-accel-buffering': 'no',
+  }
   return [200, headers, new EventStream(events as Streamed, options.keepAlive ?? 15_000)]
 }

@@ -18,18 +18,21 @@ export function metrics(options: MetricsOptions = {}): Middleware {
 }
 
 /**
- * Gives the figures of its app's `metrics` in Prometheus's text format, or in an app with none, those of all other apps.
- * Under `--workers` they are summed over all workers.
+ * Gives the figures of its app's `metrics` in Prometheus's text format, or in an app with none,
+ * those of all other apps. Under `--workers` they are summed over all workers.
  */
 export function serveMetrics(): Handler<unknown> {
   const handler: Handler<unknown> = (req) => {
     const { builtins } = RequestView.call(req as Parameters<Handler>[0])
     const own = allLayers().filter((layer) => builtins.includes(layer))
-    return andThen(workers.sum?.() ?? snapshotOf(own.length > 0 ? own : allLayers()), (snapshot): Reply => [
-      200,
-      { 'content-type': CONTENT_TYPE, 'cache-control': 'no-store' },
-      exposition(snapshot),
-    ])
+    return andThen(
+      workers.sum?.() ?? snapshotOf(own.length > 0 ? own : allLayers()),
+      (snapshot): Reply => [
+        200,
+        { 'content-type': CONTENT_TYPE, 'cache-control': 'no-store' },
+        exposition(snapshot),
+      ],
+    )
   }
   return withTraits(handler, { label: 'serveMetrics()' })
 }

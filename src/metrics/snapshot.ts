@@ -5,7 +5,10 @@ import type { MetricsSeries, MetricsSnapshot } from '../middleware/generated.ts'
 /** The counts for some of a series's bounds. */
 function rebucketed({ bounds, counts }: MetricsSeries, kept: number[]): number[] {
   const result = Array<number>(kept.length + 1).fill(0)
-  counts.forEach((count, at) => (result[kept.filter((bound) => bound < (bounds[at] ?? Infinity)).length]! += count))
+  counts.forEach(
+    (count, at) =>
+      (result[kept.filter((bound) => bound < (bounds[at] ?? Infinity)).length]! += count),
+  )
   return result
 }
 

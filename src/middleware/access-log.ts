@@ -15,7 +15,8 @@ export interface AccessLogOptions<R = RacklineRequest> extends Omit<Options, 'to
 /** @internal */
 export function tokenNames(owner: string, tokens: Tokens<never> = {}): string[] {
   check(`${owner}: "tokens"`, tokens, is.object)
-  for (const [name, token] of Object.entries(tokens)) check(`${owner}: "tokens.${name}"`, token, is.function)
+  for (const [name, token] of Object.entries(tokens))
+    check(`${owner}: "tokens.${name}"`, token, is.function)
   return Object.keys(tokens)
 }
 

@@ -7,7 +7,8 @@ import { builtin } from './builtin.ts'
 import type { BasicAuthOptions } from './generated.ts'
 
 /**
- * Answers 401 unless the request has a good name and password, and sets `req.state.user` to the name.
+ * Answers 401 unless the request has a good name and password, and sets `req.state.user` to the
+ * name.
  * @example app.use(basicAuth({ users: { ada: process.env.ADA_HASH } }))
  */
 export function basicAuth(options: BasicAuthOptions): Middleware {
@@ -18,7 +19,10 @@ export function basicAuth(options: BasicAuthOptions): Middleware {
     !isObject(users) ||
     Object.values(users).some((hash) => typeof hash !== 'string')
   )
-    throw codedError('RACKLINE_BAD_OPTION', 'basicAuth takes { users: { name: hash } }, with each hash a string.')
+    throw codedError(
+      'RACKLINE_BAD_OPTION',
+      'basicAuth takes { users: { name: hash } }, with each hash a string.',
+    )
   const hook: Hook = {
     verifyPassword: (req, { name, password }) => andThen(verify!(name, password, req), Boolean),
   }

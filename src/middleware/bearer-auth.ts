@@ -14,13 +14,17 @@ function nameOf(user: unknown): string {
 }
 
 /**
- * Answers 401 unless the request has a good token. A CORS preflight gets an empty 204, and goes no further.
+ * Answers 401 unless the request has a good token. A CORS preflight gets an empty 204, and goes no
+ * further.
  * @example app.use(bearerAuth({ tokens: [process.env.API_TOKEN], skipPaths: ['/health'] }))
  */
 export function bearerAuth(options: BearerAuthOptions): Middleware {
   // Not with `check`, which would show what may be a token.
   if (!isObject(options as unknown))
-    throw codedError('RACKLINE_BAD_OPTION', 'bearerAuth takes an object, such as { tokens: [token] }.')
+    throw codedError(
+      'RACKLINE_BAD_OPTION',
+      'bearerAuth takes an object, such as { tokens: [token] }.',
+    )
   const { verify, header = 'authorization', skipPaths } = options
   const scheme: Refusal['scheme'] = /^authorization$/i.test(header)
     ? ['bearerAuth', { type: 'http', scheme: 'bearer' }]

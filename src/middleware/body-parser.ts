@@ -5,7 +5,14 @@ import { parseFailure } from '../body/failure.ts'
 import { parseJson } from '../body/json.ts'
 import { isJson, isXml, type Parameterised, typeTest } from '../body/media-type.ts'
 import type { BodyMemory } from '../body/memory.ts'
-import { bodyBytes, FORM_PARSERS, parseFields, plainText, textOf, typeOf } from '../request/read-body.ts'
+import {
+  bodyBytes,
+  FORM_PARSERS,
+  parseFields,
+  plainText,
+  textOf,
+  typeOf,
+} from '../request/read-body.ts'
 import { isError } from '../realms.ts'
 import { isHttpError } from '../http-error.ts'
 import { isLogger, lineWriter, type Logger } from '../log/logger.ts'
@@ -44,13 +51,18 @@ export interface BodyParserOptions {
    * @default true
    */
   defaults?: boolean
-  /** For parsers that have none of their own. Without either, the reply is 400 `Failed to parse <type>: <message>`. */
+  /**
+   * For parsers that have none of their own. Without either, the reply is 400
+   * `Failed to parse <type>: <message>`.
+   */
   onError?: ParseErrorHandler
   /** Is warned of each failure. */
   logger?: Logger
   /** In bytes, after inflating. By default that of `maxBody` or `limits.body`. */
   limit?: number
-  /** The charset of a body that names none and isn't valid UTF-8. By default such a body gets 400. */
+  /**
+   * The charset of a body that names none and isn't valid UTF-8. By default such a body gets 400.
+   */
   charset?: string
 }
 
@@ -69,7 +81,9 @@ const isCharset: Rule = [
 
 const memoryOf = (req: RacklineRequest): BodyMemory => RequestView.exchange(req).body.memory
 
-const JSON_PARSER: Chosen = { parse: (bytes, type, req) => parseJson(decodeText(bytes, type), memoryOf(req)) }
+const JSON_PARSER: Chosen = {
+  parse: (bytes, type, req) => parseJson(decodeText(bytes, type), memoryOf(req)),
+}
 const xml = memoized(() => import('../body/xml.ts'))
 const XML_PARSER: Chosen = {
   parse: async (bytes, type, req) => (await xml()).parseXml(decodeText(bytes, type), memoryOf(req)),
@@ -77,7 +91,9 @@ const XML_PARSER: Chosen = {
 const FORM_PARSER: Chosen = {
   parse: (bytes, type, req) => andThen(parseFields(RequestView.call(req), bytes, type), toRecord),
 }
-const TEXT_PARSER = { parse: (bytes, type, req) => textOf(RequestView.call(req), bytes, type) } satisfies Chosen
+const TEXT_PARSER = {
+  parse: (bytes, type, req) => textOf(RequestView.call(req), bytes, type),
+} satisfies Chosen
 
 function defaultFor(type: string): Chosen | undefined {
   if (isJson(type)) return JSON_PARSER
@@ -101,13 +117,15 @@ function custom(parser: Parser, index: number): Chosen & { takes: (type: string)
     ...parser,
     takes: typeTest(parser.type),
     parse: (bytes, type, req) =>
-      parser.raw ? parser.parse(bytes, req) : parser.parse(TEXT_PARSER.parse(bytes, type, req), req),
+      parser.raw
+        ? parser.parse(bytes, req)
+        : parser.parse(TEXT_PARSER.parse(bytes, type, req), req),
   }
 }
 
 /**
- * Sets `req.parsedBody` by the body's media type. The body stays readable. A repeated key of a form gives a list, and an
- * upload a `File`. An empty body or an unknown type is passed on unparsed.
+ * Sets `req.parsedBody` by the body's media type. The body stays readable. A repeated key of a form
+ * gives a list, and an upload a `File`. An empty body or an unknown type is passed on unparsed.
  * @example app.use(bodyParser({ parsers: [{ type: 'text/csv', parse: (text) => text.split('\n') }] }))
  */
 export function bodyParser(options: BodyParserOptions = {}): Middleware {
@@ -131,7 +149,8 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     req: RacklineRequest,
   ): Promise<ReplyInit | Response> {
     // A body that is too large, never came or found no room is not the parser's to answer for.
-    if (isOverload(error) || (isHttpError(error) && [408, 413, 499].includes(error.status))) throw error
+    if (isOverload(error) || (isHttpError(error) && [408, 413, 499].includes(error.status)))
+      throw error
     const failure = parseFailure(type, error)
     await warn?.('warn', escapeLog(failure.message))
     const cause = isError(error) ? error : failure
@@ -145,7 +164,9 @@ export function bodyParser(options: BodyParserOptions = {}): Middleware {
     if (!call.exchange.hasBody) return
     if (charset) call.exchange.assumedCharset = charset
     const type = typeOf(call)
-    const parser = parsers.find(({ takes }) => takes(type.value)) ?? (defaults ? defaultFor(type.value) : undefined)
+    const parser =
+      parsers.find(({ takes }) => takes(type.value)) ??
+      (defaults ? defaultFor(type.value) : undefined)
     if (parser === undefined) return
     const keep = (value: unknown): void => {
       req.parsedBody = value

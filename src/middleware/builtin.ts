@@ -11,7 +11,10 @@ import { RequestView } from '../request/request.ts'
 import type { Handler, Middleware } from '../types.ts'
 import type { BuiltinOptions } from './generated.ts'
 
-/** A template that is compiled during a request may hold a client's text, which could name the client's credentials. */
+/**
+ * A template that is compiled during a request may hold a client's text, which could name the
+ * client's credentials.
+ */
 function compileLayer(name: string, json: string, isUntrusted: boolean): NativeLayer {
   if (isUntrusted) {
     warnOnce(
@@ -32,7 +35,9 @@ export function builtin<Name extends keyof BuiltinOptions>(
   traits: Partial<Traits> = {},
 ): Middleware {
   const isUntrusted = traits.hasTemplate === true && isInRequest()
-  const layer = hintingAtUnset(options, () => compileLayer(name, encodeOptions(options), isUntrusted))
+  const layer = hintingAtUnset(options, () =>
+    compileLayer(name, encodeOptions(options), isUntrusted),
+  )
   return routedOnly({ label: `${name}()`, builtin: layer, hook, ...traits })
 }
 
@@ -47,7 +52,8 @@ export function builtinHandler<Name extends keyof BuiltinOptions>(
   let layer = compileLayer(name, json, isUntrusted)
   const run: Handler = (req) => {
     const call = RequestView.call(req)
-    // After an await nothing says that a request is running, but an app's set-up comes before its first request.
+    // After an await nothing says that a request is running, but an app's set-up comes before its
+    // first request.
     if (hasTemplate && !isUntrusted && madeAt > call.servingSince)
       layer = compileLayer(name, json, (isUntrusted = true))
     return call.delegate(RequestView.offset(req), layer)

@@ -5,7 +5,8 @@ import { builtin } from './builtin.ts'
 import type { CorsOptions } from './generated.ts'
 
 /**
- * Answers preflights, and lets pages on other origins read the replies, errors too. Put it above the guards.
+ * Answers preflights, and lets pages on other origins read the replies, errors too. Put it above
+ * the guards.
  * @example app.use(cors({ origins: ['https://app.example.com'], credentials: true }))
  */
 export function cors(options: CorsOptions = {}): Middleware {

@@ -10,19 +10,35 @@ import { html, json } from '../message/reply.ts'
 import { RequestView } from '../request/request.ts'
 import { reasonPhrase } from '../status.ts'
 import { check, checkOptions, is, type Rule } from '../options.ts'
-import type { Awaitable, Middleware, RacklineRequest, Reply, ReplyHeaders, ReplyInit } from '../types.ts'
+import type {
+  Awaitable,
+  Middleware,
+  RacklineRequest,
+  Reply,
+  ReplyHeaders,
+  ReplyInit,
+} from '../types.ts'
 
 type ErrorClass<E = unknown> = abstract new (...args: never[]) => E
 
 export interface ErrorHandlerOptions<E extends readonly unknown[] = readonly Error[]> {
-  /** The first class that the error is an instance of gives its status. Otherwise it is an `HttpError`'s own, or 500. */
+  /**
+   * The first class that the error is an instance of gives its status. Otherwise it is an
+   * `HttpError`'s own, or 500.
+   */
   statuses?: readonly (readonly [ErrorClass, number])[]
-  /** The first class that the error is an instance of gives its reply. These come before `statuses`. */
+  /**
+   * The first class that the error is an instance of gives its reply. These come before `statuses`.
+   */
   handlers?: {
-    [K in keyof E]: readonly [ErrorClass<E[K]>, (error: E[K], req: RacklineRequest) => Awaitable<ReplyInit | Response>]
+    [K in keyof E]: readonly [
+      ErrorClass<E[K]>,
+      (error: E[K], req: RacklineRequest) => Awaitable<ReplyInit | Response>,
+    ]
   }
   /**
-   * With `problem`, every error from further in is sent as RFC 9457, also a 404, a 405 and a built-in layer's refusal.
+   * With `problem`, every error from further in is sent as RFC 9457, also a 404, a 405 and a
+   * built-in layer's refusal.
    * @default 'json'
    */
   format?: 'json' | 'problem'
@@ -48,19 +64,28 @@ function checkPairs(name: string, pairs: readonly unknown[], [expected, test]: R
   )
 }
 
-/** A refusal by a built-in layer as a problem, unless middleware in between has made a reply of its own. */
+/**
+ * A refusal by a built-in layer as a problem, unless middleware in between has made a reply of its
+ * own.
+ */
 function asProblem(reply: Reply, req: RacklineRequest): Reply {
   const { refusal } = RequestView.exchange(req)
   const [status, headers, body] = reply
-  if (status !== refusal?.[0] || headers['content-type'] !== refusal[1]['content-type']) return reply
-  return typeof body === 'string' && body !== refusal[2] ? reply : problem(status, undefined, undefined, headers)
+  if (status !== refusal?.[0] || headers['content-type'] !== refusal[1]['content-type'])
+    return reply
+  return typeof body === 'string' && body !== refusal[2]
+    ? reply
+    : problem(status, undefined, undefined, headers)
 }
 
 /**
- * Turns what the layers further in throw into `{ "error": message, "status": status }`. A 5xx's message is hidden.
+ * Turns what the layers further in throw into `{ "error": message, "status": status }`. A 5xx's
+ * message is hidden.
  * @example app.use(errorHandler({ statuses: [[ValidationError, 422]] }))
  */
-export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHandlerOptions<E> = {}): Middleware {
+export function errorHandler<E extends readonly unknown[] | []>(
+  options: ErrorHandlerOptions<E> = {},
+): Middleware {
   checkOptions('errorHandler', options, {
     statuses: is.list,
     handlers: is.list,
@@ -95,17 +120,28 @@ export function errorHandler<E extends readonly unknown[] | []>(options: ErrorHa
     if (!log) call.report(error)
     // Indented, so that no text in the error can pass for a line of its own.
     else if (isReportable(error, call.exchange.aborted))
-      await log('error', `${req.method} ${req.path} failed: ${inspect(error).replace(/\r\n?|\n/g, '\n  ')}`)
+      await log(
+        'error',
+        `${req.method} ${req.path} failed: ${inspect(error).replace(/\r\n?|\n/g, '\n  ')}`,
+      )
     if (showExceptions && /text\/html/i.test(req.header('accept') ?? '')) {
       const { errorPage, PAGE_HEADERS } = await import('./error-page.ts')
-      return html(await errorPage(error, req), { status, headers: { ...own.headers, ...PAGE_HEADERS } })
+      return html(await errorPage(error, req), {
+        status,
+        headers: { ...own.headers, ...PAGE_HEADERS },
+      })
     }
     return write(status, reasonPhrase(status), own.headers)
   }
 
   const middleware: Middleware = (req, next) =>
-    next().then(format === 'problem' ? (reply) => asProblem(reply, req) : undefined, (error: unknown) =>
-      answer(error, req),
+    next().then(
+      format === 'problem' ? (reply) => asProblem(reply, req) : undefined,
+      (error: unknown) => answer(error, req),
     )
-  return withTraits(middleware, { label: 'errorHandler()', role: 'middleware', errorFormat: format })
+  return withTraits(middleware, {
+    label: 'errorHandler()',
+    role: 'middleware',
+    errorFormat: format,
+  })
 }

@@ -1,4 +1,5 @@
-// The page that shows a developer an error. Every value passes through `escapeHtml`, and the page may run no script.
+// The page that shows a developer an error. Every value passes through `escapeHtml`, and the page
+// may run no script.
 
 import { readFile } from 'node:fs/promises'
 import { fileURLToPath } from 'node:url'
@@ -16,7 +17,8 @@ export const PAGE_HEADERS = {
 const MAX_CAUSES = 5
 const LINES_AROUND = 4
 const MAX_LINE_LENGTH = 300
-const FRAME = /^\s+at (?:async )?(?:[^(]*\()?((?:file:|\/|[A-Za-z]:\\).*\.[cm]?[jt]sx?)(?:\?.*)?:(\d+):\d+\)?$/
+const FRAME =
+  /^\s+at (?:async )?(?:[^(]*\()?((?:file:|\/|[A-Za-z]:\\).*\.[cm]?[jt]sx?)(?:\?.*)?:(\d+):\d+\)?$/
 
 const STYLE = `
   :root { color-scheme: light dark; font: 15px/1.5 system-ui, sans-serif }
@@ -39,7 +41,9 @@ async function source(frame: string): Promise<string> {
   const file = place.startsWith('file:') ? fileURLToPath(place) : place
   if (file === '' || isOwnCode(file) || file.includes('node_modules')) return ''
   const first = Math.max(Number(line) - LINES_AROUND, 1)
-  const lines = (await readFile(file, 'utf8')).split(/\r?\n/).slice(first - 1, Number(line) + LINES_AROUND)
+  const lines = (await readFile(file, 'utf8'))
+    .split(/\r?\n/)
+    .slice(first - 1, Number(line) + LINES_AROUND)
   const rows = lines.map((text, index) => {
     const tag = first + index === Number(line) ? 'mark' : 'span'
     return `<${tag}>${String(first + index).padStart(4)}  ${escapeHtml(text.slice(0, MAX_LINE_LENGTH))}</${tag}>`
@@ -66,7 +70,9 @@ export async function errorPage(error: unknown, req: RacklineRequest): Promise<s
   const chain = [error]
   for (let link = error; isError(link) && link.cause !== undefined && chain.length <= MAX_CAUSES;)
     chain.push((link = link.cause))
-  const sections = await Promise.all(chain.map((link, index) => section(link, index === 0 ? '' : 'Caused by ')))
+  const sections = await Promise.all(
+    chain.map((link, index) => section(link, index === 0 ? '' : 'Caused by ')),
+  )
   const rows = Object.entries(req.headers).map(([name, value]) => {
     return `<tr><th>${escapeHtml(name)}<td>${/cookie|authorization/.test(name) ? '(hidden)' : escapeHtml(String(value))}`
   })

@@ -54,7 +54,10 @@ export interface AccessLogOptions {
   tokens?: Record<string, (req: RacklineRequest) => unknown>
   /** A file, which is appended to. */
   path?: string
-  /** Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain. */
+  /**
+   * Requests are held back while it lags: by the promises that it returns, or as a stream that
+   * needs to drain.
+   */
   logger?: Logger
 }
 
@@ -114,13 +117,17 @@ export interface CompressOptions {
    * @default 1024
    */
   minBytes?: number
-  /** Media types such as `text/*` or `*+json`. By default text, JSON, XML, JavaScript, WebAssembly and plain fonts. */
+  /**
+   * Media types such as `text/*` or `*+json`. By default text, JSON, XML, JavaScript,
+   * WebAssembly and plain fonts.
+   */
   types?: ReadonlyArray<string>
 }
 
 export interface CorsOptions {
   /**
-   * Origins such as `https://example.com` or `https://*.example.com`, or a function that says whether one is allowed.
+   * Origins such as `https://example.com` or `https://*.example.com`, or a function that says
+   * whether one is allowed.
    * @default '*'
    */
   origins?: OneOrMany<string> | ((origin: string, req: RacklineRequest) => unknown)
@@ -218,9 +225,15 @@ export interface LogLineOptions {
 }
 
 export interface LogRequestsOptions {
-  /** A line as the request comes in. By default at `info`, as `[{request_id}] {method} {path_and_query}`. */
+  /**
+   * A line as the request comes in. By default at `info`, as
+   * `[{request_id}] {method} {path_and_query}`.
+   */
   before?: LogLineOptions
-  /** A line after the reply's last byte. The default adds `{status} {response_time}`, and is written if neither is given. */
+  /**
+   * A line after the reply's last byte. The default adds `{status} {response_time}`, and is
+   * written if neither is given.
+   */
   after?: LogLineOptions
   /**
    * Lines under this level are left out.
@@ -231,7 +244,10 @@ export interface LogRequestsOptions {
   skipPaths?: ReadonlyArray<Pattern>
   /** A file, which is appended to. */
   path?: string
-  /** Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain. */
+  /**
+   * Requests are held back while it lags: by the promises that it returns, or as a stream that
+   * needs to drain.
+   */
   logger?: Logger
 }
 
@@ -242,7 +258,10 @@ export interface MetricsLabels {
 }
 
 export interface MetricsOptions {
-  /** The upper bounds of the histogram's buckets, in seconds and rising. By default there are 14, from 0.005 to 10. */
+  /**
+   * The upper bounds of the histogram's buckets, in seconds and rising. By default there are 14,
+   * from 0.005 to 10.
+   */
   buckets?: ReadonlyArray<number>
 }
 
@@ -303,11 +322,17 @@ export interface RateLimitOptions {
   requests: number
   /** The length of the window, which starts with a key's first request. */
   seconds: Seconds
-  /** A template such as `{X-Api-Key}`, or a function. By default, and where it is empty, the address; IPv6 by its /64. */
+  /**
+   * A template such as `{X-Api-Key}`, or a function. By default, and where it is empty, the
+   * address; IPv6 by its /64.
+   */
   key?: string | ((req: RacklineRequest) => Awaitable<string | number | null | undefined>)
   /** Without one, each process counts by itself. */
   store?: Store
-  /** In a store, limits with the same name and numbers count together. By default, the place where it is used. */
+  /**
+   * In a store, limits with the same name and numbers count together. By default, the place
+   * where it is used.
+   */
   name?: string
 }
 
@@ -364,12 +389,16 @@ export interface ServeStaticOptions {
 }
 
 export interface TimingOptions {
-  /** From so many milliseconds on, a request is warned of. By default 1000 with a `logger`, and never without. */
+  /**
+   * From so many milliseconds on, a request is warned of. By default 1000 with a `logger`, and
+   * never without.
+   */
   slowMs?: number
   /** Gets the warnings, in place of stderr. */
   logger?: Logger
   /**
-   * Adds `X-Memory-Delta`: by how many bytes the JS heap grew meanwhile, which counts other requests too.
+   * Adds `X-Memory-Delta`: by how many bytes the JS heap grew meanwhile, which counts other
+   * requests too.
    * @default false
    */
   memory?: boolean

@@ -3,7 +3,12 @@
 export { accessLog, type AccessLogOptions, type SinkOptions } from './access-log.ts'
 export { basicAuth } from './basic-auth.ts'
 export { bearerAuth } from './bearer-auth.ts'
-export { bodyParser, type BodyParserOptions, type ParseErrorHandler, type Parser } from './body-parser.ts'
+export {
+  bodyParser,
+  type BodyParserOptions,
+  type ParseErrorHandler,
+  type Parser,
+} from './body-parser.ts'
 export { cache } from './cache.ts'
 export { compress } from './compress.ts'
 export { contentType } from './content-type.ts'

@@ -9,10 +9,12 @@ import { builtin } from './builtin.ts'
 import type { JwtAuthOptions } from './generated.ts'
 
 /** It never shows the value, which may be a secret. */
-const refused = (problem: string): Error => codedError('RACKLINE_BAD_OPTION', `jwtAuth: ${problem}.`)
+const refused = (problem: string): Error =>
+  codedError('RACKLINE_BAD_OPTION', `jwtAuth: ${problem}.`)
 
 function secretAsJwk(secret: unknown): object {
-  if (typeof secret !== 'string' && !isBytes(secret)) throw refused('"secret" must be a string or bytes')
+  if (typeof secret !== 'string' && !isBytes(secret))
+    throw refused('"secret" must be a string or bytes')
   const bytes = Buffer.from(secret)
   // Anyone who knows a public key could sign with it as a secret.
   if (bytes.includes('-----BEGIN')) throw refused('"secret" is PEM. Give that as keys: [pem]')
@@ -24,7 +26,9 @@ function keyAsJwk(key: unknown, at: number): unknown {
   const { createPublicKey, KeyObject } = nodeCrypto()
   const pem = readPem(`jwtAuth: keys[${at}]`, 'key or certificate', key)
   try {
-    return (pem instanceof KeyObject ? pem : createPublicKey(pem as string)).export({ format: 'jwk' })
+    return (pem instanceof KeyObject ? pem : createPublicKey(pem as string)).export({
+      format: 'jwk',
+    })
   } catch {
     throw refused(`keys[${at}] is not a key of RSA, P-256, P-384 or Ed25519, as PEM or as a JWK`)
   }
@@ -35,10 +39,14 @@ function keyAsJwk(key: unknown, at: number): unknown {
  * @example app.use(jwtAuth({ jwksUrl: 'https://id.example/jwks', issuer: 'https://id.example', audience: 'pets' }))
  */
 export function jwtAuth(options: JwtAuthOptions): Middleware {
-  if (!isObject(options as unknown)) throw refused('the argument must be an object, such as { secret }')
+  if (!isObject(options as unknown))
+    throw refused('the argument must be an object, such as { secret }')
   const { secret, keys, cookie, jwksUrl, skipPaths } = options
   if (keys !== undefined && !Array.isArray(keys)) throw refused('"keys" must be a list')
-  const asJwks = { secret: secret === undefined ? undefined : secretAsJwk(secret), keys: keys?.map(keyAsJwk) }
+  const asJwks = {
+    secret: secret === undefined ? undefined : secretAsJwk(secret),
+    keys: keys?.map(keyAsJwk),
+  }
   const refusal: Refusal = {
     statuses: jwksUrl ? [401, 503] : [401],
     scheme: [

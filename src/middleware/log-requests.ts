@@ -10,5 +10,7 @@ import type { LogRequestsOptions } from './generated.ts'
  */
 export function logRequests(options: LogRequestsOptions = {}): Middleware {
   check('logRequests: the options', options, is.object)
-  return builtin('logRequests', withoutLogger(options), logHook('logRequests', options.logger), { hasTemplate: true })
+  return builtin('logRequests', withoutLogger(options), logHook('logRequests', options.logger), {
+    hasTemplate: true,
+  })
 }

@@ -6,11 +6,14 @@ import type { ProxySettings } from './generated.ts'
 
 export interface ProxyOptions extends Omit<ProxySettings, 'upstreams'> {}
 
-const isUrl: Rule = ['a URL', (value) => typeof value === 'string' || typeof Object(value).href === 'string']
+const isUrl: Rule = [
+  'a URL',
+  (value) => typeof value === 'string' || typeof Object(value).href === 'string',
+]
 
 /**
- * A handler that passes requests on to other servers. An upstream is an `http:`, `https:` or `unix:` URL, and gets its own
- * path, then the request's `pathInfo` and query.
+ * A handler that passes requests on to other servers. An upstream is an `http:`, `https:` or
+ * `unix:` URL, and gets its own path, then the request's `pathInfo` and query.
  * @example app.mount('/api', proxy(['http://10.0.0.5:3000', 'http://10.0.0.6:3000']))
  */
 export function proxy(
@@ -18,7 +21,13 @@ export function proxy(
   options: ProxyOptions = {},
 ): Handler<unknown> {
   check('proxy: the options', options, is.object)
-  const urls = [upstreams].flat().map((url) => (check('proxy: an upstream', url, isUrl), String(url)))
+  const urls = [upstreams]
+    .flat()
+    .map((url) => (check('proxy: an upstream', url, isUrl), String(url)))
   const ca = readPem('proxy: "ca"', 'certificate', options.ca)
-  return builtinHandler('proxy', { ...options, ca, upstreams: urls }, { label: `proxy(${urls.join(', ')})` })
+  return builtinHandler(
+    'proxy',
+    { ...options, ca, upstreams: urls },
+    { label: `proxy(${urls.join(', ')})` },
+  )
 }

@@ -4,8 +4,8 @@ import { builtin, builtinHandler } from './builtin.ts'
 import type { RedirectOptions, RedirectToHttpsOptions } from './generated.ts'
 
 /**
- * A handler that redirects to a template, by default as `found`. A relative target stays on this host. For a
- * URL that is computed during a request, use `redirectTo`.
+ * A handler that redirects to a template, by default as `found`. A relative target stays on this
+ * host. For a URL that is computed during a request, use `redirectTo`.
  * @example app.mount('/old', redirect('/new{path_info}{query}', { type: 'permanent' }))
  */
 export function redirect(to: string, options: RedirectOptions = {}): Handler<unknown> {

@@ -17,7 +17,10 @@ export function respond(
 ): Handler<unknown> {
   const reply = checked([status, headers, body]) as Reply
   const content = reply[2]
-  check('respond: the body', content, ['a string or bytes, since a stream can be sent only once', isBuffered])
+  check('respond: the body', content, [
+    'a string or bytes, since a stream can be sent only once',
+    isBuffered,
+  ])
   return builtinHandler('respond', {
     status,
     fields: writeFields(reply[1]),

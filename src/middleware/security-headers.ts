@@ -5,7 +5,10 @@ import { builtin } from './builtin.ts'
 type Directives = Record<string, string | readonly string[] | boolean | null>
 
 export interface SecurityHeadersOptions {
-  /** A whole policy, or directives that are merged into the default one; `false` removes one, or all. */
+  /**
+   * A whole policy, or directives that are merged into the default one; `false` removes one, or
+   * all.
+   */
   csp?: string | Directives | false
   /**
    * Sent on HTTPS only.
@@ -30,12 +33,17 @@ const isOff: Rule = ['false', (value) => value === false || value === null]
 
 function policy(own: Directives): string {
   const merged = { ...POLICY }
-  for (const [name, value] of Object.entries(own)) merged[name.replace(/(?<=[a-z])[A-Z]/g, '-$&').toLowerCase()] = value
+  for (const [name, value] of Object.entries(own))
+    merged[name.replace(/(?<=[a-z])[A-Z]/g, '-$&').toLowerCase()] = value
   const directives = Object.entries(merged).filter(([, value]) => value)
-  return directives.map(([name, value]) => (value === true ? name : [name, value].flat().join(' '))).join('; ')
+  return directives
+    .map(([name, value]) => (value === true ? name : [name, value].flat().join(' ')))
+    .join('; ')
 }
 
-function transportSecurity(options: Exclude<SecurityHeadersOptions['hsts'], false | undefined>): string {
+function transportSecurity(
+  options: Exclude<SecurityHeadersOptions['hsts'], false | undefined>,
+): string {
   checkOptions('securityHeaders: hsts', options, {
     maxAge: is.count,
     includeSubDomains: is.boolean,
@@ -51,7 +59,9 @@ function transportSecurity(options: Exclude<SecurityHeadersOptions['hsts'], fals
  */
 export function securityHeaders(overrides: SecurityHeadersOptions = {}): Middleware {
   check('securityHeaders: the options', overrides, is.object)
-  const names = Object.keys(overrides).filter((name) => name.includes('-')) as `${string}-${string}`[]
+  const names = Object.keys(overrides).filter((name) =>
+    name.includes('-'),
+  ) as `${string}-${string}`[]
   const rules = Object.fromEntries(names.map((name) => [name, either(is.string, isOff)]))
   checkOptions('securityHeaders', overrides, {
     csp: either(is.string, is.object, isOff),
@@ -63,6 +73,7 @@ export function securityHeaders(overrides: SecurityHeadersOptions = {}): Middlew
     'content-security-policy': isObject(csp) ? policy(csp) : csp || null,
     'strict-transport-security': hsts ? transportSecurity(hsts) : null,
   }
-  for (const name of names) if (overrides[name] !== undefined) headers[name.toLowerCase()] = overrides[name] || null
+  for (const name of names)
+    if (overrides[name] !== undefined) headers[name.toLowerCase()] = overrides[name] || null
   return builtin('securityHeaders', headers)
 }

@@ -11,8 +11,8 @@ import { StoreDown } from '../session/stored.ts'
 import type { Middleware, RacklineRequest, Reply } from '../types.ts'
 
 /**
- * Gives `req.session`: a record that is kept as JSON, in an encrypted cookie or in a `store`. The cookie is sent only when
- * the session changes. Set it to `null` to end it.
+ * Gives `req.session`: a record that is kept as JSON, in an encrypted cookie or in a `store`. The
+ * cookie is sent only when the session changes. Set it to `null` to end it.
  * @example app.use(session({ secret: process.env.SESSION_SECRET }))
  */
 export function session(options: SessionOptions): Middleware {
@@ -60,7 +60,8 @@ export function session(options: SessionOptions): Middleware {
 }
 
 /**
- * Gives the session a new id, and keeps its data. Call it at login, so that an id that was planted before is worth nothing.
+ * Gives the session a new id, and keeps its data. Call it at login, so that an id that was planted
+ * before is worth nothing.
  * @example renewSession(req); req.session.user = user.id
  */
 export function renewSession(req: RacklineRequest<unknown>): void {

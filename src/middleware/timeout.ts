@@ -2,7 +2,8 @@ import type { Middleware } from '../types.ts'
 import { builtin } from './builtin.ts'
 
 /**
- * Answers 503, and aborts `req.signal`, if the layers further in have given no reply after `ms`. A streamed body may go on.
+ * Answers 503, and aborts `req.signal`, if the layers further in have given no reply after `ms`. A
+ * streamed body may go on.
  * @example app.use(timeout(5000))
  */
 export function timeout(ms: number): Middleware {

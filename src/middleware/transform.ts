@@ -7,7 +7,14 @@ import { mayHaveBody } from '../status.ts'
 import { check, checkOptions, is } from '../options.ts'
 import type { Awaitable, Middleware, RacklineRequest, ReplyHeaders } from '../types.ts'
 
-const TYPES = ['text/*', 'application/json', 'application/xml', 'application/javascript', '*+json', '*+xml']
+const TYPES = [
+  'text/*',
+  'application/json',
+  'application/xml',
+  'application/javascript',
+  '*+json',
+  '*+xml',
+]
 
 /** The most of a streamed reply that is gathered. Past it, the request fails. */
 const MAX_BYTES = 64 * 1024 * 1024
@@ -35,10 +42,10 @@ function asText(bytes: Buffer, type: Parameterised): string | undefined {
 }
 
 /**
- * Rewrites the text of replies of the given `types`: by default text, JSON, XML and JavaScript. Event streams,
- * compressed replies and bytes that aren't text pass.
- * The layers further in see no `Range` or `Accept-Encoding`, since only whole, plain
- * text can be rewritten, so put `compress()` above it.
+ * Rewrites the text of replies of the given `types`: by default text, JSON, XML and JavaScript.
+ * Event streams, compressed replies and bytes that aren't text pass. The layers further in see no
+ * `Range` or `Accept-Encoding`, since only whole, plain text can be rewritten, so put `compress()`
+ * above it.
  * @example app.use(transform((body) => body.replaceAll('{{year}}', '2026'), { types: ['text/html'] }))
  */
 export function transform(
@@ -47,7 +54,9 @@ export function transform(
 ): Middleware {
   check('transform: the first argument', rewrite, is.function)
   checkOptions('transform', options, { types: is.list })
-  const tests = (options.types ?? TYPES).map((type) => (check('transform: a type', type, is.pattern), typeTest(type)))
+  const tests = (options.types ?? TYPES).map(
+    (type) => (check('transform: a type', type, is.pattern), typeTest(type)),
+  )
 
   const middleware: Middleware = async (req, next) => {
     const reply = await next(
@@ -58,9 +67,17 @@ export function transform(
     const [status, headers] = reply
     const type = parseParameters(String(headers['content-type'] ?? ''))
     const isText = type.value !== 'text/event-stream' && tests.some((takes) => takes(type.value))
-    if (!isText || !mayHaveBody(status) || status === 206 || headers['content-encoding'] !== undefined) return reply
+    if (
+      !isText ||
+      !mayHaveBody(status) ||
+      status === 206 ||
+      headers['content-encoding'] !== undefined
+    )
+      return reply
     const wasString = typeof reply[2] === 'string'
-    const before = wasString ? (reply[2] as string) : asText(await bufferBody(reply, MAX_BYTES), type)
+    const before = wasString
+      ? (reply[2] as string)
+      : asText(await bufferBody(reply, MAX_BYTES), type)
     if (before === undefined) return reply
     if (req.method === 'HEAD' && before === '') return (forgetBytes(headers), reply)
     const after = await rewrite(before, req)
@@ -69,7 +86,8 @@ export function transform(
     const hadTag = headers.etag !== undefined
     forgetBytes(headers)
     if (hadTag) headers.etag = `W/"${nodeCrypto().hash('sha256', after, 'base64url').slice(0, 22)}"`
-    if (!wasString && type.parameters.has('charset')) headers['content-type'] = `${type.value}; charset=utf-8`
+    if (!wasString && type.parameters.has('charset'))
+      headers['content-type'] = `${type.value}; charset=utf-8`
     return [status, headers, after]
   }
   return withTraits(middleware, { label: 'transform()', role: 'middleware' })

@@ -14,5 +14,8 @@ export function when(
   check('when: the condition', condition, either(is.pattern, is.function))
   if (typeof condition !== 'function') checkPattern('when: the condition', condition)
   const label = `when(${typeof condition === 'function' ? condition.name || 'function' : String(condition)})`
-  return routedOnly({ label, when: { condition, stack: middleware.map((layer) => asMiddleware('when()', layer)) } })
+  return routedOnly({
+    label,
+    when: { condition, stack: middleware.map((layer) => asMiddleware('when()', layer)) },
+  })
 }

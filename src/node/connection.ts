@@ -7,12 +7,16 @@ import type { Endpoints } from '../request/endpoints.ts'
 import { HttpSocket } from './http-socket.ts'
 import type { Done } from './reply-writer.ts'
 
-/** For a request that has no `ServerResponse`, so that a library doesn't take its connection for an idle one. */
+/**
+ * For a request that has no `ServerResponse`, so that a library doesn't take its connection for an
+ * idle one.
+ */
 const OTHER_REPLY = { headersSent: true }
 
 /**
- * How long a destroyed connection has to write a reply that had ended. On node:http the kernel would have it already.
- * It is counted in turns of the event loop, since a busy thread uses up time without giving the reply any.
+ * How long a destroyed connection has to write a reply that had ended. On node:http the kernel
+ * would have it already. It is counted in turns of the event loop, since a busy thread uses up time
+ * without giving the reply any.
  */
 const FLUSH_TURNS = 50
 const TURN_MS = 2
@@ -26,7 +30,12 @@ export class Connection extends HttpSocket {
   /** Rust has let go of it. */
   isGone = false
 
-  constructor(handle: NativeConnection, endpoints: Endpoints, server: Server, onRef: (isRef: boolean) => void) {
+  constructor(
+    handle: NativeConnection,
+    endpoints: Endpoints,
+    server: Server,
+    onRef: (isRef: boolean) => void,
+  ) {
     super(endpoints, server)
     this.handle = handle
     this.#onRef = onRef

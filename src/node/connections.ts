@@ -1,4 +1,5 @@
-// The connections of one `createServer`: passes each to Rust, and keeps them until Rust says that they are gone.
+// The connections of one `createServer`: passes each to Rust, and keeps them until Rust says that
+// they are gone.
 
 import type { Server } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
@@ -35,7 +36,10 @@ export class Connections {
   #timer: NodeJS.Timeout | undefined
   /** Those that `net.Server` doesn't count by itself, as it does a socket that it has made. */
   readonly #counted = new Set<number>()
-  /** A server that is only handed its connections never listens, so that doesn't show that it is closing. */
+  /**
+   * A server that is only handed its connections never listens, so that doesn't show that it is
+   * closing.
+   */
   isClosing = false
 
   constructor(server: Server, isSecure: boolean) {
@@ -68,7 +72,9 @@ export class Connections {
 
   #add(id: number, handle: NativeConnection, endpoints: Endpoints, needsCount = true): Connection {
     endpoints.encrypted ||= this.#isSecure || undefined
-    const connection = new Connection(handle, endpoints, this.#server, (isRef) => this.#setRef(id, isRef))
+    const connection = new Connection(handle, endpoints, this.#server, (isRef) =>
+      this.#setRef(id, isRef),
+    )
     this.#open.set(id, connection)
     if (needsCount) {
       this.#counted.add(id)
@@ -80,7 +86,11 @@ export class Connections {
 
   /** Gives nothing if the peer has left already. */
   adopt(listener: NativeListener, accepted: Accepted): Connection | undefined {
-    const [id, remote, local]: [number, Partial<AddressInfo>, Partial<AddressInfo>] = [this.#freshId(), {}, {}]
+    const [id, remote, local]: [number, Partial<AddressInfo>, Partial<AddressInfo>] = [
+      this.#freshId(),
+      {},
+      {},
+    ]
     accepted.getpeername?.(remote)
     accepted.getsockname?.(local)
     const handle = listener.adopt(accepted.fd, id)
@@ -96,12 +106,24 @@ export class Connections {
 
   /** For a stream with no descriptor to pass on, as on Windows. Its bytes go through JS. */
   relay(listener: NativeListener, stream: Duplex): Connection {
-    const { remoteAddress, remotePort, localAddress, localPort, encrypted } = stream as Socket & { encrypted?: true }
+    const { remoteAddress, remotePort, localAddress, localPort, encrypted } = stream as Socket & {
+      encrypted?: true
+    }
     // Libraries replay a stream's first bytes by emitting `data`, which only a pipe hears.
     const [id, input] = [this.#freshId(), stream.pipe(new PassThrough())]
-    const handle = listener.adoptStream(toRust.offer(input, ignore), remoteAddress ?? '', remotePort ?? 0, id)
+    const handle = listener.adoptStream(
+      toRust.offer(input, ignore),
+      remoteAddress ?? '',
+      remotePort ?? 0,
+      id,
+    )
     const endpoints = { remoteAddress, remotePort, localAddress, localPort, encrypted }
-    const connection = this.#add(id, handle, endpoints, Reflect.get(stream, '_server') !== this.#server)
+    const connection = this.#add(
+      id,
+      handle,
+      endpoints,
+      Reflect.get(stream, '_server') !== this.#server,
+    )
     stream.once('close', () => connection.destroy())
     pipeline(new IncomingBody(handle.output), stream, () => stream.destroy())
     return connection

@@ -12,9 +12,16 @@ export interface NodeServer extends Server, Pick<Listening, 'setTls'> {}
  * @example createServer({ app: rackline().use(accessLog()) }, expressApp).listen(3000)
  */
 export function createServer(listener?: RequestListener): NodeServer
-export function createServer(options: ServerOptions | undefined, listener?: RequestListener): NodeServer
-export function createServer(first?: ServerOptions | RequestListener, second?: RequestListener): NodeServer {
-  const [options, listener] = typeof first === 'function' ? [{}, first] : [first ?? {}, second ?? undefined]
+export function createServer(
+  options: ServerOptions | undefined,
+  listener?: RequestListener,
+): NodeServer
+export function createServer(
+  first?: ServerOptions | RequestListener,
+  second?: RequestListener,
+): NodeServer {
+  const [options, listener] =
+    typeof first === 'function' ? [{}, first] : [first ?? {}, second ?? undefined]
   checkServerOptions(options)
   if (listener !== undefined) check('createServer: the listener', listener, is.function)
   // Loaded here, and at once, since node:http takes milliseconds that other apps need not spend.

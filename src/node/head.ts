@@ -16,7 +16,10 @@ interface Parsed {
   isChunked: boolean
 }
 
-/** `head` ends with its empty line. The framing is left to hyper, and so is keep-alive unless `sendsKeepAlive`. */
+/**
+ * `head` ends with its empty line. The framing is left to hyper, and so is keep-alive unless
+ * `sendsKeepAlive`.
+ */
 export function parseHead(head: string, sendsKeepAlive: boolean): Parsed {
   const firstEnd = head.indexOf('\r\n')
   const status = Number(head.slice(9, 12))
@@ -32,7 +35,10 @@ export function parseHead(head: string, sendsKeepAlive: boolean): Parsed {
     const value = lines[at + 1]!
     parsed.names += `${lines[at]}\n`
     if (name === 'transfer-encoding') parsed.isChunked = true
-    else if (sendsKeepAlive || (name === 'connection' ? value !== 'keep-alive' : name !== 'keep-alive'))
+    else if (
+      sendsKeepAlive ||
+      (name === 'connection' ? value !== 'keep-alive' : name !== 'keep-alive')
+    )
       addValue(parsed.headers, name, value)
   }
   return parsed
@@ -50,8 +56,8 @@ function valuesIn(headers: object, name: string): unknown[] {
 }
 
 /**
- * The head with `Content-Disposition` as the app set it. Once a length is known, node:http reads that header's Latin-1
- * as UTF-8.
+ * The head with `Content-Disposition` as the app set it. Once a length is known, node:http reads
+ * that header's Latin-1 as UTF-8.
  */
 export function withSetDisposition(
   head: string,
@@ -60,7 +66,10 @@ export function withSetDisposition(
 ): string {
   if (!headers || !/[\x80-\uffff]/.test(head)) return head
   // If the response has a table of its own, `headers` is that, and its values are `[name, value]`.
-  const values = valuesIn(res.getHeaderNames().length > 0 ? Object.values(headers) : headers, 'content-disposition')
+  const values = valuesIn(
+    res.getHeaderNames().length > 0 ? Object.values(headers) : headers,
+    'content-disposition',
+  )
   return head.replace(/(?<=\r\ncontent-disposition: )[^\r]*/gi, () => {
     const value = values.shift()
     return Buffer.isBuffer(value) ? value.toString('latin1') : String(value)

@@ -37,8 +37,16 @@ function storeHeader(this: Response, firstLine: string, headers: object | null):
   this[EXCHANGE].writer.head = withSetDisposition(this._header, headers, this)
 }
 
-/** All that a response sends passes through this. A socket in between would cost as much as the rest of a request. */
-function writeRaw(this: Response, data: Chunk, encoding?: BufferEncoding | Done | null, done?: Done): boolean {
+/**
+ * All that a response sends passes through this. A socket in between would cost as much as the rest
+ * of a request.
+ */
+function writeRaw(
+  this: Response,
+  data: Chunk,
+  encoding?: BufferEncoding | Done | null,
+  done?: Done,
+): boolean {
   return typeof encoding === 'function'
     ? this[EXCHANGE].write(data, undefined, encoding)
     : this[EXCHANGE].write(data, encoding, done)
@@ -79,14 +87,20 @@ export class HttpExchange implements Running {
   readonly sendsKeepAlive: boolean
   #isClosed = false
 
-  constructor(message: NodeRequest, response: ServerResponse, socket: HttpSocket, isShared: boolean) {
+  constructor(
+    message: NodeRequest,
+    response: ServerResponse,
+    socket: HttpSocket,
+    isShared: boolean,
+  ) {
     const res = (this.#res = response as unknown as Response)
     this.message = message
     this.#socket = socket
     this.#isShared = isShared
     this.sendsKeepAlive = socket.server !== undefined
     this.writer = new ReplyWriter(message.rackline, this)
-    if (RequestView.exchange(message.rackline).hasBody) feedBody(message, socket, (error) => this.fail(error))
+    if (RequestView.exchange(message.rackline).hasBody)
+      feedBody(message, socket, (error) => this.fail(error))
     res[EXCHANGE] = this
     // Own properties, since Express swaps the prototype.
     res._storeHeader = storeHeader
@@ -103,7 +117,10 @@ export class HttpExchange implements Running {
     return this.#res as unknown as ServerResponse
   }
 
-  /** Call it after the listener, when node:http would have come to the end of a request that has no body. */
+  /**
+   * Call it after the listener, when node:http would have come to the end of a request that has no
+   * body.
+   */
   reply(): Awaitable<Reply> {
     if (!RequestView.exchange(this.message.rackline).hasBody) endMessage(this.message)
     return this.writer.reply()
@@ -150,7 +167,10 @@ export class HttpExchange implements Running {
     return this.#res.emit('timeout', this.#socket) || isHeard
   }
 
-  /** For a throw or rejection, which would end a node:http process, and here costs this request alone. */
+  /**
+   * For a throw or rejection, which would end a node:http process, and here costs this request
+   * alone.
+   */
   fail(error: unknown): void {
     // What follows from the connection's end is no news.
     if (this.#isClosed && error === this.message.errored) return

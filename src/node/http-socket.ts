@@ -32,7 +32,8 @@ export class HttpSocket extends SocketFacade {
     // Rust has timeouts of its own for what it serves without the listener.
     if (!this.running && this._httpMessage) return
     super.timeOut()
-    if (![this.running?.emitTimeout(), this.server?.emit('timeout', this)].includes(true)) this.destroy()
+    if (![this.running?.emitTimeout(), this.server?.emit('timeout', this)].includes(true))
+      this.destroy()
   }
 
   override _write(chunk: Chunk, encoding: BufferEncoding, done: Done): void {

@@ -47,8 +47,15 @@ export function endMessage(message: IncomingMessage): void {
   message.push(null)
 }
 
-/** Nothing is pulled until the app reads, so a client that expects `100 Continue` sends no body that isn't wanted. */
-export function feedBody(message: NodeRequest, socket: SocketFacade, onFailure: (error: unknown) => void): void {
+/**
+ * Nothing is pulled until the app reads, so a client that expects `100 Continue` sends no body that
+ * isn't wanted.
+ */
+export function feedBody(
+  message: NodeRequest,
+  socket: SocketFacade,
+  onFailure: (error: unknown) => void,
+): void {
   const req = message.rackline
   let chunks: AsyncIterator<Uint8Array> | undefined
   function end(): void {

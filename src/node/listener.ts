@@ -14,7 +14,10 @@ import { endMessage, incomingMessage, type NodeRequest } from './incoming-messag
 import type { SocketFacade } from './socket.ts'
 import { UpgradeSocket } from './upgrade-socket.ts'
 
-/** Java's and Apache's clients, and curl, offer these with plain requests, and go on without them if they are declined. */
+/**
+ * Java's and Apache's clients, and curl, offer these with plain requests, and go on without them if
+ * they are declined.
+ */
 const OPTIONAL_OFFERS = /^(\s*(h2c|tls\/[\d.]+)\s*(,|$))*$/i
 
 export function isUpgrade(req: RacklineRequest): boolean {
@@ -27,7 +30,11 @@ export function isUpgrade(req: RacklineRequest): boolean {
 
 export type Upgrade = (req: IncomingMessage, socket: Duplex, head: Buffer) => unknown
 
-export function callUpgrade(message: NodeRequest, socket: UpgradeSocket, upgrade: Upgrade): Awaitable<Reply> {
+export function callUpgrade(
+  message: NodeRequest,
+  socket: UpgradeSocket,
+  upgrade: Upgrade,
+): Awaitable<Reply> {
   endMessage(Object.assign(message, { upgrade: true }))
   void attempt(
     () => upgrade(message, socket, Buffer.alloc(0)),
@@ -37,7 +44,10 @@ export function callUpgrade(message: NodeRequest, socket: UpgradeSocket, upgrade
 }
 
 function mountedMessage(req: RacklineRequest, socket: SocketFacade): NodeRequest {
-  const message = incomingMessage(req, socket, relativeUrl(req)) as NodeRequest & { originalUrl: string; baseUrl: string }
+  const message = incomingMessage(req, socket, relativeUrl(req)) as NodeRequest & {
+    originalUrl: string
+    baseUrl: string
+  }
   message.originalUrl = req.path + search(req)
   message.baseUrl = req.scriptName === '/' ? '' : req.scriptName
   return message

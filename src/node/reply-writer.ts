@@ -1,4 +1,5 @@
-// Turns what a node:http app writes into a reply: whole if it has ended by the next tick, and else streamed.
+// Turns what a node:http app writes into a reply: whole if it has ended by the next tick, and else
+// streamed.
 
 import { FIRST_LAYER } from '../bridge/generated.ts'
 import { native } from '../bridge/native.ts'
@@ -96,9 +97,13 @@ export class ReplyWriter {
     this.#wake?.()
   }
 
-  /** A copy, since the app may reuse a buffer once it is told, and middleware may hold a chunk for longer, or change it. */
+  /**
+   * A copy, since the app may reuse a buffer once it is told, and middleware may hold a chunk for
+   * longer, or change it.
+   */
   #kept(data: Chunk, encoding: BufferEncoding | null | undefined): Chunk {
-    if (typeof data === 'string') return encoding && encoding !== 'utf8' ? Buffer.from(data, encoding) : data
+    if (typeof data === 'string')
+      return encoding && encoding !== 'utf8' ? Buffer.from(data, encoding) : data
     const head = RequestView.head(this.#req)
     const hasMiddleware = head.isLayer(head.nextLayer(FIRST_LAYER))
     return hasMiddleware ? copied(data) : sharedCopy(data)
@@ -118,7 +123,10 @@ export class ReplyWriter {
     this.#wake?.()
   }
 
-  /** Fails the request: with the error's own reply if there is still time for that, else by breaking the body off. */
+  /**
+   * Fails the request: with the error's own reply if there is still time for that, else by breaking
+   * the body off.
+   */
   fail(error: unknown): void {
     const call = RequestView.call(this.#req)
     call.exchange.trace?.fail(error)

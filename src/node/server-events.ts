@@ -1,4 +1,5 @@
-// Turns a request that no route has answered into the event that an `http.Server` would emit for it.
+// Turns a request that no route has answered into the event that an `http.Server` would emit for
+// it.
 
 import { EventEmitter } from 'node:events'
 import { IncomingMessage, type Server, ServerResponse } from 'node:http'
@@ -36,21 +37,40 @@ export type Failable = NodeRequest & { [FAILS]?: { fail(error: unknown): void } 
 
 function wantsKeepAlive({ headers, httpVersionMinor }: IncomingMessage): boolean {
   const { connection } = headers
-  if (connection === undefined || connection === 'keep-alive') return connection !== undefined || httpVersionMinor === 1
-  return httpVersionMinor === 1 ? !/\bclose\b/i.test(connection) : /\bkeep-alive\b/i.test(connection)
+  if (connection === undefined || connection === 'keep-alive')
+    return connection !== undefined || httpVersionMinor === 1
+  return httpVersionMinor === 1
+    ? !/\bclose\b/i.test(connection)
+    : /\bkeep-alive\b/i.test(connection)
 }
 
-export function eventHandler(server: Server, connections: Connections, options: ServerOptions): Handler {
+export function eventHandler(
+  server: Server,
+  connections: Connections,
+  options: ServerOptions,
+): Handler {
   const fallback = native.NativeLayer.fallback()
-  const { IncomingMessage: Request = IncomingMessage, ServerResponse: Response = ServerResponse } = options
-  const { app, joinDuplicateHeaders, rejectNonStandardBodyWrites, requireHostHeader = true } = options
+  const { IncomingMessage: Request = IncomingMessage, ServerResponse: Response = ServerResponse } =
+    options
+  const {
+    app,
+    joinDuplicateHeaders,
+    rejectNonStandardBodyWrites,
+    requireHostHeader = true,
+  } = options
   const responseOptions = { rejectNonStandardBodyWrites }
   const uniqueHeaders =
-    options.uniqueHeaders && Object.getOwnPropertySymbols(server).find((key) => key.description === 'kUniqueHeaders')
+    options.uniqueHeaders &&
+    Object.getOwnPropertySymbols(server).find((key) => key.description === 'kUniqueHeaders')
 
   function messageOf(req: RacklineRequest, socket: SocketFacade): Failable {
     // With an app it is the URL that the guards saw.
-    const message = incomingMessage(req, socket, app ? relativeUrl(req) : RequestView.head(req).sentUrl, Request)
+    const message = incomingMessage(
+      req,
+      socket,
+      app ? relativeUrl(req) : RequestView.head(req).sentUrl,
+      Request,
+    )
     return joinDuplicateHeaders ? Object.assign(message, { joinDuplicateHeaders }) : message
   }
 
@@ -72,7 +92,10 @@ export function eventHandler(server: Server, connections: Connections, options: 
   }
 
   function responseTo(message: NodeRequest, connection: Connection): ServerResponse {
-    const res = new (Response as new (...args: unknown[]) => ServerResponse)(message, responseOptions) as Configured
+    const res = new (Response as new (...args: unknown[]) => ServerResponse)(
+      message,
+      responseOptions,
+    ) as Configured
     res._keepAliveTimeout = server.keepAliveTimeout
     res._maxRequestsPerSocket = server.maxRequestsPerSocket
     res.shouldKeepAlive = wantsKeepAlive(message)
@@ -104,17 +127,25 @@ export function eventHandler(server: Server, connections: Connections, options: 
     // No one waits for this reply.
     if (!connection || connection.destroyed) return statusReply(503)
     if (server.listenerCount('upgrade') > 0 && isUpgrade(req)) return upgrade(req, connection)
-    if (server.listenerCount('request') === 0) return call.delegate(RequestView.offset(req), fallback)
+    if (server.listenerCount('request') === 0)
+      return call.delegate(RequestView.offset(req), fallback)
     if (req.method === 'CONNECT') return statusReply(501)
-    // Requests that run side by side, or that a proxy brings for several clients, can't share a socket.
+    // Requests that run side by side, or that a proxy brings for several clients, can't share a
+    // socket.
     const isShared = req.httpVersion !== '2.0' && !call.head.isForwarded
     const socket = isShared ? connection : new HttpSocket(endpoints(req, connection), server)
     connection.requests++
     const message = messageOf(req, socket)
-    const exchange = (message[FAILS] = new HttpExchange(message, responseTo(message, connection), socket, isShared))
+    const exchange = (message[FAILS] = new HttpExchange(
+      message,
+      responseTo(message, connection),
+      socket,
+      isShared,
+    ))
     if (!isShared) connection.stopTimer()
     // As on node:http, a timeout that was set at `connection` lasts for the first request.
-    const timeout = connection.requests === 1 ? (connection.timeout ?? server.timeout) : server.timeout
+    const timeout =
+      connection.requests === 1 ? (connection.timeout ?? server.timeout) : server.timeout
     if (timeout || socket.timeout) socket.setTimeout(timeout)
     void attempt(
       () => emit(req, message, exchange.res),

@@ -9,23 +9,34 @@ import { withReadPem } from '../app/tls.ts'
 import { check, checkedElsewhere, checkOptions, encodeOptions, is, type Rule } from '../options.ts'
 
 export interface ServerOptions
-  extends NodeOptions, Pick<ListenOptions, 'tls' | 'trustProxy' | 'limits' | 'timeouts' | 'busyPoll'> {
-  /** Each request passes through it first. One that no route or mount answers becomes a `request` or `upgrade` event. */
+  extends
+    NodeOptions,
+    Pick<ListenOptions, 'tls' | 'trustProxy' | 'limits' | 'timeouts' | 'busyPoll'> {
+  /**
+   * Each request passes through it first. One that no route or mount answers becomes a `request` or
+   * `upgrade` event.
+   */
   app?: App
   /**
-   * Whether a listener's `X-Sendfile` header gives its reply a file as its body, and where that may lie.
+   * Whether a listener's `X-Sendfile` header gives its reply a file as its body, and where that may
+   * lie.
    * @default false
    */
   sendfile?: RunOptions['sendfile']
 }
 
-const CHECKED_ELSEWHERE = `tls trustProxy limits timeouts busyPoll sendfile IncomingMessage ServerResponse blockList
+const CHECKED_ELSEWHERE =
+  `tls trustProxy limits timeouts busyPoll sendfile IncomingMessage ServerResponse blockList
   connectionsCheckingInterval headersTimeout highWaterMark insecureHTTPParser joinDuplicateHeaders keepAlive
   keepAliveInitialDelay keepAliveTimeout keepAliveTimeoutBuffer maxHeaderSize noDelay optimizeEmptyRequests
-  rejectNonStandardBodyWrites requestTimeout requireHostHeader shouldUpgradeCallback uniqueHeaders`.split(/\s+/)
+  rejectNonStandardBodyWrites requestTimeout requireHostHeader shouldUpgradeCallback uniqueHeaders`.split(
+    /\s+/,
+  )
 
 export function checkServerOptions(options: ServerOptions): void {
-  const rules: Record<string, Rule> = Object.fromEntries(CHECKED_ELSEWHERE.map((name) => [name, checkedElsewhere]))
+  const rules: Record<string, Rule> = Object.fromEntries(
+    CHECKED_ELSEWHERE.map((name) => [name, checkedElsewhere]),
+  )
   checkOptions<Record<string, unknown>>('createServer', options as Record<string, unknown>, {
     ...rules,
     app: ['an app from rackline()', (value) => value instanceof Scope],
@@ -35,7 +46,11 @@ export function checkServerOptions(options: ServerOptions): void {
   // These two become properties, which take any value.
   for (const name of ['head', 'idle'] as const) {
     const value = options.timeouts?.[name]
-    if (value) check(`createServer: "timeouts.${name}"`, value, ['a number of milliseconds', (ms) => Number(ms) > 0])
+    if (value)
+      check(`createServer: "timeouts.${name}"`, value, [
+        'a number of milliseconds',
+        (ms) => Number(ms) > 0,
+      ])
   }
   checkSendfile('createServer', options.sendfile)
 }
@@ -55,7 +70,10 @@ export function applyTimeouts(server: Server, { timeouts }: ServerOptions): void
   if (timeouts?.idle) server.keepAliveTimeout = timeouts.idle
 }
 
-/** node:http takes any value for a property, and one that Rust refused would throw as a connection is accepted. */
+/**
+ * node:http takes any value for a property, and one that Rust refused would throw as a connection
+ * is accepted.
+ */
 function upTo(most: number, value: unknown): number | undefined {
   return Number(value) > 0 ? Math.min(Math.ceil(Number(value)), most) : undefined
 }
@@ -64,14 +82,20 @@ function upTo(most: number, value: unknown): number | undefined {
 export function encodeSettings(server: Server, options: ServerOptions): string {
   const { tls, trustProxy, limits, timeouts, busyPoll, maxHeaderSize } = options
   const { headersTimeout, keepAliveTimeout, maxHeadersCount } = server
-  const buffer = (server as { keepAliveTimeoutBuffer?: number }).keepAliveTimeoutBuffer ?? KEEP_ALIVE_BUFFER_MS
+  const buffer =
+    (server as { keepAliveTimeoutBuffer?: number }).keepAliveTimeoutBuffer ?? KEEP_ALIVE_BUFFER_MS
   const [head, kept] = [upTo(FOREVER_MS, headersTimeout), upTo(FOREVER_MS, keepAliveTimeout)]
-  const idle = kept && (keepAliveTimeout === timeouts?.idle ? kept : upTo(FOREVER_MS, kept + buffer))
+  const idle =
+    kept && (keepAliveTimeout === timeouts?.idle ? kept : upTo(FOREVER_MS, kept + buffer))
   return encodeOptions({
     tls: withReadPem('createServer', tls),
     trustProxy,
     busyPoll,
-    limits: { head: maxHeaderSize || undefined, headers: upTo(MAX_HEADERS, maxHeadersCount), ...limits },
+    limits: {
+      head: maxHeaderSize || undefined,
+      headers: upTo(MAX_HEADERS, maxHeadersCount),
+      ...limits,
+    },
     timeouts: { ...timeouts, head: head ?? FOREVER_MS, idle: idle ?? FOREVER_MS },
   })
 }

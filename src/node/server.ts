@@ -1,4 +1,5 @@
-// An `http.Server` whose connections Rust serves. Node still listens and accepts, so all forms of `listen` are its own.
+// An `http.Server` whose connections Rust serves. Node still listens and accepts, so all forms of
+// `listen` are its own.
 
 import { EventEmitter } from 'node:events'
 import { type RequestListener, Server } from 'node:http'
@@ -30,7 +31,8 @@ type Accepting = Counting & {
 }
 
 /** Elsewhere, a connection has no descriptor that Rust could take. */
-const HAS_DESCRIPTORS = process.platform !== 'win32' && !process.versions.bun && !process.versions.deno
+const HAS_DESCRIPTORS =
+  process.platform !== 'win32' && !process.versions.bun && !process.versions.deno
 
 export class RacklineServer extends Server {
   #options: ServerOptions
@@ -53,7 +55,10 @@ export class RacklineServer extends Server {
     if (options.tls) shareSecretInCluster(this)
   }
 
-  /** Throws the mistakes in set-up. It is a promise only while a `fromFile` or another mount is loading. */
+  /**
+   * Throws the mistakes in set-up. It is a promise only while a `fromFile` or another mount is
+   * loading.
+   */
   #compile(): Awaitable<Compiled> {
     if (this.#compiled) return this.#compiled
     const { app, sendfile = false } = this.#options
@@ -63,12 +68,15 @@ export class RacklineServer extends Server {
       keepsWire: true,
       startsTrace: true,
     })
-    const compiled = andThen(compileWith(app ?? rackline(), { handler, takesMalformed: !app }), (ready) => {
-      ready.handle.check(encodeSettings(this, this.#options))
-      for (const scope of ready.scopes) scope.servers++
-      flushLogsAtSignals()
-      return (this.#compiled = ready)
-    })
+    const compiled = andThen(
+      compileWith(app ?? rackline(), { handler, takesMalformed: !app }),
+      (ready) => {
+        ready.handle.check(encodeSettings(this, this.#options))
+        for (const scope of ready.scopes) scope.servers++
+        flushLogsAtSignals()
+        return (this.#compiled = ready)
+      },
+    )
     if (compiled instanceof Promise) compiled.catch((error: unknown) => this.#failToStart(error))
     return (this.#compiled = compiled)
   }
@@ -94,8 +102,14 @@ export class RacklineServer extends Server {
     const settings = `${this.keepAliveTimeout} ${this.headersTimeout} ${this.maxHeadersCount}`
     if (settings !== this.#settings) {
       const { address, port = 0 } = Object(this.address()) as Partial<AddressInfo>
-      const dispatch = dispatcher({ ...compiled, address, onClosed: (id) => this.#connections.remove(id) })
-      this.#listeners.push(compiled.handle.listenWithoutSocket(dispatch, encodeSettings(this, this.#options), port))
+      const dispatch = dispatcher({
+        ...compiled,
+        address,
+        onClosed: (id) => this.#connections.remove(id),
+      })
+      this.#listeners.push(
+        compiled.handle.listenWithoutSocket(dispatch, encodeSettings(this, this.#options), port),
+      )
       this.#settings = settings
     }
     return this.#listeners.at(-1)!
@@ -108,7 +122,8 @@ export class RacklineServer extends Server {
     const original = handle?.onconnection
     if (!HAS_DESCRIPTORS || !original || self.blockList) return
     handle.onconnection = (error, accepted) => {
-      if (error || self._connections >= (this.maxConnections ?? Infinity)) return original.call(handle, error, accepted)
+      if (error || self._connections >= (this.maxConnections ?? Infinity))
+        return original.call(handle, error, accepted)
       if (self.keepAlive) accepted.setKeepAlive?.(true, self.keepAliveInitialDelay)
       this.#whenCompiled(
         (compiled) => {
@@ -165,7 +180,11 @@ export class RacklineServer extends Server {
     return true
   }
 
-  override [EventEmitter.captureRejectionSymbol](error: unknown, _event: unknown, ...args: unknown[]): void {
+  override [EventEmitter.captureRejectionSymbol](
+    error: unknown,
+    _event: unknown,
+    ...args: unknown[]
+  ): void {
     const request = (args[0] as Failable | undefined)?.[FAILS]
     if (request) request.fail(error)
     // It is no request's, and so as unhandled as on node:http.

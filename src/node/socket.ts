@@ -7,7 +7,8 @@ import type { Endpoints } from '../request/endpoints.ts'
 
 const OPTIONS = { decodeStrings: false, allowHalfOpen: false }
 
-const familyOf = (address: string | undefined): string | undefined => address && (isIPv6(address) ? 'IPv6' : 'IPv4')
+const familyOf = (address: string | undefined): string | undefined =>
+  address && (isIPv6(address) ? 'IPv6' : 'IPv4')
 
 export class SocketFacade extends Duplex {
   readonly remoteAddress: string | undefined
@@ -43,7 +44,9 @@ export class SocketFacade extends Duplex {
   }
 
   address(): Partial<AddressInfo> {
-    return this.localAddress ? { address: this.localAddress, family: this.localFamily, port: this.localPort } : {}
+    return this.localAddress
+      ? { address: this.localAddress, family: this.localFamily, port: this.localPort }
+      : {}
   }
 
   setTimeout(ms: number, listener?: () => void): this {

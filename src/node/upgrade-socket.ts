@@ -1,4 +1,5 @@
-// The socket that an `upgrade` function gets. The head that it writes becomes the reply, and after a 101 the rest flows.
+// The socket that an `upgrade` function gets. The head that it writes becomes the reply, and after
+// a 101 the rest flows.
 
 import { AsyncResource } from 'node:async_hooks'
 import type { Server } from 'node:net'
@@ -35,7 +36,8 @@ export class UpgradeSocket extends SocketFacade {
     this.#writer = new ReplyWriter(req, { sendsKeepAlive: false, close: () => this.destroy() })
     const input = (this.#input = new IncomingBody(native.openTunnel(RequestView.call(req).id)))
     this.once('close', () => input.close())
-    // As a `net.Socket` does, it notices the peer's end even if the app never reads, and then closes.
+    // As a `net.Socket` does, it notices the peer's end even if the app never reads, and then
+    // closes.
     this.once('finish', () => this.resume())
     process.nextTick(() => this.read(0))
   }
@@ -49,14 +51,19 @@ export class UpgradeSocket extends SocketFacade {
     this.destroy()
   }
 
-  /** Another user's handler may resume or destroy this socket, and its events would then run in that user's context. */
+  /**
+   * Another user's handler may resume or destroy this socket, and its events would then run in that
+   * user's context.
+   */
   override emit(event: string | symbol, ...args: unknown[]): boolean {
     return this.#scope.runInAsyncScope(super.emit, this, event, ...args)
   }
 
   /** Such a handler's callback stays in its own context. */
   override write(chunk: Chunk, ...rest: unknown[]): boolean {
-    const bound = rest.map((arg) => (typeof arg === 'function' ? AsyncResource.bind(arg as Done) : arg))
+    const bound = rest.map((arg) =>
+      typeof arg === 'function' ? AsyncResource.bind(arg as Done) : arg,
+    )
     return super.write(chunk, ...(bound as []))
   }
 
@@ -66,7 +73,12 @@ export class UpgradeSocket extends SocketFacade {
     const start = (this.#start = Buffer.concat([this.#start, Buffer.from(chunk)]))
     const end = start.indexOf('\r\n\r\n') + 4
     if (end < 4 && start.length > HEAD_BYTES) {
-      return this.fail(codedError('RACKLINE_BAD_REPLY', `upgrade wrote ${HEAD_BYTES} bytes, and no whole HTTP head.`))
+      return this.fail(
+        codedError(
+          'RACKLINE_BAD_REPLY',
+          `upgrade wrote ${HEAD_BYTES} bytes, and no whole HTTP head.`,
+        ),
+      )
     }
     if (end < 4) return done?.()
     this.#start = Buffer.alloc(0)
@@ -101,7 +113,8 @@ export class UpgradeSocket extends SocketFacade {
 
   override _destroy(error: Error | null, done: Done): void {
     const { head } = this.#writer
-    // Writing a head and destroying the socket is the usual way to refuse an upgrade. After a 101 it is no break either.
+    // Writing a head and destroying the socket is the usual way to refuse an upgrade. After a 101
+    // it is no break either.
     if (head !== undefined && (!error || head.slice(9, 12) !== '101')) {
       this.#send(joined((this as unknown as { writableBuffer: Write[] }).writableBuffer), undefined)
       this.#writer.end(true)

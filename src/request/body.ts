@@ -11,7 +11,9 @@ import type { Awaitable } from '../types.ts'
 /** So much of a body that no one has asked for is kept after the reply, in case someone does. */
 const KEPT_BYTES = 1024 * 1024
 
-/** How long a stream that was begun may lie unread after the reply, while it blocks its connection. */
+/**
+ * How long a stream that was begun may lie unread after the reply, while it blocks its connection.
+ */
 const UNREAD_MS = 30_000
 
 export class RequestBody {
@@ -19,7 +21,9 @@ export class RequestBody {
   /** Kept for the next reader, where the body has a Content-Encoding. */
   inflated: Buffer | undefined
   #bytes: Buffer | undefined
-  /** A body of plain ASCII that came with its head. Its bytes are made only if they are asked for. */
+  /**
+   * A body of plain ASCII that came with its head. Its bytes are made only if they are asked for.
+   */
   readonly #ascii: string | undefined
   #source: IncomingBody | undefined
   #buffering: Promise<Buffer> | undefined
@@ -36,13 +40,15 @@ export class RequestBody {
   }
 
   get #whole(): Buffer | undefined {
-    return (this.#bytes ??= this.#ascii === undefined ? undefined : Buffer.from(this.#ascii, 'latin1'))
+    return (this.#bytes ??=
+      this.#ascii === undefined ? undefined : Buffer.from(this.#ascii, 'latin1'))
   }
 
   /** Reads it as `buffer` would, if it is plain ASCII that is at hand and within the limit. */
   ascii(limit: number): string | undefined {
     // Whoever was given the bytes may have changed them.
-    if (this.#ascii === undefined || this.#bytes || this.#streamed || this.#ascii.length > limit) return undefined
+    if (this.#ascii === undefined || this.#bytes || this.#streamed || this.#ascii.length > limit)
+      return undefined
     this.#room = Math.max(this.#room, limit)
     return this.#ascii
   }
@@ -125,5 +131,8 @@ export class RequestBody {
 
 function usedUp(): Error {
   const advice = 'To read it more than once, call req.bytes() before req.body is read.'
-  return codedError('RACKLINE_BODY_STREAMED', `the request's body has been streamed, and is gone. ${advice}`)
+  return codedError(
+    'RACKLINE_BODY_STREAMED',
+    `the request's body has been streamed, and is gone. ${advice}`,
+  )
 }

@@ -11,7 +11,10 @@ export interface Endpoints {
 }
 
 /** As `trustProxy` has them. */
-export function endpointsOf(head: Head, localAddress: string | undefined = head.listenerAddress): Endpoints {
+export function endpointsOf(
+  head: Head,
+  localAddress: string | undefined = head.listenerAddress,
+): Endpoints {
   return {
     remoteAddress: head.field(Field.ip) || undefined,
     remotePort: head.peerPort,

@@ -34,10 +34,16 @@ export class Exchange {
   /** Known once a layer further in has adopted an id. */
   adoptedId: string | undefined
   hasBody = false
-  /** The async context of the innermost layer so far. Whatever is called for this request later runs in it. */
+  /**
+   * The async context of the innermost layer so far. Whatever is called for this request later runs
+   * in it.
+   */
   scope: AsyncResource | undefined
   #state: State | undefined
-  /** What a guard in Rust has for `state.user`, as JSON in UTF-8 bytes. It is parsed only if the state is read. */
+  /**
+   * What a guard in Rust has for `state.user`, as JSON in UTF-8 bytes. It is parsed only if the
+   * state is read.
+   */
   #user = ''
   #isUserDue = false
   #trackedId = 0
@@ -48,10 +54,18 @@ export class Exchange {
   #runningCalls = 0
   #isFinished = false
 
-  /** For a new call: `known`, or the request's exchange if it is tracked, or a new one. `endCall` must follow. */
-  static of(head: Head, known: Exchange | undefined, body: Uint8Array | string | IncomingBody | undefined): Exchange {
+  /**
+   * For a new call: `known`, or the request's exchange if it is tracked, or a new one. `endCall`
+   * must follow.
+   */
+  static of(
+    head: Head,
+    known: Exchange | undefined,
+    body: Uint8Array | string | IncomingBody | undefined,
+  ): Exchange {
     const { trackedId } = head
-    const exchange = known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
+    const exchange =
+      known ?? (trackedId === 0 ? undefined : tracked.get(trackedId)) ?? new Exchange()
     if (body !== undefined) exchange.setBody(body, head)
     exchange.track(trackedId)
     exchange.#runningCalls++
@@ -115,9 +129,13 @@ export class Exchange {
     this.hasBody = true
   }
 
-  /** The body counts against the server's memory until the request has ended, and so have the handlers that hold it. */
+  /**
+   * The body counts against the server's memory until the request has ended, and so have the
+   * handlers that hold it.
+   */
   endCall(): void {
-    if (--this.#runningCalls === 0 && (this.#trackedId === 0 || this.#isFinished)) this.#body?.memory.release()
+    if (--this.#runningCalls === 0 && (this.#trackedId === 0 || this.#isFinished))
+      this.#body?.memory.release()
   }
 
   /** For each call after the request's first. */
@@ -131,7 +149,9 @@ export class Exchange {
     return (this.scope = new AsyncResource('RacklineRequest'))
   }
 
-  /** Calls user code. In a context that requests share, its `enterWith` would reach the next one. */
+  /**
+   * Calls user code. In a context that requests share, its `enterWith` would reach the next one.
+   */
   runInScope<T>(action: () => T): T {
     return (this.scope ?? this.captureScope()).runInAsyncScope(action)
   }

@@ -129,7 +129,8 @@ export class Head {
 
   get requestId(): string {
     return (
-      this.field(Field.adoptedId) || Buffer.from(this.#text.slice(REQUEST_ID_AT, OFFSETS_AT), 'latin1').toString('hex')
+      this.field(Field.adoptedId) ||
+      Buffer.from(this.#text.slice(REQUEST_ID_AT, OFFSETS_AT), 'latin1').toString('hex')
     )
   }
 
@@ -155,15 +156,23 @@ export class Head {
     return this.#text.slice(start, this.#text.indexOf(' ', start))
   }
 
-  /** Names and values in turn: as they were sent, or where they have changed since, with at least their letter case. */
+  /**
+   * Names and values in turn: as they were sent, or where they have changed since, with at least
+   * their letter case.
+   */
   rawHeaders(): string[] {
     const head = this.field(Field.sentHead)
     const sent = readRawFields(head, head.indexOf('\n') + 1)
     // A target with a host replaces `Host`.
-    if (head !== '' && !this.#has(IS_CHANGED) && this.#text[this.#offset(Field.url)] === '/') return sent
-    const names = new Map(sent.filter((_, at) => at % 2 === 0).map((name) => [name.toLowerCase(), name]))
+    if (head !== '' && !this.#has(IS_CHANGED) && this.#text[this.#offset(Field.url)] === '/')
+      return sent
+    const names = new Map(
+      sent.filter((_, at) => at % 2 === 0).map((name) => [name.toLowerCase(), name]),
+    )
     const lines: string[] = []
-    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) => lines.push(names.get(name) ?? name, value))
+    eachField(this.#text, this.#offset(Field.headers) + 1, (name, value) =>
+      lines.push(names.get(name) ?? name, value),
+    )
     return lines
   }
 
@@ -209,7 +218,10 @@ export class Head {
   }
 
   pathInfo(at: number): string {
-    return this.#text.slice(this.#offset(Field.path) + this.#word(at + LAYER_SIZE), this.#offset(Field.query))
+    return this.#text.slice(
+      this.#offset(Field.path) + this.#word(at + LAYER_SIZE),
+      this.#offset(Field.query),
+    )
   }
 
   scriptName(at: number): string {

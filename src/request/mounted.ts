@@ -1,4 +1,5 @@
-// The URL as a mounted app gets it. It is made from the resolved path, which is the one that the guards saw.
+// The URL as a mounted app gets it. It is made from the resolved path, which is the one that the
+// guards saw.
 
 import { Field } from '../bridge/generated.ts'
 import { RequestView } from './request.ts'
@@ -11,7 +12,10 @@ let latest = { sent: '', parsed: '' }
 export function origin(req: RacklineRequest): string {
   const sent = `${req.protocol}://${RequestView.head(req).field(Field.authority)}`
   if (sent !== latest.sent) {
-    latest = { sent, parsed: URL.canParse(sent) ? new URL(sent).origin : `${req.protocol}://localhost` }
+    latest = {
+      sent,
+      parsed: URL.canParse(sent) ? new URL(sent).origin : `${req.protocol}://localhost`,
+    }
   }
   return latest.parsed
 }

@@ -16,7 +16,8 @@ import { type Parameterised, parseParameters } from '../body/media-type.ts'
 type FormParser = (bytes: Buffer, type: Parameterised) => Awaitable<Fields>
 
 const multipart = memoized(() => import('../body/multipart.ts'))
-const parseMultipart: FormParser = async (bytes, type) => (await multipart()).parseMultipart(bytes, type)
+const parseMultipart: FormParser = async (bytes, type) =>
+  (await multipart()).parseMultipart(bytes, type)
 
 export const FORM_PARSERS: ReadonlyMap<string, FormParser> = new Map([
   ['application/x-www-form-urlencoded', parseForm],
@@ -25,7 +26,9 @@ export const FORM_PARSERS: ReadonlyMap<string, FormParser> = new Map([
 
 export function typeOf({ head, exchange }: Call): Parameterised {
   const type = parseParameters(head.header('content-type'))
-  return exchange.assumedCharset === undefined ? type : { ...type, assumed: exchange.assumedCharset }
+  return exchange.assumedCharset === undefined
+    ? type
+    : { ...type, assumed: exchange.assumedCharset }
 }
 
 /** What one reader was allowed, the next may read again. */
@@ -47,7 +50,10 @@ export function bodyBytes(call: Call, ownLimit?: number): Awaitable<Buffer> {
   const coding = head.header('content-encoding')
   if (coding === undefined) return sent
   return andThen(sent, async (bytes) => {
-    const whole = bytes.length === 0 ? bytes : (body.inflated ??= await inflate(bytes, coding, limit, call.exchange))
+    const whole =
+      bytes.length === 0
+        ? bytes
+        : (body.inflated ??= await inflate(bytes, coding, limit, call.exchange))
     if (whole.length > limit) throw tooLarge(limit)
     return whole
   })
@@ -70,7 +76,10 @@ export async function readText(call: Call): Promise<string> {
 
 export function jsonValue(call: Call, body: Buffer | string, type: Parameterised): unknown {
   try {
-    return parseJson(typeof body === 'string' ? body : decodeText(body, type), call.exchange.body.memory)
+    return parseJson(
+      typeof body === 'string' ? body : decodeText(body, type),
+      call.exchange.body.memory,
+    )
   } catch (cause) {
     throw parseFailure('application/json', cause)
   }
@@ -104,13 +113,15 @@ export async function readFormData(call: Call): Promise<FormData> {
   const [type, form] = [typeOf(call), new FormData()]
   if (!FORM_PARSERS.has(type.value))
     throw new HttpError(415, `The body must be ${[...FORM_PARSERS.keys()].join(' or ')}`)
-  for (const [name, value] of await formFields(call, await bodyBytes(call), type)) form.append(name, value)
+  for (const [name, value] of await formFields(call, await bodyBytes(call), type))
+    form.append(name, value)
   return form
 }
 
 export async function* readParts(call: Call): AsyncGenerator<Part, void, undefined> {
   const [{ head, exchange }, type] = [call, typeOf(call)]
-  if (type.value !== 'multipart/form-data') throw new HttpError(415, 'The body must be multipart/form-data')
+  if (type.value !== 'multipart/form-data')
+    throw new HttpError(415, 'The body must be multipart/form-data')
   const { streamParts } = await import('../body/parts.ts')
   const isPlain = head.header('content-encoding') === undefined
   const source = isPlain ? exchange.body.stream(head.streamLimit) : [await bodyBytes(call)]

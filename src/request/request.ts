@@ -1,4 +1,5 @@
-// A request as one scope sees it. Only the split of the path is its own; all else is looked up where it is shared.
+// A request as one scope sees it. Only the split of the path is its own; all else is looked up
+// where it is shared.
 
 import { inspect } from 'node:util'
 
@@ -9,7 +10,15 @@ import type { Exchange } from './exchange.ts'
 import type { Head } from './head.ts'
 import { codedError } from '../errors.ts'
 import { SessionSlot } from './session-slot.ts'
-import type { Params, Part, RacklineRequest, Reply, RequestHeaders, Session, State } from '../types.ts'
+import type {
+  Params,
+  Part,
+  RacklineRequest,
+  Reply,
+  RequestHeaders,
+  Session,
+  State,
+} from '../types.ts'
 
 /** The call from Rust, or from the main thread, that a request has come with. */
 export interface Call {
@@ -23,7 +32,10 @@ export interface Call {
   delegate(at: number, handler: NativeLayer): Promise<Reply>
   /** Has the reply's event stream end as soon as the server starts to close. */
   endAtClose(): void
-  /** Adds to what the reply depends on, so that no cache gives it to the wrong request. The text is Rust's. */
+  /**
+   * Adds to what the reply depends on, so that no cache gives it to the wrong request. The text is
+   * Rust's.
+   */
   dependOn(dependencies: string): void
   /** The same for a request that will stand for this one, in another app or on another thread. */
   inheritedDependencies(): string
@@ -44,7 +56,10 @@ export class RequestView implements RacklineRequest {
 
   static #of(req: RacklineRequest): RequestView {
     if (typeof req === 'object' && req !== null && #call in req) return req
-    throw codedError('RACKLINE_BAD_REQUEST', 'this needs the request that Rackline passed in, not a copy of it.')
+    throw codedError(
+      'RACKLINE_BAD_REQUEST',
+      'this needs the request that Rackline passed in, not a copy of it.',
+    )
   }
 
   static call(req: RacklineRequest): Call {

@@ -33,20 +33,29 @@ export class SessionSlot {
     return exchange.session
   }
 
-  /** What `next` starts, such as a stream, keeps this session after the one further out is back in place. */
+  /**
+   * What `next` starts, such as a stream, keeps this session after the one further out is back in
+   * place.
+   */
   runNested<T>(exchange: Exchange, next: () => T): T {
     return nested.run({ exchange, slot: this }, next)
   }
 
   static required(slot: SessionSlot | undefined): SessionSlot {
     if (slot) return slot
-    throw codedError('RACKLINE_NO_SESSION', 'this request has no session. Put session() above this handler.')
+    throw codedError(
+      'RACKLINE_NO_SESSION',
+      'this request has no session. Put session() above this handler.',
+    )
   }
 
   /** After `null` there is a new, empty session, so a message can still be left in it. */
   replace(data: Session | null): void {
     if (data !== null && !isObject(data))
-      throw codedError('RACKLINE_BAD_SESSION', `req.session can't be ${show(data)}. Set a record, or null.`)
+      throw codedError(
+        'RACKLINE_BAD_SESSION',
+        `req.session can't be ${show(data)}. Set a record, or null.`,
+      )
     if (data === null) this.isRenewed = true
     this.data = data ?? {}
   }

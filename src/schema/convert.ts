@@ -61,7 +61,8 @@ function converted(value: unknown, allowed: Allowed, isForm: boolean): unknown {
 type Fields = Map<string, Allowed>
 
 /** What a browser sends for a file input that was left empty. */
-const isNoFile = (value: unknown): boolean => value instanceof File && value.name === '' && value.size === 0
+const isNoFile = (value: unknown): boolean =>
+  value instanceof File && value.name === '' && value.size === 0
 
 /** Whether the texts name this branch of a union, by each field that is only a literal string. */
 function isNamed(fields: Fields, texts: Record<string, unknown>): boolean {
@@ -92,7 +93,8 @@ export class Converter {
     const [values, branch] = [{}, this.#branches.find((fields) => isNamed(fields, texts))]
     for (const name of Object.keys(texts)) {
       const allowed = branch?.get(name) ?? this.#all.get(name) ?? this.#others
-      if (!(isForm && isNoFile(texts[name]))) defineOwn<unknown>(values, name, converted(texts[name], allowed, isForm))
+      if (!(isForm && isNoFile(texts[name])))
+        defineOwn<unknown>(values, name, converted(texts[name], allowed, isForm))
     }
     return values
   }

@@ -39,9 +39,19 @@ export function jsonSchemaOf(schema: Schema, side: Side, libraryOptions?: object
 
 type ZodSchema = { _zod: { def: { type: string; in?: ZodSchema } } }
 
-/** zod describes `z.preprocess` by what its function gives, though the function is written for the text. */
-function forgetPreprocessed({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): void {
-  if (zodSchema._zod.def.in?._zod.def.type === 'transform') for (const key in jsonSchema) delete jsonSchema[key]
+/**
+ * zod describes `z.preprocess` by what its function gives, though the function is written for the
+ * text.
+ */
+function forgetPreprocessed({
+  zodSchema,
+  jsonSchema,
+}: {
+  zodSchema: ZodSchema
+  jsonSchema: JsonSchema
+}): void {
+  if (zodSchema._zod.def.in?._zod.def.type === 'transform')
+    for (const key in jsonSchema) delete jsonSchema[key]
 }
 
 /** The options with which each library describes what it can, and takes the rest for any value. */
@@ -69,7 +79,11 @@ export function pointerKeys(ref: string): string[] {
 }
 
 /** The plain schemas that this one combines, with references followed. */
-export function branchesOf(schema: unknown, root: JsonSchema, seen: Set<unknown> = new Set()): JsonSchema[] {
+export function branchesOf(
+  schema: unknown,
+  root: JsonSchema,
+  seen: Set<unknown> = new Set(),
+): JsonSchema[] {
   if (!isObject(schema) || seen.has(schema)) return []
   seen.add(schema)
   const { $ref, anyOf = [], oneOf = [], allOf = [], type, properties } = schema as JsonSchema
@@ -85,6 +99,7 @@ export function branchesOf(schema: unknown, root: JsonSchema, seen: Set<unknown>
 export function propertiesOf(root: JsonSchema): Map<string, JsonSchema[]> {
   const all = new Map<string, JsonSchema[]>()
   for (const { properties = {} } of branchesOf(root, root))
-    for (const [name, schema] of Object.entries(properties)) all.set(name, [...(all.get(name) ?? []), schema])
+    for (const [name, schema] of Object.entries(properties))
+      all.set(name, [...(all.get(name) ?? []), schema])
   return all
 }

@@ -1,7 +1,7 @@
 // Runs a schema on a value.
 //
-// zod's Standard Schema tries a value synchronously, and starts again if it meets a promise, which it drops. So an async
-// refinement would run twice, and its first rejection would end the process.
+// zod's Standard Schema tries a value synchronously, and starts again if it meets a promise, which
+// it drops. So an async refinement would run twice, and its first rejection would end the process.
 
 import { attempt } from '../awaitable.ts'
 import { isObject } from '../options.ts'
@@ -24,7 +24,9 @@ function mayWait(part: unknown, seen: Set<unknown>): boolean {
   if (Array.isArray(part)) return part.some((item) => mayWait(item, seen))
   if (!isObject(part) || seen.has(part)) return false
   seen.add(part)
-  const definition = ((part['_zod'] as Definition | undefined)?.['def'] ?? part['_def']) as Definition | undefined
+  const definition = ((part['_zod'] as Definition | undefined)?.['def'] ?? part['_def']) as
+    | Definition
+    | undefined
   if (!definition) return false
   // Reading a default would call its function.
   const inner = Object.keys(definition).map((key) => key !== 'defaultValue' && definition[key])
@@ -41,5 +43,9 @@ export function runnerOf(schema: Schema & ZodSchema): Run {
       () => true,
     )
   if (!isAsyncZod) return (value) => standard.validate(value)
-  return (value) => schema.safeParseAsync!(value).then(({ data, error }) => ({ value: data, issues: error?.issues }))
+  return (value) =>
+    schema.safeParseAsync!(value).then(({ data, error }) => ({
+      value: data,
+      issues: error?.issues,
+    }))
 }

@@ -1,5 +1,5 @@
-// Which of a sample's issues the whole value has too. The others come from the cutting: a list that is too short, a key
-// that is gone, or a check that compares items with each other.
+// Which of a sample's issues the whole value has too. The others come from the cutting: a list that
+// is too short, a key that is gone, or a check that compares items with each other.
 
 import { type Cut, type Sample, STOPPER } from './sample.ts'
 import { type Issue, keysOf } from './standard.ts'
@@ -14,7 +14,9 @@ interface KnownIssue extends Issue {
   unionErrors?: unknown
 }
 
-/** A function of the app's has raised it, and may have looked at more than the value at its path. */
+/**
+ * A function of the app's has raised it, and may have looked at more than the value at its path.
+ */
 const CUSTOM = /custom|check|predicate|transform/
 
 /** Such a function that runs even on a value of the wrong type. */
@@ -26,14 +28,20 @@ const ALTERNATIVES = /union|variant/
 /** An issue of another library counts as a custom one. */
 const nameOf = ({ code, type }: KnownIssue): string => String(code ?? type ?? 'custom')
 
-/** The issues that one is made of, in groups that must all have failed, and whether their paths start at its own. */
+/**
+ * The issues that one is made of, in groups that must all have failed, and whether their paths
+ * start at its own.
+ */
 function partsOf(issue: KnownIssue): { groups: KnownIssue[][]; isRelative: boolean } | undefined {
   const { errors, issues, unionErrors } = issue
   // zod 3, zod 4, arktype and valibot. The last two don't say which alternative an issue is of.
-  if (Array.isArray(unionErrors)) return { groups: unionErrors.map((error) => error.issues), isRelative: false }
+  if (Array.isArray(unionErrors))
+    return { groups: unionErrors.map((error) => error.issues), isRelative: false }
   if (Array.isArray(errors) && Array.isArray(errors[0])) return { groups: errors, isRelative: true }
-  if (Array.isArray(errors) && errors.length > 0) return { groups: errors.map((one) => [one]), isRelative: false }
-  if (Array.isArray(issues) && issues.length > 0) return { groups: issues.map((one) => [one]), isRelative: true }
+  if (Array.isArray(errors) && errors.length > 0)
+    return { groups: errors.map((one) => [one]), isRelative: false }
+  if (Array.isArray(issues) && issues.length > 0)
+    return { groups: issues.map((one) => [one]), isRelative: true }
   return undefined
 }
 
@@ -45,7 +53,10 @@ interface Place {
   found: 'original' | 'cut' | 'stopper' | 'in a stopper'
 }
 
-/** Gives nothing for a place that the cutting has emptied or removed. valibot also looks for an object's keys in a list. */
+/**
+ * Gives nothing for a place that the cutting has emptied or removed. valibot also looks for an
+ * object's keys in a list.
+ */
 function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined {
   const keys = [...path]
   let node = value
@@ -61,7 +72,8 @@ function locate(path: PropertyKey[], { value, cuts }: Sample): Place | undefined
     node = (node as Record<PropertyKey, unknown>)[key]
     around.push(cut)
   }
-  if (node === STOPPER) return { keys, around, found: around.length === path.length ? 'stopper' : 'in a stopper' }
+  if (node === STOPPER)
+    return { keys, around, found: around.length === path.length ? 'stopper' : 'in a stopper' }
   return { keys, around, found: cuts.has(node) ? 'cut' : 'original' }
 }
 
@@ -70,12 +82,18 @@ export class SampleIssues {
   readonly issues: Issue[] = []
   /** How many they are, with all that they are made of. */
   count = 0
-  /** The same for those in a container that reached the schema as it was, so no function has filled it from the rest. */
+  /**
+   * The same for those in a container that reached the schema as it was, so no function has filled
+   * it from the rest.
+   */
   sureCount = 0
   /** The same for alternatives of which one may have failed only through the cutting. */
   doubtfulCount = 0
   readonly #sample: Sample
-  /** The containers whose stopper was refused. No check of a whole one, or of anything around it, has run. */
+  /**
+   * The containers whose stopper was refused. No check of a whole one, or of anything around it,
+   * has run.
+   */
   readonly #stopped = new Set<Cut | undefined>()
 
   constructor(sample: Sample, found: readonly Issue[]) {
@@ -97,7 +115,8 @@ export class SampleIssues {
     if (place?.found === 'stopper' && !CUSTOM.test(String(issue.code ?? issue.type)))
       this.#stopped.add(place.around.at(-1))
     const parts = place?.found === 'cut' ? partsOf(issue) : undefined
-    for (const part of parts?.groups.flat() ?? []) this.#findStoppers(part, parts!.isRelative ? path : start)
+    for (const part of parts?.groups.flat() ?? [])
+      this.#findStoppers(part, parts!.isRelative ? path : start)
   }
 
   /** 0 unless the whole value is sure to have it. */
@@ -106,11 +125,13 @@ export class SampleIssues {
     const place = locate(path, this.#sample)
     const name = nameOf(issue)
     if (!place || place.found.endsWith('stopper') || UNSTOPPABLE.test(name)) return 0
-    if (place.found === 'original') return Number(!CUSTOM.test(name) || this.#stopped.has(place.around.at(-1)))
+    if (place.found === 'original')
+      return Number(!CUSTOM.test(name) || this.#stopped.has(place.around.at(-1)))
     const parts = partsOf(issue)
     if (!parts)
       return Number(
-        WRONG_TYPE.test(name) || (issue.kind === 'schema' && !ALTERNATIVES.test(name) && !CUSTOM.test(name)),
+        WRONG_TYPE.test(name) ||
+          (issue.kind === 'schema' && !ALTERNATIVES.test(name) && !CUSTOM.test(name)),
       )
     const countIn = (group: KnownIssue[]): number =>
       group.reduce((sum, part) => sum + this.#countOf(part, parts.isRelative ? path : start), 0)

@@ -1,18 +1,28 @@
-// The values that were drawn from a large one, in its own shape, so that a schema can be tried on them.
+// The values that were drawn from a large one, in its own shape, so that a schema can be tried on
+// them.
 
 import { defineOwn } from '../records.ts'
 import { type Container, type Drawn, isContainer, WIDE } from './draw.ts'
 
-/** A wide container keeps so many of its first entries, which a tuple needs, and which a reply lists. */
+/**
+ * A wide container keeps so many of its first entries, which a tuple needs, and which a reply
+ * lists.
+ */
 const FIRST_ENTRIES = 20
 
 /** A container of up to so many values is never cut. */
 const WHOLE = 64
 
-/** How many values a cut container keeps besides those that were drawn. Containers past that are emptied. */
+/**
+ * How many values a cut container keeps besides those that were drawn. Containers past that are
+ * emptied.
+ */
 const ALLOWANCE = 512
 
-/** No schema of a type takes this. It stops a library short of the checks of the whole container, and of those around it. */
+/**
+ * No schema of a type takes this. It stops a library short of the checks of the whole container,
+ * and of those around it.
+ */
 export const STOPPER: unique symbol = Symbol('not a value')
 const STOPPER_KEY = '(sampled)'
 
@@ -40,7 +50,10 @@ function countUpTo(most: number, value: unknown): number {
   return count
 }
 
-/** A function of the app's may change what it is given, so a sample shares no container with the original. */
+/**
+ * A function of the app's may change what it is given, so a sample shares no container with the
+ * original.
+ */
 function copyOf(value: unknown): unknown {
   if (!isContainer(value)) return value
   if (Array.isArray(value)) return value.map(copyOf)
@@ -49,8 +62,15 @@ function copyOf(value: unknown): unknown {
   return copy
 }
 
-/** Gives a cut record back any key that it is asked for, such as the one that tells a union's alternatives apart. */
-function restoring(record: Record<string, unknown>, original: Container, keep: (child: unknown) => unknown): Container {
+/**
+ * Gives a cut record back any key that it is asked for, such as the one that tells a union's
+ * alternatives apart.
+ */
+function restoring(
+  record: Record<string, unknown>,
+  original: Container,
+  keep: (child: unknown) => unknown,
+): Container {
   const asked = new Set<PropertyKey>()
   function restored(key: string | symbol): typeof record {
     const isCut = !asked.has(key) && !Object.hasOwn(record, key) && Object.hasOwn(original, key)
@@ -81,7 +101,11 @@ export function sampleOf(root: Drawn, rate: number, hasStoppers: boolean): Sampl
       if (!isContainer(child)) return child
       const size = countUpTo(Math.min(WHOLE, allowance), child)
       if (size === Infinity)
-        return noted(Array.isArray(child) ? [] : {}, { original: child, isEmptied: true, indexes: [] })
+        return noted(Array.isArray(child) ? [] : {}, {
+          original: child,
+          isEmptied: true,
+          indexes: [],
+        })
       allowance -= size
       return copyOf(child)
     }
@@ -93,7 +117,9 @@ export function sampleOf(root: Drawn, rate: number, hasStoppers: boolean): Sampl
     const { length } = keys ?? (original as unknown[])
     const isWide = length > WIDE
     const drawn = new Map([...(children ?? [])].filter(([, child]) => child.lot < rate))
-    const indexes = [...new Set([...Array(isWide ? FIRST_ENTRIES : length).keys(), ...drawn.keys()])]
+    const indexes = [
+      ...new Set([...Array(isWide ? FIRST_ENTRIES : length).keys(), ...drawn.keys()]),
+    ]
     const keep = keeper()
     const kept = indexes.map((at) =>
       drawn.has(at) ? cutDown(drawn.get(at)!) : keep(Reflect.get(original, keys ? keys[at]! : at)),

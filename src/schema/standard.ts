@@ -30,5 +30,7 @@ export type OutputOf<S extends Schema> = NonNullable<S['~standard']['types']>['o
 
 /** An arktype schema is a function. */
 export function isSchema(value: unknown): value is Schema {
-  return typeof (value as Partial<Schema> | null | undefined)?.['~standard']?.validate === 'function'
+  return (
+    typeof (value as Partial<Schema> | null | undefined)?.['~standard']?.validate === 'function'
+  )
 }

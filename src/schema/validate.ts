@@ -6,7 +6,14 @@ import { HttpError, isHttpError } from '../http-error.ts'
 import { problem } from '../message/problem.ts'
 import { isObject } from '../options.ts'
 import { toRecord } from '../records.ts'
-import { bodyBytes, FORM_PARSERS, formFields, jsonValue, plainText, typeOf } from '../request/read-body.ts'
+import {
+  bodyBytes,
+  FORM_PARSERS,
+  formFields,
+  jsonValue,
+  plainText,
+  typeOf,
+} from '../request/read-body.ts'
 import { type Call, RequestView } from '../request/request.ts'
 import type { Awaitable, RacklineRequest, Reply } from '../types.ts'
 import { Converter } from './convert.ts'
@@ -54,7 +61,9 @@ class Checker {
     if (this.place === 'query') return this.#checkTexts(toRecord(req.query))
     const call = RequestView.call(req)
     if (isObject(body) && FORM_PARSERS.has(typeOf(call).value)) return this.#checkTexts(body)
-    return call.exchange.body.length < MIN_BYTES ? this.#run(body) : runGuarded((value) => this.#run(value), body)
+    return call.exchange.body.length < MIN_BYTES
+      ? this.#run(body)
+      : runGuarded((value) => this.#run(value), body)
   }
 
   #checkTexts(texts: Record<string, unknown>): Awaitable<Result> {
@@ -91,8 +100,12 @@ function unreadable(error: unknown): Reply {
 }
 
 /** Gives the function that refuses a request or lets it pass, if the route has a schema for it. */
-export function validator(options: RouteOptions): ((req: RacklineRequest) => Awaitable<Reply | void>) | undefined {
-  const checkers = PLACES.flatMap((place) => (options[place] ? [new Checker(place, options[place])] : []))
+export function validator(
+  options: RouteOptions,
+): ((req: RacklineRequest) => Awaitable<Reply | void>) | undefined {
+  const checkers = PLACES.flatMap((place) =>
+    options[place] ? [new Checker(place, options[place])] : [],
+  )
   if (checkers.length === 0) return undefined
 
   function conclude(req: RacklineRequest, results: Result[]): Reply | void {

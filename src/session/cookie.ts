@@ -44,7 +44,10 @@ export interface Opened {
   hasOldSecret: boolean
 }
 
-/** How many cookies of the session's name are tried. Apps on a parent domain or another path may have set some. */
+/**
+ * How many cookies of the session's name are tried. Apps on a parent domain or another path may
+ * have set some.
+ */
 const MAX_CANDIDATES = 16
 
 const MIN_SECRET_LENGTH = 32
@@ -52,7 +55,10 @@ const MIN_SECRET_LENGTH = 32
 const RULES: Record<keyof SessionOptions, Rule> = {
   secret: checkedElsewhere,
   name: isCookieName,
-  maxAge: ['1 to 2147483647 seconds', (value) => is.positive[1](value) && (value as number) < 2 ** 31],
+  maxAge: [
+    '1 to 2147483647 seconds',
+    (value) => is.positive[1](value) && (value as number) < 2 ** 31,
+  ],
   ...ATTRIBUTE_RULES,
   store: isStore,
 }
@@ -60,7 +66,8 @@ const RULES: Record<keyof SessionOptions, Rule> = {
 /** It doesn't use `check`, whose message would show the secret. */
 function readSecrets(secret: SessionOptions['secret']): string[] {
   const secrets = [secret].flat()
-  const isLongEnough = (one: unknown): boolean => typeof one === 'string' && one.length >= MIN_SECRET_LENGTH
+  const isLongEnough = (one: unknown): boolean =>
+    typeof one === 'string' && one.length >= MIN_SECRET_LENGTH
   if (secrets.length > 0 && secrets.every(isLongEnough)) return secrets
   const problem = `each "secret" must be a string of ${MIN_SECRET_LENGTH} characters or more.`
   const advice = 'Make one with `openssl rand -base64 32`.'

@@ -1,4 +1,5 @@
-// The session cookie's value: `1.`, then Base64url of a salt, the AES-256-GCM ciphertext of some JSON, and its tag.
+// The session cookie's value: `1.`, then Base64url of a salt, the AES-256-GCM ciphertext of some
+// JSON, and its tag.
 
 import { nodeCrypto } from '../builtins.ts'
 
@@ -7,7 +8,10 @@ const CIPHER = 'aes-256-gcm'
 const SALT_BYTES = 16
 const TAG_BYTES = 16
 
-/** Each cookie has a key of its own, so the nonce can be fixed, and one secret can seal any number of them. */
+/**
+ * Each cookie has a key of its own, so the nonce can be fixed, and one secret can seal any number
+ * of them.
+ */
 const NONCE = Buffer.alloc(12)
 
 /** With the name in it, a value is good for no other cookie. */
@@ -25,7 +29,9 @@ export function seal(text: string, secret: string, name: string): string {
   return VERSION + bytes.toString('base64url')
 }
 
-/** Whether a value has the form of a sealed one, which costs far less to tell than whether it opens. */
+/**
+ * Whether a value has the form of a sealed one, which costs far less to tell than whether it opens.
+ */
 export function looksSealed(value: string): boolean {
   return value.startsWith(VERSION) && value.length > SALT_BYTES + TAG_BYTES
 }

@@ -19,7 +19,10 @@ export type Outcome =
   /** The client needs a cookie with this ticket. */
   | { kind: 'issued'; ticket: Ticket }
   | { kind: 'ended' }
-  /** Another request ended it, and may have given the client a new cookie, which this one must leave alone. */
+  /**
+   * Another request ended it, and may have given the client a new cookie, which this one must leave
+   * alone.
+   */
   | { kind: 'endedElsewhere' }
 
 export class Sessions {
@@ -42,7 +45,10 @@ export class Sessions {
     return undefined
   }
 
-  /** `json` is the slot's data, which the caller has serialized already. `oldId` is what the store had it under. */
+  /**
+   * `json` is the slot's data, which the caller has serialized already. `oldId` is what the store
+   * had it under.
+   */
   async save(slot: SessionSlot, json: string, oldId: string | undefined): Promise<Outcome> {
     const { data, isRenewed } = slot
     const isEmpty = json === '{}'

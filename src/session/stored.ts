@@ -41,7 +41,10 @@ export class StoredSessions {
     }
   }
 
-  /** False for one that is not new and has been ended meanwhile, which a slow request must not bring back. */
+  /**
+   * False for one that is not new and has been ended meanwhile, which a slow request must not bring
+   * back.
+   */
   async save(id: string, json: string, seconds: number, isNew: boolean): Promise<boolean> {
     if (json.length > MAX_LENGTH) {
       throw codedError(

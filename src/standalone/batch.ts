@@ -1,5 +1,6 @@
-// A file or stdout for a log that has no server, and so no thread: the lines of one turn of the event loop are
-// written together. They wait no longer than that, since a signal may end the process at any time.
+// A file or stdout for a log that has no server, and so no thread: the lines of one turn of the
+// event loop are written together. They wait no longer than that, since a signal may end the
+// process at any time.
 
 import type { NativeDestination } from '../../native/binding.cjs'
 import { native } from '../bridge/native.ts'

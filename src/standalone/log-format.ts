@@ -50,7 +50,8 @@ function own(record: Readonly<Record<string, unknown>> | undefined, name: string
 function header(headers: Headers | undefined, name: string): unknown {
   const value = own(headers, name)
   if (value !== undefined) return value
-  for (const key in headers) if (key.length === name.length && key.toLowerCase() === name) return headers[key]
+  for (const key in headers)
+    if (key.length === name.length && key.toLowerCase() === name) return headers[key]
   return undefined
 }
 
@@ -102,15 +103,27 @@ export class EntryFormat {
 
   constructor(format: string, escape: string = 'default', fromWire = false, tokens?: string[]) {
     check('the format', format, is.string)
-    this.#template = currentEngine().compileLogFormat(format, encodeOptions(escape), fromWire, tokens)
+    this.#template = currentEngine().compileLogFormat(
+      format,
+      encodeOptions(escape),
+      fromWire,
+      tokens,
+    )
     this.variables = this.#template.variables
-    this.#readers = this.variables.map(([kind, name]) => [READERS[kind as VariableKind], asKey(name)])
+    this.#readers = this.variables.map(([kind, name]) => [
+      READERS[kind as VariableKind],
+      asKey(name),
+    ])
   }
 
   format(entry: LogEntry): string {
     let text = ''
     for (const reader of this.#readers) text += packed(logText(reader[0](entry, reader[1])))
-    return this.#template.render(text, Number(entry.time ?? Date.now()), Number(entry.durationMs ?? NaN))
+    return this.#template.render(
+      text,
+      Number(entry.time ?? Date.now()),
+      Number(entry.durationMs ?? NaN),
+    )
   }
 }
 

@@ -30,7 +30,10 @@ type Extended = IncomingMessage & {
   state?: LogEntry['state']
 }
 
-/** Counts what is written from here on, which is after the compression of any middleware that comes later. */
+/**
+ * Counts what is written from here on, which is after the compression of any middleware that comes
+ * later.
+ */
 function countBytes(res: ServerResponse): () => number {
   let count = 0
   for (const name of ['write', 'end'] as const) {
@@ -38,7 +41,10 @@ function countBytes(res: ServerResponse): () => number {
     res[name] = function (this: ServerResponse, ...args: unknown[]): never {
       const [chunk, encoding] = args
       if (!this.writableEnded && (typeof chunk === 'string' || chunk instanceof Uint8Array)) {
-        count += Buffer.byteLength(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined)
+        count += Buffer.byteLength(
+          chunk,
+          typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined,
+        )
       }
       return original.apply(this, args)
     }
@@ -47,8 +53,9 @@ function countBytes(res: ServerResponse): () => number {
 }
 
 /**
- * `accessLog` for Express, Connect and node:http. `$remote_addr` is Express's `req.ip` where there is one, and
- * `$env{name}` reads `req.state` or `res.locals`. It starts no thread: a file is written in batches, by the event loop.
+ * `accessLog` for Express, Connect and node:http. `$remote_addr` is Express's `req.ip` where there
+ * is one, and `$env{name}` reads `req.state` or `res.locals`. It starts no thread: a file is
+ * written in batches, by the event loop.
  * @example expressApp.use(nodeAccessLog({ format: 'combined' }))
  */
 export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
@@ -65,12 +72,24 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
   checkOptions('nodeAccessLog', options, rules)
   const { path, logger, tokens = {}, skipPaths } = options
   if (path !== undefined && logger !== undefined) {
-    throw codedError('RACKLINE_CONFLICT', 'nodeAccessLog has both "path" and "logger". Keep one, or add a second log.')
+    throw codedError(
+      'RACKLINE_CONFLICT',
+      'nodeAccessLog has both "path" and "logger". Keep one, or add a second log.',
+    )
   }
-  const format = new EntryFormat(options.format ?? 'common', options.escape, true, tokenNames('nodeAccessLog', tokens))
+  const format = new EntryFormat(
+    options.format ?? 'common',
+    options.escape,
+    true,
+    tokenNames('nodeAccessLog', tokens),
+  )
   const named = (wanted: string): string[] =>
     format.variables.filter(([kind]) => kind === wanted).map(([, name]) => name)
-  const [usedTokens, usedState, usedHeaders] = [named('Token'), named('State'), named('ResponseHeader')]
+  const [usedTokens, usedState, usedHeaders] = [
+    named('Token'),
+    named('State'),
+    named('ResponseHeader'),
+  ]
   const skipped = skipPaths && new native.NativePrefixes(encodeOptions(skipPaths))
   const write = logger && lineWriter('nodeAccessLog', logger)
   const batch = write ? undefined : new Batch(path)
@@ -102,7 +121,8 @@ export function nodeAccessLog<R extends IncomingMessage = IncomingMessage>(
         bodyBytes: method !== 'HEAD' && mayHaveBody(res.statusCode) ? sent() : 0,
         route: req.route && `${req.baseUrl ?? ''}${String(req.route.path)}`,
         requestBytes: Number(headers['content-length'] ?? 0),
-        requestId: typeof req.id === 'string' ? req.id : (headers['x-request-id'] as string | undefined),
+        requestId:
+          typeof req.id === 'string' ? req.id : (headers['x-request-id'] as string | undefined),
         durationMs: performance.now() - started,
       }
       const values = [

@@ -27,13 +27,15 @@ interface Shape {
 /** An object literal costs a quarter of what setting keys by name does. */
 function shapeOf(names: string[]): Shape {
   if (names.includes('__proto__')) return { names }
-  const fields = names.map((name, n) => `${JSON.stringify(name)}: path.slice(at[${4 + n * 3}], at[${5 + n * 3}])`)
+  const fields = names.map(
+    (name, n) => `${JSON.stringify(name)}: path.slice(at[${4 + n * 3}], at[${5 + n * 3}])`,
+  )
   return { names, make: generate(['path', 'at'], `return { ${fields.join(', ')} }`) }
 }
 
 /**
- * A list of patterns, whose lookups don't get slower as it grows. A query or fragment is ignored, and a bad escape
- * matches nothing.
+ * A list of patterns, whose lookups don't get slower as it grows. A query or fragment is ignored,
+ * and a bad escape matches nothing.
  * @example new PathMatcher(['/f/*', '/u/:id']).match('/u/7') // { index: 1, params: { id: '7' } }
  */
 export class PathMatcher {
@@ -51,7 +53,8 @@ export class PathMatcher {
     for (const pattern of patterns) checkPattern('PathMatcher: a pattern', pattern)
     this.#find = find
     const shapes = new Map<string, Shape>()
-    for (const list of names) if (!shapes.has(list.join('/'))) shapes.set(list.join('/'), shapeOf(list))
+    for (const list of names)
+      if (!shapes.has(list.join('/'))) shapes.set(list.join('/'), shapeOf(list))
     this.#shapes = names.map((list) => shapes.get(list.join('/'))!)
   }
 
@@ -65,7 +68,8 @@ export class PathMatcher {
     const index = this.#first(path, from)
     if (index < 0) return null
     const { names, make } = this.#shapes[index]!
-    if (make && found[1] === names.length && found[2] === 0) return { index, params: make(path, found) }
+    if (make && found[1] === names.length && found[2] === 0)
+      return { index, params: make(path, found) }
     const params: Params = {}
     const resolved = found[2] === 0 ? undefined : currentEngine().resolvePath(path)
     for (let at = 3, end = 3 + found[1]! * 3; at < end; at += 3) {
@@ -88,7 +92,8 @@ export class PathMatcher {
   /** Every pattern that matches, in order. */
   matchAll(path: string): PathMatch[] {
     const matches: PathMatch[] = []
-    for (let match = this.match(path); match; match = this.#matchFrom(path, match.index + 1)) matches.push(match)
+    for (let match = this.match(path); match; match = this.#matchFrom(path, match.index + 1))
+      matches.push(match)
     return matches
   }
 }

@@ -13,7 +13,10 @@ function textOf(value: Values[string]): string {
   return typeof value === 'string' ? value.toWellFormed() : String(value ?? '').toWellFormed()
 }
 
-/** For a template that Rust has found to be only text and values, which cost less to join here than a call does. */
+/**
+ * For a template that Rust has found to be only text and values, which cost less to join here than
+ * a call does.
+ */
 function joiner({ texts, variables }: Join, names: string[]): Render | undefined {
   const terms = variables.map((variable, at) => {
     const name = JSON.stringify(names[variable])
@@ -51,7 +54,9 @@ export class Template {
     check('Template: the source', source, is.string)
     const template = currentEngine().compileTemplate(source)
     const [{ join }, names] = [template, template.variables.map(([, name]) => asKey(name))]
-    this.#render = (join && join.variables.length <= MAX_JOINED && joiner(join, names)) || inRust(template, names)
+    this.#render =
+      (join && join.variables.length <= MAX_JOINED && joiner(join, names)) ||
+      inRust(template, names)
   }
 
   /** Only the object's own keys count. */

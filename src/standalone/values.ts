@@ -1,4 +1,5 @@
-// The values of a template's variables, in the one string that Rust reads (crates/engines/src/values.rs).
+// The values of a template's variables, in the one string that Rust reads
+// (crates/engines/src/values.rs).
 
 import { LONG_VALUE } from './generated.ts'
 

@@ -27,12 +27,15 @@ export class Store {
 export const isStore: Rule = ['what redisStore() gives', (value) => value instanceof Store]
 
 /**
- * A store that any number of workers and machines share, for `rateLimit`, `cache`, `session` and `pubsub`. It connects when it is
- * first needed, reconnects by itself, and never keeps the process alive.
+ * A store that any number of workers and machines share, for `rateLimit`, `cache`, `session` and
+ * `pubsub`. It connects when it is first needed, reconnects by itself, and never keeps the process
+ * alive.
  * @example const store = redisStore({ url: 'redis://127.0.0.1:6379' })
  */
 export function redisStore(options: RedisStoreOptions): Store {
   check('redisStore: the options', options, is.object)
   const ca = readPem('redisStore: "ca"', 'certificate', options.ca)
-  return new Store(hintingAtUnset(options, () => new native.NativeStore(encodeOptions({ ...options, ca }))))
+  return new Store(
+    hintingAtUnset(options, () => new native.NativeStore(encodeOptions({ ...options, ca }))),
+  )
 }

@@ -1,7 +1,8 @@
 // Keeps the buffers of a long stream from piling up.
 //
-// V8 collects young buffers only once it has 32 MB of them. After each 8 MB, one that is never touched, and so takes no
-// memory, makes up the rest. From Node 24 on that would start full collections instead, so there it is not done.
+// V8 collects young buffers only once it has 32 MB of them. After each 8 MB, one that is never
+// touched, and so takes no memory, makes up the rest. From Node 24 on that would start full
+// collections instead, so there it is not done.
 
 const COLLECT_EVERY = 8 * 1024 * 1024
 const COLLECT_AT = 32 * 1024 * 1024

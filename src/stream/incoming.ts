@@ -13,10 +13,15 @@ type Step = IteratorResult<Uint8Array, undefined>
 type Answer = Uint8Array | number
 
 const DONE: Step = { done: true, value: undefined }
-const FAILURES: Record<number, string> = { 408: 'The body stopped arriving', 413: 'The body is too large' }
+const FAILURES: Record<number, string> = {
+  408: 'The body stopped arriving',
+  413: 'The body is too large',
+}
 
 function failureOf(status: number): HttpError {
-  return status === 503 ? noMemory() : new HttpError(status, FAILURES[status] ?? 'The body broke off before its end')
+  return status === 503
+    ? noMemory()
+    : new HttpError(status, FAILURES[status] ?? 'The body broke off before its end')
 }
 
 interface Holder {
@@ -85,7 +90,8 @@ export class IncomingBody implements AsyncIterableIterator<Uint8Array, undefined
 
   next(): Promise<Step> {
     if (this.#reading) return this.#reading.then(ignore, ignore).then(() => this.next())
-    if (this.#mailbox === 0) return this.#failure ? Promise.reject(this.#failure) : Promise.resolve(DONE)
+    if (this.#mailbox === 0)
+      return this.#failure ? Promise.reject(this.#failure) : Promise.resolve(DONE)
     return (this.#reading = new Promise((resolve) => {
       this.#incoming.pull(this.#mailbox, (answer) => {
         this.#reading = undefined

@@ -32,10 +32,17 @@ export class OutgoingBodies {
     this.#reader = reader
   }
 
-  /** Gives the mailbox under which the body will be asked for. `onEnd` is called once, however the body ends. */
+  /**
+   * Gives the mailbox under which the body will be asked for. `onEnd` is called once, however the
+   * body ends.
+   */
   offer(body: Streamed, onEnd: OnEnd): number {
     const mailbox = this.#reader.freshId()
-    this.#open.set(mailbox, { chunks: openChunks(body), scope: new AsyncResource('RacklineBody'), onEnd })
+    this.#open.set(mailbox, {
+      chunks: openChunks(body),
+      scope: new AsyncResource('RacklineBody'),
+      onEnd,
+    })
     return mailbox
   }
 

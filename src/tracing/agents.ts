@@ -1,10 +1,14 @@
-// Finds tracing agents, none of which is a dependency, and the span that each has made for the current request.
+// Finds tracing agents, none of which is a dependency, and the span that each has made for the
+// current request.
 
 import { channel } from 'node:diagnostics_channel'
 import { EventEmitter } from 'node:events'
 import type { IncomingHttpHeaders, Server } from 'node:http'
 
-/** Sentry subscribes to this, and then wraps `emit` on the message's server. Other agents wrap it on the class. */
+/**
+ * Sentry subscribes to this, and then wraps `emit` on the message's server. Other agents wrap it on
+ * the class.
+ */
 export const requestStart: ReturnType<typeof channel> = channel('http.server.request.start')
 
 const OPEN_TELEMETRY = Symbol.for('opentelemetry.js.api.1')
@@ -27,7 +31,9 @@ interface SentrySpan {
   setAttributes(attributes: Record<string, string>): void
 }
 
-type SentryCarrier = { acs?: { getCurrentScope(): SentryScope; getActiveSpan?(): SentrySpan | undefined } }
+type SentryCarrier = {
+  acs?: { getCurrentScope(): SentryScope; getActiveSpan?(): SentrySpan | undefined }
+}
 
 const globals = globalThis as {
   [OPEN_TELEMETRY]?: { context?: { active(): { getValue(key: symbol): unknown } } }
@@ -35,13 +41,20 @@ const globals = globalThis as {
 }
 
 /** With `require`, since that is when agents patch it. */
-export const agentsHttp = (): typeof import('node:http') => require('node:http') as typeof import('node:http')
+export const agentsHttp = (): typeof import('node:http') =>
+  require('node:http') as typeof import('node:http')
 
 let serverPrototype: Server | undefined
 
-/** Call it when a server starts. node:http takes milliseconds to load, so it is looked at only if it is there already. */
+/**
+ * Call it when a server starts. node:http takes milliseconds to load, so it is looked at only if it
+ * is there already.
+ */
 export function lookForAgents(): void {
-  if (!serverPrototype && (process as { moduleLoadList?: string[] }).moduleLoadList?.includes('NativeModule http'))
+  if (
+    !serverPrototype &&
+    (process as { moduleLoadList?: string[] }).moduleLoadList?.includes('NativeModule http')
+  )
     serverPrototype = agentsHttp().Server.prototype
 }
 
@@ -95,11 +108,14 @@ function sentrySpan(): AgentSpan | undefined {
 const TRACEPARENT = /^[\da-f]{2}-([\da-f]{32}-[\da-f]{16})-/
 
 /**
- * Sentry continues a trace by its own header only, so it is shown one, which leaves the sampling to it. Gives the function
- * that takes the header away again.
+ * Sentry continues a trace by its own header only, so it is shown one, which leaves the sampling to
+ * it. Gives the function that takes the header away again.
  */
 export function lendSentryHeader(headers: IncomingHttpHeaders): (() => void) | undefined {
-  const ids = globals.__SENTRY__ && !headers['sentry-trace'] && TRACEPARENT.exec(String(headers['traceparent']))?.[1]
+  const ids =
+    globals.__SENTRY__ &&
+    !headers['sentry-trace'] &&
+    TRACEPARENT.exec(String(headers['traceparent']))?.[1]
   if (!ids) return undefined
   headers['sentry-trace'] = ids
   return () => void delete headers['sentry-trace']

@@ -1,4 +1,5 @@
-// Shows a request to tracing agents in the one way that they all know: as the `request` event of an `http.Server`.
+// Shows a request to tracing agents in the one way that they all know: as the `request` event of an
+// `http.Server`.
 
 import { EventEmitter } from 'node:events'
 import type { IncomingMessage, Server, ServerResponse } from 'node:http'
@@ -24,15 +25,18 @@ function safely(action: () => void): void {
 }
 
 /**
- * Call it inside the agents' `emit`, whose async context the request then keeps. With `defersErrors`, a throw is recorded
- * only once the request has ended badly, since middleware may yet make a 4xx of it.
+ * Call it inside the agents' `emit`, whose async context the request then keeps. With
+ * `defersErrors`, a throw is recorded only once the request has ended badly, since middleware may
+ * yet make a 4xx of it.
  */
 function begin({ exchange, head }: Call, defersErrors: boolean, end: Trace['end']): void {
   const spans = activeSpans()
   let [named, latest]: [string?, unknown?] = []
   let deferred: unknown[] | undefined = defersErrors ? [] : undefined
   const record = (error: unknown): void =>
-    safely(() => exchange.runInScope(() => spans.forEach((span) => span.recordError(error, messageOf(error)))))
+    safely(() =>
+      exchange.runInScope(() => spans.forEach((span) => span.recordError(error, messageOf(error)))),
+    )
   exchange.captureScope()
   exchange.trace = {
     end(status, isComplete) {
@@ -55,7 +59,12 @@ function begin({ exchange, head }: Call, defersErrors: boolean, end: Trace['end'
   exchange.trace.setRoute(head.route)
 }
 
-function emit(server: Server, request: IncomingMessage, response: ServerResponse, inside: () => void): void {
+function emit(
+  server: Server,
+  request: IncomingMessage,
+  response: ServerResponse,
+  inside: () => void,
+): void {
   requestStart.publish({ request, response, socket: request.socket, server })
   const takeBack = lendSentryHeader(request.headers)
   const first = (): void => (takeBack?.(), inside())
@@ -68,10 +77,16 @@ function emit(server: Server, request: IncomingMessage, response: ServerResponse
 }
 
 /** Emits a request of `createServer` on that server. Its span ends with the response. */
-export function traceOnServer(call: Call, server: Server, request: IncomingMessage, response: ServerResponse): void {
+export function traceOnServer(
+  call: Call,
+  server: Server,
+  request: IncomingMessage,
+  response: ServerResponse,
+): void {
   let [sent, own] = [CLIENT_LEFT, response.statusCode]
   call.exchange.track(native.track(call.id))
-  // A response that was never begun still says 200. The agents' listeners, which come between these two, see the truth.
+  // A response that was never begun still says 200. The agents' listeners, which come between these
+  // two, see the truth.
   response.once('close', () => {
     own = response.statusCode
     if (call.exchange.aborted && !response.headersSent) response.statusCode = sent
@@ -84,7 +99,10 @@ export function traceOnServer(call: Call, server: Server, request: IncomingMessa
 
 const standInServer = memoized(() => new (agentsHttp().Server)())
 
-/** Calls `run` inside the span of a request that has no node:http objects. The span ends with the reply's last byte. */
+/**
+ * Calls `run` inside the span of a request that has no node:http objects. The span ends with the
+ * reply's last byte.
+ */
 export function traceOnStandIn(call: Call, run: () => void): void {
   const { exchange, head } = call
   const { IncomingMessage, ServerResponse } = agentsHttp()
@@ -98,7 +116,9 @@ export function traceOnStandIn(call: Call, run: () => void): void {
   const response = new ServerResponse(request)
   function end(status: number, isComplete: boolean): void {
     Object.assign(response, { statusCode: status, statusMessage: reasonPhrase(status) })
-    safely(() => exchange.runInScope(() => (isComplete && response.emit('finish'), response.emit('close'))))
+    safely(() =>
+      exchange.runInScope(() => (isComplete && response.emit('finish'), response.emit('close'))),
+    )
   }
   exchange.track(native.track(call.id))
   let hasRun = false

@@ -20,7 +20,10 @@ export const overflowsHeap = (bytes: number): boolean =>
   bytes >= STEP_BYTES && leasedHeapBytes() > 0 && heapShare(leasedHeapBytes() + bytes) > 1 / 2
 
 export class Held {
-  /** Closing a socket frees nothing that its handlers hold. So they get only a share, and then it is no longer read. */
+  /**
+   * Closing a socket frees nothing that its handlers hold. So they get only a share, and then it is
+   * no longer read.
+   */
   isPastShare = false
   readonly #memoryId: number
   readonly #heap = new HeapLease()

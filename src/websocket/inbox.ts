@@ -14,7 +14,10 @@ export class Inbox {
   readonly #held: Held
   readonly #maxPending: number
   readonly #handle: Handle
-  /** Those from `#next` on had been read when the socket was paused. It is paused for as long as there are any. */
+  /**
+   * Those from `#next` on had been read when the socket was paused. It is paused for as long as
+   * there are any.
+   */
   #waiting: Array<Message | undefined> = []
   #next = 0
   #pending = 0
@@ -67,10 +70,16 @@ export class Inbox {
     return [message, bytes]
   }
 
-  /** Calls `onEmpty` once no message waits. They are dropped if no handler settles for `patience`, unless that is 0. */
+  /**
+   * Calls `onEmpty` once no message waits. They are dropped if no handler settles for `patience`,
+   * unless that is 0.
+   */
   end(patience: number, onEmpty: () => void): void {
     if (this.#waiting.length === 0) return onEmpty()
-    this.#ending = { onEmpty, timer: patience > 0 ? setTimeout(() => this.clear(), patience).unref() : undefined }
+    this.#ending = {
+      onEmpty,
+      timer: patience > 0 ? setTimeout(() => this.clear(), patience).unref() : undefined,
+    }
   }
 
   /** Drops the waiting messages. */

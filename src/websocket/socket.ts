@@ -15,15 +15,23 @@ import { asMessage, asTopic, type Topics, type WebSocketData } from './topics.ts
 
 /** No method throws once the socket has closed. */
 export interface RacklineSocket<P = Params> {
-  /** The handshake. Its `state` is the place for your own data, and its `signal` aborts at the close. */
+  /**
+   * The handshake. Its `state` is the place for your own data, and its `signal` aborts at the
+   * close.
+   */
   readonly req: RacklineRequest<P>
   /** The chosen subprotocol, or empty. */
   readonly protocol: string
   /** Bytes that wait for the peer. */
   readonly bufferedAmount: number
-  /** After `queued`, `drain` follows. After `closed`, the message may not arrive, and `close` follows if it hasn't yet. */
+  /**
+   * After `queued`, `drain` follows. After `closed`, the message may not arrive, and `close`
+   * follows if it hasn't yet.
+   */
   send(data: WebSocketData): 'sent' | 'queued' | 'closed'
-  /** Sends what is queued, and then closes, by default with 1000. The reason is cut at 123 bytes. */
+  /**
+   * Sends what is queued, and then closes, by default with 1000. The reason is cut at 123 bytes.
+   */
   close(code?: number, reason?: string): void
   subscribe(topic: string): void
   unsubscribe(topic: string): void
@@ -38,14 +46,16 @@ export interface WebSocketHandlers<P = Params> {
   message?(socket: RacklineSocket<P>, data: string | Uint8Array): unknown
   /** The socket's queue is empty again. */
   drain?(socket: RacklineSocket<P>): unknown
-  /** Called exactly once. The code is 1005 if the peer gave none, and 1006 if the connection broke. */
+  /**
+   * Called exactly once. The code is 1005 if the peer gave none, and 1006 if the connection broke.
+   */
   close?(socket: RacklineSocket<P>, code: number, reason: string): unknown
 }
 
 export interface PendingLimit {
   /**
-   * While so many of a socket's `message` handlers haven't settled, the socket is not read. With 1, messages are handled
-   * in turn.
+   * While so many of a socket's `message` handlers haven't settled, the socket is not read. With 1,
+   * messages are handled in turn.
    * @default 1024
    */
   maxPending?: number | undefined
@@ -58,7 +68,8 @@ const CLOSE_CODE: Rule = [
     .join(', ')
     .replace(/, (?=[^,]*$)/, ', or '),
   (code) =>
-    Number.isInteger(code) && CLOSE_CODES.some(([first, last]) => Number(code) >= first && Number(code) <= last),
+    Number.isInteger(code) &&
+    CLOSE_CODES.some(([first, last]) => Number(code) >= first && Number(code) <= last),
 ]
 
 const open = new Map<number, Socket>()
@@ -73,7 +84,13 @@ export class Socket implements RacklineSocket {
   #isClosed = false
   #inbox: Inbox | undefined
 
-  private constructor(id: number, protocol: string, req: RacklineRequest, handlers: Handlers, topics: Topics) {
+  private constructor(
+    id: number,
+    protocol: string,
+    req: RacklineRequest,
+    handlers: Handlers,
+    topics: Topics,
+  ) {
     this.#id = id
     this.protocol = protocol
     this.req = req
@@ -82,7 +99,13 @@ export class Socket implements RacklineSocket {
     this.#scope = RequestView.exchange(req).scope!
   }
 
-  static open(id: number, protocol: string, req: RacklineRequest, handlers: Handlers, topics: Topics): void {
+  static open(
+    id: number,
+    protocol: string,
+    req: RacklineRequest,
+    handlers: Handlers,
+    topics: Topics,
+  ): void {
     const socket = new Socket(id, protocol, req, handlers, topics)
     open.set(id, socket)
     socket.#call(handlers.open)
@@ -107,7 +130,9 @@ export class Socket implements RacklineSocket {
   #openInbox(): Inbox {
     const { maxPending = MAX_PENDING } = this.#handlers
     const { memoryId } = RequestView.head(this.req)
-    return (this.#inbox = new Inbox(this.#id, memoryId, maxPending, (data) => this.#call(this.#handlers.message, data)))
+    return (this.#inbox = new Inbox(this.#id, memoryId, maxPending, (data) =>
+      this.#call(this.#handlers.message, data),
+    ))
   }
 
   static drain(id: number): void {
@@ -134,7 +159,8 @@ export class Socket implements RacklineSocket {
   ): Promise<unknown> | undefined {
     try {
       const result = handler && this.#scope.runInAsyncScope(handler, this.#handlers, this, ...args)
-      if (isThenable(result)) return Promise.resolve(result).catch((error: unknown) => this.#fail(error))
+      if (isThenable(result))
+        return Promise.resolve(result).catch((error: unknown) => this.#fail(error))
     } catch (error) {
       this.#fail(error)
     }
@@ -153,7 +179,9 @@ export class Socket implements RacklineSocket {
   }
 
   send(data: WebSocketData): 'sent' | 'queued' | 'closed' {
-    return this.#isClosed ? 'closed' : SEND_RESULTS[native.socketSend(this.#id, asMessage('send', data))]!
+    return this.#isClosed
+      ? 'closed'
+      : SEND_RESULTS[native.socketSend(this.#id, asMessage('send', data))]!
   }
 
   close(code = 1000, reason = ''): void {

@@ -22,10 +22,16 @@ export function asMessage(call: string, data: WebSocketData): string | Uint8Arra
 
 export function asTopic(call: string, topic: string): string {
   if (typeof topic === 'string') return topic
-  throw codedError('RACKLINE_BAD_MESSAGE', `${call} has ${show(topic)} as its topic. It must be a string.`)
+  throw codedError(
+    'RACKLINE_BAD_MESSAGE',
+    `${call} has ${show(topic)} as its topic. It must be a string.`,
+  )
 }
 
-/** Set in a worker of the command that has others beside it. It is called at the first publish that stays local. */
+/**
+ * Set in a worker of the command that has others beside it. It is called at the first publish that
+ * stays local.
+ */
 export const siblings: { warn?: (() => void) | undefined } = {}
 
 const byStore = new WeakMap<Store, Topics>()

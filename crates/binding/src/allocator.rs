@@ -1,7 +1,8 @@
 //! mimalloc, behind a stack of freed blocks for each size on the threads that serve.
 //!
-//! mimalloc hands out every block of a page before it reuses one, so each request would write to memory that has left the
-//! processor's caches. The block that was freed last is still in them, and takes a few instructions to get.
+//! mimalloc hands out every block of a page before it reuses one, so each request would write to
+//! memory that has left the processor's caches. The block that was freed last is still in them, and
+//! takes a few instructions to get.
 
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
@@ -16,20 +17,24 @@ const CLASSES: usize = class_of(MAX_SIZE).0 + 1;
 /// The most that one stack holds.
 const STACK_BYTES: usize = 16 * 1024;
 
-/// The index and size of the smallest class that fits. The sizes are mimalloc's own, four to each doubling, so that
-/// rounding up to them takes no more memory.
+/// The index and size of the smallest class that fits. The sizes are mimalloc's own, four to each
+/// doubling, so that rounding up to them takes no more memory.
 #[inline(always)]
 const fn class_of(size: usize) -> (usize, usize) {
     let last = size - 1;
     let shift = (last | (4 * ALIGN)).ilog2() - 2;
     let steps = last >> shift;
-    (steps + 4 * (shift - ALIGN.ilog2()) as usize, (steps + 1) << shift)
+    (
+        steps + 4 * (shift - ALIGN.ilog2()) as usize,
+        (steps + 1) << shift,
+    )
 }
 
 /// Each block holds the address of the next.
 struct Stack {
     top: Cell<*mut u8>,
-    /// How many more bytes it may hold. That stays 0 on other threads, which would take their blocks with them.
+    /// How many more bytes it may hold. That stays 0 on other threads, which would take their
+    /// blocks with them.
     room: Cell<usize>,
 }
 
@@ -54,8 +59,8 @@ thread_local! {
 
 pub struct Allocator;
 
-/// The class of a layout, if it has one, and what mimalloc is asked for. The alignment of that doesn't depend on the size,
-/// so a block keeps it when it grows.
+/// The class of a layout, if it has one, and what mimalloc is asked for. The alignment of that
+/// doesn't depend on the size, so a block keeps it when it grows.
 #[inline(always)]
 fn classified(layout: Layout) -> (Option<usize>, Layout) {
     if layout.align() > ALIGN {
@@ -67,11 +72,13 @@ fn classified(layout: Layout) -> (Option<usize>, Layout) {
     }
     let (class, size) = class_of(layout.size());
     // SAFETY: the size is small, and the alignment a power of two.
-    (Some(class), unsafe { Layout::from_size_align_unchecked(size, ALIGN) })
+    (Some(class), unsafe {
+        Layout::from_size_align_unchecked(size, ALIGN)
+    })
 }
 
-// SAFETY: every block is mimalloc's, and has the whole size and alignment of its class whichever thread made it. A block on
-// a stack belongs to that stack alone. Callers never ask for 0 bytes.
+// SAFETY: every block is mimalloc's, and has the whole size and alignment of its class whichever
+// thread made it. A block on a stack belongs to that stack alone. Callers never ask for 0 bytes.
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
@@ -94,7 +101,10 @@ unsafe impl GlobalAlloc for Allocator {
             unsafe { block.cast::<*mut u8>().write(stack.top.replace(block)) };
             Some(())
         };
-        if class.and_then(|class| STACKS.with(|stacks| push(&stacks[class]))).is_none() {
+        if class
+            .and_then(|class| STACKS.with(|stacks| push(&stacks[class])))
+            .is_none()
+        {
             // SAFETY: it came from mimalloc, with this layout.
             unsafe { MiMalloc.dealloc(block, layout) };
         }
@@ -107,7 +117,8 @@ unsafe impl GlobalAlloc for Allocator {
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the caller promises that the new layout is valid.
-        let (_, new) = classified(unsafe { Layout::from_size_align_unchecked(size, layout.align()) });
+        let (_, new) =
+            classified(unsafe { Layout::from_size_align_unchecked(size, layout.align()) });
         let (_, old) = classified(layout);
         // SAFETY: the block was made with `old`. `new` has the same alignment, and is not empty.
         unsafe { MiMalloc.realloc(block, old, new.size()) }
@@ -122,7 +133,8 @@ pub fn keep_blocks() {
 /// Gives them back, before the thread ends.
 pub fn release_blocks() {
     for size in (ALIGN..=MAX_SIZE).step_by(ALIGN) {
-        let (class, layout) = classified(Layout::from_size_align(size, ALIGN).expect("it is small"));
+        let (class, layout) =
+            classified(Layout::from_size_align(size, ALIGN).expect("it is small"));
         STACKS.with(|stacks| {
             let stack = &stacks[class.expect("it is small")];
             while let Some(block) = stack.pop(layout) {
@@ -143,8 +155,14 @@ mod tests {
         let mut sizes = [0; CLASSES];
         for size in 1..=MAX_SIZE {
             let (class, rounded) = class_of(size);
-            assert!(rounded >= size && rounded % ALIGN == 0 && rounded < size + (size / 4).max(ALIGN), "{size}");
-            assert!([0, rounded].contains(&std::mem::replace(&mut sizes[class], rounded)), "{size}");
+            assert!(
+                rounded >= size && rounded % ALIGN == 0 && rounded < size + (size / 4).max(ALIGN),
+                "{size}"
+            );
+            assert!(
+                [0, rounded].contains(&std::mem::replace(&mut sizes[class], rounded)),
+                "{size}"
+            );
         }
     }
 

@@ -1,7 +1,8 @@
 //! Joins a body's chunks for JS.
 //!
-//! A chunk of one byte takes some 200 as a JS object, and V8 frees large buffers long after their last use. Here each chunk
-//! is copied as it comes, and the memory is free as soon as the body is whole or has failed.
+//! A chunk of one byte takes some 200 as a JS object, and V8 frees large buffers long after their
+//! last use. Here each chunk is copied as it comes, and the memory is free as soon as the body is
+//! whole or has failed.
 
 use napi::bindgen_prelude::Uint8ArraySlice;
 use napi_derive::napi;
@@ -23,10 +24,15 @@ impl NativeCollector {
     #[napi(constructor, catch_unwind)]
     pub fn new(memory: Option<u32>) -> Self {
         let memory = memory.map_or_else(|| Memory::new(Some(u64::MAX)), Memory::find);
-        Self { blocks: Vec::new(), length: 0, lease: memory.lease() }
+        Self {
+            blocks: Vec::new(),
+            length: 0,
+            lease: memory.lease(),
+        }
     }
 
-    /// For a body that may have up to `limit` bytes. It gives false if the server has no room for the chunk.
+    /// For a body that may have up to `limit` bytes. It gives false if the server has no room for
+    /// the chunk.
     #[napi(catch_unwind, ts_args_type = "chunk: Uint8Array, limit: number")]
     pub fn add(&mut self, chunk: &[u8], limit: f64) -> bool {
         let room = self.lease.bytes() - self.length;
@@ -38,8 +44,10 @@ impl NativeCollector {
         if rest.is_empty() {
             return true;
         }
-        let usual =
-            self.length.clamp(MIN_BLOCK_BYTES, MAX_BLOCK_BYTES).min((limit as usize).saturating_sub(self.length));
+        let usual = self
+            .length
+            .clamp(MIN_BLOCK_BYTES, MAX_BLOCK_BYTES)
+            .min((limit as usize).saturating_sub(self.length));
         let size = rest.len().max(usual);
         self.lease.memory().allow_for(limit as u64);
         if self.lease.try_resize(self.length + size).is_err() {
@@ -52,13 +60,16 @@ impl NativeCollector {
         true
     }
 
-    /// Fills a buffer of the body's length. That goes on counting against the server's memory until `release`.
+    /// Fills a buffer of the body's length. That goes on counting against the server's memory until
+    /// `release`.
     #[napi(catch_unwind, ts_args_type = "target: Uint8Array")]
     pub fn move_to(&mut self, mut target: Uint8ArraySlice<'_>) {
         // SAFETY: the caller has just made the buffer, and no JS runs during this call.
         let mut rest = unsafe { target.as_mut() };
         for block in std::mem::take(&mut self.blocks) {
-            rest.split_off_mut(..block.len()).expect("the buffer has the body's length").copy_from_slice(&block);
+            rest.split_off_mut(..block.len())
+                .expect("the buffer has the body's length")
+                .copy_from_slice(&block);
         }
         self.lease.resize(self.length);
     }

@@ -1,4 +1,5 @@
-//! Joins the server's runtime to the event loop of one Node environment, and parts them when that ends.
+//! Joins the server's runtime to the event loop of one Node environment, and parts them when that
+//! ends.
 
 use std::ffi::c_void;
 use std::panic::catch_unwind;
@@ -24,10 +25,14 @@ unsafe impl Send for LoopWaker {}
 
 impl LoopWaker {
     fn wake(self) {
-        // SAFETY: the runtime stops waking, under a lock, in the cleanup hook. That runs before Node's own hook for
-        // the function, having been added after it.
+        // SAFETY: the runtime stops waking, under a lock, in the cleanup hook. That runs before
+        // Node's own hook for the function, having been added after it.
         unsafe {
-            sys::napi_call_threadsafe_function(self.0, ptr::null_mut(), sys::ThreadsafeFunctionCallMode::nonblocking)
+            sys::napi_call_threadsafe_function(
+                self.0,
+                ptr::null_mut(),
+                sys::ThreadsafeFunctionCallMode::nonblocking,
+            )
         };
     }
 }
@@ -52,17 +57,36 @@ impl Driver for NodeDriver {
     }
 
     fn keep_alive(&self, alive: bool) {
-        let set = if alive { sys::napi_ref_threadsafe_function } else { sys::napi_unref_threadsafe_function };
+        let set = if alive {
+            sys::napi_ref_threadsafe_function
+        } else {
+            sys::napi_unref_threadsafe_function
+        };
         // SAFETY: the runtime calls this on the environment's thread, and not once it has stopped.
         unsafe { set(self.env, self.waker.0) };
     }
 }
 
-/// The turn is not taken in here: Node would repeat this call up to a thousand times before it ran any timer.
-unsafe extern "C" fn on_wake(env: sys::napi_env, schedule: sys::napi_value, _: *mut c_void, _: *mut c_void) {
+/// The turn is not taken in here: Node would repeat this call up to a thousand times before it ran
+/// any timer.
+unsafe extern "C" fn on_wake(
+    env: sys::napi_env,
+    schedule: sys::napi_value,
+    _: *mut c_void,
+    _: *mut c_void,
+) {
     if !env.is_null() && !request_uv_turn() {
         // SAFETY: Node passes a live function, with a handle scope open.
-        unsafe { sys::napi_call_function(env, schedule, schedule, 0, ptr::null(), &mut ptr::null_mut()) };
+        unsafe {
+            sys::napi_call_function(
+                env,
+                schedule,
+                schedule,
+                0,
+                ptr::null(),
+                &mut ptr::null_mut(),
+            )
+        };
     }
 }
 
@@ -72,7 +96,8 @@ unsafe extern "C" fn on_cleanup(_: *mut c_void) {
     allocator::release_blocks();
 }
 
-/// libuv must stop watching the reactor's descriptor before that is closed, and lets go of its handles only later.
+/// libuv must stop watching the reactor's descriptor before that is closed, and lets go of its
+/// handles only later.
 #[cfg(unix)]
 unsafe extern "C" fn on_uv_cleanup(hook: sys::napi_async_cleanup_hook_handle, _: *mut c_void) {
     uv::close(Box::new(move || {
@@ -81,7 +106,8 @@ unsafe extern "C" fn on_uv_cleanup(hook: sys::napi_async_cleanup_hook_handle, _:
     }));
 }
 
-/// Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't.
+/// Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where
+/// libuv isn't.
 #[napi(catch_unwind)]
 pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Result<()> {
     if Runtime::installed().is_some() {
@@ -90,7 +116,8 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
     let raw = env.raw();
     let null = ptr::null_mut();
     let mut waker = LoopWaker(ptr::null_mut());
-    // SAFETY: this is a call from JS, so the handles are live, and the callbacks have the signatures that are asked for.
+    // SAFETY: this is a call from JS, so the handles are live, and the callbacks have the
+    // signatures that are asked for.
     unsafe {
         let name = to_js(raw, Arg::Latin1(b"rackline"));
         check_status!(sys::napi_create_threadsafe_function(
@@ -110,14 +137,19 @@ pub fn start(env: Env, use_libuv: bool, schedule: Function<(), ()>) -> napi::Res
         check_status!(sys::napi_add_env_cleanup_hook(raw, Some(on_cleanup), null))?;
     }
     allocator::keep_blocks();
-    let runtime = Runtime::install(Box::new(NodeDriver { env: raw, waker }), Box::new(move || waker.wake()));
+    let runtime = Runtime::install(
+        Box::new(NodeDriver { env: raw, waker }),
+        Box::new(move || waker.wake()),
+    );
     #[cfg(unix)]
     if let (true, Some(uv), Ok(event_loop)) = (use_libuv, uv::Uv::find(), env.get_uv_event_loop()) {
         // Deno frees the handle of an async hook twice, so only libuv's users have one.
         // SAFETY: as above.
-        check_status!(unsafe { sys::napi_add_async_cleanup_hook(raw, Some(on_uv_cleanup), null, ptr::null_mut()) })?;
-        // SAFETY: it is this environment's loop. The hook that was added last runs first, so the handles are closed
-        // before the descriptor.
+        check_status!(unsafe {
+            sys::napi_add_async_cleanup_hook(raw, Some(on_uv_cleanup), null, ptr::null_mut())
+        })?;
+        // SAFETY: it is this environment's loop. The hook that was added last runs first, so the
+        // handles are closed before the descriptor.
         runtime.watch_sockets(|descriptor| unsafe { uv.watch(event_loop.cast(), descriptor) });
     }
     #[cfg(not(unix))]

@@ -1,4 +1,5 @@
-//! A JS function that owns a Rust closure. It is for calls so short that a napi method's checks of `this` would show.
+//! A JS function that owns a Rust closure. It is for calls so short that a napi method's checks of
+//! `this` would show.
 
 use std::ffi::c_void;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -21,7 +22,8 @@ pub struct Call<const N: usize> {
 impl<const N: usize> Call<N> {
     #[inline]
     pub fn text(&self, index: usize) -> Option<Utf16<'_>> {
-        // SAFETY: Node filled every slot with a handle, which is live during the call. The text borrows that call.
+        // SAFETY: Node filled every slot with a handle, which is live during the call. The text
+        // borrows that call.
         unsafe { Utf16::from_napi_value(self.env.raw(), self.args[index]).ok() }
     }
 
@@ -41,21 +43,30 @@ impl Bare {
         let env = env.raw();
         let data = Box::into_raw(Box::new(body)).cast();
         let mut function = ptr::null_mut();
-        // SAFETY: an `Env` is only had during a call from JS, and both callbacks take `data` for the `F` that it is.
+        // SAFETY: an `Env` is only had during a call from JS, and both callbacks take `data` for
+        // the `F` that it is.
         let made = unsafe {
-            check_status!(sys::napi_create_function(env, ptr::null(), 0, Some(call::<N, T, F>), data, &mut function))
-                .and_then(|()| {
-                    check_status!(sys::napi_add_finalizer(
-                        env,
-                        function,
-                        data,
-                        Some(release::<F>),
-                        ptr::null_mut(),
-                        ptr::null_mut()
-                    ))
-                })
+            check_status!(sys::napi_create_function(
+                env,
+                ptr::null(),
+                0,
+                Some(call::<N, T, F>),
+                data,
+                &mut function
+            ))
+            .and_then(|()| {
+                check_status!(sys::napi_add_finalizer(
+                    env,
+                    function,
+                    data,
+                    Some(release::<F>),
+                    ptr::null_mut(),
+                    ptr::null_mut()
+                ))
+            })
         };
-        made.map(|()| Self(function)).map_err(|error| napi::Error::new("RACKLINE_SYSTEM", error.to_string()))
+        made.map(|()| Self(function))
+            .map_err(|error| napi::Error::new("RACKLINE_SYSTEM", error.to_string()))
     }
 }
 
@@ -72,15 +83,38 @@ unsafe extern "C" fn call<const N: usize, T: ToNapiValue, F: FnMut(Call<N>) -> O
     let mut count = N;
     let mut args = [ptr::null_mut(); N];
     let mut data = ptr::null_mut();
-    // SAFETY: there is room for `N` arguments. `data` lives as long as the function does, and is borrowed once, since
-    // no JS runs inside it.
+    // SAFETY: there is room for `N` arguments. `data` lives as long as the function does, and is
+    // borrowed once, since no JS runs inside it.
     unsafe {
-        sys::napi_get_cb_info(env, info, &mut count, args.as_mut_ptr(), ptr::null_mut(), &mut data);
-        let run = || T::to_napi_value(env, (*data.cast::<F>())(Call { env: Env::from_raw(env), args })?).ok();
-        catch_unwind(AssertUnwindSafe(run)).ok().flatten().unwrap_or_else(|| {
-            sys::napi_throw_error(env, c"RACKLINE_INTERNAL".as_ptr(), c"The addon could not do this".as_ptr());
-            ptr::null_mut()
-        })
+        sys::napi_get_cb_info(
+            env,
+            info,
+            &mut count,
+            args.as_mut_ptr(),
+            ptr::null_mut(),
+            &mut data,
+        );
+        let run = || {
+            T::to_napi_value(
+                env,
+                (*data.cast::<F>())(Call {
+                    env: Env::from_raw(env),
+                    args,
+                })?,
+            )
+            .ok()
+        };
+        catch_unwind(AssertUnwindSafe(run))
+            .ok()
+            .flatten()
+            .unwrap_or_else(|| {
+                sys::napi_throw_error(
+                    env,
+                    c"RACKLINE_INTERNAL".as_ptr(),
+                    c"The addon could not do this".as_ptr(),
+                );
+                ptr::null_mut()
+            })
     }
 }
 

@@ -1,9 +1,13 @@
 //! The Node-API addon: the only crate that knows Node.
 //!
-//! It joins the runtime to Node's event loop, exports the other crates to JS, and has the protocol by which JS layers run.
+//! It joins the runtime to Node's event loop, exports the other crates to JS, and has the protocol
+//! by which JS layers run.
 
 #![allow(unreachable_pub, reason = "napi exports an item only if it is `pub`")]
-#![cfg_attr(test, allow(dead_code, reason = "napi registers no exports in a test build"))]
+#![cfg_attr(
+    test,
+    allow(dead_code, reason = "napi registers no exports in a test build")
+)]
 
 #[allow(unsafe_code, reason = "an allocator is an unsafe trait")]
 mod allocator;

@@ -25,14 +25,18 @@ impl NativeListener {
         self.listener.port()
     }
 
-    /// Serves a copy of a connected socket's descriptor. The caller closes its own. Unless `id` is 0, JS is told of the
-    /// connection's end. It gives nothing for a peer that has left already, or for lack of descriptors.
+    /// Serves a copy of a connected socket's descriptor. The caller closes its own. Unless `id` is
+    /// 0, JS is told of the connection's end. It gives nothing for a peer that has left already, or
+    /// for lack of descriptors.
     #[napi(catch_unwind)]
     pub fn adopt(&self, descriptor: u32, id: u32) -> Option<NativeConnection> {
         #[allow(unsafe_code, reason = "a descriptor comes from JS as a number")]
         // SAFETY: JS holds the socket, and can't close it during this call.
         let socket = unsafe { crate::socket::duplicate(descriptor) }.ok()?;
-        let handle = self.listener.adopt(socket, bridge::adoption(self.listener.config(), id)).ok()?;
+        let handle = self
+            .listener
+            .adopt(socket, bridge::adoption(self.listener.config(), id))
+            .ok()?;
         Some(NativeConnection { handle, output: 0 })
     }
 
@@ -42,13 +46,20 @@ impl NativeListener {
         let config = self.listener.config();
         let (stream, output) = bridge::open_stream(config, input.cast_unsigned());
         let peer = ip.parse().ok().map(|ip| SocketAddr::new(ip, port));
-        let handle = self.listener.adopt_stream(stream, peer, bridge::adoption(config, id));
-        NativeConnection { handle, output: output.cast_signed() }
+        let handle = self
+            .listener
+            .adopt_stream(stream, peer, bridge::adoption(config, id));
+        NativeConnection {
+            handle,
+            output: output.cast_signed(),
+        }
     }
 
     #[napi(catch_unwind)]
     pub fn set_tls(&self, pems: String) -> Result<()> {
-        self.listener.set_tls(&parse_options::<Vec<_>>("setTls", &pems).map_err(thrown)?).map_err(thrown)
+        self.listener
+            .set_tls(&parse_options::<Vec<_>>("setTls", &pems).map_err(thrown)?)
+            .map_err(thrown)
     }
 
     /// Ends what Rackline ends as soon as a server starts to close, and leaves the rest to JS.
@@ -57,11 +68,19 @@ impl NativeListener {
         self.listener.config().closing.announce();
     }
 
-    #[napi(catch_unwind, ts_args_type = "timeoutMs: number, graceMs: number, done: () => void")]
+    #[napi(
+        catch_unwind,
+        ts_args_type = "timeoutMs: number, graceMs: number, done: () => void"
+    )]
     pub fn close(&self, timeout_ms: u32, grace_ms: u32, done: Callback) {
         let listener = Rc::clone(&self.listener);
         runtime::spawn(async move {
-            listener.close(Duration::from_millis(timeout_ms.into()), Duration::from_millis(grace_ms.into())).await;
+            listener
+                .close(
+                    Duration::from_millis(timeout_ms.into()),
+                    Duration::from_millis(grace_ms.into()),
+                )
+                .await;
             // The process may exit next, and its sockets' `close` handlers have only just run.
             rackline_store::published().await;
             rackline_log::flushed().await;

@@ -11,7 +11,8 @@ use rackline_runtime::Runtime;
 
 use crate::error::{Result, thrown};
 
-/// For a process that is ending: sends the replies that are ready, and blocks until the logs are written.
+/// For a process that is ending: sends the replies that are ready, and blocks until the logs are
+/// written.
 #[napi(catch_unwind)]
 pub fn flush() {
     if let Some(runtime) = Runtime::installed() {
@@ -20,7 +21,8 @@ pub fn flush() {
     log::flush_all();
 }
 
-/// Has the logs written before the signal with this number takes its course. It does nothing on Windows.
+/// Has the logs written before the signal with this number takes its course. It does nothing on
+/// Windows.
 #[napi(catch_unwind)]
 pub fn flush_before_signal(signal: i32) {
     if log::is_batching() {
@@ -46,7 +48,9 @@ pub struct NativeDestination {
 impl NativeDestination {
     #[napi(constructor, catch_unwind)]
     pub fn new(path: Option<String>) -> Result<Self> {
-        Ok(Self { destination: Destination::open(path.as_deref().map(Path::new)).map_err(thrown)? })
+        Ok(Self {
+            destination: Destination::open(path.as_deref().map(Path::new)).map_err(thrown)?,
+        })
     }
 
     #[napi(catch_unwind)]
@@ -72,7 +76,9 @@ impl NativePrefixes {
     #[napi(constructor, catch_unwind)]
     pub fn new(patterns: String) -> Result<Self> {
         let patterns: Vec<PatternSpec> = parse_options("skipPaths", &patterns).map_err(thrown)?;
-        Ok(Self { paths: Prefixes::new(&patterns).map_err(thrown)? })
+        Ok(Self {
+            paths: Prefixes::new(&patterns).map_err(thrown)?,
+        })
     }
 
     #[napi(catch_unwind)]

@@ -30,7 +30,10 @@ pub fn compile_matcher(
     let names = finder.names();
     let find = Bare::new(&env, move |call: Call<1>| {
         // SAFETY: no JS runs while the array is borrowed, and JS never gives its buffer away.
-        Some(call.text(0)?.with(|path| finder.find(path, unsafe { found.as_mut() })))
+        Some(
+            call.text(0)?
+                .with(|path| finder.find(path, unsafe { found.as_mut() })),
+        )
     })?;
     Ok(CompiledMatcher { find, names })
 }

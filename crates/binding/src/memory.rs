@@ -14,10 +14,13 @@ impl NativeLease {
     /// `memory` is the id in a request's head.
     #[napi(constructor, catch_unwind)]
     pub fn new(memory: u32) -> Self {
-        Self { lease: Memory::find(memory).lease() }
+        Self {
+            lease: Memory::find(memory).lease(),
+        }
     }
 
-    /// For bytes that are held already. It gives the share of the server's memory that is in use then.
+    /// For bytes that are held already. It gives the share of the server's memory that is in use
+    /// then.
     #[napi(catch_unwind)]
     pub fn resize(&mut self, bytes: f64) -> f64 {
         self.lease.resize(bytes as usize);

@@ -1,4 +1,5 @@
-//! What JS says to a running request. Each call only posts a message. Ids are `i64`, which napi passes as a number.
+//! What JS says to a running request. Each call only posts a message. Ids are `i64`, which napi
+//! passes as a number.
 
 use http::StatusCode;
 use napi_derive::napi;
@@ -10,14 +11,20 @@ use crate::app::NativeLayer;
 use crate::bridge::{self, Mail, post};
 use crate::value::{Latin1, Payload};
 
-/// Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0.
-#[napi(catch_unwind, ts_args_type = "call: number, status: number, fields: string, body: Payload, flags: number")]
+/// Answers a call. For a streamed body, it gives the id under which the request's end will be told;
+/// else 0.
+#[napi(
+    catch_unwind,
+    ts_args_type = "call: number, status: number, fields: string, body: Payload, flags: number"
+)]
 pub fn reply(call: i64, status: u16, fields: Latin1<'_>, body: Payload, flags: u32) -> i64 {
     let (body, tracked) = match body {
         Payload::Nothing => (Body::default(), 0),
         Payload::Text(text) => (Body::Text(text), 0),
         Payload::Bytes(bytes) => (Body::Bytes(bytes), 0),
-        Payload::Mailbox(id) => bridge::streamed_reply(call.cast_unsigned(), id).unwrap_or_default(),
+        Payload::Mailbox(id) => {
+            bridge::streamed_reply(call.cast_unsigned(), id).unwrap_or_default()
+        }
     };
     let response = match fields.with(|fields| field_lines::read_response(status, fields)) {
         Some(mut response) => {
@@ -35,10 +42,14 @@ pub fn reply(call: i64, status: u16, fields: Latin1<'_>, body: Payload, flags: u
 }
 
 /// Runs what is written after the id `after`, with these changes to the request's headers.
-#[napi(catch_unwind, ts_args_type = "call: number, after: number, changes: string")]
+#[napi(
+    catch_unwind,
+    ts_args_type = "call: number, after: number, changes: string"
+)]
 pub fn next(call: i64, after: u32, changes: Latin1<'_>) -> napi::Result<()> {
-    let changes =
-        changes.with(field_lines::read_changes).ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
+    let changes = changes
+        .with(field_lines::read_changes)
+        .ok_or_else(|| napi::Error::from_reason("A header can't be sent"))?;
     post(call.cast_unsigned(), Mail::Next(after, changes));
     Ok(())
 }
@@ -46,14 +57,19 @@ pub fn next(call: i64, after: u32, changes: Latin1<'_>) -> napi::Result<()> {
 /// Runs a built-in handler in the place of the layer `at`.
 #[napi(catch_unwind)]
 pub fn delegate(call: i64, at: u32, handler: &NativeLayer) {
-    post(call.cast_unsigned(), Mail::Delegate(at, handler.layer.clone()));
+    post(
+        call.cast_unsigned(),
+        Mail::Delegate(at, handler.layer.clone()),
+    );
 }
 
 /// Keeps the message of what a call threw, for the logs.
 #[napi(catch_unwind)]
 pub fn note_error(call: i64, message: String) {
     if let Some(exchange) = bridge::exchange_of(call.cast_unsigned()) {
-        exchange.extensions.get_or_insert_with(|| ErrorMessage(message.into()));
+        exchange
+            .extensions
+            .get_or_insert_with(|| ErrorMessage(message.into()));
     }
 }
 
@@ -67,7 +83,8 @@ pub fn open_tunnel(call: i64) -> i64 {
 #[napi(catch_unwind, ts_args_type = "id: number, dependencies: string")]
 pub fn depend_on(id: i64, dependencies: Latin1<'_>) {
     if let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) {
-        let dependencies = dependencies.with(|text| Dependencies::from_text(&String::from_utf8_lossy(text)));
+        let dependencies =
+            dependencies.with(|text| Dependencies::from_text(&String::from_utf8_lossy(text)));
         // They come from further in than any layer.
         dependencies.record(&exchange, u32::MAX);
     }
@@ -77,13 +94,18 @@ pub fn depend_on(id: i64, dependencies: Latin1<'_>) {
 #[napi(catch_unwind)]
 pub fn inherited_dependencies(id: i64) -> String {
     let exchange = bridge::exchange_of(id.cast_unsigned());
-    exchange.map(|exchange| Dependencies::inherited(&exchange).to_text()).unwrap_or_default()
+    exchange
+        .map(|exchange| Dependencies::inherited(&exchange).to_text())
+        .unwrap_or_default()
 }
 
 /// Has a built-in layer complete the reply that the call is about to give.
 #[napi(catch_unwind)]
 pub fn complete_with(call: i64, layer: &NativeLayer) {
-    post(call.cast_unsigned(), Mail::CompleteWith(layer.layer.clone()));
+    post(
+        call.cast_unsigned(),
+        Mail::CompleteWith(layer.layer.clone()),
+    );
 }
 
 /// Has a call's event stream end as soon as the server starts to close.
@@ -97,7 +119,9 @@ pub fn end_at_close(call: i64) {
 /// Has the end of a call's request announced, and gives the id that it is tracked under.
 #[napi(catch_unwind)]
 pub fn track(call: i64) -> i64 {
-    bridge::exchange_of(call.cast_unsigned()).map_or(0, |exchange| bridge::track(&exchange)).cast_signed()
+    bridge::exchange_of(call.cast_unsigned())
+        .map_or(0, |exchange| bridge::track(&exchange))
+        .cast_signed()
 }
 
 /// An id that is greater than all before it.
@@ -118,7 +142,10 @@ pub fn pull(mailbox: i64) {
 }
 
 /// Writes a chunk, or with none ends the body.
-#[napi(catch_unwind, ts_args_type = "mailbox: number, chunk: string | Uint8Array | undefined")]
+#[napi(
+    catch_unwind,
+    ts_args_type = "mailbox: number, chunk: string | Uint8Array | undefined"
+)]
 pub fn push(mailbox: i64, chunk: Payload) {
     let message = match chunk {
         Payload::Text(chunk) | Payload::Bytes(chunk) => Mail::Chunk(chunk),

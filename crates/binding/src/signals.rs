@@ -1,8 +1,9 @@
 //! Writes the logs before a signal ends the process.
 //!
-//! A listener in JS would change what the signal does: it would leave a blocked process unkillable, and other listeners
-//! go by how many there are. So the handler here only delays the signal, and then hands it to the one that it replaced.
-//! libuv replaces this handler as soon as JS listens, and the app is in charge from then on.
+//! A listener in JS would change what the signal does: it would leave a blocked process unkillable,
+//! and other listeners go by how many there are. So the handler here only delays the signal, and
+//! then hands it to the one that it replaced. libuv replaces this handler as soon as JS listens,
+//! and the app is in charge from then on.
 
 use std::ffi::{c_int, c_void};
 use std::io::Read;
@@ -22,10 +23,14 @@ static PIPE: AtomicI32 = AtomicI32::new(-1);
 static REPLACED: Mutex<Vec<(c_int, libc::sigaction)>> = Mutex::new(Vec::new());
 
 extern "C" fn on_signal(signal: c_int, info: *mut libc::siginfo_t, _: *mut c_void) {
-    // SAFETY: the system passes `info`. These calls may be made in a handler, and the pipe is never closed. They
-    // succeed, and so leave `errno` alone.
+    // SAFETY: the system passes `info`. These calls may be made in a handler, and the pipe is never
+    // closed. They succeed, and so leave `errno` alone.
     unsafe {
-        libc::write(PIPE.load(Ordering::Relaxed), ptr::from_ref(&(signal as u8)).cast(), 1);
+        libc::write(
+            PIPE.load(Ordering::Relaxed),
+            ptr::from_ref(&(signal as u8)).cast(),
+            1,
+        );
         // Code that sends the signal to its own process expects never to go on.
         if (*info).si_pid() == libc::getpid() {
             libc::sleep(FLUSH_LIMIT.as_secs() as u32 + 1);
@@ -60,12 +65,14 @@ fn pass_on(signal: c_int) {
 
 fn start_thread() -> std::io::Result<()> {
     let (mut reader, writer) = std::io::pipe()?;
-    std::thread::Builder::new().name("rackline-signal".into()).spawn(move || {
-        let mut signal = [0];
-        while reader.read_exact(&mut signal).is_ok() {
-            log::flush_process(FLUSH_LIMIT, || pass_on(signal[0].into()));
-        }
-    })?;
+    std::thread::Builder::new()
+        .name("rackline-signal".into())
+        .spawn(move || {
+            let mut signal = [0];
+            while reader.read_exact(&mut signal).is_ok() {
+                log::flush_process(FLUSH_LIMIT, || pass_on(signal[0].into()));
+            }
+        })?;
     PIPE.store(writer.into_raw_fd(), Ordering::Relaxed);
     Ok(())
 }
@@ -75,12 +82,15 @@ pub fn flush_before(signal: c_int) {
     START.call_once(|| drop(start_thread()));
     let mut replaced = REPLACED.lock().unwrap_or_else(PoisonError::into_inner);
     let earlier = current(signal);
-    if PIPE.load(Ordering::Relaxed) < 0 || [handler(), libc::SIG_IGN].contains(&earlier.sa_sigaction) {
+    if PIPE.load(Ordering::Relaxed) < 0
+        || [handler(), libc::SIG_IGN].contains(&earlier.sa_sigaction)
+    {
         return;
     }
     replaced.retain(|(number, _)| *number != signal);
     replaced.push((signal, earlier));
-    // SAFETY: an empty mask and no other flags are all zeros, and the handler does only what a handler may.
+    // SAFETY: an empty mask and no other flags are all zeros, and the handler does only what a
+    // handler may.
     unsafe {
         let mut action: libc::sigaction = mem::zeroed();
         action.sa_sigaction = handler();

@@ -14,10 +14,28 @@ pub struct PathPiece {
 #[napi(catch_unwind)]
 pub fn spellings(pattern: String, is_prefix: bool) -> napi::Result<Vec<Vec<PathPiece>>> {
     let piece = |spelled| match spelled {
-        Spelled::Text(text) => PathPiece { text: Some(text), name: None, constraint: None },
-        Spelled::Value(name, constraint) => PathPiece { text: None, name: name.map(Into::into), constraint },
+        Spelled::Text(text) => PathPiece {
+            text: Some(text),
+            name: None,
+            constraint: None,
+        },
+        Spelled::Value(name, constraint) => PathPiece {
+            text: None,
+            name: name.map(Into::into),
+            constraint,
+        },
     };
-    let all = rackline_pattern::spellings(&pattern, if is_prefix { Extent::Prefix } else { Extent::Whole });
+    let all = rackline_pattern::spellings(
+        &pattern,
+        if is_prefix {
+            Extent::Prefix
+        } else {
+            Extent::Whole
+        },
+    );
     let all = all.map_err(|error| napi::Error::from_reason(error.problem))?;
-    Ok(all.into_iter().map(|pieces| pieces.into_iter().map(piece).collect()).collect())
+    Ok(all
+        .into_iter()
+        .map(|pieces| pieces.into_iter().map(piece).collect())
+        .collect())
 }

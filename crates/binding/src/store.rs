@@ -19,10 +19,16 @@ pub struct NativeStore {
 }
 
 /// Calls `done` with 1 and the answer, or with 0 if Redis is down.
-fn answer(done: Callback, work: impl Future<Output = std::result::Result<Option<bytes::Bytes>, Down>> + 'static) {
+fn answer(
+    done: Callback,
+    work: impl Future<Output = std::result::Result<Option<bytes::Bytes>, Down>> + 'static,
+) {
     runtime::spawn(async move {
         match work.await {
-            Ok(value) => done.invoke([Arg::Number(1), value.as_deref().map_or(Arg::Nothing, Arg::Utf8)]),
+            Ok(value) => done.invoke([
+                Arg::Number(1),
+                value.as_deref().map_or(Arg::Nothing, Arg::Utf8),
+            ]),
             Err(Down) => done.invoke([Arg::Number(0)]),
         }
     });
@@ -32,7 +38,9 @@ fn answer(done: Callback, work: impl Future<Output = std::result::Result<Option<
 impl NativeStore {
     #[napi(constructor, catch_unwind)]
     pub fn new(options: String) -> Result<Self> {
-        Ok(Self { redis: Redis::new(&options).map_err(thrown)? })
+        Ok(Self {
+            redis: Redis::new(&options).map_err(thrown)?,
+        })
     }
 
     #[napi(getter)]
@@ -55,13 +63,18 @@ impl NativeStore {
         let redis = Rc::clone(&self.redis);
         let life = Duration::from_secs(seconds.into());
         answer(done, async move {
-            Ok(redis.set(KIND, id.as_bytes(), value.as_bytes(), life, must_exist).await?.then(Default::default))
+            Ok(redis
+                .set(KIND, id.as_bytes(), value.as_bytes(), life, must_exist)
+                .await?
+                .then(Default::default))
         });
     }
 
     #[napi(catch_unwind, ts_args_type = "id: string, done: StoreAnswer")]
     pub fn delete(&self, id: String, done: Callback) {
         let redis = Rc::clone(&self.redis);
-        answer(done, async move { redis.delete(KIND, id.as_bytes()).await.map(|()| None) });
+        answer(done, async move {
+            redis.delete(KIND, id.as_bytes()).await.map(|()| None)
+        });
     }
 }

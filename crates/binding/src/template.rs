@@ -28,12 +28,26 @@ pub struct Join {
 
 fn compiled(env: &Env, mut renderer: Renderer, is_log: bool) -> Result<CompiledTemplate> {
     let variables = renderer.variables();
-    let join = renderer.join().map(|join| Join { texts: join.texts, variables: join.variables });
-    let render = Bare::new(env, move |call: Call<3>| {
-        let (time_ms, duration_ms) = if is_log { (call.number(1)?, call.number(2)?) } else { (0.0, 0.0) };
-        Some(call.text(0)?.with(|values| Made::text(&call.env, renderer.render(values, time_ms, duration_ms))))
-    })?;
-    Ok(CompiledTemplate { variables, render, join })
+    let join = renderer.join().map(|join| Join {
+        texts: join.texts,
+        variables: join.variables,
+    });
+    let render =
+        Bare::new(env, move |call: Call<3>| {
+            let (time_ms, duration_ms) = if is_log {
+                (call.number(1)?, call.number(2)?)
+            } else {
+                (0.0, 0.0)
+            };
+            Some(call.text(0)?.with(|values| {
+                Made::text(&call.env, renderer.render(values, time_ms, duration_ms))
+            }))
+        })?;
+    Ok(CompiledTemplate {
+        variables,
+        render,
+        join,
+    })
 }
 
 #[napi(catch_unwind)]
@@ -50,11 +64,16 @@ pub fn compile_log_format(
     from_wire: bool,
     tokens: Option<Vec<String>>,
 ) -> Result<CompiledTemplate> {
-    let renderer = Renderer::log_format(Host::System, &format, &escape, from_wire, tokens.as_deref());
+    let renderer =
+        Renderer::log_format(Host::System, &format, &escape, from_wire, tokens.as_deref());
     compiled(&env, renderer.map_err(thrown)?, true)
 }
 
-#[napi(catch_unwind, ts_args_type = "value: string | Uint8Array", ts_return_type = "string")]
+#[napi(
+    catch_unwind,
+    ts_args_type = "value: string | Uint8Array",
+    ts_return_type = "string"
+)]
 pub fn escape_log(env: Env, value: Payload) -> Made {
     let mut text = Vec::new();
     if let Payload::Text(bytes) | Payload::Bytes(bytes) = value {

@@ -5,7 +5,10 @@ use rackline_server::TicketSecret;
 
 #[napi(catch_unwind)]
 pub fn ticket_secret() -> String {
-    rackline_server::ticket_secret().iter().map(|byte| format!("{byte:02x}")).collect()
+    rackline_server::ticket_secret()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 /// What `ticketSecret` has not given is ignored.

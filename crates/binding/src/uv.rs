@@ -1,6 +1,8 @@
-//! Two handles on Node's own libuv loop: one watches the reactor's descriptor, and one asks for a turn.
+//! Two handles on Node's own libuv loop: one watches the reactor's descriptor, and one asks for a
+//! turn.
 //!
-//! libuv is looked up at run time, so that the addon also loads in a runtime that doesn't export it.
+//! libuv is looked up at run time, so that the addon also loads in a runtime that doesn't export
+//! it.
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_void};
@@ -47,8 +49,8 @@ thread_local! {
 impl Uv {
     pub fn find() -> Option<Self> {
         let host = Library::this();
-        // SAFETY: each field's type is the function's signature in uv.h, which is stable throughout libuv 1, and the
-        // executable is never unloaded.
+        // SAFETY: each field's type is the function's signature in uv.h, which is stable throughout
+        // libuv 1, and the executable is never unloaded.
         unsafe {
             Some(Self {
                 handle_size: *host.get(c"uv_handle_size").ok()?,
@@ -68,10 +70,15 @@ impl Uv {
     /// # Safety
     /// `event_loop` is this thread's, and `descriptor` stays open until [`close`] is called.
     pub unsafe fn watch(self, event_loop: *mut c_void, descriptor: RawFd) -> bool {
-        // SAFETY: as the caller promises. Each handle gets aligned memory of the size that libuv asks for, which is
-        // never freed: a few hundred bytes for each thread that serves.
+        // SAFETY: as the caller promises. Each handle gets aligned memory of the size that libuv
+        // asks for, which is never freed: a few hundred bytes for each thread that serves.
         unsafe {
-            let allocate = |kind| vec![0u128; (self.handle_size)(kind).div_ceil(16)].leak().as_mut_ptr().cast();
+            let allocate = |kind| {
+                vec![0u128; (self.handle_size)(kind).div_ceil(16)]
+                    .leak()
+                    .as_mut_ptr()
+                    .cast()
+            };
             let poll = allocate(UV_POLL);
             let idle = allocate(UV_IDLE);
             if (self.poll_init)(event_loop, poll, descriptor) != 0 {
@@ -80,7 +87,11 @@ impl Uv {
             (self.poll_start)(poll, UV_READABLE, on_readable);
             (self.unref)(poll);
             (self.idle_init)(event_loop, idle);
-            HANDLES.set(Some(Handles { uv: self, poll, idle }));
+            HANDLES.set(Some(Handles {
+                uv: self,
+                poll,
+                idle,
+            }));
         }
         true
     }
@@ -101,12 +112,17 @@ extern "C" fn on_idle(idle: Handle) {
 /// Has the loop's next iteration take a turn, with no system call. False if libuv is not in use.
 pub fn request_turn() -> bool {
     // SAFETY: the handles are open for as long as `HANDLES` has them.
-    HANDLES.get().map(|Handles { uv, idle, .. }| unsafe { (uv.idle_start)(idle, on_idle) }).is_some()
+    HANDLES
+        .get()
+        .map(|Handles { uv, idle, .. }| unsafe { (uv.idle_start)(idle, on_idle) })
+        .is_some()
 }
 
 /// Stops the handles at once, and calls `then` when libuv has let go of them.
 pub fn close(then: Box<dyn FnOnce()>) {
-    let Some(Handles { uv, poll, idle }) = HANDLES.take() else { return then() };
+    let Some(Handles { uv, poll, idle }) = HANDLES.take() else {
+        return then();
+    };
     CLOSING.set(Some((2, then)));
     // SAFETY: both are open, and can't be reached again now that they are out of `HANDLES`.
     unsafe {

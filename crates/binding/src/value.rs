@@ -1,4 +1,5 @@
-//! Conversions for the hot paths, where napi's own would measure each string first, or keep a reference to each buffer.
+//! Conversions for the hot paths, where napi's own would measure each string first, or keep a
+//! reference to each buffer.
 
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
@@ -74,7 +75,11 @@ pub type Utf16<'call> = Text<'call, AsUtf16>;
 impl<E: Encoding> FromNapiValue for Text<'_, E> {
     #[inline]
     unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
-        Ok(Self { env, value, encoding: PhantomData })
+        Ok(Self {
+            env,
+            value,
+            encoding: PhantomData,
+        })
     }
 }
 
@@ -86,15 +91,21 @@ impl<E: Encoding> Text<'_, E> {
         let mut spilled = Vec::new();
         let mut length = 0;
         let mut buffer = inline.as_mut_ptr().cast::<E::Unit>();
-        // SAFETY: the handle is live during the call that passed it. Each buffer has the room that is stated, and
-        // `length` stays 0, or becomes the count of units that were written.
+        // SAFETY: the handle is live during the call that passed it. Each buffer has the room that
+        // is stated, and `length` stays 0, or becomes the count of units that were written.
         read(unsafe {
             E::read(self.env, self.value, buffer, INLINE_UNITS, &mut length);
             if length + SLACK_UNITS > INLINE_UNITS {
                 E::read(self.env, self.value, ptr::null_mut(), 0, &mut length);
                 spilled.reserve_exact(length + 1);
                 buffer = spilled.as_mut_ptr();
-                E::read(self.env, self.value, buffer, std::mem::take(&mut length) + 1, &mut length);
+                E::read(
+                    self.env,
+                    self.value,
+                    buffer,
+                    std::mem::take(&mut length) + 1,
+                    &mut length,
+                );
             }
             slice::from_raw_parts(buffer, length)
         })
@@ -107,13 +118,28 @@ pub struct Made(sys::napi_value);
 impl Made {
     pub fn text(env: &Env, utf8: &[u8]) -> Self {
         // SAFETY: an `Env` is only had during a call from JS, which has a handle scope.
-        Self(unsafe { to_js(env.raw(), if utf8.is_ascii() { Arg::Latin1(utf8) } else { Arg::Utf8(utf8) }) })
+        Self(unsafe {
+            to_js(
+                env.raw(),
+                if utf8.is_ascii() {
+                    Arg::Latin1(utf8)
+                } else {
+                    Arg::Utf8(utf8)
+                },
+            )
+        })
     }
 }
 
 impl ToNapiValue for Made {
     unsafe fn to_napi_value(_: sys::napi_env, made: Self) -> napi::Result<sys::napi_value> {
-        if made.0.is_null() { Err(napi::Error::from_reason("The text is too long for a string")) } else { Ok(made.0) }
+        if made.0.is_null() {
+            Err(napi::Error::from_reason(
+                "The text is too long for a string",
+            ))
+        } else {
+            Ok(made.0)
+        }
     }
 }
 
@@ -129,13 +155,17 @@ impl FromNapiValue for Payload {
     #[inline]
     unsafe fn from_napi_value(env: sys::napi_env, value: sys::napi_value) -> napi::Result<Self> {
         let mut kind = 0;
-        // SAFETY: napi passes a live handle. A typed array's data is read before any JS can run, and its length, which
-        // counts elements, is never more than its size in bytes.
+        // SAFETY: napi passes a live handle. A typed array's data is read before any JS can run,
+        // and its length, which counts elements, is never more than its size in bytes.
         unsafe {
             check_status!(sys::napi_typeof(env, value, &mut kind))?;
             Ok(match kind {
-                sys::ValueType::napi_string => Self::Text(Utf8::from_napi_value(env, value)?.with(shared_copy)),
-                sys::ValueType::napi_number => Self::Mailbox(i64::from_napi_value(env, value)?.cast_unsigned()),
+                sys::ValueType::napi_string => {
+                    Self::Text(Utf8::from_napi_value(env, value)?.with(shared_copy))
+                }
+                sys::ValueType::napi_number => {
+                    Self::Mailbox(i64::from_napi_value(env, value)?.cast_unsigned())
+                }
                 sys::ValueType::napi_object => {
                     let mut length = 0;
                     let mut data = ptr::null_mut();
@@ -185,7 +215,8 @@ impl FromNapiValue for Data<'_> {
     }
 }
 
-/// Copies a large view, with the help of the buffer that it is a part of. A shared buffer gives nothing.
+/// Copies a large view, with the help of the buffer that it is a part of. A shared buffer gives
+/// nothing.
 ///
 /// # Safety
 /// `view` is a live handle of a `Uint8Array` of this length, and `env` belongs to this thread.
@@ -195,15 +226,29 @@ unsafe fn copy_of_view(env: sys::napi_env, view: sys::napi_value, length: usize)
     let mut offset = 0;
     let mut data = ptr::null_mut();
     let mut size = 0;
-    // SAFETY: as the caller promises. The data is read before any JS can run, and no other thread has it.
+    // SAFETY: as the caller promises. The data is read before any JS can run, and no other thread
+    // has it.
     unsafe {
         let no_kind = ptr::null_mut();
         let no_length = ptr::null_mut();
         let no_data = ptr::null_mut();
-        sys::napi_get_typedarray_info(env, view, no_kind, no_length, no_data, &mut buffer, &mut offset);
+        sys::napi_get_typedarray_info(
+            env,
+            view,
+            no_kind,
+            no_length,
+            no_data,
+            &mut buffer,
+            &mut offset,
+        );
         let status = sys::napi_get_arraybuffer_info(env, buffer, &mut data, &mut size);
         let is_plain = status == sys::Status::napi_ok && offset + length <= size;
-        is_plain.then(|| shared_copy_of_part(slice::from_raw_parts(data.cast(), size), offset..offset + length))
+        is_plain.then(|| {
+            shared_copy_of_part(
+                slice::from_raw_parts(data.cast(), size),
+                offset..offset + length,
+            )
+        })
     }
 }
 
@@ -220,13 +265,25 @@ pub unsafe fn to_js(env: sys::napi_env, arg: Arg<'_>) -> sys::napi_value {
             Arg::Nothing => sys::napi_get_undefined(env, &mut value),
             Arg::Number(number) => sys::napi_create_uint32(env, number, &mut value),
             Arg::Id(id) => sys::napi_create_int64(env, id.cast_signed(), &mut value),
-            Arg::Latin1(text) => {
-                sys::napi_create_string_latin1(env, text.as_ptr().cast(), text.len() as isize, &mut value)
-            }
-            Arg::Utf8(text) => sys::napi_create_string_utf8(env, text.as_ptr().cast(), text.len() as isize, &mut value),
-            Arg::Bytes(bytes) => {
-                sys::napi_create_buffer_copy(env, bytes.len(), bytes.as_ptr().cast(), ptr::null_mut(), &mut value)
-            }
+            Arg::Latin1(text) => sys::napi_create_string_latin1(
+                env,
+                text.as_ptr().cast(),
+                text.len() as isize,
+                &mut value,
+            ),
+            Arg::Utf8(text) => sys::napi_create_string_utf8(
+                env,
+                text.as_ptr().cast(),
+                text.len() as isize,
+                &mut value,
+            ),
+            Arg::Bytes(bytes) => sys::napi_create_buffer_copy(
+                env,
+                bytes.len(),
+                bytes.as_ptr().cast(),
+                ptr::null_mut(),
+                &mut value,
+            ),
         }
     };
     value

@@ -1,4 +1,5 @@
-//! Trailers and the letter case of headers, for node:http listeners. Each `id` is of a call, or of a tracked request.
+//! Trailers and the letter case of headers, for node:http listeners. Each `id` is of a call, or of
+//! a tracked request.
 
 use http::HeaderMap;
 use napi_derive::napi;
@@ -21,10 +22,16 @@ pub fn set_header_case(id: i64, names: Latin1<'_>) {
 /// Call it before the reply's streamed body ends.
 #[napi(catch_unwind, ts_args_type = "id: number, fields: string")]
 pub fn set_trailers(id: i64, fields: Latin1<'_>) {
-    let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) else { return };
+    let Some(exchange) = bridge::exchange_of(id.cast_unsigned()) else {
+        return;
+    };
     let mut trailers = Box::<HeaderMap>::default();
-    let is_valid = fields.with(|fields| field_lines::read_fields(fields, &mut trailers)).is_some();
-    Trailers::of(&exchange).of_reply.set(is_valid.then_some(trailers));
+    let is_valid = fields
+        .with(|fields| field_lines::read_fields(fields, &mut trailers))
+        .is_some();
+    Trailers::of(&exchange)
+        .of_reply
+        .set(is_valid.then_some(trailers));
 }
 
 /// The field lines, once the request's body has ended.

@@ -34,11 +34,19 @@ pub struct Connection {
 
 impl Connection {
     pub(crate) fn new(stream: impl Stream + 'static) -> Self {
-        Self { stream: Box::new(stream), input: BytesMut::new(), opened: Instant::now() }
+        Self {
+            stream: Box::new(stream),
+            input: BytesMut::new(),
+            opened: Instant::now(),
+        }
     }
 
     /// Reads up to about `room` more bytes. It gives 0 at the end.
-    pub(crate) fn poll_fill(&mut self, cx: &mut Context<'_>, room: usize) -> Poll<io::Result<usize>> {
+    pub(crate) fn poll_fill(
+        &mut self,
+        cx: &mut Context<'_>,
+        room: usize,
+    ) -> Poll<io::Result<usize>> {
         if self.input.capacity() - self.input.len() < room / 2 {
             self.input.reserve(room);
         }
@@ -56,10 +64,11 @@ impl Connection {
         }
     }
 
-    /// Whether the server has neither closed it nor sent what no one asked for. `is_sure` costs a system call, and also
-    /// sees what has come since the last look at the sockets.
+    /// Whether the server has neither closed it nor sent what no one asked for. `is_sure` costs a
+    /// system call, and also sees what has come since the last look at the sockets.
     pub(crate) fn is_usable(&mut self, is_sure: bool) -> bool {
-        self.poll_fill(&mut Context::from_waker(Waker::noop()), 2).is_pending()
+        self.poll_fill(&mut Context::from_waker(Waker::noop()), 2)
+            .is_pending()
             && (!is_sure || self.stream.socket().is_quiet())
     }
 }

@@ -1,5 +1,5 @@
-//! A reply's body. If the request's own is still being sent, that goes on in a task of its own, so that neither direction
-//! waits for the other.
+//! A reply's body. If the request's own is still being sent, that goes on in a task of its own, so
+//! that neither direction waits for the other.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -33,10 +33,20 @@ struct Duplex {
 impl Transfer {
     /// `guard` is dropped at the body's end.
     pub fn into_body(mut self, guard: impl Unpin + 'static) -> Body {
-        let length = if let Framing::Length(length) = self.framing { Some(length) } else { None };
+        let length = if let Framing::Length(length) = self.framing {
+            Some(length)
+        } else {
+            None
+        };
         let is_sending = !self.sender.has_ended();
-        let input = &mut self.connection.as_mut().expect("the reply has not ended").input;
-        let whole = length.filter(|&length| length <= input.len() as u64).map(|length| take(input, length as usize));
+        let input = &mut self
+            .connection
+            .as_mut()
+            .expect("the reply has not ended")
+            .input;
+        let whole = length
+            .filter(|&length| length <= input.len() as u64)
+            .map(|length| take(input, length as usize));
         let must_send_more = is_sending && self.is_accepted;
         if !must_send_more && let Some(bytes) = whole {
             self.release();
@@ -51,11 +61,19 @@ impl Transfer {
         if is_sending {
             let duplex = Rc::clone(&duplex);
             let mut timer = StallTimer::default();
-            runtime::spawn(poll_fn(move |cx| duplex.borrow_mut().poll_send(cx, &mut timer)));
+            runtime::spawn(poll_fn(move |cx| {
+                duplex.borrow_mut().poll_send(cx, &mut timer)
+            }));
         }
         match whole {
             Some(bytes) => Body::Bytes(bytes),
-            None => Body::stream(Download { duplex, guard: Some(guard) }, length),
+            None => Body::stream(
+                Download {
+                    duplex,
+                    guard: Some(guard),
+                },
+                length,
+            ),
         }
     }
 }
@@ -86,7 +104,11 @@ impl Duplex {
             return Poll::Ready(());
         }
         // Until the reply has ended, it is for its reader to give up.
-        let awaited = if self.has_reply_ended { awaited } else { Awaited::Client };
+        let awaited = if self.has_reply_ended {
+            awaited
+        } else {
+            Awaited::Client
+        };
         timer.poll(&self.transfer.sender, awaited, STALL_LIMIT, cx)
     }
 
@@ -103,10 +125,18 @@ impl Duplex {
             self.reader = Some(cx.waker().clone());
         }
         while !self.has_reply_ended {
-            let Transfer { connection: Some(connection), framing, .. } = &mut self.transfer else {
+            let Transfer {
+                connection: Some(connection),
+                framing,
+                ..
+            } = &mut self.transfer
+            else {
                 return Poll::Ready(Err(BodyError::Broken));
             };
-            match framing.step(&mut connection.input).map_err(|_| BodyError::Broken)? {
+            match framing
+                .step(&mut connection.input)
+                .map_err(|_| BodyError::Broken)?
+            {
                 Step::Data(bytes) => {
                     // No one asks for the end of a body whose length is known.
                     if *framing == Framing::Length(0) {

@@ -46,7 +46,8 @@ fn malformed<T>(fault: &'static str) -> Result<T, Failure> {
     Err(Failure::Malformed(fault))
 }
 
-/// The first bytes of the input. A slice would keep the whole buffer alive, so a short one is copied.
+/// The first bytes of the input. A slice would keep the whole buffer alive, so a short one is
+/// copied.
 pub(crate) fn take(input: &mut BytesMut, count: usize) -> Bytes {
     if count >= MIN_SLICE_BYTES {
         return input.split_to(count).freeze();
@@ -60,14 +61,19 @@ pub(crate) fn take(input: &mut BytesMut, count: usize) -> Bytes {
 pub(crate) fn read_head(input: &mut BytesMut, is_for_head: bool) -> Result<Option<Head>, Failure> {
     let mut room = [const { MaybeUninit::uninit() }; MAX_HEADERS];
     let mut parsed = httparse::Response::new(&mut []);
-    let length =
-        match httparse::ParserConfig::default().parse_response_with_uninit_headers(&mut parsed, input, &mut room) {
-            Ok(Status::Complete(length)) if length <= MAX_HEAD_BYTES => length,
-            Ok(Status::Partial) if input.len() < MAX_HEAD_BYTES => return Ok(None),
-            Ok(_) | Err(httparse::Error::TooManyHeaders) => return malformed("has too large a head"),
-            Err(_) => return malformed("is not HTTP/1"),
-        };
-    let Ok(status) = StatusCode::from_u16(parsed.code.unwrap_or_default()) else { return malformed("has no status") };
+    let length = match httparse::ParserConfig::default().parse_response_with_uninit_headers(
+        &mut parsed,
+        input,
+        &mut room,
+    ) {
+        Ok(Status::Complete(length)) if length <= MAX_HEAD_BYTES => length,
+        Ok(Status::Partial) if input.len() < MAX_HEAD_BYTES => return Ok(None),
+        Ok(_) | Err(httparse::Error::TooManyHeaders) => return malformed("has too large a head"),
+        Err(_) => return malformed("is not HTTP/1"),
+    };
+    let Ok(status) = StatusCode::from_u16(parsed.code.unwrap_or_default()) else {
+        return malformed("has no status");
+    };
     let mut response = Response::new(status);
     let copy = Bytes::copy_from_slice(&input[..length]);
     for httparse::Header { name, value } in &*parsed.headers {
@@ -76,28 +82,41 @@ pub(crate) fn read_head(input: &mut BytesMut, is_for_head: bool) -> Result<Optio
             HeaderName::from_bytes(name.as_bytes()),
             HeaderValue::from_maybe_shared(copy.slice(start..start + value.len())),
         );
-        let (Ok(name), Ok(value)) = field else { return malformed("has a header that is not valid") };
+        let (Ok(name), Ok(value)) = field else {
+            return malformed("has a header that is not valid");
+        };
         response.headers.append(name, value);
     }
     let is_persistent = parsed.version == Some(1);
     input.advance(length);
     let has_body = !is_for_head && !matches!(status.as_u16(), 100..200 | 204 | 304);
     let framing = framing_of(&mut response)?;
-    let framing = if has_body { framing } else { Framing::Length(0) };
-    let is_closing = fields::list(&response.headers, CONNECTION).any(|word| word.eq_ignore_ascii_case("close"));
+    let framing = if has_body {
+        framing
+    } else {
+        Framing::Length(0)
+    };
+    let is_closing =
+        fields::list(&response.headers, CONNECTION).any(|word| word.eq_ignore_ascii_case("close"));
     let idle_life = if is_persistent && !is_closing && framing != Framing::UntilClose {
         idle_life(&response)
     } else {
         Duration::ZERO
     };
-    Ok(Some(Head { response, framing, idle_life }))
+    Ok(Some(Head {
+        response,
+        framing,
+        idle_life,
+    }))
 }
 
 fn framing_of(Response { headers, .. }: &mut Response) -> Result<Framing, Failure> {
     if headers.contains_key(TRANSFER_ENCODING) {
         let mut codings = fields::list(headers, TRANSFER_ENCODING);
-        let is_chunked =
-            codings.next().is_some_and(|coding| coding.eq_ignore_ascii_case("chunked")) && codings.next().is_none();
+        let is_chunked = codings
+            .next()
+            .is_some_and(|coding| coding.eq_ignore_ascii_case("chunked"))
+            && codings.next().is_none();
         return if is_chunked && !headers.contains_key(CONTENT_LENGTH) {
             Ok(Framing::ChunkSize)
         } else {
@@ -111,7 +130,9 @@ fn framing_of(Response { headers, .. }: &mut Response) -> Result<Framing, Failur
     let mut lengths = fields::list(headers, CONTENT_LENGTH).map(number);
     let first = lengths.next().flatten();
     let mut count = 1;
-    let Some(length) = first.filter(|_| lengths.inspect(|_| count += 1).all(|other| other == first)) else {
+    let Some(length) =
+        first.filter(|_| lengths.inspect(|_| count += 1).all(|other| other == first))
+    else {
         return malformed("has an unclear length");
     };
     if count > 1 {
@@ -123,8 +144,11 @@ fn framing_of(Response { headers, .. }: &mut Response) -> Result<Framing, Failur
 /// Less than the server says, so that it never closes a connection just as a request is sent.
 fn idle_life(response: &Response) -> Duration {
     const KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
-    let seconds = fields::directive(&response.headers, KEEP_ALIVE, "timeout").and_then(|text| text.parse::<u32>().ok());
-    seconds.map_or(MAX_IDLE, |seconds| MAX_IDLE.min(Duration::from_millis(u64::from(seconds) * 800)))
+    let seconds = fields::directive(&response.headers, KEEP_ALIVE, "timeout")
+        .and_then(|text| text.parse::<u32>().ok());
+    seconds.map_or(MAX_IDLE, |seconds| {
+        MAX_IDLE.min(Duration::from_millis(u64::from(seconds) * 800))
+    })
 }
 
 impl Framing {
@@ -181,26 +205,50 @@ mod tests {
         for (start, expected) in [
             ("1.1 200 OK", Some(Framing::UntilClose)),
             ("1.1 200 OK\r\ncontent-length: 5", Some(Framing::Length(5))),
-            ("1.1 200 OK\r\ncontent-length: 5, 5\r\ncontent-length: 5", Some(Framing::Length(5))),
-            ("1.1 200 OK\r\ntransfer-encoding: Chunked", Some(Framing::ChunkSize)),
-            ("1.1 304 Same\r\ncontent-length: 5", Some(Framing::Length(0))),
+            (
+                "1.1 200 OK\r\ncontent-length: 5, 5\r\ncontent-length: 5",
+                Some(Framing::Length(5)),
+            ),
+            (
+                "1.1 200 OK\r\ntransfer-encoding: Chunked",
+                Some(Framing::ChunkSize),
+            ),
+            (
+                "1.1 304 Same\r\ncontent-length: 5",
+                Some(Framing::Length(0)),
+            ),
             ("1.1 103 Hints", Some(Framing::Length(0))),
             ("1.1 200 OK\r\ncontent-length: 5\r\ncontent-length: 6", None),
             ("1.1 200 OK\r\ncontent-length: +5", None),
             ("1.1 200 OK\r\ncontent-length:", None),
             ("1.1 200 OK\r\ntransfer-encoding: gzip, chunked", None),
-            ("1.1 200 OK\r\ntransfer-encoding: chunked\r\ncontent-length: 5", None),
+            (
+                "1.1 200 OK\r\ntransfer-encoding: chunked\r\ncontent-length: 5",
+                None,
+            ),
         ] {
-            assert_eq!(head(start, false).map(|head| head.framing), expected, "{start}");
+            assert_eq!(
+                head(start, false).map(|head| head.framing),
+                expected,
+                "{start}"
+            );
         }
-        assert_eq!(head("1.1 200 OK\r\ncontent-length: 5", true).unwrap().framing, Framing::Length(0));
+        assert_eq!(
+            head("1.1 200 OK\r\ncontent-length: 5", true)
+                .unwrap()
+                .framing,
+            Framing::Length(0)
+        );
     }
 
     #[test]
     fn a_connection_is_kept_for_less_time_than_its_server_allows() {
         for (start, expected) in [
             ("1.1 204 None", MAX_IDLE),
-            ("1.1 204 None\r\nkeep-alive: timeout=1", Duration::from_millis(800)),
+            (
+                "1.1 204 None\r\nkeep-alive: timeout=1",
+                Duration::from_millis(800),
+            ),
             ("1.1 204 None\r\nconnection: Close", Duration::ZERO),
             ("1.0 204 None", Duration::ZERO),
             ("1.1 200 OK", Duration::ZERO),
@@ -221,7 +269,11 @@ mod tests {
             ("11111111111111111\r\n", None),
         ] {
             let reply = format!("HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n{chunks}");
-            assert_eq!(upstream_reply(reply.as_bytes()), expected.map(Vec::from), "{chunks:?}");
+            assert_eq!(
+                upstream_reply(reply.as_bytes()),
+                expected.map(Vec::from),
+                "{chunks:?}"
+            );
         }
     }
 }

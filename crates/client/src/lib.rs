@@ -1,7 +1,8 @@
 //! An HTTP/1.1 client, for the proxy and for key sets. It runs inside its caller's task.
 //!
-//! hyper's client needs a task and a channel for each connection, can't say whether a request's bytes have left, and
-//! refuses some of the URLs that the server takes. Heads and chunk sizes are parsed by httparse, as in hyper.
+//! hyper's client needs a task and a channel for each connection, can't say whether a request's
+//! bytes have left, and refuses some of the URLs that the server takes. Heads and chunk sizes are
+//! parsed by httparse, as in hyper.
 
 mod connection;
 mod download;

@@ -44,11 +44,18 @@ impl Origin {
         let url = url.trim();
         let invalid = || {
             let advice = "Write one like \"http://10.0.0.5:3000\", \"https://a.example/v1\" or \"unix:/run/app.sock\".";
-            let shown = if url.contains('@') { "a URL with a user in it".to_owned() } else { format!("{url:?}") };
+            let shown = if url.contains('@') {
+                "a URL with a user in it".to_owned()
+            } else {
+                format!("{url:?}")
+            };
             SetupError::option(format!("{owner} can't connect to {shown}. {advice}"))
         };
         let preferred = RefCell::default();
-        if let Some((_, rest)) = url.split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("unix")) {
+        if let Some((_, rest)) = url
+            .split_once(':')
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("unix"))
+        {
             let rest = rest.strip_prefix("//").unwrap_or(rest);
             let (file, path) = rest.split_once(":/").unwrap_or((rest, ""));
             let target = format!("/{path}")
@@ -75,15 +82,21 @@ impl Origin {
         let is_whole = |authority: &&http::uri::Authority| {
             !authority.host().is_empty()
                 && !authority.as_str().contains('@')
-                && (authority.as_str() == authority.host() || authority.port_u16().is_some_and(|port| port > 0))
+                && (authority.as_str() == authority.host()
+                    || authority.port_u16().is_some_and(|port| port > 0))
         };
         let authority = uri.authority().filter(is_whole).ok_or_else(invalid)?;
         let (host, port) = (
             authority.host().trim_matches(['[', ']']),
-            authority.port_u16().unwrap_or(if is_secure { 443 } else { 80 }),
+            authority
+                .port_u16()
+                .unwrap_or(if is_secure { 443 } else { 80 }),
         );
         let tls = match is_secure {
-            true => Some((Trust::new(owner, ca)?, ServerName::try_from(host.to_owned()).map_err(|_| invalid())?)),
+            true => Some((
+                Trust::new(owner, ca)?,
+                ServerName::try_from(host.to_owned()).map_err(|_| invalid())?,
+            )),
             false => None,
         };
         Ok(Self {
@@ -95,7 +108,10 @@ impl Origin {
             tls,
             authority: authority.to_string(),
             name: format!("{}:{port}", authority.host()).into(),
-            target: uri.query().map_or_else(|| uri.path().to_owned(), |query| format!("{}?{query}", uri.path())),
+            target: uri.query().map_or_else(
+                || uri.path().to_owned(),
+                |query| format!("{}?{query}", uri.path()),
+            ),
         })
     }
 
@@ -103,14 +119,17 @@ impl Origin {
         let connecting = async {
             let socket = self.open(limit).await?;
             match &self.tls {
-                Some((Trust(connector), name)) => {
-                    connector.connect(name.clone(), Budgeted::new(socket)).await.map(Connection::new)
-                }
+                Some((Trust(connector), name)) => connector
+                    .connect(name.clone(), Budgeted::new(socket))
+                    .await
+                    .map(Connection::new),
                 None => Ok(Connection::new(socket)),
             }
         };
         let connected = runtime::within_peer_limit(limit, connecting).await;
-        connected.unwrap_or_else(|| Err(io::ErrorKind::TimedOut.into())).map_err(Failure::Connect)
+        connected
+            .unwrap_or_else(|| Err(io::ErrorKind::TimedOut.into()))
+            .map_err(Failure::Connect)
     }
 
     async fn open(&self, limit: Duration) -> io::Result<Box<dyn Outgoing>> {
@@ -123,7 +142,11 @@ impl Origin {
         let mut failure = io::Error::from(io::ErrorKind::AddrNotAvailable);
         for (at, &address) in addresses.iter().enumerate() {
             // A silent address must leave time for the others.
-            let share = if at + 1 == addresses.len() { limit } else { limit / addresses.len() as u32 };
+            let share = if at + 1 == addresses.len() {
+                limit
+            } else {
+                limit / addresses.len() as u32
+            };
             match runtime::within_peer_limit(share, runtime::connect(address)).await {
                 Some(Ok(socket)) => {
                     self.preferred.replace(Some(address));

@@ -41,7 +41,9 @@ impl Pool {
         connection.release_buffer();
         let mut idle = self.idle.borrow_mut();
         let now = runtime::current().now();
-        if idle.len() < MAX_CONNECTIONS && now.saturating_duration_since(connection.opened) < MAX_AGE {
+        if idle.len() < MAX_CONNECTIONS
+            && now.saturating_duration_since(connection.opened) < MAX_AGE
+        {
             idle.push((connection, now + life));
         }
         if !self.is_swept.replace(true) {

@@ -67,12 +67,22 @@ impl Sender {
     /// `start` is the head, and the body if that is at hand.
     pub(crate) fn new(start: [Bytes; 2], upload: Option<Upload>) -> Self {
         let state = match upload {
-            Some(upload) if upload.awaits_continue => State::AwaitingContinue(upload, PeerTimer::new(CONTINUE_WAIT)),
+            Some(upload) if upload.awaits_continue => {
+                State::AwaitingContinue(upload, PeerTimer::new(CONTINUE_WAIT))
+            }
             Some(upload) => State::Streaming(upload),
             None => State::Flushing,
         };
-        let output = start.into_iter().filter(|bytes| !bytes.is_empty()).collect();
-        Self { state, output, written: 0, flushed: 0 }
+        let output = start
+            .into_iter()
+            .filter(|bytes| !bytes.is_empty())
+            .collect();
+        Self {
+            state,
+            output,
+            written: 0,
+            flushed: 0,
+        }
     }
 
     pub(crate) fn written(&self) -> u64 {
@@ -104,9 +114,15 @@ impl Sender {
     }
 
     /// Sends as much as it can.
-    pub(crate) fn send(&mut self, connection: &mut Connection, cx: &mut Context<'_>) -> Result<Awaited, Failure> {
+    pub(crate) fn send(
+        &mut self,
+        connection: &mut Connection,
+        cx: &mut Context<'_>,
+    ) -> Result<Awaited, Failure> {
         while !self.has_ended() {
-            let Poll::Ready(written) = self.poll_output(connection, cx) else { break };
+            let Poll::Ready(written) = self.poll_output(connection, cx) else {
+                break;
+            };
             match &mut self.state {
                 _ if written.is_err() => self.state = State::Cut,
                 State::AwaitingContinue(_, timer) => match Pin::new(timer).poll(cx) {
@@ -117,7 +133,9 @@ impl Sender {
                     if runtime::poll_budget(cx).is_pending() {
                         return Ok(Awaited::Client);
                     }
-                    let Poll::Ready(chunk) = upload.chunks.poll_next_unpin(cx) else { return Ok(Awaited::Client) };
+                    let Poll::Ready(chunk) = upload.chunks.poll_next_unpin(cx) else {
+                        return Ok(Awaited::Client);
+                    };
                     let is_chunked = upload.is_chunked;
                     match chunk {
                         Some(chunk) => self.queue(chunk.map_err(Failure::Upload)?, is_chunked),
@@ -141,7 +159,8 @@ impl Sender {
         }
         if is_chunked {
             let size_line = format!("{:x}\r\n", chunk.len());
-            self.output.extend([size_line.into(), chunk, Bytes::from_static(b"\r\n")]);
+            self.output
+                .extend([size_line.into(), chunk, Bytes::from_static(b"\r\n")]);
         } else {
             self.output.push_back(chunk);
         }
@@ -158,10 +177,16 @@ impl Sender {
     }
 
     /// Writes and flushes all that is queued.
-    fn poll_output(&mut self, connection: &mut Connection, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+    fn poll_output(
+        &mut self,
+        connection: &mut Connection,
+        cx: &mut Context<'_>,
+    ) -> Poll<io::Result<()>> {
         let mut stream = Pin::new(&mut connection.stream);
         while !self.output.is_empty() {
-            let slices: [_; 3] = std::array::from_fn(|at| IoSlice::new(self.output.get(at).map_or(&[], |bytes| bytes)));
+            let slices: [_; 3] = std::array::from_fn(|at| {
+                IoSlice::new(self.output.get(at).map_or(&[], |bytes| bytes))
+            });
             match ready!(stream.as_mut().poll_write_vectored(cx, &slices))? {
                 0 => return Poll::Ready(Err(io::ErrorKind::WriteZero.into())),
                 count => self.advance(count),

@@ -1,4 +1,5 @@
-//! One request, and its reply's head. The request's body is sent while the reply is read, since a server may answer early.
+//! One request, and its reply's head. The request's body is sent while the reply is read, since a
+//! server may answer early.
 
 use std::future::poll_fn;
 use std::rc::Rc;
@@ -32,7 +33,11 @@ pub struct Transfer {
 }
 
 /// Reads until a head is whole.
-fn poll_head(connection: &mut Connection, is_for_head: bool, cx: &mut Context<'_>) -> Poll<Result<Head, Failure>> {
+fn poll_head(
+    connection: &mut Connection,
+    is_for_head: bool,
+    cx: &mut Context<'_>,
+) -> Poll<Result<Head, Failure>> {
     loop {
         if !connection.input.is_empty()
             && let Some(head) = read_head(&mut connection.input, is_for_head)?
@@ -49,7 +54,12 @@ fn poll_head(connection: &mut Connection, is_for_head: bool, cx: &mut Context<'_
 
 impl Transfer {
     /// `start` is the head, and the body if that is at hand.
-    pub fn new(connection: Connection, pool: &Rc<Pool>, start: [Bytes; 2], upload: Option<Upload>) -> Self {
+    pub fn new(
+        connection: Connection,
+        pool: &Rc<Pool>,
+        start: [Bytes; 2],
+        upload: Option<Upload>,
+    ) -> Self {
         Self {
             connection: Some(connection),
             pool: Rc::clone(pool),
@@ -65,7 +75,8 @@ impl Transfer {
         self.sender.send(connection, cx)
     }
 
-    /// Gives the final reply, with no body yet. `limit` is for a server that neither reads nor answers.
+    /// Gives the final reply, with no body yet. `limit` is for a server that neither reads nor
+    /// answers.
     pub async fn head(&mut self, is_for_head: bool, limit: Duration) -> Result<Response, Failure> {
         let mut timer = StallTimer::default();
         for _ in 0..=MAX_INTERIM_REPLIES {
@@ -78,7 +89,11 @@ impl Transfer {
                 ready!(timer.poll(&self.sender, awaited, limit, cx));
                 Poll::Ready(Err(Failure::Timeout))
             });
-            let Head { response, framing, idle_life } = next_head.await?;
+            let Head {
+                response,
+                framing,
+                idle_life,
+            } = next_head.await?;
             let status = response.status;
             if status == StatusCode::CONTINUE {
                 self.sender.settle_continue(true);
@@ -86,7 +101,8 @@ impl Transfer {
                 self.framing = framing;
                 self.idle_life = idle_life;
                 self.is_accepted = status.is_success();
-                // A server that answers before it asks for the body may yet read it, unless it refuses.
+                // A server that answers before it asks for the body may yet read it, unless it
+                // refuses.
                 self.sender.settle_continue(self.is_accepted);
                 return Ok(response);
             }
@@ -97,14 +113,20 @@ impl Transfer {
     /// After a 101: `chunks` go to the server, and the body is all that it sends.
     pub fn open_tunnel(&mut self, chunks: impl Stream<Item = Bytes> + 'static) {
         let chunks = chunks.map(Ok).boxed_local();
-        self.sender.open_tunnel(Upload { chunks, is_chunked: false, awaits_continue: false });
+        self.sender.open_tunnel(Upload {
+            chunks,
+            is_chunked: false,
+            awaits_continue: false,
+        });
         self.framing = Framing::UntilClose;
         self.idle_life = Duration::ZERO;
     }
 
     /// Lets go of the connection, which is kept if both sides are done and nothing more has come.
     pub(crate) fn release(&mut self) {
-        let Some(connection) = self.connection.take() else { return };
+        let Some(connection) = self.connection.take() else {
+            return;
+        };
         if self.sender.has_sent_all() && connection.input.is_empty() && !self.idle_life.is_zero() {
             self.pool.put(connection, self.idle_life);
         }

@@ -55,7 +55,10 @@ impl Default for Body {
 }
 
 impl Body {
-    pub fn stream(chunks: impl Stream<Item = Result<Bytes, BodyError>> + 'static, length: Option<u64>) -> Self {
+    pub fn stream(
+        chunks: impl Stream<Item = Result<Bytes, BodyError>> + 'static,
+        length: Option<u64>,
+    ) -> Self {
         Self::Stream(Box::pin(chunks.map_ok(BodyFrame::Data)), length)
     }
 
@@ -82,7 +85,9 @@ impl Body {
     /// Its data. Trailers go to `on_trailers`, before the chunks end.
     pub fn split_trailers(self, on_trailers: impl Fn(Box<HeaderMap>) + 'static) -> Chunks {
         let frames = match self {
-            Self::Bytes(bytes) | Self::Text(bytes) => return stream::iter([Ok(bytes)]).boxed_local(),
+            Self::Bytes(bytes) | Self::Text(bytes) => {
+                return stream::iter([Ok(bytes)]).boxed_local();
+            }
             Self::Stream(frames, _) => frames,
         };
         let data_of = move |frame| match frame {
@@ -102,7 +107,9 @@ impl Body {
         trailers: impl FnOnce() -> Option<Box<HeaderMap>> + 'static,
     ) -> Self {
         let last = stream::iter(std::iter::once_with(trailers).flatten());
-        let frames = chunks.map_ok(BodyFrame::Data).chain(last.map(BodyFrame::Trailers).map(Ok));
+        let frames = chunks
+            .map_ok(BodyFrame::Data)
+            .chain(last.map(BodyFrame::Trailers).map(Ok));
         Self::Stream(Box::pin(frames), length)
     }
 

@@ -88,8 +88,8 @@ impl Chain {
         &self.captures[frame.captures.start as usize..frame.captures.end as usize]
     }
 
-    /// The captures that a link sees, outermost first, still encoded. Its own scopes' come before the handler's, so a
-    /// guard on `/u/:id` is never shown another `id` from further in.
+    /// The captures that a link sees, outermost first, still encoded. Its own scopes' come before
+    /// the handler's, so a guard on `/u/:id` is never shown another `id` from further in.
     pub fn captures<'a>(&'a self, link: Link, path: &'a str) -> SmallVec<[(u32, &'a str); 4]> {
         let mut found = SmallVec::<[(u32, &str); 4]>::new();
         let handler = self.links[self.links.len() - 1].frame;

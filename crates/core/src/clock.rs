@@ -13,8 +13,17 @@ thread_local! {
 
 pub(crate) fn since_epoch(moment: Instant) -> Duration {
     let recent = ANCHOR.get().filter(|&(anchor, _)| moment < anchor + REREAD);
-    let (anchor, epoch) =
-        recent.unwrap_or_else(|| (Instant::now(), SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()));
+    let (anchor, epoch) = recent.unwrap_or_else(|| {
+        (
+            Instant::now(),
+            SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .unwrap_or_default(),
+        )
+    });
     ANCHOR.set(Some((anchor, epoch)));
-    moment.checked_duration_since(anchor).map_or_else(|| epoch.saturating_sub(anchor - moment), |later| epoch + later)
+    moment.checked_duration_since(anchor).map_or_else(
+        || epoch.saturating_sub(anchor - moment),
+        |later| epoch + later,
+    )
 }

@@ -14,7 +14,8 @@ pub struct Closing {
 
 impl Closing {
     pub fn begin(&self, deadline: Instant) {
-        self.deadline.update(|earlier| Some(earlier.map_or(deadline, |earlier| earlier.min(deadline))));
+        self.deadline
+            .update(|earlier| Some(earlier.map_or(deadline, |earlier| earlier.min(deadline))));
         self.announce();
     }
 

@@ -33,7 +33,10 @@ impl Coding {
         let mut identity = 0.0;
         for (name, quality) in fields::weighted(request, ACCEPT_ENCODING) {
             let is = |known: &str| name.eq_ignore_ascii_case(known);
-            match Self::ALL.into_iter().find(|&coding| is(coding.name()) || coding == Self::Gzip && is("x-gzip")) {
+            match Self::ALL
+                .into_iter()
+                .find(|&coding| is(coding.name()) || coding == Self::Gzip && is("x-gzip"))
+            {
                 Some(coding) => named[coding as usize] = Some(quality),
                 None if is("*") => others = quality,
                 None if is("identity") => identity = quality,
@@ -42,7 +45,9 @@ impl Coding {
         }
         let rated = offered.map(|coding| (coding, named[coding as usize].unwrap_or(others)));
         let wanted = rated.filter(|&(_, quality)| quality > 0.0 && quality >= identity);
-        wanted.reduce(|best, next| if next.1 > best.1 { next } else { best }).map(|(coding, _)| coding)
+        wanted
+            .reduce(|best, next| if next.1 > best.1 { next } else { best })
+            .map(|(coding, _)| coding)
     }
 }
 
@@ -63,7 +68,11 @@ mod tests {
             ("", None),
         ] {
             let request = parse(&format!("accept-encoding:{value}")).unwrap();
-            assert_eq!(Coding::choose(Coding::ALL.into_iter(), &request), expected, "{value}");
+            assert_eq!(
+                Coding::choose(Coding::ALL.into_iter(), &request),
+                expected,
+                "{value}"
+            );
         }
     }
 }

@@ -44,20 +44,28 @@ pub struct Limits {
     /// @default 10485760
     #[ts(as = "Option<_>", optional)]
     pub body: u64,
-    /// Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages. Past it, a request gets
-    /// 503, and the WebSocket with the longest queue is closed. The default rises to twice the largest body limit.
+    /// Bytes that the server holds for all of its peers: buffered bodies, and WebSocket messages.
+    /// Past it, a request gets 503, and the WebSocket with the longest queue is closed. The default
+    /// rises to twice the largest body limit.
     /// @default 268435456
     #[ts(type = "number", optional)]
     pub memory: Option<NonZeroU64>,
-    /// Open connections. Past it, the one that has been idle longest is closed, or else new ones wait. By default there is
-    /// no limit.
+    /// Open connections. Past it, the one that has been idle longest is closed, or else new ones
+    /// wait. By default there is no limit.
     pub connections: Option<NonZeroU32>,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         let kib = |count: u32| NonZeroU32::new(count * 1024).expect("not zero");
-        Self { head: kib(64), headers: 200, url: kib(16), body: 10 * 1024 * 1024, memory: None, connections: None }
+        Self {
+            head: kib(64),
+            headers: 200,
+            url: kib(16),
+            body: 10 * 1024 * 1024,
+            memory: None,
+            connections: None,
+        }
     }
 }
 
@@ -82,6 +90,10 @@ pub struct Timeouts {
 impl Default for Timeouts {
     fn default() -> Self {
         let seconds = |count| Millis(Duration::from_secs(count));
-        Self { head: seconds(30), stall: seconds(60), idle: seconds(75) }
+        Self {
+            head: seconds(30),
+            stall: seconds(60),
+            idle: seconds(75),
+        }
     }
 }

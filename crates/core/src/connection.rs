@@ -21,14 +21,24 @@ pub struct ConnectionInfo {
 }
 
 impl ConnectionInfo {
-    /// For a request with no socket. It makes a head whose URL is whole look as it would from a client.
+    /// For a request with no socket. It makes a head whose URL is whole look as it would from a
+    /// client.
     pub fn local(mut config: ServerConfig, head: &mut Parts, peer: Peer) -> Rc<Self> {
         let https = head.uri.scheme() == Some(&Scheme::HTTPS);
         config.port = head.uri.port_u16().unwrap_or(if https { 443 } else { 80 });
-        if let Some(host) = head.uri.authority().and_then(|authority| authority.as_str().parse().ok()) {
+        if let Some(host) = head
+            .uri
+            .authority()
+            .and_then(|authority| authority.as_str().parse().ok())
+        {
             head.headers.entry(http::header::HOST).or_insert(host);
         }
-        head.uri = head.uri.path_and_query().cloned().map(Into::into).unwrap_or_default();
+        head.uri = head
+            .uri
+            .path_and_query()
+            .cloned()
+            .map(Into::into)
+            .unwrap_or_default();
         Rc::new(Self {
             config: Rc::new(config),
             peer,

@@ -1,4 +1,5 @@
-//! What a reply depends on besides its URL. A layer that would give it to another request must heed all of that.
+//! What a reply depends on besides its URL. A layer that would give it to another request must heed
+//! all of that.
 
 use std::cell::{Cell, RefCell};
 
@@ -13,7 +14,8 @@ pub const ON_CLIENT: &str = ":client";
 const ON_ACCEPT: &str = ":accept";
 const ON_CONTENT_TYPE: &str = ":content-type";
 
-/// The parts of a request that an app's locations choose by, and that no `Vary` of its replies names.
+/// The parts of a request that an app's locations choose by, and that no `Vary` of its replies
+/// names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RoutingInputs {
     pub port: bool,
@@ -24,7 +26,9 @@ pub struct RoutingInputs {
 impl RoutingInputs {
     pub fn headers(self) -> impl Iterator<Item = HeaderName> {
         let accept = self.accept.then_some(ACCEPT);
-        accept.into_iter().chain(self.content_type.then_some(CONTENT_TYPE))
+        accept
+            .into_iter()
+            .chain(self.content_type.then_some(CONTENT_TYPE))
     }
 
     fn add(&mut self, other: Self) {
@@ -37,7 +41,8 @@ impl RoutingInputs {
 /// As one layer sees them.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Dependencies {
-    /// Who is asking: the request has credentials, a guard has accepted them, or its session has been used.
+    /// Who is asking: the request has credentials, a guard has accepted them, or its session has
+    /// been used.
     pub client: bool,
     /// The request headers that a layer further in has set, even to the value that the client sent.
     pub set_headers: Vec<HeaderName>,
@@ -60,7 +65,11 @@ impl Dependencies {
         let extensions = &exchange.extensions;
         let has_user = extensions.get::<User>().is_some() || extensions.get::<UserJson>().is_some();
         let Some(record) = extensions.get::<Record>() else {
-            return Self { client: has_user, set_headers: Vec::new(), routing };
+            return Self {
+                client: has_user,
+                set_headers: Vec::new(),
+                routing,
+            };
         };
         routing.add(record.routing.get());
         let all_set = record.set_headers.borrow();
@@ -74,7 +83,10 @@ impl Dependencies {
 
     /// Those of a request that stands for this one, in another app or on another thread.
     pub fn inherited(exchange: &Exchange) -> Self {
-        Self { client: Self::recorded(exchange, u32::MAX, RoutingInputs::default()).client, ..Self::default() }
+        Self {
+            client: Self::recorded(exchange, u32::MAX, RoutingInputs::default()).client,
+            ..Self::default()
+        }
     }
 
     /// Adds them to a request's record, as caused by the layer `id`.
@@ -84,7 +96,10 @@ impl Dependencies {
         }
         let record = exchange.extensions.get_or_default::<Record>();
         record.client.update(|client| client || self.client);
-        record.set_headers.borrow_mut().extend(self.set_headers.into_iter().map(|name| (id, name)));
+        record
+            .set_headers
+            .borrow_mut()
+            .extend(self.set_headers.into_iter().map(|name| (id, name)));
         let mut routing = record.routing.get();
         routing.add(self.routing);
         record.routing.set(routing);
@@ -92,10 +107,17 @@ impl Dependencies {
 
     /// One value for a boundary to carry. Two such texts may be joined with a comma.
     pub fn to_text(&self) -> String {
-        let marks =
-            [(self.client, ON_CLIENT), (self.routing.accept, ON_ACCEPT), (self.routing.content_type, ON_CONTENT_TYPE)];
-        let marks = marks.into_iter().filter_map(|(is_set, mark)| is_set.then_some(mark));
-        let words: Vec<_> = marks.chain(self.set_headers.iter().map(HeaderName::as_str)).collect();
+        let marks = [
+            (self.client, ON_CLIENT),
+            (self.routing.accept, ON_ACCEPT),
+            (self.routing.content_type, ON_CONTENT_TYPE),
+        ];
+        let marks = marks
+            .into_iter()
+            .filter_map(|(is_set, mark)| is_set.then_some(mark));
+        let words: Vec<_> = marks
+            .chain(self.set_headers.iter().map(HeaderName::as_str))
+            .collect();
         words.join(",")
     }
 

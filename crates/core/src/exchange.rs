@@ -75,7 +75,9 @@ impl Exchange {
     pub fn new(connection: &Rc<ConnectionInfo>, head: &mut Parts, body: Option<Body>) -> Self {
         Self {
             connection: Rc::clone(connection),
-            forwarded: connection.trusted.then(|| Box::new(Forwarded::read(&head.headers, &connection.config.trusted))),
+            forwarded: connection
+                .trusted
+                .then(|| Box::new(Forwarded::read(&head.headers, &connection.config.trusted))),
             method: std::mem::take(&mut head.method),
             uri: std::mem::take(&mut head.uri),
             target: head.extensions.remove(),
@@ -103,7 +105,8 @@ impl Exchange {
         crate::clock::since_epoch(self.started)
     }
 
-    /// Has `callback` called once, however the request ends. One that is added by another runs after all the rest.
+    /// Has `callback` called once, however the request ends. One that is added by another runs
+    /// after all the rest.
     pub fn on_end(&self, callback: impl FnOnce(&Outcome) + 'static) {
         self.on_end.borrow_mut().push(Box::new(callback));
     }
@@ -114,13 +117,16 @@ impl Exchange {
         self.interim.replace(interim);
     }
 
-    /// Sends a reply such as `103 Early Hints` ahead of the final one. It gives false if it is too late for that, if the
-    /// client speaks HTTP/1.0 or has no socket, or if the status is not an interim one.
+    /// Sends a reply such as `103 Early Hints` ahead of the final one. It gives false if it is too
+    /// late for that, if the client speaks HTTP/1.0 or has no socket, or if the status is not an
+    /// interim one.
     pub fn send_interim(&self, status: StatusCode, headers: HeaderMap) -> bool {
         if !status.is_informational() || status == StatusCode::SWITCHING_PROTOCOLS {
             return false;
         }
-        let Some(interim) = &*self.interim.borrow() else { return false };
+        let Some(interim) = &*self.interim.borrow() else {
+            return false;
+        };
         interim.send(status, headers);
         true
     }
@@ -138,21 +144,32 @@ impl Exchange {
             if outcome.elapsed.is_zero() {
                 outcome.elapsed = self.started.elapsed();
             }
-            self.on_end.take().into_iter().for_each(|callback| callback(outcome));
+            self.on_end
+                .take()
+                .into_iter()
+                .for_each(|callback| callback(outcome));
         }
     }
 
     pub fn hex_id(&self) -> [u8; 32] {
         let bytes = self.id.to_be_bytes();
-        std::array::from_fn(|at| b"0123456789abcdef"[usize::from(bytes[at / 2] >> (4 - at % 2 * 4) & 15)])
+        std::array::from_fn(|at| {
+            b"0123456789abcdef"[usize::from(bytes[at / 2] >> (4 - at % 2 * 4) & 15)]
+        })
     }
 
     pub fn client(&self) -> &Peer {
-        self.forwarded.as_ref().and_then(|forwarded| forwarded.client.as_ref()).unwrap_or(&self.connection.peer)
+        self.forwarded
+            .as_ref()
+            .and_then(|forwarded| forwarded.client.as_ref())
+            .unwrap_or(&self.connection.peer)
     }
 
     pub fn is_https(&self) -> bool {
-        self.forwarded.as_ref().and_then(|forwarded| forwarded.https).unwrap_or(self.connection.https)
+        self.forwarded
+            .as_ref()
+            .and_then(|forwarded| forwarded.https)
+            .unwrap_or(self.connection.https)
     }
 
     pub fn protocol(&self) -> &'static str {
@@ -161,19 +178,28 @@ impl Exchange {
 
     /// The port that the client asked for, as far as it is known.
     pub fn port(&self) -> u16 {
-        self.forwarded.as_ref().and_then(|forwarded| forwarded.port).unwrap_or(self.config().port)
+        self.forwarded
+            .as_ref()
+            .and_then(|forwarded| forwarded.port)
+            .unwrap_or(self.config().port)
     }
 
     /// As sent, whatever is rewritten.
     #[inline]
     pub fn path(&self) -> &str {
-        self.target.as_ref().map_or_else(|| self.uri.path(), |SentTarget(text)| text.split('?').next().unwrap_or(text))
+        self.target.as_ref().map_or_else(
+            || self.uri.path(),
+            |SentTarget(text)| text.split('?').next().unwrap_or(text),
+        )
     }
 
     /// As sent, without its `?`.
     #[inline]
     pub fn query(&self) -> Option<&str> {
-        self.target.as_ref().map_or_else(|| self.uri.query(), |SentTarget(text)| Some(text.split_once('?')?.1))
+        self.target.as_ref().map_or_else(
+            || self.uri.query(),
+            |SentTarget(text)| Some(text.split_once('?')?.1),
+        )
     }
 
     /// The request target as it was sent.
@@ -202,8 +228,14 @@ impl Exchange {
 
     /// The host and port that the client asked for.
     pub fn authority<'a>(&'a self, headers: &'a HeaderMap) -> &'a [u8] {
-        let forwarded = self.forwarded.as_ref().and_then(|forwarded| forwarded.authority.as_deref());
-        forwarded.map(str::as_bytes).or_else(|| Some(headers.get(http::header::HOST)?.as_bytes())).unwrap_or_default()
+        let forwarded = self
+            .forwarded
+            .as_ref()
+            .and_then(|forwarded| forwarded.authority.as_deref());
+        forwarded
+            .map(str::as_bytes)
+            .or_else(|| Some(headers.get(http::header::HOST)?.as_bytes()))
+            .unwrap_or_default()
     }
 
     /// Without its port, and in the case that it came in.

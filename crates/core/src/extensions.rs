@@ -3,8 +3,9 @@
 use std::any::Any;
 use std::cell::OnceCell;
 
-/// Holds one value of each type. Values are only ever added, so they can be lent through a shared reference; a value that
-/// changes uses a `Cell`. An empty set allocates nothing, and a lookup in it is one test.
+/// Holds one value of each type. Values are only ever added, so they can be lent through a shared
+/// reference; a value that changes uses a `Cell`. An empty set allocates nothing, and a lookup in
+/// it is one test.
 #[derive(Default)]
 pub struct Extensions(OnceCell<Box<Node<dyn Any>>>);
 
@@ -16,7 +17,8 @@ struct Node<T: ?Sized> {
 impl Extensions {
     #[inline]
     pub fn get<T: Any>(&self) -> Option<&T> {
-        std::iter::successors(self.0.get(), |node| node.next.0.get()).find_map(|node| node.value.downcast_ref())
+        std::iter::successors(self.0.get(), |node| node.next.0.get())
+            .find_map(|node| node.value.downcast_ref())
     }
 
     /// The first value of a type stays. `make` must not add to this set.
@@ -28,8 +30,15 @@ impl Extensions {
                 None => rest = &node.next,
             }
         }
-        let node = rest.0.get_or_init(|| Box::new(Node { next: Self::default(), value: make() }));
-        node.value.downcast_ref().expect("it was made with this type")
+        let node = rest.0.get_or_init(|| {
+            Box::new(Node {
+                next: Self::default(),
+                value: make(),
+            })
+        });
+        node.value
+            .downcast_ref()
+            .expect("it was made with this type")
     }
 
     pub fn get_or_default<T: Any + Default>(&self) -> &T {
@@ -48,6 +57,9 @@ mod tests {
         let first = extensions.get_or_insert_with(|| 1u8);
         extensions.get_or_insert_with(|| "text");
         assert_eq!((first, extensions.get_or_insert_with(|| 2u8)), (&1, &1));
-        assert_eq!((extensions.get::<&str>(), extensions.get::<u16>()), (Some(&"text"), None));
+        assert_eq!(
+            (extensions.get::<&str>(), extensions.get::<u16>()),
+            (Some(&"text"), None)
+        );
     }
 }

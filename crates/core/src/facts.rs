@@ -1,4 +1,5 @@
-//! What one layer learns of a request, and another reads. Each is an extension of the request's [`Exchange`].
+//! What one layer learns of a request, and another reads. Each is an extension of the request's
+//! [`Exchange`].
 
 use std::cell::RefCell;
 use std::rc::Rc;

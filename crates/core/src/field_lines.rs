@@ -1,4 +1,5 @@
-//! Header fields as text, with one `name:value` line each. JS sends and reads this form, and cache entries are stored in it.
+//! Header fields as text, with one `name:value` line each. JS sends and reads this form, and cache
+//! entries are stored in it.
 
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
@@ -38,13 +39,20 @@ fn lines(text: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
         let line = &text[std::mem::replace(&mut start, end + 1)..end];
         line.iter()
             .position(|&byte| byte == b':')
-            .map_or((line, None), |colon| (&line[..colon], Some(&line[colon + 1..])))
+            .map_or((line, None), |colon| {
+                (&line[..colon], Some(&line[colon + 1..]))
+            })
     })
 }
 
 pub fn read_fields(text: &[u8], headers: &mut HeaderMap) -> Option<()> {
     let usual = text.strip_prefix(b"content-type:").and_then(|rest| {
-        USUAL_TYPES.iter().find_map(|usual| Some((usual, rest.strip_prefix(usual.as_bytes())?.strip_prefix(b"\n")?)))
+        USUAL_TYPES.iter().find_map(|usual| {
+            Some((
+                usual,
+                rest.strip_prefix(usual.as_bytes())?.strip_prefix(b"\n")?,
+            ))
+        })
     });
     if let Some((usual, _)) = usual {
         headers.try_append(CONTENT_TYPE, usual.clone()).ok()?;
@@ -80,7 +88,11 @@ pub fn read_response(status: u16, text: &[u8]) -> Option<Box<Response>> {
 /// The same from the options of the layer `owner`, where each character stands for a byte.
 pub fn read_head(owner: &str, status: u16, text: &str) -> Result<Response, SetupError> {
     let head = read_response(status, &text.chars().map(|c| c as u8).collect::<Vec<_>>());
-    let fault = || SetupError::option(format!("{owner}: the headers can't be sent. Use fewer, or shorter names."));
+    let fault = || {
+        SetupError::option(format!(
+            "{owner}: the headers can't be sent. Use fewer, or shorter names."
+        ))
+    };
     head.map(|head| *head).ok_or_else(fault)
 }
 
@@ -97,14 +109,18 @@ pub fn read_changes(text: &[u8]) -> Option<Vec<Change>> {
     let read = |(name, value): (&[u8], Option<&[u8]>)| {
         let name = HeaderName::from_bytes(name).ok()?;
         match value {
-            Some(value) => Some(Change::Add(name, Some(HeaderValue::from_bytes(value).ok()?))),
+            Some(value) => Some(Change::Add(
+                name,
+                Some(HeaderValue::from_bytes(value).ok()?),
+            )),
             None => Some(Change::Remove(name)),
         }
     };
     lines(text).map(read).collect()
 }
 
-/// A request's headers after these changes. Twins go first, so that a layer can set both spellings of a name.
+/// A request's headers after these changes. Twins go first, so that a layer can set both spellings
+/// of a name.
 pub(crate) fn merged(headers: &HeaderMap, changes: &[Change]) -> HeaderMap {
     let mut headers = headers.clone();
     for change in changes {

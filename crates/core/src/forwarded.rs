@@ -1,4 +1,5 @@
-//! Who a request comes from. `X-Forwarded-*` is anyone's to write, so it counts only from a trusted peer.
+//! Who a request comes from. `X-Forwarded-*` is anyone's to write, so it counts only from a trusted
+//! peer.
 
 use std::net::IpAddr;
 
@@ -13,7 +14,10 @@ use rackline_setup::SetupError;
 pub struct Networks(Vec<IpNet>);
 
 impl Networks {
-    pub fn parse<'a>(option: &str, entries: impl IntoIterator<Item = &'a String>) -> Result<Self, SetupError> {
+    pub fn parse<'a>(
+        option: &str,
+        entries: impl IntoIterator<Item = &'a String>,
+    ) -> Result<Self, SetupError> {
         let parse = |entry: &String| {
             let text = entry.trim();
             text.parse().or_else(|_| text.parse::<IpAddr>().map(|ip| ip.to_canonical().into())).map_err(|_| {
@@ -22,7 +26,11 @@ impl Networks {
                 ))
             })
         };
-        entries.into_iter().map(parse).collect::<Result<_, _>>().map(Self)
+        entries
+            .into_iter()
+            .map(parse)
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     pub fn contains(&self, ip: IpAddr) -> bool {
@@ -42,10 +50,14 @@ impl Peer {
     /// An IPv4 client of a dual-stack listener gets its plain IPv4 address.
     pub fn new(ip: Option<IpAddr>) -> Self {
         let ip = ip.map(|ip| ip.to_canonical());
-        Self { ip, text: ip.map(|ip| ip.to_string()).unwrap_or_default() }
+        Self {
+            ip,
+            text: ip.map(|ip| ip.to_string()).unwrap_or_default(),
+        }
     }
 
-    /// The client that a proxy or JS names. One that can't be read is in no network, and so is never trusted.
+    /// The client that a proxy or JS names. One that can't be read is in no network, and so is
+    /// never trusted.
     pub fn named(text: &str) -> Self {
         match address(text) {
             None if !text.is_empty() => Self::unknown(),
@@ -54,7 +66,10 @@ impl Peer {
     }
 
     fn unknown() -> Self {
-        Self { ip: None, text: "unknown".into() }
+        Self {
+            ip: None,
+            text: "unknown".into(),
+        }
     }
 }
 
@@ -71,15 +86,23 @@ pub struct Forwarded {
 impl Forwarded {
     pub fn read(headers: &HeaderMap, trusted: &Networks) -> Self {
         let mut client = headers.contains_key("x-forwarded-for").then(Peer::unknown);
-        // Each proxy appends its peer, so all that stands left of the first untrusted hop is hearsay.
+        // Each proxy appends its peer, so all that stands left of the first untrusted hop is
+        // hearsay.
         for hop in list(headers, "x-forwarded-for").rev() {
-            if !client.insert(Peer::named(hop)).ip.is_some_and(|ip| trusted.contains(ip)) {
+            if !client
+                .insert(Peer::named(hop))
+                .ip
+                .is_some_and(|ip| trusted.contains(ip))
+            {
                 break;
             }
         }
         let first = |name| list(headers, name).next();
-        let authority = first("x-forwarded-host").and_then(|text| Some((text, Authority::parse(text.as_bytes())?)));
-        let https = |scheme: &str| scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("wss");
+        let authority = first("x-forwarded-host")
+            .and_then(|text| Some((text, Authority::parse(text.as_bytes())?)));
+        let https = |scheme: &str| {
+            scheme.eq_ignore_ascii_case("https") || scheme.eq_ignore_ascii_case("wss")
+        };
         Self {
             client,
             https: first("x-forwarded-proto").map(https),
@@ -94,11 +117,21 @@ impl Forwarded {
 /// Some proxies add a port, brackets or a zone.
 fn address(hop: &str) -> Option<IpAddr> {
     let host = match hop.rsplit_once(':') {
-        // After a bare IPv6 address, a port can be told apart only if the address ends in IPv4's form.
-        Some((host, port)) if port.parse::<u16>().is_ok() && (host.ends_with(']') || host.contains('.')) => host,
+        // After a bare IPv6 address, a port can be told apart only if the address ends in IPv4's
+        // form.
+        Some((host, port))
+            if port.parse::<u16>().is_ok() && (host.ends_with(']') || host.contains('.')) =>
+        {
+            host
+        }
         _ => hop,
     };
-    host.trim_start_matches('[').trim_end_matches(']').split('%').next()?.parse().ok()
+    host.trim_start_matches('[')
+        .trim_end_matches(']')
+        .split('%')
+        .next()?
+        .parse()
+        .ok()
 }
 
 #[cfg(test)]
@@ -107,7 +140,10 @@ mod tests {
     use crate::field_lines::parse;
 
     fn read(lines: &str) -> Forwarded {
-        Forwarded::read(&parse(lines).unwrap(), &Networks::parse("trustProxy", &["10.0.0.0/8".to_owned()]).unwrap())
+        Forwarded::read(
+            &parse(lines).unwrap(),
+            &Networks::parse("trustProxy", &["10.0.0.0/8".to_owned()]).unwrap(),
+        )
     }
 
     #[test]
@@ -124,7 +160,14 @@ mod tests {
             ("10.0.0.1, hidden, 10.0.0.2", "unknown"),
             ("", "unknown"),
         ] {
-            assert_eq!(read(&format!("x-forwarded-for:{hops}")).client.unwrap().text, client, "{hops}");
+            assert_eq!(
+                read(&format!("x-forwarded-for:{hops}"))
+                    .client
+                    .unwrap()
+                    .text,
+                client,
+                "{hops}"
+            );
         }
         assert!(read("").client.is_none());
     }
@@ -134,11 +177,25 @@ mod tests {
         for (lines, expected) in [
             ("x-forwarded-proto:HTTPS, http", (Some(true), None, None)),
             ("x-forwarded-proto:ws", (Some(false), None, None)),
-            ("x-forwarded-host:a.test:8443, b.test", (None, Some("a.test:8443"), Some(8443))),
-            ("x-forwarded-host:a.test:1\nx-forwarded-port:2", (None, Some("a.test:1"), Some(2))),
-            ("x-forwarded-host:a.test/b\nx-forwarded-port:70000", (None, None, None)),
+            (
+                "x-forwarded-host:a.test:8443, b.test",
+                (None, Some("a.test:8443"), Some(8443)),
+            ),
+            (
+                "x-forwarded-host:a.test:1\nx-forwarded-port:2",
+                (None, Some("a.test:1"), Some(2)),
+            ),
+            (
+                "x-forwarded-host:a.test/b\nx-forwarded-port:70000",
+                (None, None, None),
+            ),
         ] {
-            let Forwarded { https, authority, port, .. } = read(lines);
+            let Forwarded {
+                https,
+                authority,
+                port,
+                ..
+            } = read(lines);
             assert_eq!((https, authority.as_deref(), port), expected, "{lines}");
         }
     }

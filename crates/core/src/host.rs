@@ -1,4 +1,5 @@
-//! The spellings of a host. A filter compares bytes, but an app may ask a URL parser, which knows many more.
+//! The spellings of a host. A filter compares bytes, but an app may ask a URL parser, which knows
+//! many more.
 
 use std::borrow::Cow;
 use std::net::Ipv4Addr;
@@ -14,7 +15,8 @@ pub enum Reading {
     Address(String),
     /// Another name, since it undoes percent escapes.
     Unescaped,
-    /// No URL can hold it, as with the escaped path of a Unix socket. A mounted app gets `localhost` in its URL.
+    /// No URL can hold it, as with the escaped path of a Unix socket. A mounted app gets
+    /// `localhost` in its URL.
     Nothing,
 }
 
@@ -29,23 +31,32 @@ pub fn reading(host: &[u8]) -> Reading {
         Some(Host::Domain(_)) => Reading::AsWritten,
         Some(address) => {
             let usual = address.to_string();
-            if usual.as_bytes().eq_ignore_ascii_case(host) { Reading::AsWritten } else { Reading::Address(usual) }
+            if usual.as_bytes().eq_ignore_ascii_case(host) {
+                Reading::AsWritten
+            } else {
+                Reading::Address(usual)
+            }
         }
     }
 }
 
-/// Whether a URL parser is sure to find no other host in it. This settles nearly every request without parsing.
+/// Whether a URL parser is sure to find no other host in it. This settles nearly every request
+/// without parsing.
 #[inline]
 pub(crate) fn is_plain(host: &[u8]) -> bool {
-    let last_label = host.rsplit(|&byte| byte == b'.').find(|label| !label.is_empty());
+    let last_label = host
+        .rsplit(|&byte| byte == b'.')
+        .find(|label| !label.is_empty());
     match last_label {
-        Some([b'0'..=b'9', ..]) => str::from_utf8(host).is_ok_and(|text| text.parse::<Ipv4Addr>().is_ok()),
+        Some([b'0'..=b'9', ..]) => {
+            str::from_utf8(host).is_ok_and(|text| text.parse::<Ipv4Addr>().is_ok())
+        }
         _ => !host.iter().any(|byte| matches!(byte, b'%' | b'[')),
     }
 }
 
-/// Whether the escapes in a host that has the reading [`Reading::Nothing`] are those of a socket's path, or of the zone
-/// of an IPv6 address. Parsers differ on what else they refuse.
+/// Whether the escapes in a host that has the reading [`Reading::Nothing`] are those of a socket's
+/// path, or of the zone of an IPv6 address. Parsers differ on what else they refuse.
 pub(crate) fn has_only_known_escapes(host: &[u8]) -> bool {
     let is_path = |escape: &[u8]| escape.eq_ignore_ascii_case(b"%2f") || escape == b"%00";
     !host.contains(&b'%') || host.starts_with(b"[") || host.windows(3).any(is_path)
@@ -81,7 +92,11 @@ mod tests {
             ("%2Frun%2Fapp", false, Reading::Nothing),
             ("a.1", false, Reading::Nothing),
         ] {
-            assert_eq!((is_plain(host.as_bytes()), reading(host.as_bytes())), (is_settled, expected), "{host}");
+            assert_eq!(
+                (is_plain(host.as_bytes()), reading(host.as_bytes())),
+                (is_settled, expected),
+                "{host}"
+            );
         }
     }
 }

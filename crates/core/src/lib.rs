@@ -1,7 +1,9 @@
-//! The contract that every other crate builds on: requests, responses, bodies and the [`Middleware`] trait.
+//! The contract that every other crate builds on: requests, responses, bodies and the
+//! [`Middleware`] trait.
 //!
-//! It has no feature of its own. A middleware keeps its state for a request in [`Exchange::extensions`], and says through
-//! its [`Role`] what it means for the order of layers. It knows nothing of sockets, of how routes are matched, or of JS.
+//! It has no feature of its own. A middleware keeps its state for a request in
+//! [`Exchange::extensions`], and says through its [`Role`] what it means for the order of layers.
+//! It knows nothing of sockets, of how routes are matched, or of JS.
 
 mod body;
 mod chain;
@@ -50,7 +52,9 @@ pub use hooks::Hooks;
 pub use long_lived::{EndsAtOnce, end_at_close};
 pub use memory::{Lease, Memory, NoMemory};
 pub use methods::Methods;
-pub use pipeline::{App, Layer, Middleware, Place, Request, Resume, Role, RouteInput, Router, Slot};
+pub use pipeline::{
+    App, Layer, Middleware, Place, Request, Resume, Role, RouteInput, Router, Slot,
+};
 pub use prefixes::Prefixes;
 pub use rackline_setup::SetupError;
 pub use refusal::Refusal;

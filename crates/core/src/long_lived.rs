@@ -1,4 +1,5 @@
-//! Ends event streams and upgraded connections cleanly when the server closes, since they would never end by themselves.
+//! Ends event streams and upgraded connections cleanly when the server closes, since they would
+//! never end by themselves.
 
 use std::pin::pin;
 use std::rc::Rc;
@@ -15,7 +16,8 @@ use crate::exchange::Exchange;
 use crate::fields;
 use crate::response::Response;
 
-/// An event stream that is this quiet is waiting for news. One that is busy may be about to finish, and gets more time.
+/// An event stream that is this quiet is waiting for news. One that is busy may be about to finish,
+/// and gets more time.
 const QUIET: Duration = Duration::from_secs(2);
 
 /// Marks a request whose event stream ends as soon as the server starts to close.
@@ -26,7 +28,8 @@ pub struct EndsAtOnce;
 pub fn end_at_close(exchange: &Rc<Exchange>, response: &mut Response, on_cut: fn(&Exchange)) {
     let headers = &response.headers;
     // A coding or a length would show that the stream was cut.
-    let can_end = || !headers.contains_key(CONTENT_ENCODING) && !headers.contains_key(CONTENT_LENGTH);
+    let can_end =
+        || !headers.contains_key(CONTENT_ENCODING) && !headers.contains_key(CONTENT_LENGTH);
     let quiet = match response.status {
         StatusCode::SWITCHING_PROTOCOLS => Duration::MAX,
         _ if fields::is_event_stream(headers) && can_end() => QUIET,
@@ -55,7 +58,10 @@ async fn due(exchange: &Exchange, quiet: Duration) {
     if exchange.extensions.get::<EndsAtOnce>().is_some() {
         return closing.announced().await;
     }
-    let left = closing.deadline().await.saturating_duration_since(Instant::now());
+    let left = closing
+        .deadline()
+        .await
+        .saturating_duration_since(Instant::now());
     if !left.is_zero() {
         Box::pin(runtime::sleep(left.min(quiet))).await;
     }

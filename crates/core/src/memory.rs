@@ -1,7 +1,7 @@
 //! The one budget for what a server holds for its peers: request bodies, and WebSocket messages.
 //!
-//! Each holder has a [`Lease`] for the bytes that it really keeps. The count is atomic, since a `fromFile` app buffers
-//! bodies on a thread of its own.
+//! Each holder has a [`Lease`] for the bytes that it really keeps. The count is atomic, since a
+//! `fromFile` app buffers bodies on a thread of its own.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
@@ -90,7 +90,10 @@ impl Memory {
 
     /// A lease of nothing, so far.
     pub fn lease(&self) -> Lease {
-        Lease { memory: self.clone(), bytes: 0 }
+        Lease {
+            memory: self.clone(),
+            bytes: 0,
+        }
     }
 }
 
@@ -117,7 +120,10 @@ impl Lease {
     pub fn resize(&mut self, bytes: usize) {
         let before = std::mem::replace(&mut self.bytes, bytes as u64);
         if before != self.bytes {
-            self.memory.0.used.fetch_add(self.bytes.wrapping_sub(before), Relaxed);
+            self.memory
+                .0
+                .used
+                .fetch_add(self.bytes.wrapping_sub(before), Relaxed);
         }
     }
 

@@ -10,7 +10,12 @@ impl Methods {
     pub const ALL: Self = Self(u8::MAX);
 
     pub fn of(method: &str) -> Self {
-        Self(1 << ROUTE_METHODS.iter().position(|known| *known == method).unwrap_or(ROUTE_METHODS.len()))
+        Self(
+            1 << ROUTE_METHODS
+                .iter()
+                .position(|known| *known == method)
+                .unwrap_or(ROUTE_METHODS.len()),
+        )
     }
 
     pub fn of_route(method: Option<&str>) -> Self {
@@ -31,6 +36,10 @@ impl Methods {
 
     /// The value of `Allow`.
     pub fn list(self) -> String {
-        ROUTE_METHODS.into_iter().filter(|method| self.contains(Self::of(method))).collect::<Vec<_>>().join(", ")
+        ROUTE_METHODS
+            .into_iter()
+            .filter(|method| self.contains(Self::of(method)))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 }

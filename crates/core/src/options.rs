@@ -10,13 +10,18 @@ use serde::Deserialize;
 use ts_rs::TS;
 
 pub fn header_name(name: &str) -> Result<HeaderName, SetupError> {
-    name.parse()
-        .map_err(|_| SetupError::option(format!("{name:?} is not a header name. Use letters, digits and hyphens.")))
+    name.parse().map_err(|_| {
+        SetupError::option(format!(
+            "{name:?} is not a header name. Use letters, digits and hyphens."
+        ))
+    })
 }
 
 pub fn header_value(value: &str) -> Result<HeaderValue, SetupError> {
     value.parse().map_err(|_| {
-        SetupError::option(format!("{value:?} is not a header value. Remove its line breaks and control characters."))
+        SetupError::option(format!(
+            "{value:?} is not a header value. Remove its line breaks and control characters."
+        ))
     })
 }
 
@@ -61,6 +66,8 @@ impl TryFrom<f64> for Seconds {
         let is_sane = (0.001..=1e9).contains(&seconds);
         is_sane
             .then(|| Self(Duration::from_secs_f64(seconds)))
-            .ok_or(format!("it is {seconds}, and must be from 0.001 to a billion"))
+            .ok_or(format!(
+                "it is {seconds}, and must be from 0.001 to a billion"
+            ))
     }
 }

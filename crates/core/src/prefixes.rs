@@ -4,7 +4,8 @@ use crate::options::PatternSpec;
 use crate::{Request, SetupError};
 use rackline_pattern::{Captures, Case, Extent, Matcher, Path};
 
-/// A list of prefixes, such as `skipPaths`. They keep their case, so `/HEALTH` doesn't get around a guard.
+/// A list of prefixes, such as `skipPaths`. They keep their case, so `/HEALTH` doesn't get around a
+/// guard.
 pub struct Prefixes(Matcher);
 
 impl Prefixes {
@@ -17,7 +18,9 @@ impl Prefixes {
     }
 
     pub fn has_path(&self, path: &str) -> bool {
-        self.0.find(&Path::parse(path), 0, 0, &mut Captures::new()).is_some()
+        self.0
+            .find(&Path::parse(path), 0, 0, &mut Captures::new())
+            .is_some()
     }
 
     #[inline]

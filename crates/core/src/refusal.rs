@@ -10,8 +10,8 @@ use crate::response::Response;
 pub enum Refusal {
     /// The request is malformed or past a limit. It still meets the middleware on its way.
     Status(StatusCode),
-    /// The request can be read in two ways, for this reason. A guard might take one and the layer after it the other,
-    /// so it meets only the logs.
+    /// The request can be read in two ways, for this reason. A guard might take one and the layer
+    /// after it the other, so it meets only the logs.
     Ambiguous(&'static str),
 }
 
@@ -30,7 +30,9 @@ impl Refusal {
                 let mut response = Response::plain(StatusCode::BAD_REQUEST);
                 response.body = Body::Text(format!("Bad Request: {reason}").into());
                 // Whoever sent it on may also disagree about where it ends.
-                response.headers.insert(CONNECTION, HeaderValue::from_static("close"));
+                response
+                    .headers
+                    .insert(CONNECTION, HeaderValue::from_static("close"));
                 response
             }
         }

@@ -16,7 +16,8 @@ const SPARE_MAPS: usize = 64;
 const SPARE_CAPACITY: usize = 64;
 
 thread_local! {
-    // hyper reuses each reply's map for the next request. With each request's map reused for a reply, none is allocated.
+    // hyper reuses each reply's map for the next request. With each request's map reused for a
+    // reply, none is allocated.
     static SPARE: RefCell<Vec<HeaderMap>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -35,7 +36,8 @@ pub struct Response {
     pub body: Body,
     /// A status line's own words, from a mounted node:http app.
     pub reason: Option<Box<ReasonPhrase>>,
-    /// This stands in for an error that a handler threw, which JS middleware further out will be given.
+    /// This stands in for an error that a handler threw, which JS middleware further out will be
+    /// given.
     pub thrown: bool,
     /// Its body says no more than its status, so an error handler may write a better one.
     pub is_refusal: bool,
@@ -45,7 +47,14 @@ impl Response {
     /// A reply with no headers and no body.
     pub fn new(status: StatusCode) -> Self {
         let headers = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
-        Self { status, headers, body: Body::default(), reason: None, thrown: false, is_refusal: false }
+        Self {
+            status,
+            headers,
+            body: Body::default(),
+            reason: None,
+            thrown: false,
+            is_refusal: false,
+        }
     }
 
     pub fn with_headers(status: StatusCode, headers: &HeaderMap) -> Self {
@@ -59,12 +68,19 @@ impl Response {
     /// A reply whose body is the name of its status. A 503 also says when to try again.
     pub fn plain(status: StatusCode) -> Self {
         let mut response = Self::new(status);
-        response.headers.insert(CONTENT_TYPE, HeaderValue::from_static("text/plain; charset=utf-8"));
+        response.headers.insert(
+            CONTENT_TYPE,
+            HeaderValue::from_static("text/plain; charset=utf-8"),
+        );
         if status == StatusCode::SERVICE_UNAVAILABLE {
-            response.headers.insert(RETRY_AFTER, HeaderValue::from_static("1"));
+            response
+                .headers
+                .insert(RETRY_AFTER, HeaderValue::from_static("1"));
         }
         response.is_refusal = true;
-        response.body = Body::Text(Bytes::from_static(status.canonical_reason().unwrap_or_default().as_bytes()));
+        response.body = Body::Text(Bytes::from_static(
+            status.canonical_reason().unwrap_or_default().as_bytes(),
+        ));
         response
     }
 
@@ -79,12 +95,19 @@ impl Response {
         for name in [CONTENT_TYPE, CONTENT_LENGTH, CONTENT_ENCODING] {
             self.headers.remove(name);
         }
-        Self { status: StatusCode::NOT_MODIFIED, body: Body::default(), reason: None, ..self }
+        Self {
+            status: StatusCode::NOT_MODIFIED,
+            body: Body::default(),
+            reason: None,
+            ..self
+        }
     }
 
     /// The body's length, measured or else declared.
     pub fn length(&self) -> Option<u64> {
-        self.body.length().or_else(|| fields::content_length(&self.headers))
+        self.body
+            .length()
+            .or_else(|| fields::content_length(&self.headers))
     }
 
     /// False for the statuses that never have a body.

@@ -23,7 +23,8 @@ pub const CLIENT_LEFT: u16 = 499;
 /// A large buffer goes out in pieces, so that the count of bytes sent follows the socket.
 const PIECE_BYTES: usize = 128 * 1024;
 
-/// How long a stream that has given all of its declared length may take to end, before it is closed.
+/// How long a stream that has given all of its declared length may take to end, before it is
+/// closed.
 const END_LIMIT: Duration = Duration::from_secs(30);
 
 /// Announces the end of a request when it is dropped.
@@ -64,16 +65,21 @@ pub struct ResponseBody {
     trailers: Option<Box<HeaderMap>>,
 }
 
-/// A reply is over with its last declared byte, and no one asks for its end. Its producer's code after that byte must run.
+/// A reply is over with its last declared byte, and no one asks for its end. Its producer's code
+/// after that byte must run.
 #[inline]
 fn run_to_end(body: &mut Body) {
     if body.buffered().is_some() {
         return;
     }
-    let mut rest = std::mem::take(body).into_chunks().try_filter(|chunk| std::future::ready(!chunk.is_empty()));
+    let mut rest = std::mem::take(body)
+        .into_chunks()
+        .try_filter(|chunk| std::future::ready(!chunk.is_empty()));
     runtime::spawn(async move {
         if let Some(Ok(Some(_))) = runtime::within(END_LIMIT, rest.try_next()).await {
-            report("a streamed body went on past its content-length, and the rest of it was not sent");
+            report(
+                "a streamed body went on past its content-length, and the rest of it was not sent",
+            );
         }
     });
 }
@@ -83,15 +89,25 @@ impl ResponseBody {
         finish.exchange.set_interim(None);
         let mut is_tunnel = response.status == StatusCode::SWITCHING_PROTOCOLS;
         if is_tunnel && !finish.exchange.may_switch_protocols.get() {
-            response =
-                Response::failed("a reply had the status 101, which only ws() or the upgrade of fromNode() can give");
+            response = Response::failed(
+                "a reply had the status 101, which only ws() or the upgrade of fromNode() can give",
+            );
             is_tunnel = false;
         }
         let may_have_body = response.may_have_body();
-        let Response { status, mut headers, mut body, reason, .. } = response;
+        let Response {
+            status,
+            mut headers,
+            mut body,
+            reason,
+            ..
+        } = response;
         let is_head = finish.exchange.method == Method::HEAD;
         let mut length = body.length();
-        if headers.keys().any(|name| name == CONTENT_LENGTH || name == TRANSFER_ENCODING) {
+        if headers
+            .keys()
+            .any(|name| name == CONTENT_LENGTH || name == TRANSFER_ENCODING)
+        {
             // A declared length counts only where there is no body to measure.
             if length.is_none() || is_head && length == Some(0) {
                 length = fields::content_length(&headers);
@@ -102,7 +118,8 @@ impl ResponseBody {
             length = None;
         }
         let keeps_headers = finish.exchange.keeps_headers.get();
-        // hyper adds the length itself, but only for a body that it sends, and only after the log could see it.
+        // hyper adds the length itself, but only for a body that it sends, and only after the log
+        // could see it.
         if let Some(length) = length.filter(|_| may_have_body && (is_head || keeps_headers)) {
             headers.insert(CONTENT_LENGTH, length.into());
         }
@@ -117,7 +134,12 @@ impl ResponseBody {
         finish.outcome.status = status.as_u16();
         finish.outcome.headers = keeps_headers.then(|| Box::new(headers.clone()));
         finish.outcome.is_complete = length == Some(0);
-        let mut response = http::Response::new(Self { body, remaining: length, trailers: None, finish });
+        let mut response = http::Response::new(Self {
+            body,
+            remaining: length,
+            trailers: None,
+            finish,
+        });
         *response.status_mut() = status;
         *response.headers_mut() = headers;
         if let Some(reason) = reason {
@@ -147,7 +169,8 @@ impl ResponseBody {
         self.body.buffered().is_some()
     }
 
-    /// Once the chunks have ended. A body of a known length ends with its last byte, and so has none.
+    /// Once the chunks have ended. A body of a known length ends with its last byte, and so has
+    /// none.
     pub fn take_trailers(&mut self) -> Option<Box<HeaderMap>> {
         self.trailers.take()
     }
@@ -157,7 +180,9 @@ impl ResponseBody {
         let count = chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         if let Some(remaining) = &mut self.remaining {
             if count > *remaining || chunk.is_none() && *remaining > 0 {
-                report("a streamed body did not match its content-length, so its connection was broken off");
+                report(
+                    "a streamed body did not match its content-length, so its connection was broken off",
+                );
                 return Poll::Ready(Some(Err(BodyError::Broken)));
             }
             *remaining -= count;

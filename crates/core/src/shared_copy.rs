@@ -1,8 +1,8 @@
 //! Copies of large bodies, which all replies with the same bytes share.
 //!
-//! A handler may change its buffer as soon as it has replied, so a reply needs a copy. But a thousand slow readers of one
-//! buffer must not need a thousand. So the bytes are compared with a copy that is still being sent, which takes less time
-//! than copying them does.
+//! A handler may change its buffer as soon as it has replied, so a reply needs a copy. But a
+//! thousand slow readers of one buffer must not need a thousand. So the bytes are compared with a
+//! copy that is still being sent, which takes less time than copying them does.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -65,7 +65,10 @@ fn is_alive(copy: &Weak<Vec<u8>>) -> bool {
 fn find_or_copy(bytes: &[u8]) -> Arc<Vec<u8>> {
     let key = fingerprint(bytes);
     COPIES.with_borrow_mut(|copies| {
-        let known = copies.get(&key).and_then(Weak::upgrade).filter(|copy| **copy == bytes);
+        let known = copies
+            .get(&key)
+            .and_then(Weak::upgrade)
+            .filter(|copy| **copy == bytes);
         known.unwrap_or_else(|| {
             prune(copies, is_alive);
             let copy = Arc::new(bytes.to_vec());
@@ -83,22 +86,31 @@ pub fn shared_copy(bytes: &[u8]) -> Bytes {
     Bytes::from_owner(Shared(find_or_copy(bytes)))
 }
 
-/// The same for a part of a buffer, as for a client that has asked for a range. Once the copies of its parts would be
-/// larger than the buffer, they are slices of one copy of it.
+/// The same for a part of a buffer, as for a client that has asked for a range. Once the copies of
+/// its parts would be larger than the buffer, they are slices of one copy of it.
 pub fn shared_copy_of_part(buffer: &[u8], range: Range<usize>) -> Bytes {
     let part = &buffer[range.clone()];
     if part.len() < SHARED_COPY_BYTES || part.len() == buffer.len() {
         return shared_copy(part);
     }
     PARTS.with_borrow_mut(|all| {
-        prune(all, |parts| is_alive(&parts.whole) || parts.ranges.iter().any(is_alive));
-        let parts = all.entry((buffer.as_ptr().addr(), buffer.len())).or_default();
+        prune(all, |parts| {
+            is_alive(&parts.whole) || parts.ranges.iter().any(is_alive)
+        });
+        let parts = all
+            .entry((buffer.as_ptr().addr(), buffer.len()))
+            .or_default();
         let known = parts.whole.upgrade();
         if let Some(whole) = known.clone().filter(|whole| whole[range.clone()] == *part) {
             return Bytes::from_owner(Shared(whole)).slice(range);
         }
         parts.ranges.retain(is_alive);
-        let held: usize = parts.ranges.iter().filter_map(Weak::upgrade).map(|copy| copy.len()).sum();
+        let held: usize = parts
+            .ranges
+            .iter()
+            .filter_map(Weak::upgrade)
+            .map(|copy| copy.len())
+            .sum();
         // A buffer that keeps changing gains nothing by being copied whole.
         if held < buffer.len() || known.is_some() {
             let copy = find_or_copy(part);
@@ -131,13 +143,20 @@ mod tests {
 
     #[test]
     fn the_parts_of_one_buffer_come_to_share_one_copy() {
-        let mut buffer: Vec<_> = (0..3 * SHARED_COPY_BYTES).map(|at| (at % 251) as u8).collect();
-        let parts: Vec<_> = (1..6).map(|start| shared_copy_of_part(&buffer, start..2 * SHARED_COPY_BYTES)).collect();
+        let mut buffer: Vec<_> = (0..3 * SHARED_COPY_BYTES)
+            .map(|at| (at % 251) as u8)
+            .collect();
+        let parts: Vec<_> = (1..6)
+            .map(|start| shared_copy_of_part(&buffer, start..2 * SHARED_COPY_BYTES))
+            .collect();
         for (start, part) in (1..).zip(&parts) {
             assert_eq!(part, &buffer[start..2 * SHARED_COPY_BYTES]);
         }
         assert_eq!(parts[4].as_ptr(), parts[2][2..].as_ptr());
         buffer[100] = 0;
-        assert_eq!(shared_copy_of_part(&buffer, 1..2 * SHARED_COPY_BYTES), &buffer[1..2 * SHARED_COPY_BYTES]);
+        assert_eq!(
+            shared_copy_of_part(&buffer, 1..2 * SHARED_COPY_BYTES),
+            &buffer[1..2 * SHARED_COPY_BYTES]
+        );
     }
 }

@@ -1,4 +1,5 @@
-//! Collects the TypeScript declarations of the options that Rust reads, so that each shape is written only once.
+//! Collects the TypeScript declarations of the options that Rust reads, so that each shape is
+//! written only once.
 
 use std::any::TypeId;
 use std::collections::BTreeMap;
@@ -19,11 +20,15 @@ pub struct Declarations {
 impl Declarations {
     /// Each import is a list of type names, and the module that has them.
     pub fn new(imports: &[(&[&str], &str)]) -> Self {
-        let import =
-            |(names, from): &(&[&str], &str)| format!("import type {{ {} }} from '{from}'\n", names.join(", "));
+        let import = |(names, from): &(&[&str], &str)| {
+            format!("import type {{ {} }} from '{from}'\n", names.join(", "))
+        };
         Self {
             config: Config::new().with_large_int("number"),
-            known: imports.iter().flat_map(|(names, _)| names.iter().map(ToString::to_string)).collect(),
+            known: imports
+                .iter()
+                .flat_map(|(names, _)| names.iter().map(ToString::to_string))
+                .collect(),
             seen: Vec::new(),
             types: BTreeMap::new(),
             text: imports.iter().map(import).collect(),
@@ -42,7 +47,9 @@ impl Declarations {
 
     /// Rust never changes a list that it is given, so constant ones must pass.
     pub fn into_text(mut self) -> String {
-        std::mem::take(&mut self.types).into_values().for_each(|declaration| self.push(declaration));
+        std::mem::take(&mut self.types)
+            .into_values()
+            .for_each(|declaration| self.push(declaration));
         self.text.replace("Array<", "ReadonlyArray<")
     }
 }
@@ -54,14 +61,23 @@ impl TypeVisitor for Declarations {
         }
         self.seen.push(TypeId::of::<T>());
         // Built-in types have no file of their own.
-        if let Some(name) = T::output_path().map(|_| T::ident(&self.config)).filter(|name| !self.known.contains(name)) {
+        if let Some(name) = T::output_path()
+            .map(|_| T::ident(&self.config))
+            .filter(|name| !self.known.contains(name))
+        {
             let (declaration, start) = (T::decl(&self.config), format!("type {name} = {{"));
             // Users may merge their own fields into an interface.
-            let declaration = match declaration.strip_prefix(&start).and_then(|rest| rest.strip_suffix(", };")) {
+            let declaration = match declaration
+                .strip_prefix(&start)
+                .and_then(|rest| rest.strip_suffix(", };"))
+            {
                 Some(fields) => format!("interface {name} {{{fields} }}"),
                 None => declaration,
             };
-            self.types.insert(name.clone(), format!("{}export {declaration}", T::docs().unwrap_or_default()));
+            self.types.insert(
+                name.clone(),
+                format!("{}export {declaration}", T::docs().unwrap_or_default()),
+            );
             self.known.push(name);
         }
         T::visit_dependencies(self);

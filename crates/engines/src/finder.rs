@@ -13,7 +13,11 @@ pub struct Finder {
 impl Finder {
     /// `patterns` is JSON, and `room` the length of what `find` will be given as `found`.
     pub fn new(patterns: &str, case_sensitive: bool, room: usize) -> Result<Self, SetupError> {
-        let case = if case_sensitive { Case::Sensitive } else { Case::Insensitive };
+        let case = if case_sensitive {
+            Case::Sensitive
+        } else {
+            Case::Insensitive
+        };
         let mut matcher = Matcher::default();
         let most = room / 3 - 1;
         for pattern in parse_options::<Vec<PatternSpec>>("PathMatcher", patterns)? {
@@ -26,7 +30,10 @@ impl Finder {
             }
             matcher.push(pattern);
         }
-        Ok(Self { matcher, text: Vec::new() })
+        Ok(Self {
+            matcher,
+            text: Vec::new(),
+        })
     }
 
     /// For each pattern, the names of its captures.
@@ -38,8 +45,9 @@ impl Finder {
             .collect()
     }
 
-    /// Gives the first pattern from index `found[0]` on that matches, or -1. A match fills `found`, from index 1 on, with
-    /// its count of captures, whether they are encoded and lie in the resolved path, and each one's name, start and end.
+    /// Gives the first pattern from index `found[0]` on that matches, or -1. A match fills `found`,
+    /// from index 1 on, with its count of captures, whether they are encoded and lie in the
+    /// resolved path, and each one's name, start and end.
     #[inline]
     pub fn find(&mut self, path: &[u16], found: &mut [u32]) -> i32 {
         let text = narrow(path, false, &mut self.text);
@@ -47,7 +55,9 @@ impl Finder {
         // SAFETY: `narrow` writes UTF-8 unless it is asked for bytes.
         let path = Path::parse(unsafe { str::from_utf8_unchecked(text) });
         let mut captures = Captures::new();
-        let Some(index) = self.matcher.find(&path, 0, found[0], &mut captures) else { return -1 };
+        let Some(index) = self.matcher.find(&path, 0, found[0], &mut captures) else {
+            return -1;
+        };
         found[1] = captures.len() as u32;
         found[2] = u32::from(!path.is_plain());
         for (slot, capture) in found[3..].chunks_exact_mut(3).zip(&captures) {

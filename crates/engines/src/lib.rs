@@ -1,5 +1,5 @@
-//! The matcher and templates as JavaScript calls them, with its strings as UTF-16. The addon and the WebAssembly module
-//! only pass the arguments on.
+//! The matcher and templates as JavaScript calls them, with its strings as UTF-16. The addon and
+//! the WebAssembly module only pass the arguments on.
 
 mod finder;
 mod renderer;

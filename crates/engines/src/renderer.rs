@@ -25,12 +25,17 @@ pub struct Join {
 
 impl Renderer {
     fn new(template: Template, from_wire: bool) -> Self {
-        Self { template, from_wire, text: Vec::new(), room: RefCell::default() }
+        Self {
+            template,
+            from_wire,
+            text: Vec::new(),
+            room: RefCell::default(),
+        }
     }
 
     pub fn template(source: &str) -> Result<Self, SetupError> {
-        let template =
-            Template::parse(source, Names::Any, None).map_err(|error| SetupError::template(source, &error))?;
+        let template = Template::parse(source, Names::Any, None)
+            .map_err(|error| SetupError::template(source, &error))?;
         Ok(Self::new(template, false))
     }
 
@@ -43,15 +48,19 @@ impl Renderer {
         tokens: Option<&[String]>,
     ) -> Result<Self, SetupError> {
         let escape = parse_options::<EscapeSpec>("escape", escape)?.into();
-        let template =
-            Template::parse_log_on(host, format, escape).map_err(|error| SetupError::log_format(format, &error))?;
+        let template = Template::parse_log_on(host, format, escape)
+            .map_err(|error| SetupError::log_format(format, &error))?;
         tokens.map_or(Ok(()), |tokens| check_tokens(template.variables(), tokens))?;
         Ok(Self::new(template, from_wire))
     }
 
     /// The kind and name of each, in the order in which `render` takes their values.
     pub fn variables(&self) -> Vec<Vec<String>> {
-        self.template.variables().iter().map(|variable| variable.key().into()).collect()
+        self.template
+            .variables()
+            .iter()
+            .map(|variable| variable.key().into())
+            .collect()
     }
 
     pub fn join(&self) -> Option<Join> {
@@ -66,7 +75,16 @@ impl Renderer {
         let values = split(values).collect();
         let from_wire = self.from_wire;
         self.text.clear();
-        self.template.render(&Values { values, from_wire, time_ms, duration_ms, room: &self.room }, &mut self.text);
+        self.template.render(
+            &Values {
+                values,
+                from_wire,
+                time_ms,
+                duration_ms,
+                room: &self.room,
+            },
+            &mut self.text,
+        );
         &self.text
     }
 }

@@ -1,4 +1,5 @@
-//! Opens a file, unless it is hidden or lies outside its root. All of this blocks, so it runs off the JS thread.
+//! Opens a file, unless it is hidden or lies outside its root. All of this blocks, so it runs off
+//! the JS thread.
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
@@ -58,7 +59,10 @@ impl Opened {
 pub async fn in_background<T: Send + 'static>(
     search: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {
-    FILES.try_run(search).map_err(|_| ErrorKind::ResourceBusy)?.await
+    FILES
+        .try_run(search)
+        .map_err(|_| ErrorKind::ResourceBusy)?
+        .await
 }
 
 /// Kubernetes and pnpm keep the real files in hidden folders, and link the plain names to them.
@@ -68,28 +72,39 @@ fn is_link_store(name: &OsStr) -> bool {
 
 /// `inside` is a resolved path, from the root on.
 fn is_reachable(inside: &Path, reach: Reach) -> bool {
-    let mut names: Vec<_> = inside.parent().into_iter().flatten().filter(|name| !is_link_store(name)).collect();
+    let mut names: Vec<_> = inside
+        .parent()
+        .into_iter()
+        .flatten()
+        .filter(|name| !is_link_store(name))
+        .collect();
     let depth = names.len();
     names.extend(inside.file_name());
     let is_public = |(at, name): (usize, &&OsStr)| {
-        !name.as_encoded_bytes().starts_with(b".") || at == 0 && *name == WELL_KNOWN && reach == Reach::Site
+        !name.as_encoded_bytes().starts_with(b".")
+            || at == 0 && *name == WELL_KNOWN && reach == Reach::Site
     };
     (depth > 0 || reach != Reach::Subfolders) && names.iter().enumerate().all(is_public)
 }
 
 /// With symlinks resolved, the file must lie under `root`, with no dotfile on the way.
 ///
-/// An error is the server's own trouble, such as a lack of descriptors; a file that may not be read is just not found.
+/// An error is the server's own trouble, such as a lack of descriptors; a file that may not be read
+/// is just not found.
 pub fn find(root: &Path, path: &Path, reach: Reach) -> io::Result<Found> {
     if is_unsafe(root, path) {
         return Ok(Found::Nothing);
     }
     // A loop of symlinks, which has no stable kind, also ends here.
-    let (Ok(real_root), Ok(real)) = (fs::canonicalize(root), fs::canonicalize(root.join(path))) else {
+    let (Ok(real_root), Ok(real)) = (fs::canonicalize(root), fs::canonicalize(root.join(path)))
+    else {
         return Ok(Found::Nothing);
     };
     let is_meant = |inside: &Path| reach != Reach::Site || !differs_in_case(path, inside);
-    if !real.strip_prefix(real_root).is_ok_and(|inside| is_reachable(inside, reach) && is_meant(inside)) {
+    if !real
+        .strip_prefix(real_root)
+        .is_ok_and(|inside| is_reachable(inside, reach) && is_meant(inside))
+    {
         return Ok(Found::Nothing);
     }
     or_nothing(open(&real, media_type(path)))
@@ -106,7 +121,9 @@ pub fn find_anywhere(path: &Path) -> io::Result<Found> {
 fn or_nothing(opened: io::Result<Found>) -> io::Result<Found> {
     use ErrorKind::{InvalidFilename, InvalidInput, NotADirectory, NotFound, PermissionDenied};
     opened.or_else(|error| match error.kind() {
-        NotFound | PermissionDenied | NotADirectory | InvalidFilename | InvalidInput => Ok(Found::Nothing),
+        NotFound | PermissionDenied | NotADirectory | InvalidFilename | InvalidInput => {
+            Ok(Found::Nothing)
+        }
         _ => Err(error),
     })
 }
@@ -115,7 +132,11 @@ fn open(path: &Path, media_type: HeaderValue) -> io::Result<Found> {
     // Looked at first, since opening a pipe would block.
     let kind = fs::metadata(path)?.file_type();
     if !kind.is_file() {
-        return Ok(if kind.is_dir() { Found::Folder } else { Found::Nothing });
+        return Ok(if kind.is_dir() {
+            Found::Folder
+        } else {
+            Found::Nothing
+        });
     }
     let file = File::open(path)?;
     let metadata = file.metadata()?;
@@ -123,10 +144,22 @@ fn open(path: &Path, media_type: HeaderValue) -> io::Result<Found> {
     let (etag, content) = if length <= SMALL_BYTES {
         let mut bytes = Vec::with_capacity(length as usize);
         length = file.take(length).read_to_end(&mut bytes)? as u64;
-        (validators::etag_of_bytes(&bytes), Content::Memory(bytes.into()))
+        (
+            validators::etag_of_bytes(&bytes),
+            Content::Memory(bytes.into()),
+        )
     } else {
-        (validators::etag_of_file(path, &file, &metadata)?, Content::Disk(Arc::new(file)))
+        (
+            validators::etag_of_file(path, &file, &metadata)?,
+            Content::Disk(Arc::new(file)),
+        )
     };
     let last_modified = validators::last_modified(&metadata);
-    Ok(Found::File(Opened { content, length, etag, last_modified, media_type }))
+    Ok(Found::File(Opened {
+        content,
+        length,
+        etag,
+        last_modified,
+        media_type,
+    }))
 }

@@ -1,4 +1,5 @@
-//! Answers with a file: whole, in part, or not at all if the client has it. Of several ranges the whole is sent.
+//! Answers with a file: whole, in part, or not at all if the client has it. Of several ranges the
+//! whole is sent.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
@@ -7,8 +8,8 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use http::header::{
-    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE,
-    ETAG, EXPIRES, LAST_MODIFIED, RANGE,
+    ACCEPT_RANGES, CACHE_CONTROL, CONTENT_DISPOSITION, CONTENT_ENCODING, CONTENT_LENGTH,
+    CONTENT_RANGE, CONTENT_TYPE, ETAG, EXPIRES, LAST_MODIFIED, RANGE,
 };
 use http::{HeaderMap, HeaderValue, Method, StatusCode};
 use http_range_header::{RangeUnsatisfiableError, parse_range_header};
@@ -26,7 +27,11 @@ pub fn range(request: &HeaderMap, reply: &HeaderMap, length: u64) -> Option<Rang
     if length == 0 || !allows_range(request, reply) {
         return None;
     }
-    match parse_range_header(&asked).ok().filter(|ranges| ranges.len() == 1)?.validate(length) {
+    match parse_range_header(&asked)
+        .ok()
+        .filter(|ranges| ranges.len() == 1)?
+        .validate(length)
+    {
         Ok(ranges) => ranges.first().map(|range| *range.start()..range.end() + 1),
         Err(RangeUnsatisfiableError::Unsatisfiable) => Some(0..0),
         Err(_) => None,
@@ -39,11 +44,15 @@ pub fn send(request: &Request, file: &Opened, mut response: Response) -> Respons
     let headers = &mut response.headers;
     let mut part = 0..file.length;
     headers.remove(CONTENT_LENGTH);
-    headers.entry(CONTENT_TYPE).or_insert_with(|| file.media_type.clone());
+    headers
+        .entry(CONTENT_TYPE)
+        .or_insert_with(|| file.media_type.clone());
     if response.status == StatusCode::OK && request.is_get_or_head() {
         headers.entry(ETAG).or_insert_with(|| file.etag.clone());
         if let Some(modified) = &file.last_modified {
-            headers.entry(LAST_MODIFIED).or_insert_with(|| modified.clone());
+            headers
+                .entry(LAST_MODIFIED)
+                .or_insert_with(|| modified.clone());
         }
         headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
         if fails_precondition(asked, headers) {
@@ -52,19 +61,35 @@ pub fn send(request: &Request, file: &Opened, mut response: Response) -> Respons
         if is_fresh(asked, headers, LAST_MODIFIED) {
             return response.not_modified();
         }
-        if let Some(range) = range(asked, headers, file.length).filter(|_| request.method() == Method::GET) {
+        if let Some(range) =
+            range(asked, headers, file.length).filter(|_| request.method() == Method::GET)
+        {
             let mut span = "*".to_owned();
             if range.is_empty() {
                 response.status = StatusCode::RANGE_NOT_SATISFIABLE;
                 response.is_refusal = true;
-                // With the file's lifetime, a cache could give this refusal to those who ask for all of it.
-                [CONTENT_DISPOSITION, CONTENT_ENCODING, CACHE_CONTROL, EXPIRES]
-                    .into_iter()
-                    .for_each(|name| drop(headers.remove(name)));
+                // With the file's lifetime, a cache could give this refusal to those who ask for
+                // all of it.
+                [
+                    CONTENT_DISPOSITION,
+                    CONTENT_ENCODING,
+                    CACHE_CONTROL,
+                    EXPIRES,
+                ]
+                .into_iter()
+                .for_each(|name| drop(headers.remove(name)));
             } else {
-                (response.status, span) = (StatusCode::PARTIAL_CONTENT, format!("{}-{}", range.start, range.end - 1));
+                (response.status, span) = (
+                    StatusCode::PARTIAL_CONTENT,
+                    format!("{}-{}", range.start, range.end - 1),
+                );
             }
-            headers.insert(CONTENT_RANGE, format!("bytes {span}/{}", file.length).try_into().expect("ASCII"));
+            headers.insert(
+                CONTENT_RANGE,
+                format!("bytes {span}/{}", file.length)
+                    .try_into()
+                    .expect("ASCII"),
+            );
             part = range;
         }
     }
@@ -104,7 +129,10 @@ fn stream(file: Arc<File>, part: Range<u64>) -> Body {
             let count = CHUNK_BYTES.min(part.end - part.start);
             let read = FILES.run(move || {
                 let mut chunk = vec![0; count as usize];
-                (&*file).seek(SeekFrom::Start(part.start)).and_then(|_| (&*file).read_exact(&mut chunk)).map(|()| chunk)
+                (&*file)
+                    .seek(SeekFrom::Start(part.start))
+                    .and_then(|_| (&*file).read_exact(&mut chunk))
+                    .map(|()| chunk)
             });
             let chunk = read.await.map_err(|_| BodyError::Broken)?;
             Ok(Some((Bytes::from(chunk), part.start + count..part.end)))
@@ -135,7 +163,11 @@ mod tests {
             ("range:bytes=0-1\nif-range:W/\"a\"", None),
             ("", None),
         ] {
-            assert_eq!(range(&parse(lines).unwrap(), &reply, 10), expected, "{lines}");
+            assert_eq!(
+                range(&parse(lines).unwrap(), &reply, 10),
+                expected,
+                "{lines}"
+            );
         }
     }
 }

@@ -59,7 +59,9 @@ impl Backlog {
     /// Runs the part of a line's making that has to wait. A close waits for it too.
     pub fn run(&self, work: impl Future<Output = ()> + 'static) {
         PENDING.set(PENDING.get() + 1);
-        let line = Line { ended: Rc::clone(&self.line_ended) };
+        let line = Line {
+            ended: Rc::clone(&self.line_ended),
+        };
         runtime::start(async move {
             work.await;
             drop(line);

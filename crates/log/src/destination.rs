@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use rackline_core::SetupError;
 use rackline_runtime::report;
 
-/// POSIX keeps a write to a pipe in one piece up to this size. A file that is appended to has no such limit.
+/// POSIX keeps a write to a pipe in one piece up to this size. A file that is appended to has no
+/// such limit.
 const PIPE_BYTES: usize = if cfg!(target_os = "linux") { 4096 } else { 512 };
 
 pub struct Destination {
@@ -35,21 +36,31 @@ fn name_of(path: Option<&Path>) -> String {
 impl Destination {
     /// Opens a file for appending, or stdout.
     pub fn open(path: Option<&Path>) -> Result<Self, SetupError> {
-        let failed = |error| SetupError::system(format_args!("open the log {}", name_of(path)), &error);
+        let failed =
+            |error| SetupError::system(format_args!("open the log {}", name_of(path)), &error);
         let path = path.map(std::path::absolute).transpose().map_err(failed)?;
         let append = |path| File::options().create(true).append(true).open(path);
         let file = path.as_ref().map_or_else(stdout, append).map_err(failed)?;
         let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
-        Ok(Self { file, path, is_regular, is_failing: false, is_mid_line: false })
+        Ok(Self {
+            file,
+            path,
+            is_regular,
+            is_failing: false,
+            is_mid_line: false,
+        })
     }
 
     pub fn path(&self) -> Option<&Path> {
         self.path.as_deref()
     }
 
-    /// The file that has this path now. If there can be none, that is reported, and the old one should stay in use.
+    /// The file that has this path now. If there can be none, that is reported, and the old one
+    /// should stay in use.
     pub fn reopen(path: &Path) -> Option<Self> {
-        Self::open(Some(path)).inspect_err(|error| report(format_args!("{error} The old file stays in use."))).ok()
+        Self::open(Some(path))
+            .inspect_err(|error| report(format_args!("{error} The old file stays in use.")))
+            .ok()
     }
 
     /// Blocks until the lines are written, or have failed.
@@ -57,7 +68,12 @@ impl Destination {
         if lines.is_empty() {
             return;
         }
-        let result = if self.is_mid_line { self.write_all(b"\n") } else { Ok(()) }.and_then(|()| self.write_all(lines));
+        let result = if self.is_mid_line {
+            self.write_all(b"\n")
+        } else {
+            Ok(())
+        }
+        .and_then(|()| self.write_all(lines));
         if let (Err(error), false) = (&result, self.is_failing) {
             let name = name_of(self.path());
             report(format_args!(
@@ -72,11 +88,17 @@ impl Destination {
             let last = if self.is_regular || lines.len() <= PIPE_BYTES {
                 None
             } else {
-                memchr::memrchr(b'\n', &lines[..PIPE_BYTES]).or_else(|| memchr::memchr(b'\n', lines))
+                memchr::memrchr(b'\n', &lines[..PIPE_BYTES])
+                    .or_else(|| memchr::memchr(b'\n', lines))
             };
-            match self.file.write(&lines[..last.map_or(lines.len(), |last| last + 1)]) {
+            match self
+                .file
+                .write(&lines[..last.map_or(lines.len(), |last| last + 1)])
+            {
                 Ok(0) => return Err(ErrorKind::WriteZero.into()),
-                Ok(count) => (self.is_mid_line, lines) = (lines[count - 1] != b'\n', &lines[count..]),
+                Ok(count) => {
+                    (self.is_mid_line, lines) = (lines[count - 1] != b'\n', &lines[count..])
+                }
                 // Node makes a piped stdout non-blocking, for all who share it.
                 Err(error) if error.kind() == ErrorKind::WouldBlock => wait_for_room(&self.file),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -87,12 +109,17 @@ impl Destination {
     }
 }
 
-/// Blocks until a file that is non-blocking may take more. Where that can't be watched, it only pauses.
+/// Blocks until a file that is non-blocking may take more. Where that can't be watched, it only
+/// pauses.
 fn wait_for_room(file: &File) {
     #[cfg(unix)]
     let waited = mio::Poll::new().and_then(|mut poll| {
         let descriptor = std::os::fd::AsRawFd::as_raw_fd(file);
-        poll.registry().register(&mut mio::unix::SourceFd(&descriptor), mio::Token(0), mio::Interest::WRITABLE)?;
+        poll.registry().register(
+            &mut mio::unix::SourceFd(&descriptor),
+            mio::Token(0),
+            mio::Interest::WRITABLE,
+        )?;
         poll.poll(&mut mio::Events::with_capacity(1), None)
     });
     #[cfg(not(unix))]

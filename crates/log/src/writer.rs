@@ -1,4 +1,5 @@
-//! Batches lines, and writes them from a thread of its own. Logs with one destination share one, and so keep their order.
+//! Batches lines, and writes them from a thread of its own. Logs with one destination share one,
+//! and so keep their order.
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -87,7 +88,10 @@ impl Writer {
             return Ok(writer);
         }
         let shared = Arc::<Shared>::default();
-        let writer = Rc::new(Self { path, shared: Arc::clone(&shared) });
+        let writer = Rc::new(Self {
+            path,
+            shared: Arc::clone(&shared),
+        });
         lock(&QUEUES).retain(|queue| queue.strong_count() > 0);
         lock(&QUEUES).push(Arc::downgrade(&shared));
         let thread = std::thread::Builder::new().name("rackline-log".into());
@@ -102,7 +106,11 @@ impl Writer {
     pub fn append(&self, write: impl FnOnce(&mut Vec<u8>)) {
         let mut queue = lock(&self.shared.queue);
         while queue.is_sealed {
-            queue = self.shared.changed.wait(queue).unwrap_or_else(PoisonError::into_inner);
+            queue = self
+                .shared
+                .changed
+                .wait(queue)
+                .unwrap_or_else(PoisonError::into_inner);
         }
         if queue.lines.is_empty() {
             self.shared.changed.notify_all();
@@ -150,9 +158,13 @@ impl Shared {
     fn work(&self, mut destination: Destination) {
         let mut lines = Vec::new();
         loop {
-            let queue = self.changed.wait_while(lock(&self.queue), |queue| !queue.has_work() && !queue.is_closed);
+            let queue = self.changed.wait_while(lock(&self.queue), |queue| {
+                !queue.has_work() && !queue.is_closed
+            });
             let queue = queue.unwrap_or_else(PoisonError::into_inner);
-            let waited = self.changed.wait_timeout_while(queue, BATCH_TIME, |queue| !queue.is_urgent);
+            let waited = self
+                .changed
+                .wait_timeout_while(queue, BATCH_TIME, |queue| !queue.is_urgent);
             let (mut queue, _) = waited.unwrap_or_else(PoisonError::into_inner);
             if !queue.has_work() {
                 return;
@@ -185,7 +197,10 @@ impl Shared {
         let mut queue = lock(&self.queue);
         queue.is_urgent |= queue.has_work();
         self.changed.notify_all();
-        drop(self.changed.wait_timeout_while(queue, limit, |queue| !queue.is_flushed()));
+        drop(
+            self.changed
+                .wait_timeout_while(queue, limit, |queue| !queue.is_flushed()),
+        );
     }
 
     fn seal(&self, is_sealed: bool) {
@@ -199,9 +214,13 @@ pub fn is_batching() -> bool {
     lock(&QUEUES).iter().any(|queue| queue.strong_count() > 0)
 }
 
-/// Writes the lines of all threads, and calls `last` before any of them can add another, and so answer another request.
+/// Writes the lines of all threads, and calls `last` before any of them can add another, and so
+/// answer another request.
 pub fn flush_process(limit: Duration, last: impl FnOnce()) {
-    let queues: Vec<_> = lock(&QUEUES).iter().filter_map(std::sync::Weak::upgrade).collect();
+    let queues: Vec<_> = lock(&QUEUES)
+        .iter()
+        .filter_map(std::sync::Weak::upgrade)
+        .collect();
     queues.iter().for_each(|shared| shared.seal(true));
     queues.iter().for_each(|shared| shared.flush(limit));
     last();
@@ -210,7 +229,9 @@ pub fn flush_process(limit: Duration, last: impl FnOnce()) {
 
 /// Blocks until this thread's lines are written. For the end of a process or a thread.
 pub fn flush_all() {
-    writers().iter().for_each(|writer| writer.shared.flush(FLUSH_LIMIT));
+    writers()
+        .iter()
+        .for_each(|writer| writer.shared.flush(FLUSH_LIMIT));
 }
 
 /// Ends when the lines of this thread's finished requests have reached their files and loggers.
@@ -219,11 +240,14 @@ pub async fn flushed() {
     runtime::within(FLUSH_LIMIT, async {
         crate::backlog::settled().await;
         for writer in writers() {
-            // Another server may keep adding to the queue, so it need never be empty: two swaps are enough.
+            // Another server may keep adding to the queue, so it need never be empty: two swaps are
+            // enough.
             for _ in 0..2 {
                 let batch = lock(&writer.shared.queue).batches;
                 writer.tell(|queue| queue.is_urgent |= queue.has_work());
-                writer.until(|queue| queue.is_flushed() || queue.batches != batch).await;
+                writer
+                    .until(|queue| queue.is_flushed() || queue.batches != batch)
+                    .await;
             }
         }
     })

@@ -22,13 +22,26 @@ pub(crate) struct Attempts(pub(crate) RefCell<SmallVec<[Attempt; 1]>>);
 impl Attempts {
     /// One value for each attempt, as nginx writes them.
     pub(crate) fn write(&self, variable: &Variable, out: &mut Vec<u8>) {
-        for (index, Attempt { address, status, started, took }) in self.0.borrow().iter().enumerate() {
+        for (
+            index,
+            Attempt {
+                address,
+                status,
+                started,
+                took,
+            },
+        ) in self.0.borrow().iter().enumerate()
+        {
             out.extend_from_slice(if index == 0 { b"" } else { b", " });
             let _ = match (variable, status) {
                 (Variable::UpstreamAddr, _) => write!(out, "{address}"),
                 (Variable::UpstreamStatus, Some(status)) => write!(out, "{status}"),
                 (Variable::UpstreamStatus, None) => write!(out, "-"),
-                _ => write!(out, "{:.3}", took.unwrap_or_else(|| started.elapsed()).as_secs_f64()),
+                _ => write!(
+                    out,
+                    "{:.3}",
+                    took.unwrap_or_else(|| started.elapsed()).as_secs_f64()
+                ),
             };
         }
     }

@@ -1,7 +1,7 @@
 //! The built-in middleware and handlers.
 //!
-//! Each is an ordinary [`rackline_core::Middleware`] in `layers`, which [`build`] makes by its name. Where an option is a
-//! function, the layer calls it through [`rackline_core::Hooks`].
+//! Each is an ordinary [`rackline_core::Middleware`] in `layers`, which [`build`] makes by its
+//! name. Where an option is a function, the layer calls it through [`rackline_core::Hooks`].
 
 mod attempts;
 mod credentials;

@@ -17,16 +17,24 @@ pub(crate) struct Sink {
 }
 
 impl Sink {
-    pub(crate) fn new(owner: &str, path: Option<&Path>, logger: Option<Hook>) -> Result<Self, SetupError> {
+    pub(crate) fn new(
+        owner: &str,
+        path: Option<&Path>,
+        logger: Option<Hook>,
+    ) -> Result<Self, SetupError> {
         if path.is_some() && logger.is_some() {
             return Err(SetupError::conflict(format!(
                 "{owner} has both \"path\" and \"logger\". Keep one, or add a second log."
             )));
         }
-        Ok(Self { writer: logger.is_none().then(|| Writer::open(path)).transpose()?, backlog: Backlog::default() })
+        Ok(Self {
+            writer: logger.is_none().then(|| Writer::open(path)).transpose()?,
+            backlog: Backlog::default(),
+        })
     }
 
-    /// Call this before a request that will be logged is passed on. It waits while the backlog is full.
+    /// Call this before a request that will be logged is passed on. It waits while the backlog is
+    /// full.
     pub(crate) async fn admit(&self, request: &Request) {
         if self.writer.is_none() {
             request.hooks().track(request.exchange());
@@ -42,9 +50,14 @@ impl Sink {
     pub(crate) fn write(&self, level: &str, line: &RequestTemplate, context: Context<'_>) {
         let Some(writer) = &self.writer else {
             let line = line.with(context, |line| String::from_utf8_lossy(line).into_owned());
-            let question = LogLine { level: level.into(), line };
+            let question = LogLine {
+                level: level.into(),
+                line,
+            };
             let request = context.request.clone();
-            return self.backlog.run(async move { notify(&request, &question).await });
+            return self
+                .backlog
+                .run(async move { notify(&request, &question).await });
         };
         writer.append(|out| line.write(context, out));
     }

@@ -1,4 +1,5 @@
-//! What the layers ask of the options that are functions. This list makes the Rust types, and those that JS answers by.
+//! What the layers ask of the options that are functions. This list makes the Rust types, and those
+//! that JS answers by.
 
 use rackline_core::typescript::Declarations;
 use rackline_core::{Request, Response};
@@ -63,8 +64,12 @@ fn encoded<Q: Question>(question: &Q) -> Vec<u8> {
     serde_json::to_vec(&(Q::NAME, question)).expect("plain data")
 }
 
-/// Asks the function of the layer that the request stands at. If that throws, this gives the reply for the error.
-pub(crate) async fn ask<Q: Question>(request: &Request, question: &Q) -> Result<Q::Answer, Response> {
+/// Asks the function of the layer that the request stands at. If that throws, this gives the reply
+/// for the error.
+pub(crate) async fn ask<Q: Question>(
+    request: &Request,
+    question: &Q,
+) -> Result<Q::Answer, Response> {
     let answer = request.hooks().ask(request, &encoded(question)).await?;
     Ok(serde_json::from_slice(&answer).unwrap_or_default())
 }

@@ -16,9 +16,15 @@ thread_local! {
     static HIDES_CREDENTIALS: Cell<bool> = const { Cell::new(false) };
 }
 
-const CREDENTIALS: [&str; 4] = ["cookie", "set-cookie", "authorization", "proxy-authorization"];
+const CREDENTIALS: [&str; 4] = [
+    "cookie",
+    "set-cookie",
+    "authorization",
+    "proxy-authorization",
+];
 
-/// The templates that `compile` makes find no credentials in a request. That is for those which a client may have written.
+/// The templates that `compile` makes find no credentials in a request. That is for those which a
+/// client may have written.
 pub(crate) fn without_credentials<T>(compile: impl FnOnce() -> T) -> T {
     struct Reset;
     impl Drop for Reset {
@@ -57,7 +63,15 @@ pub(crate) struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub(crate) fn of(request: &'a Request) -> Self {
-        Self { request, status: None, headers: None, bytes_sent: None, elapsed: None, as_sent: false, answers: &[] }
+        Self {
+            request,
+            status: None,
+            headers: None,
+            bytes_sent: None,
+            elapsed: None,
+            as_sent: false,
+            answers: &[],
+        }
     }
 
     pub(crate) fn ended(request: &'a Request, outcome: &'a Outcome) -> Self {
@@ -73,8 +87,13 @@ impl<'a> Context<'a> {
 }
 
 impl RequestTemplate {
-    pub(crate) fn template(source: &str, names: Names, escape: Option<Escape>) -> Result<Self, SetupError> {
-        let template = Template::parse(source, names, escape).map_err(|error| SetupError::template(source, &error))?;
+    pub(crate) fn template(
+        source: &str,
+        names: Names,
+        escape: Option<Escape>,
+    ) -> Result<Self, SetupError> {
+        let template = Template::parse(source, names, escape)
+            .map_err(|error| SetupError::template(source, &error))?;
         Ok(Self::new(source, template))
     }
 
@@ -87,26 +106,38 @@ impl RequestTemplate {
     /// A template for a URL, whose values are escaped for the part that they land in.
     pub(crate) fn url(source: &str, names: Names) -> Result<Self, SetupError> {
         header_value(source)?;
-        Ok(Self::new(source, Template::parse_url(source, names).map_err(|error| SetupError::template(source, &error))?))
+        Ok(Self::new(
+            source,
+            Template::parse_url(source, names)
+                .map_err(|error| SetupError::template(source, &error))?,
+        ))
     }
 
     pub(crate) fn log(format: &str, escape: Escape) -> Result<Self, SetupError> {
-        let template = Template::parse_log(format, escape).map_err(|error| SetupError::log_format(format, &error))?;
+        let template = Template::parse_log(format, escape)
+            .map_err(|error| SetupError::log_format(format, &error))?;
         Ok(Self::new(format, template))
     }
 
     fn new(source: &str, template: Template) -> Self {
         let name = |variable: &Variable| match variable {
-            Variable::RequestHeader(name) | Variable::ResponseHeader(name) => {
-                name.parse().ok().filter(|_| !(HIDES_CREDENTIALS.get() && CREDENTIALS.contains(&&**name)))
-            }
+            Variable::RequestHeader(name) | Variable::ResponseHeader(name) => name
+                .parse()
+                .ok()
+                .filter(|_| !(HIDES_CREDENTIALS.get() && CREDENTIALS.contains(&&**name))),
             _ => None,
         };
-        Self { source: source.into(), header_names: template.variables().iter().map(name).collect(), template }
+        Self {
+            source: source.into(),
+            header_names: template.variables().iter().map(name).collect(),
+            template,
+        }
     }
 
     pub(crate) fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
-        self.template.check_captures(&place.captures).map_err(|error| SetupError::template(&self.source, &error))
+        self.template
+            .check_captures(&place.captures)
+            .map_err(|error| SetupError::template(&self.source, &error))
     }
 
     pub(crate) fn uses(&self, is_wanted: impl Fn(&Variable) -> bool) -> bool {
@@ -114,7 +145,13 @@ impl RequestTemplate {
     }
 
     pub(crate) fn write(&self, context: Context<'_>, out: &mut Vec<u8>) {
-        self.template.render(&Bound { context, header_names: &self.header_names }, out);
+        self.template.render(
+            &Bound {
+                context,
+                header_names: &self.header_names,
+            },
+            out,
+        );
     }
 
     /// Lends the rendered text to `read`, with no allocation.
@@ -128,7 +165,9 @@ impl RequestTemplate {
     }
 
     pub(crate) fn header_value(&self, context: Context<'_>) -> Option<HeaderValue> {
-        self.with(context, |text| HeaderValue::from_bytes(text.trim_ascii()).ok())
+        self.with(context, |text| {
+            HeaderValue::from_bytes(text.trim_ascii()).ok()
+        })
     }
 }
 
@@ -147,38 +186,59 @@ impl Bound<'_> {
         let mut lines = headers.get_all(name).into_iter();
         out.extend_from_slice(lines.next()?.as_bytes());
         for line in lines {
-            out.extend_from_slice(if name == http::header::COOKIE { b"; " } else { b", " });
+            out.extend_from_slice(if name == http::header::COOKIE {
+                b"; "
+            } else {
+                b", "
+            });
             out.extend_from_slice(line.as_bytes());
         }
         Some(())
     }
 
     fn write(&self, index: usize, variable: &Variable, out: &mut Vec<u8>) -> Option<()> {
-        let Context { request, as_sent, .. } = self.context;
+        let Context {
+            request, as_sent, ..
+        } = self.context;
         let exchange = request.exchange();
         let mut put = |text: &str| out.extend_from_slice(text.as_bytes());
         let filled = |text| Some(text).filter(|text: &&str| !text.is_empty());
         match variable {
             Variable::Method => put(exchange.method.as_str()),
             Variable::Url => exchange.write_url(out),
-            Variable::Path => put(if as_sent { exchange.path() } else { request.path() }),
-            Variable::Query => put(if as_sent { exchange.query() } else { request.query() }?),
+            Variable::Path => put(if as_sent {
+                exchange.path()
+            } else {
+                request.path()
+            }),
+            Variable::Query => put(if as_sent {
+                exchange.query()
+            } else {
+                request.query()
+            }?),
             Variable::ScriptName => request.write_script_name(out),
             Variable::PathInfo => put(request.path_info()),
             Variable::Route => put(request.route()?),
             Variable::HttpVersion => put(exchange.http_version()),
             Variable::Protocol => put(exchange.protocol()),
-            Variable::Host => {
-                out.extend(Some(request.host()).filter(|host| !host.is_empty())?.iter().map(u8::to_ascii_lowercase))
-            }
+            Variable::Host => out.extend(
+                Some(request.host())
+                    .filter(|host| !host.is_empty())?
+                    .iter()
+                    .map(u8::to_ascii_lowercase),
+            ),
             Variable::Port => number(exchange.config().port, out),
             Variable::Addr => put(filled(&exchange.client().text)?),
             Variable::PeerAddr => put(filled(&exchange.connection.peer.text)?),
             Variable::RequestId | Variable::ShortRequestId => match AdoptedId::of(exchange) {
                 Some(id) => put(id),
-                None => {
-                    out.extend_from_slice(&exchange.hex_id()[..if *variable == Variable::RequestId { 32 } else { 8 }])
-                }
+                None => out.extend_from_slice(
+                    &exchange.hex_id()[..if *variable == Variable::RequestId {
+                        32
+                    } else {
+                        8
+                    }],
+                ),
             },
             Variable::RequestLength => number(exchange.bytes_received.get(), out),
             Variable::Status => number(self.context.status?, out),
@@ -194,7 +254,9 @@ impl Bound<'_> {
             Variable::RequestHeader(_) => self.header(request.headers(), index, out)?,
             Variable::ResponseHeader(_) => self.header(self.context.headers?, index, out)?,
             Variable::Named(name) => put(request.capture(name)?),
-            Variable::State(_) | Variable::Token(_) => put(self.context.answers.get(index)?.as_deref()?),
+            Variable::State(_) | Variable::Token(_) => {
+                put(self.context.answers.get(index)?.as_deref()?)
+            }
         }
         Some(())
     }
@@ -210,6 +272,10 @@ impl Source for Bound<'_> {
     }
 
     fn elapsed(&self) -> Option<Duration> {
-        Some(self.context.elapsed.unwrap_or_else(|| self.context.request.exchange().started.elapsed()))
+        Some(
+            self.context
+                .elapsed
+                .unwrap_or_else(|| self.context.request.exchange().started.elapsed()),
+        )
     }
 }

@@ -1,9 +1,15 @@
-//! Finds the spellings that mean one thing here and another in Express, Fastify or Hono, so that set-up can warn of them.
+//! Finds the spellings that mean one thing here and another in Express, Fastify or Hono, so that
+//! set-up can warn of them.
 
 use crate::groups::takes_slash;
 use crate::lexer::{Lexeme, lexemes, name_length};
 
-fn of_capture(name: &str, constraint: Option<(char, &str)>, before: &str, after: &str) -> Option<String> {
+fn of_capture(
+    name: &str,
+    constraint: Option<(char, &str)>,
+    before: &str,
+    after: &str,
+) -> Option<String> {
     let tail = after.split('/').next().unwrap_or_default();
     match constraint {
         Some(('(', inside)) if takes_slash(inside) => Some(format!(
@@ -35,7 +41,10 @@ fn of_capture(name: &str, constraint: Option<(char, &str)>, before: &str, after:
 fn of_star(before: &str, after: &str) -> Option<String> {
     let name = &after[..name_length(after)];
     let is_last = after[name.len()..].trim_end_matches('/').is_empty();
-    if before.ends_with('*') || after.starts_with('*') || is_last && (before.is_empty() || before.ends_with('/')) {
+    if before.ends_with('*')
+        || after.starts_with('*')
+        || is_last && (before.is_empty() || before.ends_with('/'))
+    {
         return None;
     }
     if name.starts_with(char::is_alphabetic) {

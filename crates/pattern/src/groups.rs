@@ -1,5 +1,6 @@
-//! The patterns that can't be tested segment by segment, and become one regular expression: those with Express 5's
-//! optional groups, as in `/users{/:id}`, and those with a constraint in Hono's braces that can take a slash.
+//! The patterns that can't be tested segment by segment, and become one regular expression: those
+//! with Express 5's optional groups, as in `/users{/:id}`, and those with a constraint in Hono's
+//! braces that can take a slash.
 
 use crate::lexer::{Lexeme, lexemes, name_length};
 use crate::parse::{MISPLACED_MARK, Parser, Piece};
@@ -30,24 +31,32 @@ fn has_groups(text: &str) -> bool {
         *depth += i32::from(lexeme == Lexeme::Char('{')) - i32::from(lexeme == Lexeme::Char('}'));
         Some(*depth)
     });
-    let extremes = depths.try_fold((0, 0), |(deepest, _), depth| (depth >= 0).then_some((depth.max(deepest), depth)));
+    let extremes = depths.try_fold((0, 0), |(deepest, _), depth| {
+        (depth >= 0).then_some((depth.max(deepest), depth))
+    });
     matches!(extremes, Some((1.., 0)))
 }
 
 pub(crate) fn is_needed(text: &str) -> bool {
-    let spans =
-        |(_, lexeme)| matches!(lexeme, Lexeme::Capture { constraint: Some(('{', inside)), .. } if takes_slash(inside));
+    let spans = |(_, lexeme)| matches!(lexeme, Lexeme::Capture { constraint: Some(('{', inside)), .. } if takes_slash(inside));
     text.contains('{') && (has_groups(text) || lexemes(text).any(spans))
 }
 
 /// Reads up to the end of the pattern, or of the group that the parser is in.
 fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, PatternError> {
     let mut tokens = Vec::new();
-    while let Some(next) = parser.rest().chars().next().filter(|&next| next != '}' || !parser.has_groups) {
+    while let Some(next) = parser
+        .rest()
+        .chars()
+        .next()
+        .filter(|&next| next != '}' || !parser.has_groups)
+    {
         let start = parser.at;
         let rest = parser.rest();
         let token = match next {
-            '/' if rest.starts_with("/**") && matches!(rest.as_bytes().get(3), None | Some(b'/')) => {
+            '/' if rest.starts_with("/**")
+                && matches!(rest.as_bytes().get(3), None | Some(b'/')) =>
+            {
                 parser.at += 3;
                 Token::Value(ANY_SEGMENTS.into(), None)
             }
@@ -65,8 +74,7 @@ fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, Pat
             '?' => {
                 parser.at += 1;
                 count_group(parser, groups)?;
-                let fills_segment =
-                    matches!(&tokens[..], [.., Token::Text(slash), Token::Value(_, Some(_))] if slash == "/");
+                let fills_segment = matches!(&tokens[..], [.., Token::Text(slash), Token::Value(_, Some(_))] if slash == "/");
                 if !fills_segment {
                     return Err(parser.error(start, MISPLACED_MARK));
                 }
@@ -83,7 +91,9 @@ fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, Pat
                 }
             }
             _ => match parser.piece()? {
-                Piece::Capture { name, constraint } => Token::Value(constraint.unwrap_or("[^/]+".into()), Some(name)),
+                Piece::Capture { name, constraint } => {
+                    Token::Value(constraint.unwrap_or("[^/]+".into()), Some(name))
+                }
                 Piece::Text(text) => Token::Text(text.replace('/', "%2F")),
                 Piece::Star => unreachable!("a star is read above"),
             },
@@ -95,8 +105,13 @@ fn tokens(parser: &mut Parser<'_>, groups: &mut usize) -> Result<Vec<Token>, Pat
 
 fn count_group(parser: &Parser<'_>, groups: &mut usize) -> Result<(), PatternError> {
     *groups += 1;
-    let problem = || format!("a pattern has at most {MAX_GROUPS} optional parts. Write several patterns.");
-    if *groups > MAX_GROUPS { Err(parser.error(parser.at - 1, problem())) } else { Ok(()) }
+    let problem =
+        || format!("a pattern has at most {MAX_GROUPS} optional parts. Write several patterns.");
+    if *groups > MAX_GROUPS {
+        Err(parser.error(parser.at - 1, problem()))
+    } else {
+        Ok(())
+    }
 }
 
 /// Each way to keep or leave out the groups, those that keep one first, as Express tries them.
@@ -106,7 +121,10 @@ fn readings(tokens: &[Token]) -> Vec<Vec<Token>> {
             Token::Group(inside, _) => [readings(inside), vec![Vec::new()]].concat(),
             _ => vec![vec![token.clone()]],
         };
-        starts.iter().flat_map(|start| ends.iter().map(move |end| [&start[..], end].concat())).collect()
+        starts
+            .iter()
+            .flat_map(|start| ends.iter().map(move |end| [&start[..], end].concat()))
+            .collect()
     })
 }
 
@@ -122,17 +140,49 @@ fn with_literal_braces(tokens: &[Token]) -> Vec<Token> {
 
 /// The literal segments that a reading starts with.
 fn lead(reading: &[Token]) -> Vec<String> {
-    let texts: Vec<_> =
-        reading.iter().map_while(|token| if let Token::Text(text) = token { Some(&**text) } else { None }).collect();
-    let text = texts.concat() + if texts.len() == reading.len() { "/" } else { "" };
-    let whole = text.rsplit_once('/').map_or("", |(whole, _)| whole).split('/').skip(1);
-    whole.take_while(|segment| !segment.is_empty() && !segment.contains('%')).map(String::from).collect()
+    let texts: Vec<_> = reading
+        .iter()
+        .map_while(|token| {
+            if let Token::Text(text) = token {
+                Some(&**text)
+            } else {
+                None
+            }
+        })
+        .collect();
+    let text = texts.concat()
+        + if texts.len() == reading.len() {
+            "/"
+        } else {
+            ""
+        };
+    let whole = text
+        .rsplit_once('/')
+        .map_or("", |(whole, _)| whole)
+        .split('/')
+        .skip(1);
+    whole
+        .take_while(|segment| !segment.is_empty() && !segment.contains('%'))
+        .map(String::from)
+        .collect()
 }
 
 fn shared_lead(readings: &[Vec<Token>]) -> Vec<Part> {
-    let shared = |a: Vec<String>, b| a.into_iter().zip::<Vec<_>>(b).map_while(|(a, b)| (a == b).then_some(a)).collect();
-    let segments = readings.iter().map(|reading| lead(reading)).reduce(shared).unwrap_or_default();
-    segments.into_iter().map(|segment| Part::Literal(segment.into())).collect()
+    let shared = |a: Vec<String>, b| {
+        a.into_iter()
+            .zip::<Vec<_>>(b)
+            .map_while(|(a, b)| (a == b).then_some(a))
+            .collect()
+    };
+    let segments = readings
+        .iter()
+        .map(|reading| lead(reading))
+        .reduce(shared)
+        .unwrap_or_default();
+    segments
+        .into_iter()
+        .map(|segment| Part::Literal(segment.into()))
+        .collect()
 }
 
 /// The tokens of a whole pattern, and the parser that has its names.
@@ -159,10 +209,16 @@ pub enum Spelled {
 
 /// Each way to read a pattern, as a description of an API lists them.
 pub fn spellings(text: &str, extent: Extent) -> Result<Vec<Vec<Spelled>>, PatternError> {
-    let (tokens, parser) = read(if text == "*" { "/*" } else { text }, extent, Case::Sensitive)?;
+    let (tokens, parser) = read(
+        if text == "*" { "/*" } else { text },
+        extent,
+        Case::Sensitive,
+    )?;
     let constraint = |wanted: &str| {
         lexemes(text).find_map(|(_, lexeme)| match lexeme {
-            Lexeme::Capture { name, constraint } if name == wanted => Some(constraint?.1.to_owned()),
+            Lexeme::Capture { name, constraint } if name == wanted => {
+                Some(constraint?.1.to_owned())
+            }
             _ => None,
         })
     };
@@ -176,21 +232,33 @@ pub fn spellings(text: &str, extent: Extent) -> Result<Vec<Vec<Spelled>>, Patter
         Token::Group(..) => unreachable!("a reading has no groups"),
     };
     let opened = |token| match token {
-        Token::Value(regex, None) if regex == ANY_SEGMENTS => {
-            Token::Group(vec![Token::Text("/".into()), Token::Value(regex, None)], false)
-        }
+        Token::Value(regex, None) if regex == ANY_SEGMENTS => Token::Group(
+            vec![Token::Text("/".into()), Token::Value(regex, None)],
+            false,
+        ),
         token => token,
     };
     let tokens: Vec<_> = tokens.into_iter().map(opened).collect();
-    Ok(readings(&tokens).into_iter().map(|reading| reading.into_iter().map(spell).collect()).collect())
+    Ok(readings(&tokens)
+        .into_iter()
+        .map(|reading| reading.into_iter().map(spell).collect())
+        .collect())
 }
 
-pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath, Vec<Box<str>>), PatternError> {
+pub(crate) fn parse(
+    text: &str,
+    extent: Extent,
+    case: Case,
+) -> Result<(WholePath, Vec<Box<str>>), PatternError> {
     let (tokens, parser) = read(text, extent, case)?;
     let mut alternatives = Vec::new();
     let mut names = Vec::new();
     let may_be_literal = parser.has_groups && !text.contains("{/");
-    let literal = if may_be_literal { readings(&with_literal_braces(&tokens)) } else { Vec::new() };
+    let literal = if may_be_literal {
+        readings(&with_literal_braces(&tokens))
+    } else {
+        Vec::new()
+    };
     let readings = [literal, readings(&tokens)].concat();
     let lead = shared_lead(&readings);
     for reading in readings {
@@ -208,8 +276,20 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(WholePath
             _ => regex,
         });
     }
-    let end = if extent == Extent::Prefix { "(?:/|$)" } else { "/?$" };
+    let end = if extent == Extent::Prefix {
+        "(?:/|$)"
+    } else {
+        "/?$"
+    };
     let regex = js_regex::build(&format!("^(?:{}){end}", alternatives.join("|")), case);
     let regex = regex.map_err(|problem| parser.error(0, problem))?;
-    Ok((WholePath { regex, names, extent, lead }, parser.names))
+    Ok((
+        WholePath {
+            regex,
+            names,
+            extent,
+            lead,
+        },
+        parser.names,
+    ))
 }

@@ -1,6 +1,7 @@
 //! Rewrites a JavaScript regular expression for the regex crate, which runs in linear time.
 //!
-//! The two differ quietly: there `\d` and `\w` cover all of Unicode, and `[`, `&&` and `--` mean something in a class.
+//! The two differ quietly: there `\d` and `\w` cover all of Unicode, and `[`, `&&` and `--` mean
+//! something in a class.
 
 use std::fmt::Write;
 
@@ -9,10 +10,15 @@ use regex_syntax::hir::{Class, Hir, HirKind};
 
 use crate::{Case, PatternError};
 
-const SPACE: &str = r"\t-\r \xA0\x{1680}\x{2000}-\x{200A}\x{2028}\x{2029}\x{202F}\x{205F}\x{3000}\x{FEFF}";
+const SPACE: &str =
+    r"\t-\r \xA0\x{1680}\x{2000}-\x{200A}\x{2028}\x{2029}\x{202F}\x{205F}\x{3000}\x{FEFF}";
 
 /// Compiles a `RegExp`. Its named groups, and only those, are the groups of the result.
-pub(crate) fn compile(source: &str, flags: &str, case: Case) -> Result<(Regex, Vec<Box<str>>), PatternError> {
+pub(crate) fn compile(
+    source: &str,
+    flags: &str,
+    case: Case,
+) -> Result<(Regex, Vec<Box<str>>), PatternError> {
     let mut translator = Translator::new(source, flags, true);
     let body = translator.translate()?;
     let text = format!(
@@ -20,11 +26,19 @@ pub(crate) fn compile(source: &str, flags: &str, case: Case) -> Result<(Regex, V
         if flags.contains('y') { r"\A" } else { "" },
         if flags.contains('m') { "mR" } else { "" }
     );
-    let case = if flags.contains('i') { Case::Insensitive } else { case };
-    Ok((build(&text, case).map_err(|problem| PatternError::new(source, 0, problem))?, translator.names))
+    let case = if flags.contains('i') {
+        Case::Insensitive
+    } else {
+        case
+    };
+    Ok((
+        build(&text, case).map_err(|problem| PatternError::new(source, 0, problem))?,
+        translator.names,
+    ))
 }
 
-/// Translates the constraint of a capture. It always covers the whole capture, so anchors around it are dropped.
+/// Translates the constraint of a capture. It always covers the whole capture, so anchors around it
+/// are dropped.
 pub(crate) fn constraint(source: &str) -> Result<String, PatternError> {
     let text = Translator::new(source, "u", false).translate()?;
     let text = text.strip_prefix('^').unwrap_or(&text);
@@ -36,9 +50,9 @@ pub(crate) fn may_match_slash(constraint: &str) -> bool {
     fn has_slash(hir: &Hir) -> bool {
         match hir.kind() {
             HirKind::Literal(text) => text.0.contains(&b'/'),
-            HirKind::Class(Class::Unicode(class)) => {
-                class.iter().any(|range| (range.start()..=range.end()).contains(&'/'))
-            }
+            HirKind::Class(Class::Unicode(class)) => class
+                .iter()
+                .any(|range| (range.start()..=range.end()).contains(&'/')),
             kind => kind.subs().iter().any(has_slash),
         }
     }
@@ -46,11 +60,18 @@ pub(crate) fn may_match_slash(constraint: &str) -> bool {
 }
 
 pub(crate) fn build(source: &str, case: Case) -> Result<Regex, String> {
-    RegexBuilder::new(source).case_insensitive(case == Case::Insensitive).build().map_err(|error| {
-        let text = error.to_string();
-        let reason = text.lines().last().unwrap_or_default().trim_start_matches("error: ");
-        format!("the regular expression is not valid: {reason}.")
-    })
+    RegexBuilder::new(source)
+        .case_insensitive(case == Case::Insensitive)
+        .build()
+        .map_err(|error| {
+            let text = error.to_string();
+            let reason = text
+                .lines()
+                .last()
+                .unwrap_or_default()
+                .trim_start_matches("error: ");
+            format!("the regular expression is not valid: {reason}.")
+        })
 }
 
 struct Translator<'a> {
@@ -70,12 +91,23 @@ enum Atom {
 
 impl<'a> Translator<'a> {
     fn new(source: &'a str, flags: &'a str, keep_names: bool) -> Self {
-        Self { source, flags, rest: source, keep_names, names: Vec::new(), out: String::new() }
+        Self {
+            source,
+            flags,
+            rest: source,
+            keep_names,
+            names: Vec::new(),
+            out: String::new(),
+        }
     }
 
     /// An error at the character that was just read, which is ASCII.
     fn error(&self, problem: &str) -> PatternError {
-        PatternError::new(self.source, self.source.len() - self.rest.len() - 1, problem)
+        PatternError::new(
+            self.source,
+            self.source.len() - self.rest.len() - 1,
+            problem,
+        )
     }
 
     fn next(&mut self) -> Option<char> {
@@ -85,7 +117,10 @@ impl<'a> Translator<'a> {
     }
 
     fn eat(&mut self, prefix: &str) -> bool {
-        self.rest.strip_prefix(prefix).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .strip_prefix(prefix)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     /// Takes the text up to `close`, and `close` itself.
@@ -116,7 +151,9 @@ impl<'a> Translator<'a> {
                 }
                 '.' if self.flags.contains('s') => Atom::Set("(?s:.)".into()),
                 '.' => Atom::Set(r"[^\n\r\x{2028}\x{2029}]".into()),
-                '{' => self.repetition().map_or(Atom::Char('{'), |counts| Atom::Set(format!("{{{counts}}}"))),
+                '{' => self
+                    .repetition()
+                    .map_or(Atom::Char('{'), |counts| Atom::Set(format!("{{{counts}}}"))),
                 ')' | '|' | '*' | '+' | '?' | '^' | '$' => Atom::Set(next.into()),
                 _ => Atom::Char(next),
             };
@@ -127,23 +164,34 @@ impl<'a> Translator<'a> {
 
     fn repetition(&mut self) -> Option<&'a str> {
         let length = self.rest.find(|c: char| !c.is_ascii_digit() && c != ',')?;
-        (self.rest.starts_with(|c: char| c.is_ascii_digit()) && self.rest[length..].starts_with('}'))
-            .then(|| self.until('}'))?
+        (self.rest.starts_with(|c: char| c.is_ascii_digit())
+            && self.rest[length..].starts_with('}'))
+        .then(|| self.until('}'))?
     }
 
     fn group(&mut self) -> Result<&'static str, PatternError> {
-        if ["?=", "?!", "?<=", "?<!"].iter().any(|start| self.rest.starts_with(start)) {
-            return Err(self.error("lookaround can't be matched in linear time. Test for it in the handler."));
+        if ["?=", "?!", "?<=", "?<!"]
+            .iter()
+            .any(|start| self.rest.starts_with(start))
+        {
+            return Err(self
+                .error("lookaround can't be matched in linear time. Test for it in the handler."));
         }
         if self.eat("?<") {
-            let unnamed = self.error("this group needs a name other than \"__proto__\", closed by \">\".");
-            let name = self.until('>').filter(|name| *name != "__proto__").ok_or(unnamed)?;
+            let unnamed =
+                self.error("this group needs a name other than \"__proto__\", closed by \">\".");
+            let name = self
+                .until('>')
+                .filter(|name| *name != "__proto__")
+                .ok_or(unnamed)?;
             if self.keep_names {
                 self.names.push(name.into());
                 return Ok("(");
             }
         } else if !self.eat("?:") && self.rest.starts_with('?') {
-            return Err(self.error("this kind of group is not supported. Use \"(?:…)\" or \"(?<name>…)\"."));
+            return Err(
+                self.error("this kind of group is not supported. Use \"(?:…)\" or \"(?<name>…)\".")
+            );
         }
         Ok("(?:")
     }
@@ -160,8 +208,12 @@ impl<'a> Translator<'a> {
         let mut can_start_range = false;
         let mut in_range = false;
         while let Some(next) = self.next() {
-            if self.flags.contains('v') && (next == '[' || (matches!(next, '&' | '-') && self.rest.starts_with(next))) {
-                return Err(self.error("set operations in a class are not supported. List the characters."));
+            if self.flags.contains('v')
+                && (next == '[' || (matches!(next, '&' | '-') && self.rest.starts_with(next)))
+            {
+                return Err(
+                    self.error("set operations in a class are not supported. List the characters.")
+                );
             }
             let atom = match next {
                 ']' => {
@@ -190,20 +242,34 @@ impl<'a> Translator<'a> {
 
     fn escape(&mut self) -> Result<Atom, PatternError> {
         if self.rest.starts_with(|c| matches!(c, '1'..='9')) || self.rest.starts_with("k<") {
-            return Err(self.error("a backreference can't be matched in linear time. Compare captures in the handler."));
+            return Err(self.error(
+                "a backreference can't be matched in linear time. Compare captures in the handler.",
+            ));
         }
         let broken = self.error("this escape is not complete.");
         let unicode = self.flags.contains(['u', 'v']);
-        let Some(next) = self.next() else { return Err(broken) };
-        let set = |members: &str| Atom::Set(format!("[{}{members}]", if next.is_uppercase() { "^" } else { "" }));
+        let Some(next) = self.next() else {
+            return Err(broken);
+        };
+        let set = |members: &str| {
+            Atom::Set(format!(
+                "[{}{members}]",
+                if next.is_uppercase() { "^" } else { "" }
+            ))
+        };
         let code = match next {
             'd' | 'D' => return Ok(set("0-9")),
             'w' | 'W' => return Ok(set("0-9A-Za-z_")),
             's' | 'S' => return Ok(set(SPACE)),
             'p' | 'P' if unicode && self.eat("{") => {
-                return self.until('}').map(|name| Atom::Set(format!(r"\{next}{{{name}}}"))).ok_or(broken);
+                return self
+                    .until('}')
+                    .map(|name| Atom::Set(format!(r"\{next}{{{name}}}")))
+                    .ok_or(broken);
             }
-            'u' if unicode && self.eat("{") => self.until('}').and_then(|hex| u32::from_str_radix(hex, 16).ok()),
+            'u' if unicode && self.eat("{") => self
+                .until('}')
+                .and_then(|hex| u32::from_str_radix(hex, 16).ok()),
             'u' => self.code_units().or(Some('u'.into())),
             'x' => self.hex(2).or(Some('x'.into())),
             'c' => self.next().map(|letter| u32::from(letter) % 32),
@@ -227,7 +293,10 @@ impl<'a> Translator<'a> {
     }
 
     fn hex(&mut self, digits: usize) -> Option<u32> {
-        let hex = self.rest.get(..digits).filter(|hex| hex.bytes().all(|byte| byte.is_ascii_hexdigit()))?;
+        let hex = self
+            .rest
+            .get(..digits)
+            .filter(|hex| hex.bytes().all(|byte| byte.is_ascii_hexdigit()))?;
         self.rest = &self.rest[digits..];
         u32::from_str_radix(hex, 16).ok()
     }

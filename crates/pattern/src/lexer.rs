@@ -19,7 +19,9 @@ pub(crate) fn lexemes(text: &str) -> impl Iterator<Item = (usize, Lexeme<'_>)> {
         let rest = &text[at..];
         let mut chars = rest.chars();
         let (lexeme, length) = match (chars.next()?, chars.next()) {
-            ('\\', Some(next)) | (':', Some(next @ ':')) => (Lexeme::Escaped(next), 1 + next.len_utf8()),
+            ('\\', Some(next)) | (':', Some(next @ ':')) => {
+                (Lexeme::Escaped(next), 1 + next.len_utf8())
+            }
             (':', _) if name_length(&rest[1..]) > 0 => {
                 let (name, after) = rest[1..].split_at(name_length(&rest[1..]));
                 let constraint = match after.chars().next() {
@@ -42,12 +44,17 @@ pub(crate) fn name_length(text: &str) -> usize {
     if text.starts_with(|c: char| c.is_ascii_digit()) {
         return 0;
     }
-    text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(text.len())
+    text.find(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+        .unwrap_or(text.len())
 }
 
 /// Where the parenthesis or brace that `text` starts with is closed.
 pub(crate) fn closing(text: &str) -> Option<usize> {
-    let (open, close) = if text.starts_with('(') { ('(', ')') } else { ('{', '}') };
+    let (open, close) = if text.starts_with('(') {
+        ('(', ')')
+    } else {
+        ('{', '}')
+    };
     let mut depth = 0;
     let mut in_class = false;
     let mut escaped = false;
@@ -63,8 +70,9 @@ pub(crate) fn closing(text: &str) -> Option<usize> {
     })
 }
 
-/// The inside of the braces that `text` starts with, if they follow a capture's name as its constraint. They may also
-/// be an optional group, as in `:file{.:ext}`, which has none of the marks of a regular expression.
+/// The inside of the braces that `text` starts with, if they follow a capture's name as its
+/// constraint. They may also be an optional group, as in `:file{.:ext}`, which has none of the
+/// marks of a regular expression.
 pub(crate) fn braced_constraint(text: &str) -> Option<&str> {
     let inside = &text[1..closing(text.starts_with('{').then_some(text)?)?];
     let is_regex = lexemes(inside).any(|(at, lexeme)| match lexeme {
@@ -74,5 +82,6 @@ pub(crate) fn braced_constraint(text: &str) -> Option<&str> {
         Lexeme::Escaped(c) => c.is_ascii_alphanumeric(),
         Lexeme::Capture { .. } => false,
     });
-    (is_regex && !inside.starts_with('/') || inside.starts_with(char::is_alphanumeric)).then_some(inside)
+    (is_regex && !inside.starts_with('/') || inside.starts_with(char::is_alphanumeric))
+        .then_some(inside)
 }

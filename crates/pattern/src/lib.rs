@@ -1,7 +1,8 @@
 //! Path patterns and their matcher. Knows nothing of HTTP or Node.
 //!
-//! A [`Path`] is a request path, resolved and split once. A [`Pattern`] tests one and finds its captures. A [`Matcher`]
-//! holds many patterns in a segment tree, so that only the few that could match are tested.
+//! A [`Path`] is a request path, resolved and split once. A [`Pattern`] tests one and finds its
+//! captures. A [`Matcher`] holds many patterns in a segment tree, so that only the few that could
+//! match are tested.
 
 mod ambiguity;
 mod compile;
@@ -37,6 +38,10 @@ pub struct PatternError {
 
 impl PatternError {
     fn new(pattern: &str, position: usize, problem: impl Into<String>) -> Self {
-        Self { pattern: pattern.into(), position, problem: problem.into() }
+        Self {
+            pattern: pattern.into(),
+            position,
+            problem: problem.into(),
+        }
     }
 }

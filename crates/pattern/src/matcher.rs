@@ -1,5 +1,6 @@
-//! Many patterns in one segment tree. The tree narrows the field, and a pattern has the last word on its match,
-//! unless it has only literals and plain captures, and the tree has compared all of those literals exactly.
+//! Many patterns in one segment tree. The tree narrows the field, and a pattern has the last word
+//! on its match, unless it has only literals and plain captures, and the tree has compared all of
+//! those literals exactly.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -24,13 +25,21 @@ impl Literals {
     fn get(&self, segment: &[u8]) -> Option<u32> {
         let (first, child) = self.first?;
         let key = fingerprint(segment);
-        if key == first { Some(child) } else { self.others.get(&key).copied() }
+        if key == first {
+            Some(child)
+        } else {
+            self.others.get(&key).copied()
+        }
     }
 
     fn get_or_insert(&mut self, segment: &[u8], fresh: u32) -> u32 {
         let key = fingerprint(segment);
         let (first, child) = *self.first.get_or_insert((key, fresh));
-        if key == first { child } else { *self.others.entry(key).or_insert(fresh) }
+        if key == first {
+            child
+        } else {
+            *self.others.entry(key).or_insert(fresh)
+        }
     }
 }
 
@@ -62,12 +71,18 @@ pub struct Matcher {
 
 impl Default for Matcher {
     fn default() -> Self {
-        Self { patterns: Vec::new(), plain: Vec::new(), nodes: vec![Node::default()] }
+        Self {
+            patterns: Vec::new(),
+            plain: Vec::new(),
+            nodes: vec![Node::default()],
+        }
     }
 }
 
 fn plain_captures(pattern: &Pattern) -> Option<PlainCaptures> {
-    let Kind::Segments(segments) = &pattern.kind else { return None };
+    let Kind::Segments(segments) = &pattern.kind else {
+        return None;
+    };
     let mut captures = SmallVec::new();
     for (part, segment) in segments.parts.iter().zip(0..) {
         match part {
@@ -89,10 +104,17 @@ impl Matcher {
         let mut node = 0;
         let mut open = true;
         if let Kind::Regex(whole) = &pattern.kind {
-            whole.lead.iter().for_each(|part| node = self.child(node, part));
+            whole
+                .lead
+                .iter()
+                .for_each(|part| node = self.child(node, part));
         }
         if let Kind::Segments(segments) = &pattern.kind {
-            let fixed = segments.parts.iter().take_while(|part| !matches!(part, Part::Many)).take(segments.required);
+            let fixed = segments
+                .parts
+                .iter()
+                .take_while(|part| !matches!(part, Part::Many))
+                .take(segments.required);
             let mut depth = 0;
             for part in fixed {
                 node = self.child(node, part);
@@ -117,11 +139,20 @@ impl Matcher {
             Part::Literal(text) => parent.literals.get_or_insert(text.as_bytes(), fresh),
             _ => *parent.wildcard.get_or_insert(fresh),
         };
-        let literal = if let Part::Literal(text) = part { Short::of(text.as_bytes()) } else { None };
+        let literal = if let Part::Literal(text) = part {
+            Short::of(text.as_bytes())
+        } else {
+            None
+        };
         if child == fresh {
-            self.nodes.push(Node { literal, ..Node::default() });
+            self.nodes.push(Node {
+                literal,
+                ..Node::default()
+            });
         }
-        self.nodes[child as usize].literal.take_if(|known| Some(*known) != literal);
+        self.nodes[child as usize]
+            .literal
+            .take_if(|known| Some(*known) != literal);
         child as usize
     }
 
@@ -130,13 +161,20 @@ impl Matcher {
     pub fn candidates(&self, path: &Path<'_>, from: usize, found: &mut Candidates) {
         found.clear();
         let (text, spans) = path.segments();
-        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], true, &mut |index, _| found.push(index));
+        self.descend(
+            &self.nodes[0],
+            text.as_bytes(),
+            &spans[from..],
+            true,
+            &mut |index, _| found.push(index),
+        );
         if found.len() > 1 {
             found.sort_unstable();
         }
     }
 
-    /// Gives `found` each candidate, and whether the path ends with it and has had each literal on the way exactly.
+    /// Gives `found` each candidate, and whether the path ends with it and has had each literal on
+    /// the way exactly.
     #[inline(always)]
     fn descend<'a>(
         &'a self,
@@ -154,7 +192,9 @@ impl Matcher {
             spans = rest;
             let segment = &text[start as usize..end as usize];
             let Some(child) = node.literals.get(segment) else {
-                let Some(wildcard) = node.wildcard else { return };
+                let Some(wildcard) = node.wildcard else {
+                    return;
+                };
                 node = &self.nodes[wildcard as usize];
                 continue;
             };
@@ -168,28 +208,52 @@ impl Matcher {
 
     /// Keeps the recursion apart, so that the usual way down is inlined.
     #[inline(never)]
-    fn branch(&self, node: &Node, text: &[u8], spans: &[Span], is_exact: bool, found: &mut impl FnMut(u32, bool)) {
+    fn branch(
+        &self,
+        node: &Node,
+        text: &[u8],
+        spans: &[Span],
+        is_exact: bool,
+        found: &mut impl FnMut(u32, bool),
+    ) {
         self.descend(node, text, spans, is_exact, found);
     }
 
     /// The first pattern that matches, of those from index `skip` on, with its captures.
     #[inline]
-    pub fn find(&self, path: &Path<'_>, from: usize, skip: u32, captures: &mut Captures) -> Option<u32> {
+    pub fn find(
+        &self,
+        path: &Path<'_>,
+        from: usize,
+        skip: u32,
+        captures: &mut Captures,
+    ) -> Option<u32> {
         if !path.is_valid() {
             return None;
         }
-        let (mut certain, mut unsure, (text, spans)) = (u32::MAX, Candidates::new(), path.segments());
-        self.descend(&self.nodes[0], text.as_bytes(), &spans[from..], true, &mut |index, is_exact| match index {
-            _ if index < skip => {}
-            _ if is_exact && self.plain[index as usize].is_some() => certain = certain.min(index),
-            _ => unsure.push(index),
-        });
+        let (mut certain, mut unsure, (text, spans)) =
+            (u32::MAX, Candidates::new(), path.segments());
+        self.descend(
+            &self.nodes[0],
+            text.as_bytes(),
+            &spans[from..],
+            true,
+            &mut |index, is_exact| match index {
+                _ if index < skip => {}
+                _ if is_exact && self.plain[index as usize].is_some() => {
+                    certain = certain.min(index)
+                }
+                _ => unsure.push(index),
+            },
+        );
         if !unsure.is_empty() {
             unsure.sort_unstable();
             let mut earlier = unsure.iter().copied().take_while(|&index| index < certain);
-            if let Some(index) =
-                earlier.find(|&index| self.patterns[index as usize].find(path, from, captures).is_some())
-            {
+            if let Some(index) = earlier.find(|&index| {
+                self.patterns[index as usize]
+                    .find(path, from, captures)
+                    .is_some()
+            }) {
                 return Some(index);
             }
         }

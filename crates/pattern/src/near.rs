@@ -8,14 +8,21 @@ fn is_slip(found: &str, wanted: &str) -> bool {
 }
 
 impl Pattern {
-    /// For a path that it doesn't match: the one thing that is wrong, unless there is more, or nothing in common.
+    /// For a path that it doesn't match: the one thing that is wrong, unless there is more, or
+    /// nothing in common.
     pub fn near_miss(&self, path: &Path<'_>, from: usize) -> Option<String> {
-        let Kind::Segments(segments) = &self.kind else { return None };
+        let Kind::Segments(segments) = &self.kind else {
+            return None;
+        };
         let parts = &segments.parts;
         let depth = path.depth() - from;
         let mut faults = Vec::new();
         let mut is_related = false;
-        for (part, index) in parts.iter().take_while(|part| !matches!(part, Part::Many)).zip(from..path.depth()) {
+        for (part, index) in parts
+            .iter()
+            .take_while(|part| !matches!(part, Part::Many))
+            .zip(from..path.depth())
+        {
             let found = path.segment(index);
             match part {
                 _ if part.accepts(path, index, self.case, &mut Captures::new()) => {
@@ -23,7 +30,11 @@ impl Pattern {
                 }
                 Part::Literal(wanted) => {
                     is_related |= is_slip(found, wanted);
-                    let hint = if found.eq_ignore_ascii_case(wanted) { ", and letter case counts" } else { "" };
+                    let hint = if found.eq_ignore_ascii_case(wanted) {
+                        ", and letter case counts"
+                    } else {
+                        ""
+                    };
                     faults.push(format!("{found:?} is not {wanted:?}{hint}"));
                 }
                 _ => faults.push(format!("{found:?} does not fit its segment")),

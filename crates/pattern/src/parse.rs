@@ -17,7 +17,10 @@ pub(crate) const MISPLACED_MARK: &str = "\"?\" only follows a capture that fills
 pub(crate) enum Piece {
     Text(String),
     Star,
-    Capture { name: u32, constraint: Option<String> },
+    Capture {
+        name: u32,
+        constraint: Option<String>,
+    },
 }
 
 pub(crate) struct Parser<'a> {
@@ -29,12 +32,23 @@ pub(crate) struct Parser<'a> {
     pub(crate) has_groups: bool,
 }
 
-pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments, Vec<Box<str>>), PatternError> {
+pub(crate) fn parse(
+    text: &str,
+    extent: Extent,
+    case: Case,
+) -> Result<(Segments, Vec<Box<str>>), PatternError> {
     let mut parser = Parser::new(text, case);
     parser.check_start()?;
     let open = extent == Extent::Prefix;
-    let mut segments =
-        Segments { parts: Vec::new(), required: 0, tail: if open { Tail::Open(None) } else { Tail::Nothing } };
+    let mut segments = Segments {
+        parts: Vec::new(),
+        required: 0,
+        tail: if open {
+            Tail::Open(None)
+        } else {
+            Tail::Nothing
+        },
+    };
     while parser.skip_slashes() {
         let start = parser.at;
         let after_optional = segments.required < segments.parts.len();
@@ -63,14 +77,26 @@ pub(crate) fn parse(text: &str, extent: Extent, case: Case) -> Result<(Segments,
 
 impl<'a> Parser<'a> {
     pub(crate) fn new(text: &'a str, case: Case) -> Self {
-        Self { text, at: 0, case, names: Vec::new(), has_groups: false }
+        Self {
+            text,
+            at: 0,
+            case,
+            names: Vec::new(),
+            has_groups: false,
+        }
     }
 
     pub(crate) fn check_start(&self) -> Result<(), PatternError> {
         if self.text.starts_with('/') || self.has_groups && self.text.starts_with("{/") {
             return Ok(());
         }
-        Err(self.error(0, format!("a pattern starts with a slash. Did you mean \"/{}\"?", self.text)))
+        Err(self.error(
+            0,
+            format!(
+                "a pattern starts with a slash. Did you mean \"/{}\"?",
+                self.text
+            ),
+        ))
     }
 
     pub(crate) fn error(&self, position: usize, problem: impl Into<String>) -> PatternError {
@@ -102,13 +128,22 @@ impl<'a> Parser<'a> {
 
     pub(crate) fn name(&mut self, position: usize, name: &str) -> Result<u32, PatternError> {
         if self.names.iter().any(|known| **known == *name) {
-            return Err(self.error(position, format!("\"{name}\" is captured twice. Give one another name.")));
+            return Err(self.error(
+                position,
+                format!("\"{name}\" is captured twice. Give one another name."),
+            ));
         }
         if name == "__proto__" {
-            return Err(self.error(position, "\"__proto__\" can't name a capture. Choose another name."));
+            return Err(self.error(
+                position,
+                "\"__proto__\" can't name a capture. Choose another name.",
+            ));
         }
         if self.names.len() == MAX_CAPTURES {
-            return Err(self.error(position, format!("a pattern has at most {MAX_CAPTURES} captures.")));
+            return Err(self.error(
+                position,
+                format!("a pattern has at most {MAX_CAPTURES} captures."),
+            ));
         }
         self.names.push(name.into());
         Ok(self.names.len() as u32 - 1)
@@ -158,21 +193,38 @@ impl<'a> Parser<'a> {
         if let Some(after) = self.rest().strip_prefix(':') {
             let name = &after[..name_length(after)];
             if name.is_empty() {
-                return Err(self.error(start, "\":\" needs a name, as in \":id\". For a literal colon, write \"\\:\"."));
+                return Err(self.error(
+                    start,
+                    "\":\" needs a name, as in \":id\". For a literal colon, write \"\\:\".",
+                ));
             }
             self.at += 1 + name.len();
-            return Ok(Piece::Capture { name: self.name(start, name)?, constraint: self.constraint()? });
+            return Ok(Piece::Capture {
+                name: self.name(start, name)?,
+                constraint: self.constraint()?,
+            });
         }
         let mut text = String::new();
         let mut chars = self.rest().chars();
         let has_groups = self.has_groups;
-        let ends_text = |c: &char| matches!(c, '/' | '*' | ':' | '?') || has_groups && matches!(c, '{' | '}');
+        let ends_text =
+            |c: &char| matches!(c, '/' | '*' | ':' | '?') || has_groups && matches!(c, '{' | '}');
         while let Some(next) = chars.next().filter(|c| !ends_text(c)) {
-            let literal = if next == '\\' { chars.next().filter(|&c| c != '/') } else { Some(next) };
-            text.push(literal.ok_or_else(|| self.error(self.at, "\"\\\" escapes nothing here. Remove it."))?);
+            let literal = if next == '\\' {
+                chars.next().filter(|&c| c != '/')
+            } else {
+                Some(next)
+            };
+            text.push(
+                literal.ok_or_else(|| {
+                    self.error(self.at, "\"\\\" escapes nothing here. Remove it.")
+                })?,
+            );
             self.at = self.text.len() - chars.as_str().len();
         }
-        Ok(Piece::Text(path::decode(&text).map_or_else(|| text.clone(), Into::into)))
+        Ok(Piece::Text(
+            path::decode(&text).map_or_else(|| text.clone(), Into::into),
+        ))
     }
 
     fn constraint(&mut self) -> Result<Option<String>, PatternError> {
@@ -180,11 +232,15 @@ impl<'a> Parser<'a> {
             return Ok(None);
         }
         let open = self.at;
-        let close =
-            open + closing(self.rest()).ok_or_else(|| self.error(open, "this \"(\" is never closed. Add a \")\"."))?;
+        let close = open
+            + closing(self.rest())
+                .ok_or_else(|| self.error(open, "this \"(\" is never closed. Add a \")\"."))?;
         self.at = close + 1;
         if close == open + 1 {
-            return Err(self.error(open, "the constraint is empty. Remove it, or write one like \"([0-9]+)\"."));
+            return Err(self.error(
+                open,
+                "the constraint is empty. Remove it, or write one like \"([0-9]+)\".",
+            ));
         }
         js_regex::constraint(&self.text[open + 1..close])
             .map(Some)
@@ -194,7 +250,10 @@ impl<'a> Parser<'a> {
     fn part(&self, start: usize, pieces: &[Piece]) -> Result<Part, PatternError> {
         let (before, middle) = match pieces {
             [Piece::Text(text)] if text == "." || text == ".." => {
-                return Err(self.error(start, "dot segments are resolved before matching. Write the resolved path."));
+                return Err(self.error(
+                    start,
+                    "dot segments are resolved before matching. Write the resolved path.",
+                ));
             }
             [Piece::Text(text)] => return Ok(Part::Literal(text.as_str().into())),
             [Piece::Text(text), rest @ ..] => (text.as_str(), rest),
@@ -206,13 +265,22 @@ impl<'a> Parser<'a> {
         };
         let name = match middle {
             [Piece::Star] => None,
-            [Piece::Capture { name, constraint: None }] => Some(*name),
+            [
+                Piece::Capture {
+                    name,
+                    constraint: None,
+                },
+            ] => Some(*name),
             _ => return self.regex_part(start, pieces),
         };
         Ok(if pieces.len() == 1 {
             Part::Any(name)
         } else {
-            Part::Between { before: before.into(), name, after: after.into() }
+            Part::Between {
+                before: before.into(),
+                name,
+                after: after.into(),
+            }
         })
     }
 
@@ -230,13 +298,21 @@ impl<'a> Parser<'a> {
             }
         }
         source.push('$');
-        let regex = js_regex::build(&source, self.case).map_err(|problem| self.error(start, problem))?;
+        let regex =
+            js_regex::build(&source, self.case).map_err(|problem| self.error(start, problem))?;
         Ok(Part::Regex(Box::new((regex, names))))
     }
 }
 
 impl Piece {
     fn is_unbounded(&self) -> bool {
-        matches!(self, Self::Star | Self::Capture { constraint: None, .. })
+        matches!(
+            self,
+            Self::Star
+                | Self::Capture {
+                    constraint: None,
+                    ..
+                }
+        )
     }
 }

@@ -19,8 +19,12 @@ pub(crate) type Span = (u32, u32);
 fn specials(block: &[u8; BLOCK]) -> (u32, u32) {
     let bytes = u8x16::from(*block);
     let is = |byte| bytes.cmp_eq(u8x16::splat(byte));
-    let is_unprintable = bytes.min(u8x16::splat(b' ')).cmp_eq(bytes) | bytes.max(u8x16::splat(0x7f)).cmp_eq(bytes);
-    (is(b'/').move_mask() as u32, (is_unprintable | is(b'%') | is(b'\\') | is(b'?') | is(b'#')).move_mask() as u32)
+    let is_unprintable =
+        bytes.min(u8x16::splat(b' ')).cmp_eq(bytes) | bytes.max(u8x16::splat(0x7f)).cmp_eq(bytes);
+    (
+        is(b'/').move_mask() as u32,
+        (is_unprintable | is(b'%') | is(b'\\') | is(b'?') | is(b'#')).move_mask() as u32,
+    )
 }
 
 /// The same for the block at `offset`, which may be cut short.
@@ -31,7 +35,10 @@ fn specials_at(bytes: &[u8], offset: usize) -> (u32, u32) {
         (Some(block), _) => specials(block),
         (None, Some(last)) => {
             let (slashes, others) = specials(last);
-            (slashes >> (BLOCK - rest.len()), others >> (BLOCK - rest.len()))
+            (
+                slashes >> (BLOCK - rest.len()),
+                others >> (BLOCK - rest.len()),
+            )
         }
         (None, None) => {
             let mut block = [b'a'; BLOCK];
@@ -41,13 +48,15 @@ fn specials_at(bytes: &[u8], offset: usize) -> (u32, u32) {
     }
 }
 
-/// A path that is ready for matching. Empty segments are left out, so repeated slashes mean nothing.
+/// A path that is ready for matching. Empty segments are left out, so repeated slashes mean
+/// nothing.
 #[derive(Debug)]
 pub struct Path<'a> {
     text: Cow<'a, str>,
     /// Where each segment starts and ends in `text`.
     spans: SmallVec<[Span; 10]>,
-    /// The decoded segments, and where each is in that text; `None` where the path needed no resolving.
+    /// The decoded segments, and where each is in that text; `None` where the path needed no
+    /// resolving.
     decoded: Option<Box<(String, Vec<Span>)>>,
     valid: bool,
 }
@@ -56,7 +65,12 @@ impl<'a> Path<'a> {
     /// Reads a path, up to its query or fragment.
     #[inline(always)]
     pub fn parse(target: &'a str) -> Self {
-        let mut path = Self { text: Cow::Borrowed(target), spans: SmallVec::new(), decoded: None, valid: true };
+        let mut path = Self {
+            text: Cow::Borrowed(target),
+            spans: SmallVec::new(),
+            decoded: None,
+            valid: true,
+        };
         if !path.split_plain(target) {
             path.resolve(target);
         }
@@ -120,12 +134,17 @@ impl<'a> Path<'a> {
                 let before = all.len() as u32;
                 all.push_str(decoded.as_deref().unwrap_or(segment));
                 spans.push((before, all.len() as u32));
-                self.spans.push((start as u32, (start + segment.len()) as u32));
+                self.spans
+                    .push((start as u32, (start + segment.len()) as u32));
             }
             start += segment.len() + 1;
         }
         self.decoded = Some(Box::new((all, spans)));
-        self.text = if text == raw { Cow::Borrowed(raw) } else { Cow::Owned(text) };
+        self.text = if text == raw {
+            Cow::Borrowed(raw)
+        } else {
+            Cow::Owned(text)
+        };
     }
 
     /// The whole path, still encoded. It is always ASCII.
@@ -156,7 +175,9 @@ impl<'a> Path<'a> {
     /// A text that has the decoded segments, and where each of them is in it.
     #[inline(always)]
     pub(crate) fn segments(&self) -> (&str, &[Span]) {
-        self.decoded.as_deref().map_or((&self.text, &self.spans), |(text, spans)| (text, spans))
+        self.decoded
+            .as_deref()
+            .map_or((&self.text, &self.spans), |(text, spans)| (text, spans))
     }
 
     /// One segment, decoded.
@@ -168,7 +189,9 @@ impl<'a> Path<'a> {
 
     /// The offset at which the first `depth` segments end.
     pub fn boundary(&self, depth: usize) -> usize {
-        depth.checked_sub(1).map_or(0, |last| self.spans[last].1 as usize)
+        depth
+            .checked_sub(1)
+            .map_or(0, |last| self.spans[last].1 as usize)
     }
 
     #[inline(always)]
@@ -188,7 +211,13 @@ impl<'a> Path<'a> {
         if self.bytes(index).len() == (end - start) as usize {
             return start + offset as u32;
         }
-        (0..offset).fold(start, |at, _| at + if self.text.as_bytes()[at as usize] == b'%' { 3 } else { 1 })
+        (0..offset).fold(start, |at, _| {
+            at + if self.text.as_bytes()[at as usize] == b'%' {
+                3
+            } else {
+                1
+            }
+        })
     }
 }
 
@@ -196,7 +225,11 @@ fn without_dots(raw: &str) -> String {
     let mut text = String::with_capacity(raw.len() + 1);
     let mut ends_in_dots = false;
     for segment in raw.strip_prefix('/').unwrap_or(raw).split('/') {
-        let dots = if segment.len() <= 6 { decode(segment) } else { None };
+        let dots = if segment.len() <= 6 {
+            decode(segment)
+        } else {
+            None
+        };
         ends_in_dots = matches!(dots.as_deref(), Some("." | ".."));
         if dots.as_deref() == Some("..") {
             text.truncate(text.rfind('/').unwrap_or(0));
@@ -214,6 +247,12 @@ fn without_dots(raw: &str) -> String {
 /// Decodes as `decodeURIComponent` does: a stray `%`, or bytes that aren't UTF-8, give nothing.
 pub(crate) fn decode(text: &str) -> Option<Cow<'_, str>> {
     let bytes = text.as_bytes();
-    let is_escape = |at: usize| bytes.get(at + 1..at + 3).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit));
-    memchr::memchr_iter(b'%', bytes).all(is_escape).then(|| percent_decode_str(text).decode_utf8().ok())?
+    let is_escape = |at: usize| {
+        bytes
+            .get(at + 1..at + 3)
+            .is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit))
+    };
+    memchr::memchr_iter(b'%', bytes)
+        .all(is_escape)
+        .then(|| percent_decode_str(text).decode_utf8().ok())?
 }

@@ -106,7 +106,12 @@ pub struct Pattern {
 impl Pattern {
     pub(crate) fn of(kind: Kind, case: Case, names: Vec<Box<str>>) -> Self {
         let is_rigid = matches!(&kind, Kind::Segments(Segments { parts, required, .. }) if *required == parts.len() && !parts.iter().any(|part| matches!(part, Part::Many)));
-        Self { kind, case, names, is_rigid }
+        Self {
+            kind,
+            case,
+            names,
+            is_rigid,
+        }
     }
 
     /// The names of the captures, in written order.
@@ -118,7 +123,8 @@ impl Pattern {
         self.case
     }
 
-    /// Tests the path from segment `from` on. A match fills `captures` and gives the depth that it reached.
+    /// Tests the path from segment `from` on. A match fills `captures` and gives the depth that it
+    /// reached.
     #[inline]
     pub fn find(&self, path: &Path<'_>, from: usize, captures: &mut Captures) -> Option<usize> {
         match &self.kind {
@@ -126,13 +132,24 @@ impl Pattern {
                 captures.clear();
                 let depth = from + parts.len();
                 let is_match = depth <= path.depth()
-                    && parts.iter().zip(from..).all(|(part, index)| part.accepts(path, index, self.case, captures));
+                    && parts
+                        .iter()
+                        .zip(from..)
+                        .all(|(part, index)| part.accepts(path, index, self.case, captures));
                 (is_match && tail.accepts(path, depth, depth == from, captures)).then_some(depth)
             }
-            Kind::Segments(segments) => (segments.required..segments.parts.len() + 1).rev().find_map(|count| {
-                captures.clear();
-                self.find_parts(&segments.parts[..count], segments.tail, path, from, captures)
-            }),
+            Kind::Segments(segments) => (segments.required..segments.parts.len() + 1)
+                .rev()
+                .find_map(|count| {
+                    captures.clear();
+                    self.find_parts(
+                        &segments.parts[..count],
+                        segments.tail,
+                        path,
+                        from,
+                        captures,
+                    )
+                }),
             Kind::Regex(whole) => find_regexp(whole, path, from, captures),
         }
     }
@@ -166,7 +183,8 @@ impl Pattern {
                     depth += 1;
                 }
                 _ => {
-                    let (after, skipped, kept) = retry.filter(|&(_, skipped, _)| skipped < path.depth())?;
+                    let (after, skipped, kept) =
+                        retry.filter(|&(_, skipped, _)| skipped < path.depth())?;
                     part = after;
                     depth = skipped + 1;
                     retry = Some((after, depth, kept));
@@ -189,7 +207,13 @@ impl Case {
 
 impl Part {
     #[inline(always)]
-    pub(crate) fn accepts(&self, path: &Path<'_>, index: usize, case: Case, out: &mut Captures) -> bool {
+    pub(crate) fn accepts(
+        &self,
+        path: &Path<'_>,
+        index: usize,
+        case: Case,
+        out: &mut Captures,
+    ) -> bool {
         match self {
             Self::Literal(text) => case.equal(text.as_bytes(), path.bytes(index)),
             Self::Any(name) => {
@@ -204,14 +228,24 @@ impl Part {
     }
 
     #[inline(never)]
-    fn accepts_inside(&self, path: &Path<'_>, index: usize, case: Case, out: &mut Captures) -> bool {
+    fn accepts_inside(
+        &self,
+        path: &Path<'_>,
+        index: usize,
+        case: Case,
+        out: &mut Captures,
+    ) -> bool {
         let capture = |name, start, end| Capture {
             name,
             start: path.encoded_offset(index, start),
             end: path.encoded_offset(index, end),
         };
         match self {
-            Self::Between { before, name, after } => {
+            Self::Between {
+                before,
+                name,
+                after,
+            } => {
                 let text = path.bytes(index);
                 let fits = text.len() >= before.len() + after.len() + usize::from(name.is_some())
                     && case.equal(&text[..before.len()], before.as_bytes())
@@ -223,7 +257,9 @@ impl Part {
             }
             Self::Regex(compiled) => {
                 let (regex, names) = &**compiled;
-                let Some(found) = regex.captures(path.segment(index)) else { return false };
+                let Some(found) = regex.captures(path.segment(index)) else {
+                    return false;
+                };
                 for (group, &name) in found.iter().skip(1).zip(names) {
                     out.extend(group.map(|group| capture(name, group.start(), group.end())));
                 }
@@ -246,7 +282,11 @@ impl Tail {
         };
         if let Some(name) = name {
             let end = path.as_str().len() as u32;
-            out.push(Capture { name, start: if more { path.span(depth).0 } else { end }, end });
+            out.push(Capture {
+                name,
+                start: if more { path.span(depth).0 } else { end },
+                end,
+            });
         }
         true
     }
@@ -255,7 +295,12 @@ impl Tail {
 /// As a prefix, a RegExp takes the whole segments that it covers from the start of the path.
 #[inline(never)]
 fn find_regexp(
-    WholePath { regex, names, extent, .. }: &WholePath,
+    WholePath {
+        regex,
+        names,
+        extent,
+        ..
+    }: &WholePath,
     path: &Path<'_>,
     from: usize,
     out: &mut Captures,
@@ -265,13 +310,21 @@ fn find_regexp(
     out.clear();
     for (&name, group) in names.iter().zip(found.iter().skip(1)) {
         let Some(group) = group else { continue };
-        out.push(Capture { name, start: offsets[group.start()], end: offsets[group.end()] });
+        out.push(Capture {
+            name,
+            start: offsets[group.start()],
+            end: offsets[group.end()],
+        });
     }
     let whole = found.get(0)?;
     Some(match extent {
         Extent::Whole => path.depth(),
         Extent::Prefix if whole.start() > 0 => from,
-        Extent::Prefix => from + (from..path.depth()).take_while(|&i| path.span(i).1 <= offsets[whole.end()]).count(),
+        Extent::Prefix => {
+            from + (from..path.depth())
+                .take_while(|&i| path.span(i).1 <= offsets[whole.end()])
+                .count()
+        }
     })
 }
 
@@ -292,7 +345,11 @@ fn decoded_text(path: &Path<'_>, from: usize) -> (String, Vec<u32>) {
                 text.push(byte);
                 offsets.push(at);
             }
-            at += if escaped && path.as_str().as_bytes()[at as usize] == b'%' { 3 } else { 1 };
+            at += if escaped && path.as_str().as_bytes()[at as usize] == b'%' {
+                3
+            } else {
+                1
+            };
         }
     }
     let end = path.as_str().len() as u32;
@@ -301,5 +358,8 @@ fn decoded_text(path: &Path<'_>, from: usize) -> (String, Vec<u32>) {
         offsets.push(end - u32::from(path.as_str().ends_with('/')));
     }
     offsets.push(end);
-    (String::from_utf8(text).expect("decoded segments are UTF-8"), offsets)
+    (
+        String::from_utf8(text).expect("decoded segments are UTF-8"),
+        offsets,
+    )
 }

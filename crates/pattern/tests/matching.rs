@@ -22,9 +22,12 @@ fn dot_segments_are_resolved_as_a_url_parser_would() {
 
 #[test]
 fn a_prefix_ends_on_a_segment_boundary() {
-    for (prefix, path, depth) in
-        [("/a", "/a/b", Some(1)), ("/a", "/ab", None), ("/a/*", "/a", Some(1)), ("/**/z", "/x/z/z", Some(2))]
-    {
+    for (prefix, path, depth) in [
+        ("/a", "/a/b", Some(1)),
+        ("/a", "/ab", None),
+        ("/a/*", "/a", Some(1)),
+        ("/**/z", "/x/z/z", Some(2)),
+    ] {
         assert_eq!(
             pattern(prefix, Extent::Prefix).find(&Path::parse(path), 0, &mut Captures::new()),
             depth,
@@ -74,7 +77,11 @@ fn a_pattern_matches_and_captures() {
         ("/f/:path{.+}/edit", "/f/a/b/edit", Some("path=a/b")),
         ("/a::b", "/a:b", Some("")),
     ] {
-        let (pattern, parsed, mut captures) = (pattern(text, Extent::Whole), Path::parse(path), Captures::new());
+        let (pattern, parsed, mut captures) = (
+            pattern(text, Extent::Whole),
+            Path::parse(path),
+            Captures::new(),
+        );
         let found = pattern.find(&parsed, 0, &mut captures).map(|_| {
             let shown = captures.iter().map(|found| {
                 format!(
@@ -92,7 +99,9 @@ fn a_pattern_matches_and_captures() {
 #[test]
 fn the_first_pattern_that_matches_wins() {
     let mut matcher = Matcher::default();
-    ["/u/me", "/u/:id", "/u/**", "/*"].iter().for_each(|text| matcher.push(pattern(text, Extent::Whole)));
+    ["/u/me", "/u/:id", "/u/**", "/*"]
+        .iter()
+        .for_each(|text| matcher.push(pattern(text, Extent::Whole)));
     for (path, from, index) in [
         ("/u/me", 0, Some(0)),
         ("/u/me", 1, Some(1)),
@@ -101,6 +110,10 @@ fn the_first_pattern_that_matches_wins() {
         ("/x", 0, Some(3)),
         ("/x", 4, None),
     ] {
-        assert_eq!(matcher.find(&Path::parse(path), 0, from, &mut Captures::new()), index, "{path} from {from}");
+        assert_eq!(
+            matcher.find(&Path::parse(path), 0, from, &mut Captures::new()),
+            index,
+            "{path} from {from}"
+        );
     }
 }

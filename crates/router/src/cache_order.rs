@@ -17,19 +17,31 @@ fn scope(slots: &[Slot], scope: &Scope, mut is_cached: bool) -> Result<bool, Set
             ItemKind::Use(entries) => {
                 for entry in entries {
                     let is_conditional = matches!(entry, Entry::When(..));
-                    let has_cache =
-                        stack(slots, std::slice::from_ref(entry), is_cached || is_partly_cached && !is_conditional)?;
-                    *(if is_conditional { &mut is_partly_cached } else { &mut is_cached }) |= has_cache;
+                    let has_cache = stack(
+                        slots,
+                        std::slice::from_ref(entry),
+                        is_cached || is_partly_cached && !is_conditional,
+                    )?;
+                    *(if is_conditional {
+                        &mut is_partly_cached
+                    } else {
+                        &mut is_cached
+                    }) |= has_cache;
                 }
             }
-            ItemKind::Route(Route { methods, stack: entries, .. }) if methods.contains(Methods::of("HEAD")) => {
-                _ = stack(slots, entries, is_cached)?
-            }
+            ItemKind::Route(Route {
+                methods,
+                stack: entries,
+                ..
+            }) if methods.contains(Methods::of("HEAD")) => _ = stack(slots, entries, is_cached)?,
             ItemKind::Route(_) => {}
             ItemKind::Location(location) => {
                 let inner = &location.scope;
-                let only_wraps =
-                    inner.run.is_none() && inner.items.iter().all(|item| matches!(item.kind, ItemKind::Use(_)));
+                let only_wraps = inner.run.is_none()
+                    && inner
+                        .items
+                        .iter()
+                        .all(|item| matches!(item.kind, ItemKind::Use(_)));
                 is_partly_cached |= self::scope(slots, inner, is_cached)? && only_wraps;
             }
         }

@@ -12,16 +12,25 @@ use crate::fallback::fallback_response;
 
 /// The first layer that would change the request, and the request after it.
 fn first_change(request: &Request) -> Option<(u32, Request)> {
-    request
-        .links()
-        .iter()
-        .find_map(|&link| Some((link.id, request.app().slot(link.id).layer.changed(&request.at(link.id))?)))
+    request.links().iter().find_map(|&link| {
+        Some((
+            link.id,
+            request
+                .app()
+                .slot(link.id)
+                .layer
+                .changed(&request.at(link.id))?,
+        ))
+    })
 }
 
 /// Describes the way that a request takes through the app.
 pub fn explain(app: &Rc<App>, mut head: Parts) -> String {
-    let connection =
-        ConnectionInfo::local(ServerConfig::default(), &mut head, Peer::new(Some(Ipv4Addr::LOCALHOST.into())));
+    let connection = ConnectionInfo::local(
+        ServerConfig::default(),
+        &mut head,
+        Peer::new(Some(Ipv4Addr::LOCALHOST.into())),
+    );
     let checked = check_head(&mut head, &connection, false);
     let exchange = Rc::new(Exchange::new(&connection, &mut head, None));
     let Explanation(explanation) = exchange.extensions.get_or_default();
@@ -30,8 +39,14 @@ pub fn explain(app: &Rc<App>, mut head: Parts) -> String {
     loop {
         let notes = explanation.take();
         let change = first_change(&request);
-        for Note { id, depth, verb, detail } in
-            notes.iter().filter(|note| change.as_ref().is_none_or(|(last, _)| note.id <= *last))
+        for Note {
+            id,
+            depth,
+            verb,
+            detail,
+        } in notes
+            .iter()
+            .filter(|note| change.as_ref().is_none_or(|(last, _)| note.id <= *last))
         {
             let separator = if detail.is_empty() { "" } else { ": " };
             let _ = writeln!(
@@ -50,7 +65,11 @@ pub fn explain(app: &Rc<App>, mut head: Parts) -> String {
     }
     let last = request.at(u32::MAX);
     if request.chain().ends_in_fallback {
-        return text + &format!("  no handler answers: {}\n", fallback_response(&last).status);
+        return text
+            + &format!(
+                "  no handler answers: {}\n",
+                fallback_response(&last).status
+            );
     }
     let mut script_name = Vec::new();
     last.write_script_name(&mut script_name);

@@ -41,6 +41,13 @@ pub(crate) fn fallback_response(request: &Request) -> Response {
         Method::OPTIONS => Response::new(StatusCode::NO_CONTENT),
         _ => Response::plain(StatusCode::METHOD_NOT_ALLOWED),
     };
-    response.headers.insert(ALLOW, chain.allowed.list().parse().expect("method names are tokens"));
+    response.headers.insert(
+        ALLOW,
+        chain
+            .allowed
+            .list()
+            .parse()
+            .expect("method names are tokens"),
+    );
     response
 }

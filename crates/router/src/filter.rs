@@ -49,11 +49,25 @@ pub(crate) struct Filters(Vec<Filter>);
 impl Filters {
     pub(crate) fn parse(json: &str) -> Result<Self, SetupError> {
         let options: Options = parse_options("location", json)?;
-        let ports = options.ports.map(|ports| ports.iter().map(u16::to_string).collect());
+        let ports = options
+            .ports
+            .map(|ports| ports.iter().map(u16::to_string).collect());
         let media_type = "a media type like \"application/json\" or \"text/*\"";
         let filters = [
-            Filter::new("methods", options.methods, "a method like \"GET\"", read_method, has_method),
-            Filter::new("protocols", options.protocols, "\"http\" or \"https\"", read_protocol, has_protocol),
+            Filter::new(
+                "methods",
+                options.methods,
+                "a method like \"GET\"",
+                read_method,
+                has_method,
+            ),
+            Filter::new(
+                "protocols",
+                options.protocols,
+                "\"http\" or \"https\"",
+                read_protocol,
+                has_protocol,
+            ),
             Filter::new(
                 "hosts",
                 options.hosts,
@@ -62,11 +76,33 @@ impl Filters {
                 has_host,
             ),
             Filter::new("ports", ports, "a port", |port| Some(port.into()), has_port),
-            Filter::new("extensions", options.extensions, "an extension like \"png\"", read_extension, has_extension),
-            Filter::new("contentTypes", options.content_types, media_type, read_media_type, has_content_type),
-            Filter::new("accepts", options.accepts, media_type, read_media_type, accepts),
+            Filter::new(
+                "extensions",
+                options.extensions,
+                "an extension like \"png\"",
+                read_extension,
+                has_extension,
+            ),
+            Filter::new(
+                "contentTypes",
+                options.content_types,
+                media_type,
+                read_media_type,
+                has_content_type,
+            ),
+            Filter::new(
+                "accepts",
+                options.accepts,
+                media_type,
+                read_media_type,
+                accepts,
+            ),
         ];
-        filters.into_iter().flatten().collect::<Result<_, _>>().map(Self)
+        filters
+            .into_iter()
+            .flatten()
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &'static str> {
@@ -82,14 +118,19 @@ impl Filters {
         self.0.iter().find(|filter| !filter.takes(input))
     }
 
-    /// Whether the request would pass as a mounted app reads it, which gets `localhost` for lack of a host.
+    /// Whether the request would pass as a mounted app reads it, which gets `localhost` for lack of
+    /// a host.
     pub(crate) fn pass_as_localhost(&self, input: &RouteInput<'_>) -> bool {
         let has_no_host = || host::reading(input.exchange.host(input.headers)) == Reading::Nothing;
-        let takes_localhost =
-            |filter: &Filter| filter.name == "hosts" && filter.values.iter().any(|host| host == "localhost");
+        let takes_localhost = |filter: &Filter| {
+            filter.name == "hosts" && filter.values.iter().any(|host| host == "localhost")
+        };
         self.0.iter().any(takes_localhost)
             && has_no_host()
-            && self.0.iter().all(|filter| takes_localhost(filter) || filter.takes(input))
+            && self
+                .0
+                .iter()
+                .all(|filter| takes_localhost(filter) || filter.takes(input))
     }
 }
 
@@ -107,20 +148,33 @@ impl Filter {
     ) -> Option<Result<Self, SetupError>> {
         let values = values?;
         if values.is_empty() {
-            let message =
-                format!("location: \"{name}\" is empty, so nothing would match. Add {example}, or remove it.");
+            let message = format!(
+                "location: \"{name}\" is empty, so nothing would match. Add {example}, or remove it."
+            );
             return Some(Err(SetupError::option(message)));
         }
         let read = |value: &String| {
-            read(&value.trim().to_ascii_lowercase())
-                .ok_or_else(|| SetupError::option(format!("location: \"{name}\" has {value:?}. Write {example}.")))
+            read(&value.trim().to_ascii_lowercase()).ok_or_else(|| {
+                SetupError::option(format!(
+                    "location: \"{name}\" has {value:?}. Write {example}."
+                ))
+            })
         };
-        Some(values.iter().map(read).collect::<Result<_, _>>().map(|values| Self { name, values, test }))
+        Some(
+            values
+                .iter()
+                .map(read)
+                .collect::<Result<_, _>>()
+                .map(|values| Self { name, values, test }),
+        )
     }
 }
 
 fn read_method(method: &str) -> Option<String> {
-    method.parse::<Method>().ok().map(|_| method.to_ascii_uppercase())
+    method
+        .parse::<Method>()
+        .ok()
+        .map(|_| method.to_ascii_uppercase())
 }
 
 fn has_method(method: &str, input: &RouteInput<'_>) -> bool {
@@ -153,7 +207,8 @@ fn has_host(host: &str, input: &RouteInput<'_>) -> bool {
 }
 
 fn has_ending(text: &[u8], ending: &str) -> bool {
-    text.len() > ending.len() && text[text.len() - ending.len()..].eq_ignore_ascii_case(ending.as_bytes())
+    text.len() > ending.len()
+        && text[text.len() - ending.len()..].eq_ignore_ascii_case(ending.as_bytes())
 }
 
 fn has_port(port: &str, input: &RouteInput<'_>) -> bool {
@@ -166,7 +221,11 @@ fn read_extension(extension: &str) -> Option<String> {
 }
 
 fn has_extension(extension: &str, input: &RouteInput<'_>) -> bool {
-    input.path.depth().checked_sub(1).is_some_and(|last| has_ending(input.path.segment(last).as_bytes(), extension))
+    input
+        .path
+        .depth()
+        .checked_sub(1)
+        .is_some_and(|last| has_ending(input.path.segment(last).as_bytes(), extension))
 }
 
 fn read_media_type(media_type: &str) -> Option<String> {
@@ -178,7 +237,8 @@ fn read_media_type(media_type: &str) -> Option<String> {
 }
 
 fn has_content_type(range: &str, input: &RouteInput<'_>) -> bool {
-    fields::media_type(input.headers).is_some_and(|media_type| fields::range_takes(range, media_type))
+    fields::media_type(input.headers)
+        .is_some_and(|media_type| fields::range_takes(range, media_type))
 }
 
 /// The most specific range that takes the type decides, so `*/*, text/html;q=0` refuses HTML.

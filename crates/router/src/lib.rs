@@ -1,7 +1,7 @@
 //! From an app's description to the layers that a request meets.
 //!
-//! [`compile`] turns the description into a tree of scopes, and refuses the mistakes in it. That tree is the app's
-//! [`rackline_core::Router`]. This crate knows no middleware by name.
+//! [`compile`] turns the description into a tree of scopes, and refuses the mistakes in it. That
+//! tree is the app's [`rackline_core::Router`]. This crate knows no middleware by name.
 
 mod cache_order;
 mod compile;

@@ -27,17 +27,38 @@ pub(crate) fn check(root: &Scope, slots: &[Slot]) -> Result<(), SetupError> {
 
 impl<'a> Check<'a> {
     fn alone(slots: &'a [Slot], scope: &Scope) -> Result<(), SetupError> {
-        Self { slots, patterns: Matcher::default(), takers: Vec::new() }.scope(scope, &Outline::root(), u32::MAX)
+        Self {
+            slots,
+            patterns: Matcher::default(),
+            takers: Vec::new(),
+        }
+        .scope(scope, &Outline::root(), u32::MAX)
     }
 
-    fn scope(&mut self, scope: &Scope, prefix: &Outline, hides_until: u32) -> Result<(), SetupError> {
+    fn scope(
+        &mut self,
+        scope: &Scope,
+        prefix: &Outline,
+        hides_until: u32,
+    ) -> Result<(), SetupError> {
         for (item, pattern) in scope.items.iter().zip(scope.matcher.patterns()) {
             self.item(item, pattern, prefix, hides_until)?;
         }
-        let Some(Run { id, target, .. }) = &scope.run else { return Ok(()) };
-        // A last resort behind a catch-all route is harmless; behind a mount, one of the two is a mistake.
-        if let Some(taker) = self.hider(*id, prefix, Methods::ALL).filter(|taker| taker.is_mount) {
-            return Err(self.error("RACKLINE_UNREACHABLE_ROUTE", *id, taker, "Remove one of the two."));
+        let Some(Run { id, target, .. }) = &scope.run else {
+            return Ok(());
+        };
+        // A last resort behind a catch-all route is harmless; behind a mount, one of the two is a
+        // mistake.
+        if let Some(taker) = self
+            .hider(*id, prefix, Methods::ALL)
+            .filter(|taker| taker.is_mount)
+        {
+            return Err(self.error(
+                "RACKLINE_UNREACHABLE_ROUTE",
+                *id,
+                taker,
+                "Remove one of the two.",
+            ));
         }
         match target {
             Target::App(inner) => Self::alone(self.slots, inner),
@@ -45,7 +66,13 @@ impl<'a> Check<'a> {
         }
     }
 
-    fn item(&mut self, item: &Item, pattern: &Pattern, prefix: &Outline, hides_until: u32) -> Result<(), SetupError> {
+    fn item(
+        &mut self,
+        item: &Item,
+        pattern: &Pattern,
+        prefix: &Outline,
+        hides_until: u32,
+    ) -> Result<(), SetupError> {
         let outline = prefix.join(pattern);
         let (code, methods) = match &item.kind {
             ItemKind::Use(_) => ("RACKLINE_UNREACHABLE_MIDDLEWARE", Methods::ALL),
@@ -60,18 +87,36 @@ impl<'a> Check<'a> {
                 &format!("Move {} above it.", self.slots[item.id as usize].label),
             ));
         }
-        let taker = Taker { id: item.id, methods, is_mount: false, hides_until };
+        let taker = Taker {
+            id: item.id,
+            methods,
+            is_mount: false,
+            hides_until,
+        };
         match &item.kind {
-            ItemKind::Route(route) if pattern.is_plain() && !route.is_websocket => self.add(&outline, pattern, taker),
+            ItemKind::Route(route) if pattern.is_plain() && !route.is_websocket => {
+                self.add(&outline, pattern, taker)
+            }
             ItemKind::Location(location) => {
                 let takes_all = pattern.is_plain() && location.filters.is_empty();
                 if outline.has_fixed_depth() {
-                    self.scope(&location.scope, &outline, if takes_all { hides_until } else { item.last })?;
+                    self.scope(
+                        &location.scope,
+                        &outline,
+                        if takes_all { hides_until } else { item.last },
+                    )?;
                 } else {
                     Self::alone(self.slots, &location.scope)?;
                 }
                 if takes_all && location.scope.run.is_some() {
-                    self.add(&outline, &location.exact, Taker { is_mount: true, ..taker });
+                    self.add(
+                        &outline,
+                        &location.exact,
+                        Taker {
+                            is_mount: true,
+                            ..taker
+                        },
+                    );
                 }
             }
             _ => {}
@@ -102,7 +147,9 @@ impl<'a> Check<'a> {
         let first = &self.slots[taker.id as usize].label;
         SetupError::new(
             code,
-            format!("{hidden} can never match: {first} comes first and takes every such request. {advice}"),
+            format!(
+                "{hidden} can never match: {first} comes first and takes every such request. {advice}"
+            ),
         )
     }
 }

@@ -19,7 +19,8 @@ pub(crate) struct AppSpec {
 #[serde(rename_all = "camelCase")]
 pub(crate) struct OtherwiseSpec {
     pub(crate) handler: LayerSpec,
-    /// It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no guard could misread them.
+    /// It also gets those with a bad escape, `Host` or `Authorization`, which is safe where no
+    /// guard could misread them.
     pub(crate) takes_malformed: bool,
 }
 
@@ -62,7 +63,10 @@ pub(crate) enum KindSpec {
 #[serde(rename_all = "camelCase")]
 pub(crate) enum EntrySpec {
     Layer(LayerSpec),
-    When { pattern: PatternSpec, stack: Vec<EntrySpec> },
+    When {
+        pattern: PatternSpec,
+        stack: Vec<EntrySpec>,
+    },
 }
 
 #[derive(Deserialize, TS)]

@@ -46,7 +46,8 @@ pub(crate) struct Route {
 }
 
 pub(crate) struct Location {
-    /// The matcher's pattern ignores case, so that a guard is always met. Routes and mounts also need this one.
+    /// The matcher's pattern ignores case, so that a guard is always met. Routes and mounts also
+    /// need this one.
     pub(crate) exact: Pattern,
     pub(crate) filters: Filters,
     pub(crate) scope: Scope,
@@ -72,7 +73,11 @@ pub(crate) enum Target {
 impl Scope {
     pub(crate) fn collect_names(&self, names: &mut Vec<u32>) {
         self.items.iter().for_each(|item| item.collect_names(names));
-        if let Some(Run { target: Target::App(inner), .. }) = &self.run {
+        if let Some(Run {
+            target: Target::App(inner),
+            ..
+        }) = &self.run
+        {
             inner.collect_names(names);
         }
     }

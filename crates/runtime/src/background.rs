@@ -5,7 +5,8 @@ use std::io;
 
 use crate::executor::current;
 
-/// Only the crate redis uses these, to look up a name for a subscription just after that has worked for a publisher.
+/// Only the crate redis uses these, to look up a name for a subscription just after that has worked
+/// for a publisher.
 const BLOCKING_THREADS: usize = 2;
 
 /// Starts the background threads if they aren't running.
@@ -15,7 +16,11 @@ pub fn try_background() -> io::Result<tokio::runtime::Handle> {
         return Ok(background.handle().clone());
     }
     let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder.worker_threads(1).max_blocking_threads(BLOCKING_THREADS).thread_name("rackline").enable_all();
+    builder
+        .worker_threads(1)
+        .max_blocking_threads(BLOCKING_THREADS)
+        .thread_name("rackline")
+        .enable_all();
     Ok(slot.insert(builder.build()?).handle().clone())
 }
 

@@ -17,11 +17,15 @@ impl Driver for Unparks {
     fn keep_alive(&self, _: bool) {}
 }
 
-/// Takes turns on this thread until the future has ended. Tasks that are left go on in the next call.
+/// Takes turns on this thread until the future has ended. Tasks that are left go on in the next
+/// call.
 pub fn block_on<T: 'static>(future: impl Future<Output = T> + 'static) -> T {
     let runtime = Runtime::installed().unwrap_or_else(|| {
         let own = thread::current();
-        Runtime::install(Box::new(Unparks(own.clone())), Box::new(move || own.unpark()))
+        Runtime::install(
+            Box::new(Unparks(own.clone())),
+            Box::new(move || own.unpark()),
+        )
     });
     let result = Rc::new(Cell::new(None));
     let slot = Rc::clone(&result);

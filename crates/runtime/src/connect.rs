@@ -15,7 +15,9 @@ pub trait Outgoing: AsyncRead + AsyncWrite + Unpin {
 
     /// Asks the kernel whether the peer has neither closed nor sent anything.
     fn is_quiet(&self) -> bool {
-        self.socket().peek(&mut [MaybeUninit::uninit()]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
+        self.socket()
+            .peek(&mut [MaybeUninit::uninit()])
+            .is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
     }
 }
 
@@ -68,7 +70,11 @@ pub async fn connect(address: SocketAddr) -> io::Result<Box<dyn Outgoing>> {
 #[cfg(unix)]
 pub async fn connect_unix(path: PathBuf) -> io::Result<Box<dyn Outgoing>> {
     let stream = in_context(tokio::net::UnixStream::connect(path)).await?;
-    if crate::has_reactor() { registered(stream.into_std()?) } else { Ok(Box::new(stream)) }
+    if crate::has_reactor() {
+        registered(stream.into_std()?)
+    } else {
+        Ok(Box::new(stream))
+    }
 }
 
 #[cfg(not(unix))]

@@ -15,10 +15,12 @@ use crate::reactor;
 /// How long one turn may run before the event loop's timers and other I/O get theirs.
 const TURN_BUDGET: Duration = Duration::from_millis(2);
 
-/// How many tasks run between two looks at the clock, unless one has called JS, which may take any time.
+/// How many tasks run between two looks at the clock, unless one has called JS, which may take any
+/// time.
 const TASKS_PER_CLOCK: u32 = 16;
 
-/// How long a busy poll looks at the sockets alone, before the event loop gets to look at everything else.
+/// How long a busy poll looks at the sockets alone, before the event loop gets to look at
+/// everything else.
 #[cfg(unix)]
 const SPIN_TIME: Duration = Duration::from_micros(20);
 
@@ -55,7 +57,8 @@ pub struct Runtime {
     deadline: Cell<Option<Instant>>,
     /// When the running turn began, until something slow has run in it.
     recent: Cell<Option<Instant>>,
-    /// How long to go on polling after the running turn, and until when that has been asked for so far.
+    /// How long to go on polling after the running turn, and until when that has been asked for so
+    /// far.
     busy_poll: Cell<Duration>,
     busy_until: Cell<Option<Instant>>,
     /// Tasks since the clock was read.
@@ -77,12 +80,16 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Runtime {
-    /// Makes this thread's runtime. Until [`Self::watch_sockets`] is called, tokio reports their readiness.
+    /// Makes this thread's runtime. Until [`Self::watch_sockets`] is called, tokio reports their
+    /// readiness.
     pub fn install(driver: Box<dyn Driver>, wake: RemoteWake) -> &'static Self {
         let runtime = Box::leak(Box::new(Self {
             driver,
             ready: RefCell::default(),
-            inbox: Arc::new(Mutex::new(Inbox { tasks: Vec::new(), wake: Some(wake) })),
+            inbox: Arc::new(Mutex::new(Inbox {
+                tasks: Vec::new(),
+                wake: Some(wake),
+            })),
             tasks: RefCell::default(),
             deadline: Cell::new(None),
             recent: Cell::new(None),
@@ -105,23 +112,34 @@ impl Runtime {
         CURRENT.get()
     }
 
-    /// Offers `watch` one descriptor that is readable whenever any socket is ready. If it agrees, the event loop must call
-    /// [`Self::poll_sockets`] at those times.
+    /// Offers `watch` one descriptor that is readable whenever any socket is ready. If it agrees,
+    /// the event loop must call [`Self::poll_sockets`] at those times.
     #[cfg(unix)]
     pub fn watch_sockets(&self, watch: impl FnOnce(std::os::fd::RawFd) -> bool) {
-        self.reactor.replace(reactor::Reactor::new().ok().filter(|reactor| watch(reactor.descriptor())));
+        self.reactor.replace(
+            reactor::Reactor::new()
+                .ok()
+                .filter(|reactor| watch(reactor.descriptor())),
+        );
     }
 
     /// A turn that first wakes the tasks whose sockets are ready.
     #[cfg(unix)]
     pub fn poll_sockets(&self) {
-        self.run(|| self.reactor.borrow_mut().iter_mut().for_each(reactor::Reactor::poll));
+        self.run(|| {
+            self.reactor
+                .borrow_mut()
+                .iter_mut()
+                .for_each(reactor::Reactor::poll)
+        });
     }
 
     /// Runs woken tasks until there are none, or the budget is spent.
     pub fn turn(&self) {
         self.run(|| {
-            self.ready.borrow_mut().extend(lock(&self.inbox).tasks.drain(..));
+            self.ready
+                .borrow_mut()
+                .extend(lock(&self.inbox).tasks.drain(..));
             #[cfg(unix)]
             if self.busy_until.get().is_some() {
                 self.spin();
@@ -132,14 +150,18 @@ impl Runtime {
     /// Polls the sockets until one has woken a task, or for a moment.
     #[cfg(unix)]
     fn spin(&self) {
-        let (Some(reactor), until) = (&mut *self.reactor.borrow_mut(), self.now() + SPIN_TIME) else { return };
+        let (Some(reactor), until) = (&mut *self.reactor.borrow_mut(), self.now() + SPIN_TIME)
+        else {
+            return;
+        };
         while !self.has_ready() && self.now() < until {
             reactor.poll();
             self.recent.set(Some(Instant::now()));
         }
     }
 
-    /// Keeps the event loop from sleeping for so long after this turn. Waking a thread takes longer than a request does.
+    /// Keeps the event loop from sleeping for so long after this turn. Waking a thread takes longer
+    /// than a request does.
     pub fn poll_busily(&self, time: Duration) {
         self.busy_poll.update(|asked| asked.max(time));
     }
@@ -155,12 +177,14 @@ impl Runtime {
         let earlier = self.busy_until.get();
         if !asked.is_zero() || earlier.is_some() {
             let now = Instant::now();
-            self.busy_until.set(earlier.max(Some(now + asked)).filter(|&until| now < until));
+            self.busy_until
+                .set(earlier.max(Some(now + asked)).filter(|&until| now < until));
         }
         self.busy_until.get().is_some()
     }
 
-    /// The time. The requests that a turn starts with had all arrived when it began, so they share one reading of the clock.
+    /// The time. The requests that a turn starts with had all arrived when it began, so they share
+    /// one reading of the clock.
     #[inline]
     pub fn now(&self) -> Instant {
         self.recent.get().unwrap_or_else(Instant::now)
@@ -194,7 +218,10 @@ impl Runtime {
     /// Sends the replies that are waiting for the end of the turn.
     pub fn send_all(&self) {
         #[cfg(unix)]
-        self.reactor.borrow_mut().iter_mut().for_each(reactor::Reactor::send_all);
+        self.reactor
+            .borrow_mut()
+            .iter_mut()
+            .for_each(reactor::Reactor::send_all);
     }
 
     fn request_turn(&self) {
@@ -241,8 +268,11 @@ impl Runtime {
     }
 
     pub(crate) fn is_spent(&self) -> bool {
-        let is_spent =
-            !self.is_unbudgeted.get() && self.deadline.get().is_some_and(|deadline| Instant::now() >= deadline);
+        let is_spent = !self.is_unbudgeted.get()
+            && self
+                .deadline
+                .get()
+                .is_some_and(|deadline| Instant::now() >= deadline);
         if is_spent {
             // So that the turn ends with the running task.
             self.unclocked.set(TASKS_PER_CLOCK);
@@ -284,7 +314,10 @@ impl Runtime {
     pub fn shut_down(&self) {
         self.stopped.set(true);
         lock(&self.inbox).wake = None;
-        self.tasks.take().into_iter().for_each(|(_, waker)| waker.wake());
+        self.tasks
+            .take()
+            .into_iter()
+            .for_each(|(_, waker)| waker.wake());
         self.drop_tasks();
         if let Some(background) = self.background.take() {
             background.shutdown_timeout(Duration::from_secs(2));
@@ -295,11 +328,14 @@ impl Runtime {
     }
 
     fn drop_tasks(&self) {
-        self.ready.borrow_mut().extend(lock(&self.inbox).tasks.drain(..));
+        self.ready
+            .borrow_mut()
+            .extend(lock(&self.inbox).tasks.drain(..));
         while self.next_task().is_some() {}
     }
 
-    /// Has the clock read after the running task, which is about to call code that may take any time.
+    /// Has the clock read after the running task, which is about to call code that may take any
+    /// time.
     pub fn expect_slow_call(&self) {
         self.unclocked.set(TASKS_PER_CLOCK);
         self.recent.set(None);

@@ -1,7 +1,9 @@
-//! An executor that runs on the JS thread, so that calling a handler is a plain call. It knows nothing of HTTP or Node.
+//! An executor that runs on the JS thread, so that calling a handler is a plain call. It knows
+//! nothing of HTTP or Node.
 //!
-//! The thread's event loop calls [`Runtime::turn`] when a socket is ready or a task has been woken. Timers go to tokio
-//! in the background, and work that blocks to a [`Pool`]. Their wakers find their way back here.
+//! The thread's event loop calls [`Runtime::turn`] when a socket is ready or a task has been woken.
+//! Timers go to tokio in the background, and work that blocks to a [`Pool`]. Their wakers find
+//! their way back here.
 
 mod background;
 mod block_on;

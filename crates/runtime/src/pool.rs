@@ -1,6 +1,7 @@
 //! Threads for work that blocks. Each kind of work has its own, so that none can starve another.
 //!
-//! tokio's blocking threads have one queue with no limit, and run a job even after its caller has gone.
+//! tokio's blocking threads have one queue with no limit, and run a job even after its caller has
+//! gone.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -43,7 +44,8 @@ pub struct Pool {
     has_work: Condvar,
 }
 
-/// The result of some work, whose panic it passes on. Dropping it takes work that has not begun out of the queue.
+/// The result of some work, whose panic it passes on. Dropping it takes work that has not begun out
+/// of the queue.
 pub struct Job<T> {
     pool: &'static Pool,
     ticket: u64,
@@ -52,8 +54,19 @@ pub struct Job<T> {
 
 impl Pool {
     const fn new(name: &'static str, max_threads: usize, max_waiting: usize) -> Self {
-        let state = State { waiting: BTreeMap::new(), last_ticket: 0, threads: 0, idle_threads: 0 };
-        Self { name, max_threads, max_waiting, state: Mutex::new(state), has_work: Condvar::new() }
+        let state = State {
+            waiting: BTreeMap::new(),
+            last_ticket: 0,
+            threads: 0,
+            idle_threads: 0,
+        };
+        Self {
+            name,
+            max_threads,
+            max_waiting,
+            state: Mutex::new(state),
+            has_work: Condvar::new(),
+        }
     }
 
     pub fn is_full(&self) -> bool {
@@ -65,33 +78,52 @@ impl Pool {
         &'static self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<Job<T>, QueueFull> {
-        if self.is_full() { Err(QueueFull) } else { Ok(self.run(work)) }
+        if self.is_full() {
+            Err(QueueFull)
+        } else {
+            Ok(self.run(work))
+        }
     }
 
-    /// Queues the next piece of a reply that has begun, and so can't be refused. A reply has one piece at a time.
-    pub fn run<T: Send + 'static>(&'static self, work: impl FnOnce() -> T + Send + 'static) -> Job<T> {
+    /// Queues the next piece of a reply that has begun, and so can't be refused. A reply has one
+    /// piece at a time.
+    pub fn run<T: Send + 'static>(
+        &'static self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Job<T> {
         let (sender, result) = oneshot::channel();
         let mut state = lock(&self.state);
         state.last_ticket += 1;
         let ticket = state.last_ticket;
-        state.waiting.insert(ticket, Box::new(move || drop(sender.send(work()))));
+        state
+            .waiting
+            .insert(ticket, Box::new(move || drop(sender.send(work()))));
         self.has_work.notify_one();
         if state.waiting.len() > state.idle_threads && state.threads < self.max_threads {
-            match std::thread::Builder::new().name(self.name.into()).spawn(|| self.work()) {
+            match std::thread::Builder::new()
+                .name(self.name.into())
+                .spawn(|| self.work())
+            {
                 Ok(_) => state.threads += 1,
                 // No thread would ever run it, so its request fails.
                 Err(_) if state.threads == 0 => drop(state.waiting.remove(&ticket)),
                 Err(_) => {}
             }
         }
-        Job { pool: self, ticket, result }
+        Job {
+            pool: self,
+            ticket,
+            result,
+        }
     }
 
     fn work(&self) {
         loop {
             let mut state = lock(&self.state);
             state.idle_threads += 1;
-            let waited = self.has_work.wait_timeout_while(state, IDLE_TIME, |state| state.waiting.is_empty());
+            let waited = self
+                .has_work
+                .wait_timeout_while(state, IDLE_TIME, |state| state.waiting.is_empty());
             let (mut state, _) = waited.unwrap_or_else(PoisonError::into_inner);
             state.idle_threads -= 1;
             let Some((_, work)) = state.waiting.pop_first() else {
@@ -109,7 +141,9 @@ impl<T> Future for Job<T> {
     type Output = T;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<T> {
-        Pin::new(&mut self.result).poll(cx).map(|result| result.expect("background work ends"))
+        Pin::new(&mut self.result)
+            .poll(cx)
+            .map(|result| result.expect("background work ends"))
     }
 }
 

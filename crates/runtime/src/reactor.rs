@@ -1,4 +1,5 @@
-//! Socket readiness from one edge-triggered `mio::Poll`, read on the JS thread with no lock and no hand-over.
+//! Socket readiness from one edge-triggered `mio::Poll`, read on the JS thread with no lock and no
+//! hand-over.
 
 use std::cell::{Cell, RefCell};
 use std::io;
@@ -45,7 +46,11 @@ impl Side {
 
     /// Runs `attempt` unless the socket is known to block.
     #[inline]
-    pub(crate) fn poll<T>(&self, cx: &Context<'_>, mut attempt: impl FnMut() -> io::Result<T>) -> Poll<io::Result<T>> {
+    pub(crate) fn poll<T>(
+        &self,
+        cx: &Context<'_>,
+        mut attempt: impl FnMut() -> io::Result<T>,
+    ) -> Poll<io::Result<T>> {
         while !self.blocked.get() {
             match attempt() {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.blocked.set(true),
@@ -54,7 +59,10 @@ impl Side {
             }
         }
         let mut waker = self.waker.borrow_mut();
-        if !waker.as_ref().is_some_and(|waker| waker.will_wake(cx.waker())) {
+        if !waker
+            .as_ref()
+            .is_some_and(|waker| waker.will_wake(cx.waker()))
+        {
             *waker = Some(cx.waker().clone());
         }
         Poll::Pending
@@ -108,11 +116,17 @@ impl Reactor {
 
     pub(crate) fn poll(&mut self) {
         // The descriptor stays readable after an interrupted call, so the event loop calls again.
-        if self.poll.poll(&mut self.events, Some(Duration::ZERO)).is_err() {
+        if self
+            .poll
+            .poll(&mut self.events, Some(Duration::ZERO))
+            .is_err()
+        {
             return;
         }
         for event in &self.events {
-            let Some(socket) = self.sockets.get(event.token().0) else { continue };
+            let Some(socket) = self.sockets.get(event.token().0) else {
+                continue;
+            };
             let closed = event.is_read_closed() || event.is_error();
             if closed && !socket.closed.replace(true) {
                 // Its task must hear of this even if it isn't reading.
@@ -128,7 +142,8 @@ impl Reactor {
         }
     }
 
-    /// Sends the turn's replies back to back. That keeps the kernel's code in the cache, and wakes a client once for all.
+    /// Sends the turn's replies back to back. That keeps the kernel's code in the cache, and wakes
+    /// a client once for all.
     pub(crate) fn send_all(&mut self) {
         self.unsent.drain(..).for_each(|socket| _ = socket.drain());
     }

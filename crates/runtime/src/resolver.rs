@@ -22,7 +22,10 @@ pub struct Resolver {
 
 impl Resolver {
     pub fn new(life: Duration) -> Self {
-        Self { life, latest: Arc::default() }
+        Self {
+            life,
+            latest: Arc::default(),
+        }
     }
 
     /// It must always be asked for the same host and port.
@@ -37,14 +40,28 @@ impl Resolver {
             return answer.addresses.clone().map_err(io::Error::other);
         }
         let query = (host.to_owned(), port);
-        // The job holds the lock, since a lookup that has begun can't be stopped when its caller gives up.
+        // The job holds the lock, since a lookup that has begun can't be stopped when its caller
+        // gives up.
         let job = LOOKUPS.try_run(move || {
-            let found = query.to_socket_addrs().map(Iterator::collect).map_err(|error| error.to_string());
+            let found = query
+                .to_socket_addrs()
+                .map(Iterator::collect)
+                .map_err(|error| error.to_string());
             // The last answer is better than none.
-            let addresses = found.or_else(|error| latest.take().and_then(|last| last.addresses.ok()).ok_or(error));
-            *latest = Some(Answer { addresses: addresses.clone(), time: Instant::now() });
+            let addresses = found.or_else(|error| {
+                latest
+                    .take()
+                    .and_then(|last| last.addresses.ok())
+                    .ok_or(error)
+            });
+            *latest = Some(Answer {
+                addresses: addresses.clone(),
+                time: Instant::now(),
+            });
             addresses
         });
-        job.map_err(|_| io::Error::other("too many names are being looked up"))?.await.map_err(io::Error::other)
+        job.map_err(|_| io::Error::other("too many names are being looked up"))?
+            .await
+            .map_err(io::Error::other)
     }
 }

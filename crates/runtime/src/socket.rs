@@ -22,7 +22,8 @@ const SCRATCH_BYTES: usize = 64 * 1024;
 const OUTBOX_BYTES: usize = 16 * 1024;
 
 thread_local! {
-    // Reading here and copying spares each connection the zeroing, and so the residence, of its whole buffer.
+    // Reading here and copying spares each connection the zeroing, and so the residence, of its
+    // whole buffer.
     static SCRATCH: RefCell<Vec<u8>> = RefCell::new(vec![0; SCRATCH_BYTES]);
 }
 
@@ -56,7 +57,8 @@ impl Registered {
             closed: Default::default(),
             broken: Default::default(),
         });
-        // Registering reports what is ready already, a close too, so the first read can wait for that.
+        // Registering reports what is ready already, a close too, so the first read can wait for
+        // that.
         shared.read.blocked.set(true);
         reactor.sockets.insert(Rc::clone(&shared));
         Ok(Self { shared, token })
@@ -84,15 +86,27 @@ impl Drop for Registered {
         let _ = self.shared.drain();
         if let Some(reactor) = &mut *current().reactor.borrow_mut() {
             // Closing alone would not do: another process may hold the same socket.
-            let _ = reactor.poll.registry().deregister(&mut SourceFd(&self.shared.socket.as_raw_fd()));
+            let _ = reactor
+                .poll
+                .registry()
+                .deregister(&mut SourceFd(&self.shared.socket.as_raw_fd()));
             reactor.sockets.remove(self.token);
         }
     }
 }
 
 impl AsyncRead for Registered {
-    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let Shared { socket, read, closed, .. } = &*self.shared;
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let Shared {
+            socket,
+            read,
+            closed,
+            ..
+        } = &*self.shared;
         read.poll(cx, || {
             SCRATCH.with_borrow_mut(|scratch| {
                 let room = buf.remaining().min(SCRATCH_BYTES);
@@ -107,7 +121,11 @@ impl AsyncRead for Registered {
 }
 
 impl AsyncWrite for Registered {
-    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
@@ -139,9 +157,14 @@ impl AsyncWrite for Registered {
         true
     }
 
-    /// The end of the turn sends the outbox, so this waits only for one that the socket has refused.
+    /// The end of the turn sends the outbox, so this waits only for one that the socket has
+    /// refused.
     fn poll_flush(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
-        if self.shared.write.blocked.get() { self.poll_drain(cx) } else { Poll::Ready(Ok(())) }
+        if self.shared.write.blocked.get() {
+            self.poll_drain(cx)
+        } else {
+            Poll::Ready(Ok(()))
+        }
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {

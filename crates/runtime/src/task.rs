@@ -24,16 +24,23 @@ pub fn spawn(future: impl Future<Output = ()> + 'static) {
         let _registration = registration;
         future.await;
     };
-    let (task, handle) = async_task::Builder::new().propagate_panic(true).spawn_local(|()| task, runtime.scheduler());
+    let (task, handle) = async_task::Builder::new()
+        .propagate_panic(true)
+        .spawn_local(|()| task, runtime.scheduler());
     runtime.tasks.borrow_mut().insert(task.waker());
     handle.detach();
     task.schedule();
 }
 
-/// Like [`spawn`], but runs the future at once as far as it goes, and so needs no task if it never waits.
+/// Like [`spawn`], but runs the future at once as far as it goes, and so needs no task if it never
+/// waits.
 pub fn start(future: impl Future<Output = ()> + 'static) {
     let mut future = Box::pin(future);
-    if future.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending() {
+    if future
+        .as_mut()
+        .poll(&mut Context::from_waker(Waker::noop()))
+        .is_pending()
+    {
         spawn(future);
     }
 }
@@ -52,7 +59,8 @@ pub fn poll_budget(cx: &mut Context<'_>) -> Poll<()> {
     Poll::Ready(())
 }
 
-/// The same for a loop of very short steps. It reads the clock only now and then, and after a call of JS.
+/// The same for a loop of very short steps. It reads the clock only now and then, and after a call
+/// of JS.
 #[inline]
 pub fn poll_step(cx: &mut Context<'_>) -> Poll<()> {
     if current().is_spent_after_step() {

@@ -12,8 +12,9 @@ pub fn sleep(duration: Duration) -> tokio::time::Sleep {
     tokio::time::sleep(duration)
 }
 
-/// A time limit for a peer. If this thread was busy meanwhile, the peer's answer may lie unread when the time is up, so
-/// the limit ends only after a short second wait, which starts once the thread runs again.
+/// A time limit for a peer. If this thread was busy meanwhile, the peer's answer may lie unread
+/// when the time is up, so the limit ends only after a short second wait, which starts once the
+/// thread runs again.
 pub struct PeerTimer {
     sleep: Pin<Box<tokio::time::Sleep>>,
     is_second: bool,
@@ -27,7 +28,10 @@ impl PeerTimer {
     }
 
     pub fn of(sleep: tokio::time::Sleep) -> Self {
-        Self { sleep: Box::pin(sleep), is_second: false }
+        Self {
+            sleep: Box::pin(sleep),
+            is_second: false,
+        }
     }
 }
 
@@ -40,12 +44,15 @@ impl Future for PeerTimer {
             if std::mem::replace(&mut self.is_second, true) {
                 return Poll::Ready(());
             }
-            self.sleep.as_mut().reset(tokio::time::Instant::now() + Self::SECOND_WAIT);
+            self.sleep
+                .as_mut()
+                .reset(tokio::time::Instant::now() + Self::SECOND_WAIT);
         }
     }
 }
 
-/// The future's result, unless `limit` passes first. The timer is made only if the future has to wait.
+/// The future's result, unless `limit` passes first. The timer is made only if the future has to
+/// wait.
 pub async fn within<T>(limit: Duration, future: impl Future<Output = T>) -> Option<T> {
     before(async { sleep(limit).await }, future).await
 }
@@ -56,7 +63,10 @@ pub async fn within_peer_limit<T>(limit: Duration, future: impl Future<Output = 
 }
 
 /// The future's result, unless the timer ends first.
-pub async fn before<T>(timer: impl Future<Output = ()>, future: impl Future<Output = T>) -> Option<T> {
+pub async fn before<T>(
+    timer: impl Future<Output = ()>,
+    future: impl Future<Output = T>,
+) -> Option<T> {
     let mut future = std::pin::pin!(future);
     let mut timer = std::pin::pin!(timer);
     std::future::poll_fn(|cx| match future.as_mut().poll(cx) {

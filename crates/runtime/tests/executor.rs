@@ -20,7 +20,9 @@ impl Driver for Recorder {
     }
 
     fn keep_alive(&self, alive: bool) {
-        self.0.borrow_mut().push(if alive { "ref" } else { "unref" });
+        self.0
+            .borrow_mut()
+            .push(if alive { "ref" } else { "unref" });
     }
 }
 
@@ -35,11 +37,23 @@ fn the_event_loop_is_told_only_of_changes() {
     type Action = fn();
     let cases: [(Action, &[&str]); 6] = [
         (|| start(async {}), &[]),
-        (|| drop([KeepAlive::acquire(), KeepAlive::acquire()]), &["ref", "unref"]),
-        (|| (0..3).for_each(|_| spawn(async {})), &["ref", "turn", "unref"]),
-        (|| spawn(async { spawn(async {}) }), &["ref", "turn", "unref"]),
+        (
+            || drop([KeepAlive::acquire(), KeepAlive::acquire()]),
+            &["ref", "unref"],
+        ),
+        (
+            || (0..3).for_each(|_| spawn(async {})),
+            &["ref", "turn", "unref"],
+        ),
+        (
+            || spawn(async { spawn(async {}) }),
+            &["ref", "turn", "unref"],
+        ),
         (|| start(pending()), &["ref", "turn", "unref"]),
-        (|| spawn(async { std::mem::forget(KeepAlive::acquire()) }), &["ref", "turn"]),
+        (
+            || spawn(async { std::mem::forget(KeepAlive::acquire()) }),
+            &["ref", "turn"],
+        ),
     ];
     for (index, (action, expected)) in cases.into_iter().enumerate() {
         let log = recorded();
@@ -63,7 +77,10 @@ fn tasks_run_in_order_and_a_panic_ends_only_its_own() {
         current().turn();
     }
     assert_eq!(
-        log.borrow().iter().filter(|entry| **entry != "turn").collect::<Vec<_>>(),
+        log.borrow()
+            .iter()
+            .filter(|entry| **entry != "turn")
+            .collect::<Vec<_>>(),
         [&"ref", &"first", &"last", &"unref"]
     );
 }
@@ -100,7 +117,10 @@ fn timers_and_background_work_wake_their_task() {
     block_on(async move {
         assert_eq!(within(long, sleep(short)).await, Some(()));
         assert_eq!(within(short, sleep(long)).await, None);
-        assert_ne!(FILES.run(|| std::thread::current().id()).await, std::thread::current().id());
+        assert_ne!(
+            FILES.run(|| std::thread::current().id()).await,
+            std::thread::current().id()
+        );
     });
 }
 

@@ -30,25 +30,40 @@ impl Drop for SocketFile {
 impl Bound {
     /// A socket that another process bound, and will clear up after.
     pub fn inherited(socket: impl Into<Socket>) -> Self {
-        Self { socket: socket.into(), file: None }
+        Self {
+            socket: socket.into(),
+            file: None,
+        }
     }
 
     /// The TCP port; 0 for a Unix socket.
     pub fn port(&self) -> u16 {
-        self.socket.local_addr().ok().and_then(|address| address.as_socket()).map_or(0, |address| address.port())
+        self.socket
+            .local_addr()
+            .ok()
+            .and_then(|address| address.as_socket())
+            .map_or(0, |address| address.port())
     }
 }
 
 pub fn bind(options: &ListenOptions) -> Result<Bound, SetupError> {
     if let Some(path) = &options.path {
-        let socket = bind_unix(path, options)
-            .map_err(|error| SetupError::system(format_args!("listen on {}", path.display()), &error))?;
-        return Ok(Bound { socket, file: std::path::absolute(path).ok().map(SocketFile) });
+        let socket = bind_unix(path, options).map_err(|error| {
+            SetupError::system(format_args!("listen on {}", path.display()), &error)
+        })?;
+        return Ok(Bound {
+            socket,
+            file: std::path::absolute(path).ok().map(SocketFile),
+        });
     }
-    let address = SocketAddr::new(options.host.unwrap_or(Ipv4Addr::LOCALHOST.into()), options.port.unwrap_or(3000));
+    let address = SocketAddr::new(
+        options.host.unwrap_or(Ipv4Addr::LOCALHOST.into()),
+        options.port.unwrap_or(3000),
+    );
     let socket = bind_tcp(address, options.reuse_port);
     Ok(Bound {
-        socket: socket.map_err(|error| SetupError::system(format_args!("listen on {address}"), &error))?,
+        socket: socket
+            .map_err(|error| SetupError::system(format_args!("listen on {address}"), &error))?,
         file: None,
     })
 }
@@ -65,7 +80,10 @@ fn bind_tcp(address: SocketAddr, reuse_port: bool) -> io::Result<Socket> {
     }
     #[cfg(not(unix))]
     if reuse_port {
-        return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no reusePort"));
+        return Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            "this platform has no reusePort",
+        ));
     }
     socket.bind(&address.into())?;
     socket.listen(BACKLOG)?;
@@ -78,17 +96,25 @@ fn bind_unix(path: &Path, options: &ListenOptions) -> io::Result<Socket> {
     {
         use std::os::unix::{fs::FileTypeExt, net::UnixStream};
         // A server that was killed leaves its file behind.
-        let is_socket = std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
-        if is_socket && UnixStream::connect(path).is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused) {
+        let is_socket =
+            std::fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket());
+        if is_socket
+            && UnixStream::connect(path)
+                .is_err_and(|error| error.kind() == io::ErrorKind::ConnectionRefused)
+        {
             std::fs::remove_file(path)?;
         }
     }
     if cfg!(not(unix)) {
-        return Err(io::Error::new(io::ErrorKind::Unsupported, "this platform has no Unix sockets"));
+        return Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            "this platform has no Unix sockets",
+        ));
     }
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
     socket.bind(&address)?;
-    // Before `listen`, so that no one connects under the mode that the umask gave. An abstract socket has no file.
+    // Before `listen`, so that no one connects under the mode that the umask gave. An abstract
+    // socket has no file.
     #[cfg(unix)]
     if let Ok(file) = std::fs::metadata(path) {
         use std::os::unix::fs::PermissionsExt;

@@ -19,30 +19,50 @@ pub(crate) async fn serve(stream: Box<dyn Stream>, tls: Option<Tls>, entry: Entr
     let entry = Rc::new(entry);
     entry.watchdog.wake_this_task().await;
     // A connection's errors are its peer's doing, and are not reported.
-    entry.watchdog.unless(Shutdown::Abort, pin!(talk(stream, tls, &entry))).await;
+    entry
+        .watchdog
+        .unless(Shutdown::Abort, pin!(talk(stream, tls, &entry)))
+        .await;
 }
 
 async fn talk(mut stream: Box<dyn Stream>, tls: Option<Tls>, entry: &Rc<Entry>) -> io::Result<()> {
     let watchdog = &entry.watchdog;
     let mut is_http2 = None;
-    if watchdog.is_queued() && watchdog.unless(Shutdown::Graceful, Box::pin(entry.admitted())).await.is_none() {
+    if watchdog.is_queued()
+        && watchdog
+            .unless(Shutdown::Graceful, Box::pin(entry.admitted()))
+            .await
+            .is_none()
+    {
         return Ok(());
     }
     if let Some(tls) = tls {
-        let Some(secured) = watchdog.unless(Shutdown::Graceful, Box::pin(tls.accept(stream))).await else {
+        let Some(secured) = watchdog
+            .unless(Shutdown::Graceful, Box::pin(tls.accept(stream)))
+            .await
+        else {
             return Ok(());
         };
         let secured = secured?;
         // What ALPN has agreed on holds, whatever is sent next (RFC 9113, section 3).
-        is_http2 = secured.get_ref().1.alpn_protocol().map(|protocol| protocol == b"h2");
+        is_http2 = secured
+            .get_ref()
+            .1
+            .alpn_protocol()
+            .map(|protocol| protocol == b"h2");
         stream = Box::new(secured);
     }
     let mut io = TimedStream::new(stream, Rc::clone(watchdog));
     if is_http2.is_none() {
-        is_http2 = watchdog.unless(Shutdown::Graceful, Box::pin(starts_with_preface(&mut io))).await.transpose()?;
+        is_http2 = watchdog
+            .unless(Shutdown::Graceful, Box::pin(starts_with_preface(&mut io)))
+            .await
+            .transpose()?;
     }
     match is_http2 {
-        Some(true) => Box::pin(http2::serve(io, entry)).await.map_err(io::Error::other),
+        Some(true) => Box::pin(http2::serve(io, entry))
+            .await
+            .map_err(io::Error::other),
         Some(false) => http1::serve(io, entry).await,
         None => http1::end(io, watchdog, true).await,
     }

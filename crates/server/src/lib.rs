@@ -1,7 +1,8 @@
-//! Everything between a socket and an app: listeners, TLS, HTTP/1 on hyper, HTTP/2 on h2, timeouts and upgrades.
+//! Everything between a socket and an app: listeners, TLS, HTTP/1 on hyper, HTTP/2 on h2, timeouts
+//! and upgrades.
 //!
-//! A [`Listener`] accepts connections, and turns each request on them into a [`rackline_core::ResponseFuture`]. It knows
-//! nothing of routes or of any middleware.
+//! A [`Listener`] accepts connections, and turns each request on them into a
+//! [`rackline_core::ResponseFuture`]. It knows nothing of routes or of any middleware.
 
 mod adopted;
 mod bind;

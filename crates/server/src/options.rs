@@ -29,7 +29,8 @@ pub struct ListenOptions {
     /// Lets every user connect to the Unix socket, as on node:http.
     #[ts(as = "Option<_>", optional)]
     pub(crate) writable_all: bool,
-    /// PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is the default.
+    /// PEM, as text or bytes. `cert` may hold a chain. Of a list, SNI picks one, and the first is
+    /// the default.
     #[ts(as = "Option<rackline_core::options::OneOrMany<Pem>>", optional)]
     pub(crate) tls: Option<Vec<Pem>>,
     /// Lets other processes listen on the same port.
@@ -45,8 +46,9 @@ pub struct ListenOptions {
     /// In milliseconds. None of them cuts a running handler, or a quiet event stream.
     #[ts(as = "Option<_>", optional)]
     pub(crate) timeouts: Timeouts,
-    /// For how many microseconds after a reply the server keeps polling before it sleeps, up to a million. A request that
-    /// comes in that time is answered sooner, and the polling takes a whole core.
+    /// For how many microseconds after a reply the server keeps polling before it sleeps, up to a
+    /// million. A request that comes in that time is answered sooner, and the polling takes a whole
+    /// core.
     /// @default 0
     #[ts(as = "Option<_>", optional)]
     pub(crate) busy_poll: u32,

@@ -30,10 +30,14 @@ impl Places {
         }
     }
 
-    /// A claim for a new connection. It has its place at once if one is free and no other connection waits.
+    /// A claim for a new connection. It has its place at once if one is free and no other
+    /// connection waits.
     pub(crate) fn claim(self: &Rc<Self>) -> Claim {
-        let claim =
-            Claim { places: Rc::clone(self), has_place: Cell::new(false), idle_since: Cell::new(Instant::now()) };
+        let claim = Claim {
+            places: Rc::clone(self),
+            has_place: Cell::new(false),
+            idle_since: Cell::new(Instant::now()),
+        };
         if self.waiting.replace(self.waiting.get() + 1) == 0 {
             claim.take_place();
         }

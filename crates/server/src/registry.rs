@@ -32,9 +32,12 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    /// Ends when a connection that is past `limits.connections` has a place. It has another connection make way.
+    /// Ends when a connection that is past `limits.connections` has a place. It has another
+    /// connection make way.
     pub(crate) async fn admitted(&self) {
-        let Some(claim) = &self.watchdog.claim else { return };
+        let Some(claim) = &self.watchdog.claim else {
+            return;
+        };
         let places = &claim.places;
         let _turn = places.turn.lock().await;
         loop {
@@ -48,7 +51,9 @@ impl Entry {
             match closable {
                 Some(idle) => idle.make_way(),
                 None if has_idle => {}
-                None => drop(runtime::before(places.became_idle.notified(), places.has_room()).await),
+                None => {
+                    runtime::before(places.became_idle.notified(), places.has_room()).await;
+                }
             }
             runtime::within(IDLE_GRACE, places.has_room()).await;
         }
@@ -68,7 +73,12 @@ impl Drop for Entry {
 }
 
 impl Registry {
-    pub(crate) fn add(self: &Rc<Self>, app: &Rc<App>, connection: ConnectionInfo, watchdog: Watchdog) -> Entry {
+    pub(crate) fn add(
+        self: &Rc<Self>,
+        app: &Rc<App>,
+        connection: ConnectionInfo,
+        watchdog: Watchdog,
+    ) -> Entry {
         let watchdog = Rc::new(watchdog);
         let key = self.connections.borrow_mut().insert(Rc::clone(&watchdog));
         Entry {
@@ -81,13 +91,19 @@ impl Registry {
         }
     }
 
-    /// Whether any connection is idle, and of those that may be closed now, the one that has been idle longest.
+    /// Whether any connection is idle, and of those that may be closed now, the one that has been
+    /// idle longest.
     fn longest_idle(&self) -> (bool, Option<Rc<Watchdog>>) {
         let connections = self.connections.borrow();
         let now = Instant::now();
-        let mut idle = connections.iter().filter_map(|(_, watchdog)| Some((watchdog.idleness()?, watchdog))).peekable();
+        let mut idle = connections
+            .iter()
+            .filter_map(|(_, watchdog)| Some((watchdog.idleness()?, watchdog)))
+            .peekable();
         let has_idle = idle.peek().is_some();
-        let longest = idle.filter(|(grace, _)| grace.end <= now).min_by_key(|(grace, _)| grace.start);
+        let longest = idle
+            .filter(|(grace, _)| grace.end <= now)
+            .min_by_key(|(grace, _)| grace.start);
         (has_idle, longest.map(|(_, watchdog)| Rc::clone(watchdog)))
     }
 
@@ -123,8 +139,8 @@ impl Registry {
         }
     }
 
-    /// Ends when each connection is gone, or has sent everything to a peer that is silent. A pool may keep such a socket
-    /// for a long time, so it goes on lingering in the background.
+    /// Ends when each connection is gone, or has sent everything to a peer that is silent. A pool
+    /// may keep such a socket for a long time, so it goes on lingering in the background.
     pub(crate) async fn drained(&self) {
         let progress = || -> Option<Vec<_>> {
             self.connections
@@ -134,7 +150,10 @@ impl Registry {
                 .collect()
         };
         let mut before = None;
-        while runtime::within_peer_limit(QUIET_AT_CLOSE, self.until(Self::is_closed)).await.is_none() {
+        while runtime::within_peer_limit(QUIET_AT_CLOSE, self.until(Self::is_closed))
+            .await
+            .is_none()
+        {
             let now = progress();
             if now.is_some() && now == before {
                 return;

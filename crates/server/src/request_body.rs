@@ -9,7 +9,8 @@ use rackline_core::{BodyError, BodyFrame, Busy};
 use rackline_runtime as runtime;
 use rackline_runtime::PeerTimer;
 
-/// How long an unwanted body is discarded, so that a client which is still sending gets to read its reply.
+/// How long an unwanted body is discarded, so that a client which is still sending gets to read its
+/// reply.
 const DRAIN_LIMIT: Duration = Duration::from_secs(30);
 
 /// A body as one version of HTTP delivers it.
@@ -30,7 +31,12 @@ pub(crate) struct RequestBody<S: Source> {
 
 impl<S: Source> RequestBody<S> {
     pub(crate) fn new(body: S, busy: Busy, stall: Duration, expects_continue: bool) -> Self {
-        Self { open: Some((body, busy)), stall, timer: None, flowing: !expects_continue }
+        Self {
+            open: Some((body, busy)),
+            stall,
+            timer: None,
+            flowing: !expects_continue,
+        }
     }
 }
 
@@ -41,7 +47,9 @@ impl<S: Source> Stream for RequestBody<S> {
         let this = self.get_mut();
         this.flowing = true;
         let last = loop {
-            let Some((body, _)) = &mut this.open else { break None };
+            let Some((body, _)) = &mut this.open else {
+                break None;
+            };
             match body.poll_frame(cx) {
                 Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.is_empty() => {}
                 Poll::Ready(Some(Ok(frame))) => {
@@ -66,14 +74,18 @@ impl<S: Source> Stream for RequestBody<S> {
 
 impl<S: Source> Drop for RequestBody<S> {
     fn drop(&mut self) {
-        let Some((mut body, busy)) = self.open.take().filter(|_| self.flowing) else { return };
+        let Some((mut body, busy)) = self.open.take().filter(|_| self.flowing) else {
+            return;
+        };
         let stall = self.stall;
         runtime::spawn(async move {
             let _busy = busy;
             let discard = async {
                 loop {
                     let chunk = std::future::poll_fn(|cx| body.poll_frame(cx));
-                    let Some(Some(Ok(_))) = runtime::within_peer_limit(stall, chunk).await else { return };
+                    let Some(Some(Ok(_))) = runtime::within_peer_limit(stall, chunk).await else {
+                        return;
+                    };
                 }
             };
             runtime::within(DRAIN_LIMIT, discard).await;

@@ -63,13 +63,21 @@ tokio_control!(tokio::net::UnixStream);
 struct Controlled<T>(Rc<RefCell<T>>);
 
 impl<T: Stream> AsyncRead for Controlled<T> {
-    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut *self.0.borrow_mut()).poll_read(cx, buf)
     }
 }
 
 impl<T: Stream> AsyncWrite for Controlled<T> {
-    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut *self.0.borrow_mut()).poll_write(cx, buf)
     }
 
@@ -112,19 +120,33 @@ impl Accepted {
         #[cfg(unix)]
         if runtime::has_reactor() {
             let stream = runtime::Registered::new(socket)?;
-            return Ok(Self { control: Rc::downgrade(stream.shared()) as _, stream: Box::new(stream), peer });
+            return Ok(Self {
+                control: Rc::downgrade(stream.shared()) as _,
+                stream: Box::new(stream),
+                peer,
+            });
         }
         let background = runtime::background();
         let _context = background.enter();
         #[cfg(unix)]
         if peer.is_none() {
-            return Ok(Self::on_tokio(tokio::net::UnixStream::from_std(socket.into())?, peer));
+            return Ok(Self::on_tokio(
+                tokio::net::UnixStream::from_std(socket.into())?,
+                peer,
+            ));
         }
-        Ok(Self::on_tokio(tokio::net::TcpStream::from_std(socket.into())?, peer))
+        Ok(Self::on_tokio(
+            tokio::net::TcpStream::from_std(socket.into())?,
+            peer,
+        ))
     }
 
     pub(crate) fn without_socket(stream: impl Stream + 'static, peer: Option<SocketAddr>) -> Self {
-        Self { stream: Box::new(stream), control: Weak::<RefCell<tokio::net::TcpStream>>::new(), peer }
+        Self {
+            stream: Box::new(stream),
+            control: Weak::<RefCell<tokio::net::TcpStream>>::new(),
+            peer,
+        }
     }
 
     fn on_tokio<T: Stream + 'static>(stream: T, peer: Option<SocketAddr>) -> Self
@@ -132,7 +154,11 @@ impl Accepted {
         RefCell<T>: Control,
     {
         let stream = Rc::new(RefCell::new(stream));
-        Self { control: Rc::downgrade(&stream) as _, stream: Box::new(Controlled(stream)), peer }
+        Self {
+            control: Rc::downgrade(&stream) as _,
+            stream: Box::new(Controlled(stream)),
+            peer,
+        }
     }
 }
 
@@ -172,9 +198,9 @@ impl Acceptor {
                 Accepted::on_tokio(stream, Some(peer))
             }),
             #[cfg(unix)]
-            Self::TokioUnix(listener) => {
-                listener.poll_accept(cx).map_ok(|(stream, _)| Accepted::on_tokio(stream, None))
-            }
+            Self::TokioUnix(listener) => listener
+                .poll_accept(cx)
+                .map_ok(|(stream, _)| Accepted::on_tokio(stream, None)),
         }
     }
 }

@@ -1,4 +1,5 @@
-//! A connection's bytes, as hyper or h2 gets them: reported to the watchdog, and never allowed to hog a turn.
+//! A connection's bytes, as hyper or h2 gets them: reported to the watchdog, and never allowed to
+//! hog a turn.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -70,12 +71,17 @@ impl TimedStream {
         }
     }
 
-    /// Closes a connection between requests. It lingers in the background, so that no server's close waits for that.
+    /// Closes a connection between requests. It lingers in the background, so that no server's
+    /// close waits for that.
     pub(crate) async fn close_idle(self) -> io::Result<()> {
         let mut stream = self.stream;
         stream.shutdown().await?;
         runtime::spawn(async move {
-            runtime::within(LINGER_PAUSE, std::future::poll_fn(|cx| poll_discard(&mut stream, cx, || ()))).await;
+            runtime::within(
+                LINGER_PAUSE,
+                std::future::poll_fn(|cx| poll_discard(&mut stream, cx, || ())),
+            )
+            .await;
         });
         Ok(())
     }
@@ -103,7 +109,11 @@ impl TimedStream {
 
     fn poll_unread(&mut self, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<()> {
         // Each of a pipeline's requests may call JS.
-        if self.adapter.as_ref().is_some_and(|adapter| adapter.lines.borrow().is_between_requests()) {
+        if self
+            .adapter
+            .as_ref()
+            .is_some_and(|adapter| adapter.lines.borrow().is_between_requests())
+        {
             ready!(runtime::poll_step(cx));
         }
         let room = self.unread.len().min(buf.remaining());
@@ -118,7 +128,11 @@ impl TimedStream {
 
     /// Reads from the socket. It gives false at the end of the input.
     #[inline]
-    fn poll_fresh(&mut self, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<bool>> {
+    fn poll_fresh(
+        &mut self,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<bool>> {
         let reads = std::mem::take(&mut self.reads);
         if reads == READS_PER_CHECK {
             // h2 queues every frame that it reads, until the stream's own task has had its turn.
@@ -142,8 +156,9 @@ impl TimedStream {
         Poll::Ready(Ok(true))
     }
 
-    /// hyper takes a half-close for a client that left, even before it has started the request. So that `printf … | nc`
-    /// gets a prompt handler's whole reply, as on node:http, the end is put off while output moves, and for a few polls.
+    /// hyper takes a half-close for a client that left, even before it has started the request. So
+    /// that `printf … | nc` gets a prompt handler's whole reply, as on node:http, the end is put
+    /// off while output moves, and for a few polls.
     fn poll_eof(&mut self, cx: &Context<'_>) -> Poll<io::Result<()>> {
         let progress = self.watchdog.progress();
         let count = match self.delayed_eof {
@@ -157,18 +172,27 @@ impl TimedStream {
         if !self.watchdog.is_busy() || count == EOF_DELAYS {
             return Poll::Ready(Ok(()));
         }
-        self.delayed_eof = Some(DelayedEof { count: count + 1, progress });
+        self.delayed_eof = Some(DelayedEof {
+            count: count + 1,
+            progress,
+        });
         cx.waker().wake_by_ref();
         Poll::Pending
     }
 }
 
 /// Reads and drops input until it ends or fails.
-fn poll_discard(stream: &mut Box<dyn Stream>, cx: &mut Context<'_>, did_read: impl Fn()) -> Poll<()> {
+fn poll_discard(
+    stream: &mut Box<dyn Stream>,
+    cx: &mut Context<'_>,
+    did_read: impl Fn(),
+) -> Poll<()> {
     let mut room = [const { std::mem::MaybeUninit::uninit() }; 16 * 1024];
     loop {
         let mut buf = ReadBuf::uninit(&mut room);
-        if ready!(Pin::new(&mut *stream).poll_read(cx, &mut buf)).is_err() || buf.filled().is_empty() {
+        if ready!(Pin::new(&mut *stream).poll_read(cx, &mut buf)).is_err()
+            || buf.filled().is_empty()
+        {
             return Poll::Ready(());
         }
         did_read();
@@ -177,7 +201,11 @@ fn poll_discard(stream: &mut Box<dyn Stream>, cx: &mut Context<'_>, did_read: im
 }
 
 impl AsyncRead for TimedStream {
-    fn poll_read(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         let this = self.get_mut();
         let before = buf.filled().len();
         if let Some(adapter) = &this.adapter {
@@ -198,7 +226,11 @@ impl AsyncRead for TimedStream {
 }
 
 impl AsyncWrite for TimedStream {
-    fn poll_write(self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         self.poll_write_vectored(cx, &[IoSlice::new(buf)])
     }
 
@@ -245,7 +277,9 @@ impl AsyncWrite for TimedStream {
             this.watchdog.start_lingering();
         }
         if this.close_mode == CloseMode::Discarding {
-            ready!(poll_discard(&mut this.stream, cx, || this.watchdog.did_read()));
+            ready!(poll_discard(&mut this.stream, cx, || this
+                .watchdog
+                .did_read()));
         }
         Poll::Ready(Ok(()))
     }

@@ -1,4 +1,5 @@
-//! A connection that another protocol has taken over. It gets a small task of its own, since that of HTTP is large.
+//! A connection that another protocol has taken over. It gets a small task of its own, since that
+//! of HTTP is large.
 
 use std::io::{self, IoSlice};
 use std::pin::Pin;
@@ -23,10 +24,15 @@ struct Connection {
 
 /// `reply` is the body of the `101`.
 pub(crate) fn hand_over(mut io: TimedStream, entry: Rc<Entry>, reply: ResponseBody) {
-    let Some(takeover) = upgrade::take_takeover(reply.exchange()) else { return };
+    let Some(takeover) = upgrade::take_takeover(reply.exchange()) else {
+        return;
+    };
     io.close_mode = CloseMode::Lingering;
     let busy = Busy::new(&entry.watchdog);
-    let connection = Connection { io, watch: Rc::clone(&entry.watchdog) as _ };
+    let connection = Connection {
+        io,
+        watch: Rc::clone(&entry.watchdog) as _,
+    };
     let session = takeover(Box::new(connection), reply);
     runtime::spawn(async move {
         let _busy = busy;
@@ -76,13 +82,21 @@ impl Watch for Watchdog {
 }
 
 impl AsyncRead for Connection {
-    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
         Pin::new(&mut self.io).poll_read(cx, buf)
     }
 }
 
 impl AsyncWrite for Connection {
-    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &[u8],
+    ) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.io).poll_write(cx, buf)
     }
 

@@ -1,4 +1,5 @@
-//! The spelling of a message on HTTP/1, which node:http shows and sends, and hyper's types leave out.
+//! The spelling of a message on HTTP/1, which node:http shows and sends, and hyper's types leave
+//! out.
 
 use std::cell::Cell;
 

@@ -1,4 +1,5 @@
-//! Middleware that no other crate knows of: a guard and a cache with state of their own, served on a real socket.
+//! Middleware that no other crate knows of: a guard and a cache with state of their own, served on
+//! a real socket.
 
 mod support;
 
@@ -9,13 +10,19 @@ use std::rc::Rc;
 use bytes::Bytes;
 use futures_util::future::LocalBoxFuture;
 use http::{HeaderMap, StatusCode};
-use rackline_core::{App, Body, Layer, Middleware, Outcome, Request, Response, Role, SetupError, fields};
+use rackline_core::{
+    App, Body, Layer, Middleware, Outcome, Request, Response, Role, SetupError, fields,
+};
 
 /// The guard's state for one request, which the layers further in read.
 struct Tenant(String);
 
 fn tenant(request: &Request) -> &str {
-    request.exchange().extensions.get().map_or("", |Tenant(name)| name)
+    request
+        .exchange()
+        .extensions
+        .get()
+        .map_or("", |Tenant(name)| name)
 }
 
 #[derive(Default)]
@@ -32,16 +39,22 @@ impl Middleware for TenantGuard {
     }
 
     async fn call(&self, request: Request) -> Response {
-        let Some(name) = fields::text(request.headers(), "tenant").filter(|name| !name.is_empty()) else {
+        let Some(name) = fields::text(request.headers(), "tenant").filter(|name| !name.is_empty())
+        else {
             return Response::plain(StatusCode::FORBIDDEN);
         };
-        request.exchange().extensions.get_or_insert_with(|| Tenant(name.into()));
+        request
+            .exchange()
+            .extensions
+            .get_or_insert_with(|| Tenant(name.into()));
         request.observe(false);
         request.next().await
     }
 
     fn finished(&self, request: &Request, outcome: &Outcome) {
-        self.ended.borrow_mut().push(format!("{} {}", tenant(request), outcome.status));
+        self.ended
+            .borrow_mut()
+            .push(format!("{} {}", tenant(request), outcome.status));
     }
 }
 
@@ -58,11 +71,24 @@ impl Middleware for TenantCache {
     }
 
     async fn call(&self, request: Request) -> Response {
-        if let Some(kept) = self.0.borrow().get(tenant(&request)).filter(|_| request.is_get_or_head()) {
-            return Response { body: Body::Bytes(kept.clone()), ..Response::new(StatusCode::OK) };
+        if let Some(kept) = self
+            .0
+            .borrow()
+            .get(tenant(&request))
+            .filter(|_| request.is_get_or_head())
+        {
+            return Response {
+                body: Body::Bytes(kept.clone()),
+                ..Response::new(StatusCode::OK)
+            };
         }
         let response = request.next().await;
-        self.0.borrow_mut().extend(response.body.buffered().map(|body| (tenant(&request).into(), body.clone())));
+        self.0.borrow_mut().extend(
+            response
+                .body
+                .buffered()
+                .map(|body| (tenant(&request).into(), body.clone())),
+        );
         response
     }
 
@@ -87,7 +113,10 @@ impl Middleware for Counter {
         assert_ne!(tenant(&request), "panic");
         self.0.update(|count| count + 1);
         let text = format!("[{} {}]", tenant(&request), self.0.get());
-        Response { body: Body::Text(text.into()), ..Response::new(StatusCode::OK) }
+        Response {
+            body: Body::Text(text.into()),
+            ..Response::new(StatusCode::OK)
+        }
     }
 }
 
@@ -100,7 +129,9 @@ fn compile(middleware: &[Rc<dyn Layer>]) -> Result<App, SetupError> {
 /// Sends each method and tenant on one connection, and checks that each reply has the text.
 fn check(middleware: &[Rc<dyn Layer>], cases: &[(&str, &str, &str)]) {
     let app = compile(middleware).unwrap();
-    let heads = cases.iter().map(|(method, name, _)| format!("{method} / HTTP/1.1\r\nhost: a\r\ntenant: {name}\r\n"));
+    let heads = cases
+        .iter()
+        .map(|(method, name, _)| format!("{method} / HTTP/1.1\r\nhost: a\r\ntenant: {name}\r\n"));
     let requests = heads.collect::<Vec<_>>().join("\r\n") + "connection: close\r\n\r\n";
     let text = support::serve(app, move |port| support::exchange_text(port, &requests));
     let replies: Vec<_> = text.split("HTTP/1.1 ").skip(1).collect();
@@ -124,22 +155,34 @@ fn a_guard_and_a_cache_keep_state_of_their_own() {
             ("GET", "a", "[a 4]"),
         ],
     );
-    assert_eq!(*guard.ended.borrow(), ["a 200", "b 200", "a 200", "a 200", "a 200"]);
+    assert_eq!(
+        *guard.ended.borrow(),
+        ["a 200", "b 200", "a 200", "a 200", "a 200"]
+    );
 }
 
 #[test]
 fn set_up_refuses_a_guard_inside_a_cache_whoever_wrote_them() {
     let built_in = |name, options| rackline_middleware::build(name, options, false).unwrap();
     let pairs: [[Rc<dyn Layer>; 2]; 2] = [
-        [built_in("cache", r#"{"seconds":1}"#), Rc::new(TenantGuard::default())],
+        [
+            built_in("cache", r#"{"seconds":1}"#),
+            Rc::new(TenantGuard::default()),
+        ],
         [Rc::new(TenantCache::default()), built_in("csrf", "{}")],
     ];
     for layers in pairs {
-        assert_eq!(compile(&layers).err().map(|error| error.code), Some("RACKLINE_GUARD_CACHED"));
+        assert_eq!(
+            compile(&layers).err().map(|error| error.code),
+            Some("RACKLINE_GUARD_CACHED")
+        );
     }
 }
 
 #[test]
 fn a_panic_costs_one_request() {
-    check(&[Rc::new(TenantGuard::default())], &[("GET", "panic", "500 Internal"), ("GET", "a", "[a 1]")]);
+    check(
+        &[Rc::new(TenantGuard::default())],
+        &[("GET", "panic", "500 Internal"), ("GET", "a", "[a 1]")],
+    );
 }

@@ -1,4 +1,5 @@
-//! Mistakes in set-up. Each has a stable code, names the offending value and says what to write instead.
+//! Mistakes in set-up. Each has a stable code, names the offending value and says what to write
+//! instead.
 
 use std::fmt::Display;
 use std::io;
@@ -15,7 +16,10 @@ pub struct SetupError {
 
 impl SetupError {
     pub fn new(code: &'static str, message: impl Into<String>) -> Self {
-        Self { code, message: message.into() }
+        Self {
+            code,
+            message: message.into(),
+        }
     }
 
     /// An option whose value can't be used.
@@ -35,7 +39,9 @@ impl SetupError {
                 "EADDRINUSE",
                 " Stop the program that has it, choose another, or share it with --workers or reusePort.",
             ),
-            io::ErrorKind::AddrNotAvailable => ("EADDRNOTAVAIL", " Choose an address of this machine."),
+            io::ErrorKind::AddrNotAvailable => {
+                ("EADDRNOTAVAIL", " Choose an address of this machine.")
+            }
             io::ErrorKind::PermissionDenied => ("EACCES", ""),
             io::ErrorKind::NotFound => ("ENOENT", " Create the folder first."),
             _ => ("RACKLINE_SYSTEM", ""),
@@ -45,22 +51,46 @@ impl SetupError {
 
     /// A mistake in a pattern or template, with a caret under it.
     pub fn located(code: &'static str, source: &str, position: usize, problem: &str) -> Self {
-        let column = source.char_indices().take_while(|&(at, _)| at < position).count();
+        let column = source
+            .char_indices()
+            .take_while(|&(at, _)| at < position)
+            .count();
         let line = source.replace(char::is_control, " ");
-        Self::new(code, format!("at position {column}, {problem}\n  {line}\n  {:column$}^", ""))
+        Self::new(
+            code,
+            format!(
+                "at position {column}, {problem}\n  {line}\n  {:column$}^",
+                ""
+            ),
+        )
     }
 
     pub fn template(source: &str, error: &TemplateError) -> Self {
-        Self::located("RACKLINE_BAD_TEMPLATE", source, error.position, &error.problem)
+        Self::located(
+            "RACKLINE_BAD_TEMPLATE",
+            source,
+            error.position,
+            &error.problem,
+        )
     }
 
     pub fn log_format(source: &str, error: &TemplateError) -> Self {
-        Self::located("RACKLINE_BAD_FORMAT", source, error.position, &error.problem)
+        Self::located(
+            "RACKLINE_BAD_FORMAT",
+            source,
+            error.position,
+            &error.problem,
+        )
     }
 }
 
 impl From<PatternError> for SetupError {
     fn from(error: PatternError) -> Self {
-        Self::located("RACKLINE_BAD_PATTERN", &error.pattern, error.position, &error.problem)
+        Self::located(
+            "RACKLINE_BAD_PATTERN",
+            &error.pattern,
+            error.position,
+            &error.problem,
+        )
     }
 }

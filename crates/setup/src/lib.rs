@@ -1,4 +1,5 @@
-//! Options from JSON, and mistakes in set-up. The server and the engines share them, so this knows no HTTP.
+//! Options from JSON, and mistakes in set-up. The server and the engines share them, so this knows
+//! no HTTP.
 
 mod error;
 mod json;

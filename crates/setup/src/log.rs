@@ -28,8 +28,15 @@ impl From<EscapeSpec> for Escape {
 pub fn check_tokens(variables: &[Variable], tokens: &[String]) -> Result<(), SetupError> {
     variables.iter().try_for_each(|variable| match variable {
         Variable::Token(name) if !tokens.iter().any(|token| **token == **name) => {
-            let advice = if tokens.is_empty() { "Add it to \"tokens\".".into() } else { did_you_mean(name, tokens) };
-            Err(SetupError::new("RACKLINE_BAD_FORMAT", format!("there is no token for $e{{{name}}}. {advice}")))
+            let advice = if tokens.is_empty() {
+                "Add it to \"tokens\".".into()
+            } else {
+                did_you_mean(name, tokens)
+            };
+            Err(SetupError::new(
+                "RACKLINE_BAD_FORMAT",
+                format!("there is no token for $e{{{name}}}. {advice}"),
+            ))
         }
         _ => Ok(()),
     })

@@ -1,8 +1,11 @@
-//! One multiplexed connection to Redis. While it is down no request waits for it, and it is retried in the background.
+//! One multiplexed connection to Redis. While it is down no request waits for it, and it is retried
+//! in the background.
 //!
-//! Commands run, and are timed, on a background thread, so a busy JS thread can't pass for an outage.
+//! Commands run, and are timed, on a background thread, so a busy JS thread can't pass for an
+//! outage.
 //!
-//! redis's own `ConnectionManager` would have each command wait for a reconnection, and never gives up a silent socket.
+//! redis's own `ConnectionManager` would have each command wait for a reconnection, and never gives
+//! up a silent socket.
 
 use std::cell::{Cell, RefCell};
 use std::fmt::Display;
@@ -46,8 +49,11 @@ fn in_background<T: Send + 'static>(
     limit: Duration,
     work: impl Future<Output = T> + Send + 'static,
 ) -> impl Future<Output = Option<T>> {
-    let timed = async move { runtime::before(PeerTimer::of(tokio::time::sleep(limit)), work).await };
-    runtime::background().spawn(timed).map(|joined| joined.ok().flatten())
+    let timed =
+        async move { runtime::before(PeerTimer::of(tokio::time::sleep(limit)), work).await };
+    runtime::background()
+        .spawn(timed)
+        .map(|joined| joined.ok().flatten())
 }
 
 impl Connection {
@@ -71,14 +77,20 @@ impl Connection {
         let timeout = self.timeout;
         let connecting = async move {
             let mut connection = connector.connect().await?;
-            redis::cmd("PING").exec_async(&mut connection).await.map(|()| connection)
+            redis::cmd("PING")
+                .exec_async(&mut connection)
+                .await
+                .map(|()| connection)
         };
         let attempt = in_background(timeout, connecting).map(|connected| match connected {
             Some(connected) => connected.map_err(|error| error.to_string()),
             None => Err("it did not answer in time".into()),
         });
         self.generation.update(|generation| generation + 1);
-        self.attempt.borrow_mut().insert(attempt.boxed_local().shared()).clone()
+        self.attempt
+            .borrow_mut()
+            .insert(attempt.boxed_local().shared())
+            .clone()
     }
 
     /// Has `send` run a command, within the time limit.
@@ -95,12 +107,20 @@ impl Connection {
             let attempt = self.attempt.borrow().clone();
             let attempt = attempt.unwrap_or_else(|| self.connect());
             let generation = self.generation.get();
-            let mut connection = attempt.await.map_err(|reason| self.fail(generation, reason))?;
+            let mut connection = attempt
+                .await
+                .map_err(|reason| self.fail(generation, reason))?;
             let command = Arc::clone(&command);
-            match in_background(self.timeout, async move { send(&command, &mut connection).await }).await {
+            match in_background(self.timeout, async move {
+                send(&command, &mut connection).await
+            })
+            .await
+            {
                 Some(Ok(value)) => return Ok(value),
                 // Redis closes idle connections, and restarts: no news, if a new connection works.
-                Some(Err(error)) if !is_retry && (error.is_connection_dropped() || error.is_io_error()) => {
+                Some(Err(error))
+                    if !is_retry && (error.is_connection_dropped() || error.is_io_error()) =>
+                {
                     if self.generation.get() == generation {
                         self.attempt.take();
                     }
@@ -148,7 +168,9 @@ impl Connection {
 async fn recover(connection: Weak<Connection>) {
     loop {
         runtime::sleep(RETRY).await;
-        let Some(connection) = connection.upgrade() else { return };
+        let Some(connection) = connection.upgrade() else {
+            return;
+        };
         if connection.connect().await.is_ok() {
             return connection.is_down.set(false);
         }

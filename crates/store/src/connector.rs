@@ -38,7 +38,10 @@ pub(crate) struct Connector {
 impl Connector {
     pub(crate) fn new(client: Client) -> Self {
         // A failover may move the name, so each attempt asks again.
-        Self { client, resolver: SharedResolver(Arc::new(Resolver::new(Duration::ZERO))) }
+        Self {
+            client,
+            resolver: SharedResolver(Arc::new(Resolver::new(Duration::ZERO))),
+        }
     }
 
     /// The caller times it, and each command.
@@ -47,6 +50,8 @@ impl Connector {
             .set_connection_timeout(None)
             .set_response_timeout(None)
             .set_dns_resolver(self.resolver.clone());
-        self.client.get_multiplexed_async_connection_with_config(&config).await
+        self.client
+            .get_multiplexed_async_connection_with_config(&config)
+            .await
     }
 }

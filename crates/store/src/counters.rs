@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-/// What fills a table of 2^19 slots, which takes 13 MB. A key is forgotten once twice as many others have come since.
+/// What fills a table of 2^19 slots, which takes 13 MB. A key is forgotten once twice as many
+/// others have come since.
 const GENERATION_KEYS: usize = 458_752;
 
 #[derive(Clone, Copy)]
@@ -44,7 +45,10 @@ impl Counters {
         let now = now.saturating_duration_since(self.epoch).as_millis() as u64;
         let key = self.hasher.hash_one(key);
         let &(requests, ends_at) = self.current.get(&key).or_else(|| self.previous.get(&key))?;
-        (now < ends_at).then(|| Count { requests, left: Duration::from_millis(ends_at - now) })
+        (now < ends_at).then(|| Count {
+            requests,
+            left: Duration::from_millis(ends_at - now),
+        })
     }
 
     pub fn count(&mut self, key: &[u8], now: Instant) -> Count {
@@ -57,13 +61,18 @@ impl Counters {
             self.turns_at = now + self.window_ms;
         }
         let key = self.hasher.hash_one(key);
-        let (requests, ends_at) =
-            self.current.entry(key).or_insert_with(|| self.previous.get(&key).copied().unwrap_or_default());
+        let (requests, ends_at) = self
+            .current
+            .entry(key)
+            .or_insert_with(|| self.previous.get(&key).copied().unwrap_or_default());
         if now >= *ends_at {
             *requests = 0;
             *ends_at = now + self.window_ms;
         }
         *requests += 1;
-        Count { requests: *requests, left: Duration::from_millis((*ends_at - now).min(self.window_ms)) }
+        Count {
+            requests: *requests,
+            left: Duration::from_millis((*ends_at - now).min(self.window_ms)),
+        }
     }
 }

@@ -1,4 +1,5 @@
-//! State that outlives a request: in this thread's memory, or in Redis. docs/stored-formats.md has the stored formats.
+//! State that outlives a request: in this thread's memory, or in Redis. docs/stored-formats.md has
+//! the stored formats.
 
 mod connection;
 mod connector;

@@ -16,7 +16,11 @@ pub struct SizedLru<K: Hash + Eq, V> {
 
 impl<K: Hash + Eq, V> SizedLru<K, V> {
     pub fn new(max_bytes: usize) -> Self {
-        Self { entries: LruCache::unbounded(), bytes: 0, max_bytes }
+        Self {
+            entries: LruCache::unbounded(),
+            bytes: 0,
+            max_bytes,
+        }
     }
 
     pub fn get<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> Option<&mut V>

@@ -1,7 +1,8 @@
-//! Carries published messages between processes, at most once. It has connections of its own, on a background thread, and
-//! never sends a message again, as the store's connection might.
+//! Carries published messages between processes, at most once. It has connections of its own, on a
+//! background thread, and never sends a message again, as the store's connection might.
 //!
-//! Version 1 of a message is the byte 1, the byte 1 for text or 2 for binary, 16 bytes that name the sender, and the payload.
+//! Version 1 of a message is the byte 1, the byte 1 for text or 2 for binary, 16 bytes that name
+//! the sender, and the payload.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -38,14 +39,19 @@ const BATCH: usize = 1024;
 const RETRY: Duration = Duration::from_millis(200);
 const PING_INTERVAL: Duration = Duration::from_secs(1);
 
-/// A connection that fails sooner is part of the same outage. Redis may take each one, and refuse each publish on it.
+/// A connection that fails sooner is part of the same outage. Redis may take each one, and refuse
+/// each publish on it.
 const RECOVERY: Duration = Duration::from_secs(10);
 
 enum Command {
     /// A channel, and its topic.
     Subscribe(String, Arc<str>),
     Unsubscribe(String),
-    Publish(String, Vec<u8>, #[allow(dead_code, reason = "it is only held")] Unsent),
+    Publish(
+        String,
+        Vec<u8>,
+        #[allow(dead_code, reason = "it is only held")] Unsent,
+    ),
 }
 
 /// Counts a message from its publish until Redis has it, or it is given up.
@@ -101,19 +107,42 @@ impl PubSub {
     /// The receiver ends when this is dropped.
     pub fn start(store: Rc<Redis>) -> (Self, UnboundedReceiver<Received>) {
         let ((commands, inbox), (received, outbox)) = (unbounded_channel(), unbounded_channel());
-        let sender = generate(&SystemRandom::new()).expect("the system has random numbers").expose();
+        let sender = generate(&SystemRandom::new())
+            .expect("the system has random numbers")
+            .expose();
         let connector = store.connection.connector.clone();
         let timeout = store.connection.timeout;
-        let kind = format!("topic:{}", connector.client.get_connection_info().redis_settings().db());
+        let kind = format!(
+            "topic:{}",
+            connector.client.get_connection_info().redis_settings().db()
+        );
         let room = Arc::new(Semaphore::new(BACKLOG_BYTES));
-        runtime::background()
-            .spawn(Worker { connector, timeout, sender, topics: Mutex::default(), received, room }.run(inbox));
+        runtime::background().spawn(
+            Worker {
+                connector,
+                timeout,
+                sender,
+                topics: Mutex::default(),
+                received,
+                room,
+            }
+            .run(inbox),
+        );
         let (unsent, backlog) = watch::channel(0_usize);
         BACKLOGS.with_borrow_mut(|backlogs| {
             backlogs.retain(|(other, _)| other.has_changed().is_ok());
             backlogs.push((backlog, timeout));
         });
-        (Self { store, kind, sender, commands, unsent }, outbox)
+        (
+            Self {
+                store,
+                kind,
+                sender,
+                commands,
+                unsent,
+            },
+            outbox,
+        )
     }
 
     fn channel(&self, topic: &str) -> String {
@@ -121,11 +150,15 @@ impl PubSub {
     }
 
     pub fn subscribe(&self, topic: &str) {
-        let _ = self.commands.send(Command::Subscribe(self.channel(topic), topic.into()));
+        let _ = self
+            .commands
+            .send(Command::Subscribe(self.channel(topic), topic.into()));
     }
 
     pub fn unsubscribe(&self, topic: &str) {
-        let _ = self.commands.send(Command::Unsubscribe(self.channel(topic)));
+        let _ = self
+            .commands
+            .send(Command::Unsubscribe(self.channel(topic)));
     }
 
     pub fn publish(&self, topic: &str, is_text: bool, payload: &[u8]) {
@@ -138,8 +171,17 @@ impl PubSub {
             *bytes += cost;
             false
         });
-        let message = [&[VERSION, if is_text { 1 } else { 2 }], &self.sender[..], payload].concat();
-        let _ = self.commands.send(Command::Publish(self.channel(topic), message, Unsent(self.unsent.clone(), cost)));
+        let message = [
+            &[VERSION, if is_text { 1 } else { 2 }],
+            &self.sender[..],
+            payload,
+        ]
+        .concat();
+        let _ = self.commands.send(Command::Publish(
+            self.channel(topic),
+            message,
+            Unsent(self.unsent.clone(), cost),
+        ));
         // A process that only publishes must not end before Redis has the message.
         if before == 0 {
             let mut unsent = self.unsent.subscribe();
@@ -171,7 +213,9 @@ impl Worker {
                     let since = tokio::time::Instant::now();
                     let write = pin!(self.write(&mut inbox, publisher, sink));
                     let read = pin!(self.read(stream));
-                    let Err(reason) = select(write, read).await.factor_first().0 else { return };
+                    let Err(reason) = select(write, read).await.factor_first().0 else {
+                        return;
+                    };
                     is_down &= since.elapsed() < RECOVERY;
                     reason
                 }
@@ -184,7 +228,14 @@ impl Worker {
                 ));
             }
             // Messages are dropped meanwhile, and subscriptions are noted.
-            let ended = async { while inbox.recv().await.inspect(|command| self.note(command)).is_some() {} };
+            let ended = async {
+                while inbox
+                    .recv()
+                    .await
+                    .inspect(|command| self.note(command))
+                    .is_some()
+                {}
+            };
             if tokio::time::timeout(RETRY, ended).await.is_ok() {
                 return;
             }
@@ -192,13 +243,18 @@ impl Worker {
     }
 
     async fn in_time<T>(&self, work: impl Future<Output = RedisResult<T>>) -> Result<T, String> {
-        let result = tokio::time::timeout(self.timeout, work).await.map_err(|_| "it did not answer in time")?;
+        let result = tokio::time::timeout(self.timeout, work)
+            .await
+            .map_err(|_| "it did not answer in time")?;
         result.map_err(|error| error.to_string())
     }
 
     async fn connect(&self) -> Result<(MultiplexedConnection, PubSubSink, PubSubStream), String> {
         let publisher = self.in_time(self.connector.connect()).await?;
-        let (mut sink, stream) = self.in_time(self.connector.client.get_async_pubsub()).await?.split();
+        let (mut sink, stream) = self
+            .in_time(self.connector.client.get_async_pubsub())
+            .await?
+            .split();
         let channels: Vec<_> = lock(&self.topics).keys().cloned().collect();
         for some in channels.chunks(BATCH) {
             self.in_time(sink.subscribe(some)).await?;
@@ -208,7 +264,9 @@ impl Worker {
 
     fn note(&self, command: &Command) {
         match command {
-            Command::Subscribe(channel, topic) => drop(lock(&self.topics).insert(channel.clone(), Arc::clone(topic))),
+            Command::Subscribe(channel, topic) => {
+                drop(lock(&self.topics).insert(channel.clone(), Arc::clone(topic)))
+            }
             Command::Unsubscribe(channel) => drop(lock(&self.topics).remove(channel)),
             Command::Publish(..) => {}
         }
@@ -225,7 +283,9 @@ impl Worker {
         loop {
             let mut commands = Vec::new();
             let mut pipeline = redis::pipe();
-            if tokio::time::timeout_at(next_ping, inbox.recv_many(&mut commands, BATCH)).await == Ok(0) {
+            if tokio::time::timeout_at(next_ping, inbox.recv_many(&mut commands, BATCH)).await
+                == Ok(0)
+            {
                 return Ok(());
             }
             commands.iter().for_each(|command| self.note(command));
@@ -259,19 +319,27 @@ impl Worker {
 
     async fn read(&self, mut stream: PubSubStream) -> Result<(), String> {
         while let Some(message) = stream.next().await {
-            let Some(topic) = lock(&self.topics).get(message.get_channel_name()).cloned() else { continue };
-            let Some(([VERSION, kind @ (1 | 2), sender @ ..], payload)) =
-                message.get_payload_bytes().split_first_chunk::<HEADER_BYTES>()
+            let Some(topic) = lock(&self.topics).get(message.get_channel_name()).cloned() else {
+                continue;
+            };
+            let Some(([VERSION, kind @ (1 | 2), sender @ ..], payload)) = message
+                .get_payload_bytes()
+                .split_first_chunk::<HEADER_BYTES>()
             else {
                 continue;
             };
             if *sender == self.sender || *kind == 1 && str::from_utf8(payload).is_err() {
                 continue;
             }
-            match Arc::clone(&self.room).try_acquire_many_owned((payload.len() + MESSAGE_COST) as u32) {
-                Ok(_room) => {
-                    drop(self.received.send(Received { topic, is_text: *kind == 1, payload: payload.into(), _room }))
-                }
+            match Arc::clone(&self.room)
+                .try_acquire_many_owned((payload.len() + MESSAGE_COST) as u32)
+            {
+                Ok(_room) => drop(self.received.send(Received {
+                    topic,
+                    is_text: *kind == 1,
+                    payload: payload.into(),
+                    _room,
+                })),
                 Err(_) => report_loss("from"),
             }
         }

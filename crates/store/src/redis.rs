@@ -1,4 +1,5 @@
-//! The store that servers share. Every key expires, and is named by a digest, so a client's text never reaches one.
+//! The store that servers share. Every key expires, and is named by a digest, so a client's text
+//! never reaches one.
 
 use std::cell::RefCell;
 use std::fmt::Write;
@@ -63,30 +64,54 @@ impl<'de> Deserialize<'de> for StoreRef {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let id = serde_json::Value::deserialize(deserializer)?["redisStore"].as_u64();
         let store = STORES.with_borrow(|stores| stores.get(id? as usize)?.upgrade());
-        store.map(Self).ok_or_else(|| serde::de::Error::custom("it must be what redisStore() gives"))
+        store
+            .map(Self)
+            .ok_or_else(|| serde::de::Error::custom("it must be what redisStore() gives"))
     }
 }
 
 impl Redis {
     /// It connects when it is first needed.
     pub fn new(options: &str) -> Result<Rc<Self>, SetupError> {
-        let Options { url, prefix, ca, timeout } = parse_options("redisStore", options)?;
+        let Options {
+            url,
+            prefix,
+            ca,
+            timeout,
+        } = parse_options("redisStore", options)?;
         // The crate takes the process's provider. This fails only if there is one already.
-        #[allow(deprecated, reason = "the server uses ring too, since it builds with a C compiler alone")]
+        #[allow(
+            deprecated,
+            reason = "the server uses ring too, since it builds with a C compiler alone"
+        )]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let client = match ca {
-            Some(ca) => {
-                Client::build_with_tls(url.trim(), TlsCertificates { client_tls: None, root_cert: Some(ca.into()) })
-            }
+            Some(ca) => Client::build_with_tls(
+                url.trim(),
+                TlsCertificates {
+                    client_tls: None,
+                    root_cert: Some(ca.into()),
+                },
+            ),
             None => Client::open(url.trim()),
         };
         // Without the URL, which may hold a password.
-        let advice = "Write a \"url\" like \"redis://:password@host:6379/0\", or rediss:// for TLS.";
-        let client = client.map_err(|error| SetupError::option(format!("redisStore: {error}. {advice}")))?;
-        let connection = Connection::new(client, timeout.map_or(Duration::from_secs(1), |timeout| timeout.0));
+        let advice =
+            "Write a \"url\" like \"redis://:password@host:6379/0\", or rediss:// for TLS.";
+        let client =
+            client.map_err(|error| SetupError::option(format!("redisStore: {error}. {advice}")))?;
+        let connection = Connection::new(
+            client,
+            timeout.map_or(Duration::from_secs(1), |timeout| timeout.0),
+        );
         let prefix = prefix.unwrap_or_else(|| "rackline:".into());
         Ok(STORES.with_borrow_mut(|stores| {
-            let store = Rc::new(Self { id: stores.len(), connection, prefix, count: Arc::new(Script::new(COUNT)) });
+            let store = Rc::new(Self {
+                id: stores.len(),
+                connection,
+                prefix,
+                count: Arc::new(Script::new(COUNT)),
+            });
             stores.push(Rc::downgrade(&store));
             store
         }))
@@ -98,29 +123,51 @@ impl Redis {
 
     pub(crate) fn key(&self, kind: &str, name: &[u8]) -> String {
         let mut key = format!("{}{kind}:", self.prefix);
-        digest(&SHA256, name).as_ref().iter().for_each(|byte| _ = write!(key, "{byte:02x}"));
+        digest(&SHA256, name)
+            .as_ref()
+            .iter()
+            .for_each(|byte| _ = write!(key, "{byte:02x}"));
         key
     }
 
     async fn query<T: FromRedisValue + Send + 'static>(&self, command: Cmd) -> Result<T, Down> {
-        self.connection.run(command, |command, redis| Box::pin(command.query_async(redis))).await
+        self.connection
+            .run(command, |command, redis| {
+                Box::pin(command.query_async(redis))
+            })
+            .await
     }
 
     pub async fn count(&self, name: &[u8], window: Duration) -> Result<Count, Down> {
-        let call = (Arc::clone(&self.count), self.key("rate", name), window.as_millis() as u64);
+        let call = (
+            Arc::clone(&self.count),
+            self.key("rate", name),
+            window.as_millis() as u64,
+        );
         let counted = self.connection.run(call, |(script, key, window), redis| {
             Box::pin(async move { script.key(key).arg(window).invoke_async(redis).await })
         });
         let (requests, left): (u64, u64) = counted.await?;
-        Ok(Count { requests, left: Duration::from_millis(left) })
+        Ok(Count {
+            requests,
+            left: Duration::from_millis(left),
+        })
     }
 
     /// A count in its running window, without adding to it.
     pub async fn peek(&self, name: &[u8]) -> Result<Option<Count>, Down> {
         let key = self.key("rate", name);
-        let (requests, left) = try_join(self.query(Cmd::hget(&key, "n")), self.query::<i64>(Cmd::pttl(&key))).await?;
-        Ok(Option::zip(requests, left.try_into().ok())
-            .map(|(requests, left)| Count { requests, left: Duration::from_millis(left) }))
+        let (requests, left) = try_join(
+            self.query(Cmd::hget(&key, "n")),
+            self.query::<i64>(Cmd::pttl(&key)),
+        )
+        .await?;
+        Ok(
+            Option::zip(requests, left.try_into().ok()).map(|(requests, left)| Count {
+                requests,
+                left: Duration::from_millis(left),
+            }),
+        )
     }
 
     pub async fn get(&self, kind: &str, name: &[u8]) -> Result<Option<Bytes>, Down> {

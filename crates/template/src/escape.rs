@@ -26,10 +26,15 @@ pub(crate) fn clean_length(bytes: &[u8]) -> usize {
         8..LANES => clean_start::<8>(bytes),
         _ => clean_blocks(bytes),
     };
-    skipped + bytes[skipped..].iter().take_while(|&&byte| !is_special(byte)).count()
+    skipped
+        + bytes[skipped..]
+            .iter()
+            .take_while(|&&byte| !is_special(byte))
+            .count()
 }
 
-/// Compiled for each of these instruction sets, and for the baseline; the processor's best is chosen at run time.
+/// Compiled for each of these instruction sets, and for the baseline; the processor's best is
+/// chosen at run time.
 #[multiversion::multiversion(targets("x86_64+avx2", "x86_64+sse4.2", "aarch64+neon"))]
 fn clean_blocks(bytes: &[u8]) -> usize {
     clean_start::<LANES>(bytes)
@@ -38,10 +43,19 @@ fn clean_blocks(bytes: &[u8]) -> usize {
 /// The length of the clean blocks at the start. The last block overlaps the one before.
 #[inline(always)]
 fn clean_start<const LANES: usize>(bytes: &[u8]) -> usize {
-    let is_clean = |block: &[u8; LANES]| block.iter().fold(0, |found, &byte| found | u8::from(is_special(byte))) == 0;
+    let is_clean = |block: &[u8; LANES]| {
+        block
+            .iter()
+            .fold(0, |found, &byte| found | u8::from(is_special(byte)))
+            == 0
+    };
     let (blocks, _) = bytes.as_chunks::<LANES>();
     let clean = blocks.iter().take_while(|block| is_clean(block)).count();
-    if clean == blocks.len() && bytes.last_chunk().is_some_and(is_clean) { bytes.len() } else { clean * LANES }
+    if clean == blocks.len() && bytes.last_chunk().is_some_and(is_clean) {
+        bytes.len()
+    } else {
+        clean * LANES
+    }
 }
 
 impl Escape {
@@ -68,7 +82,10 @@ fn write_code(prefix: &[u8], byte: u8, out: &mut Vec<u8>) -> usize {
 
 /// Writes the first character, and gives its length.
 fn write_json(bytes: &[u8], out: &mut Vec<u8>) -> usize {
-    let Some(first) = bytes[..bytes.len().min(4)].utf8_chunks().next().and_then(|chunk| chunk.valid().chars().next())
+    let Some(first) = bytes[..bytes.len().min(4)]
+        .utf8_chunks()
+        .next()
+        .and_then(|chunk| chunk.valid().chars().next())
     else {
         return write_code(b"\\u00", bytes[0], out);
     };

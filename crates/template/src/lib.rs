@@ -1,6 +1,7 @@
 //! Templates, log formats and byte escaping. Knows nothing of HTTP or Node.
 //!
-//! Both syntaxes compile to one [`Template`], which is rendered from any [`Source`] of [`Variable`]s.
+//! Both syntaxes compile to one [`Template`], which is rendered from any [`Source`] of
+//! [`Variable`]s.
 
 mod clock;
 mod escape;
@@ -33,6 +34,9 @@ pub struct TemplateError {
 
 impl TemplateError {
     fn new(position: usize, problem: impl Into<String>) -> Self {
-        Self { position, problem: problem.into() }
+        Self {
+            position,
+            problem: problem.into(),
+        }
     }
 }

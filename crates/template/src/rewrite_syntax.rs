@@ -23,7 +23,11 @@ pub enum Names {
 
 impl Template {
     /// With `escape` it is a log line, where an absent value is `-`.
-    pub fn parse(source: &str, names: Names, escape: Option<Escape>) -> Result<Self, TemplateError> {
+    pub fn parse(
+        source: &str,
+        names: Names,
+        escape: Option<Escape>,
+    ) -> Result<Self, TemplateError> {
         Self::with_absent(if escape.is_some() { "-" } else { "" }).read(source, names, escape)
     }
 
@@ -34,20 +38,33 @@ impl Template {
         template.read(source, names, None)
     }
 
-    fn read(self, source: &str, names: Names, escape: Option<Escape>) -> Result<Self, TemplateError> {
+    fn read(
+        self,
+        source: &str,
+        names: Names,
+        escape: Option<Escape>,
+    ) -> Result<Self, TemplateError> {
         let mut template = self;
         let mut at = 0;
         while let Some(open) = source[at..].find('{').map(|offset| at + offset) {
             let text = &source[at..open];
             let rest = &source[open + 1..];
-            let name = &rest[..rest.find(|c: char| !c.is_alphanumeric() && !"_-.*".contains(c)).unwrap_or(rest.len())];
+            let name = &rest[..rest
+                .find(|c: char| !c.is_alphanumeric() && !"_-.*".contains(c))
+                .unwrap_or(rest.len())];
             let is_name = name.starts_with(|c: char| c.is_alphabetic() || c == '_' || c == '*');
             at = open + 1;
             if is_name && !text.ends_with('\\') && !rest.contains('}') {
-                return Err(TemplateError::new(open, "this { is never closed. Add a }, or write \\{ for a brace."));
+                return Err(TemplateError::new(
+                    open,
+                    "this { is never closed. Add a }, or write \\{ for a brace.",
+                ));
             }
             if !is_name || text.ends_with('\\') || !rest[name.len()..].starts_with(['}', '|']) {
-                template.push(Op::Text(format!("{}{{", text.strip_suffix('\\').unwrap_or(text))));
+                template.push(Op::Text(format!(
+                    "{}{{",
+                    text.strip_suffix('\\').unwrap_or(text)
+                )));
                 continue;
             }
             template.push(Op::text(text));
@@ -55,14 +72,24 @@ impl Template {
             at += name.len();
             let modifiers = modifiers(source, &mut at)?;
             let mut value = template.modified(value, kind, &modifiers);
-            // A capture whose name starts with a capital wins over the header of that name, and so does `route`.
-            let may_be_capture =
-                name == "route" || name.starts_with(|c: char| c.is_ascii_uppercase()) && !name.contains('-');
+            // A capture whose name starts with a capital wins over the header of that name, and so
+            // does `route`.
+            let may_be_capture = name == "route"
+                || name.starts_with(|c: char| c.is_ascii_uppercase()) && !name.contains('-');
             if names != Names::Any && may_be_capture {
-                let [test, capture] = [(); 2].map(|()| template.variable(Variable::Named(name.into())));
-                value = Op::Either(Box::new([test, template.modified(capture, ValueKind::Capture, &modifiers), value]));
+                let [test, capture] =
+                    [(); 2].map(|()| template.variable(Variable::Named(name.into())));
+                value = Op::Either(Box::new([
+                    test,
+                    template.modified(capture, ValueKind::Capture, &modifiers),
+                    value,
+                ]));
             }
-            template.push(if let Some(escape) = escape { value.escaped(escape) } else { value });
+            template.push(if let Some(escape) = escape {
+                value.escaped(escape)
+            } else {
+                value
+            });
         }
         template.push(Op::text(&source[at..]));
         Ok(template)
@@ -71,8 +98,11 @@ impl Template {
     fn modified(&self, mut value: Op, mut kind: ValueKind, modifiers: &[Modifier]) -> Op {
         for modifier in modifiers {
             let is_encode = matches!(modifier, Modifier::Encode);
-            value =
-                value.with(if is_encode && kind == ValueKind::Capture { Modifier::Reencode } else { modifier.clone() });
+            value = value.with(if is_encode && kind == ValueKind::Capture {
+                Modifier::Reencode
+            } else {
+                modifier.clone()
+            });
             if is_encode {
                 kind = ValueKind::Encoded;
             } else if kind == ValueKind::Text
@@ -82,10 +112,19 @@ impl Template {
                 kind = ValueKind::PathAndQuery;
             }
         }
-        if self.is_url { Op::InUrl(Box::new(value), kind) } else { value }
+        if self.is_url {
+            Op::InUrl(Box::new(value), kind)
+        } else {
+            value
+        }
     }
 
-    fn value(&mut self, name: &str, names: Names, position: usize) -> Result<(Op, ValueKind), TemplateError> {
+    fn value(
+        &mut self,
+        name: &str,
+        names: Names,
+        position: usize,
+    ) -> Result<(Op, ValueKind), TemplateError> {
         let header = |name: &str| name.to_ascii_lowercase().into();
         let variable = match name {
             _ if names == Names::Any => Variable::Named(name.into()),
@@ -100,26 +139,49 @@ impl Template {
             "addr" => Variable::Addr,
             "request_id" => Variable::ShortRequestId,
             "request_id_full" => Variable::RequestId,
-            "query" => return Ok((self.variable(Variable::Query).with(Modifier::QueryMark), ValueKind::Query)),
+            "query" => {
+                return Ok((
+                    self.variable(Variable::Query).with(Modifier::QueryMark),
+                    ValueKind::Query,
+                ));
+            }
             "path_and_query" => {
-                let parts = vec![self.variable(Variable::Path), self.value("query", names, position)?.0];
+                let parts = vec![
+                    self.variable(Variable::Path),
+                    self.value("query", names, position)?.0,
+                ];
                 return Ok((Op::All(parts), ValueKind::PathAndQuery));
             }
             "start_time" => return Ok((Op::iso_time(Moment::Start), ValueKind::Text)),
             "status" | "response_time" | "body_bytes_sent" if names == Names::Request => {
-                let problem =
-                    format!("there is no response yet, and so no {name}. For a capture, write {{params.{name}}}.");
+                let problem = format!(
+                    "there is no response yet, and so no {name}. For a capture, write {{params.{name}}}."
+                );
                 return Err(TemplateError::new(position, problem));
             }
             "status" => Variable::Status,
             "body_bytes_sent" => Variable::BodyBytes,
             "response_time" => {
-                return Ok((Op::All(vec![Op::Elapsed { power: 3, decimals: 3 }, Op::text("ms")]), ValueKind::Text));
+                return Ok((
+                    Op::All(vec![
+                        Op::Elapsed {
+                            power: 3,
+                            decimals: 3,
+                        },
+                        Op::text("ms"),
+                    ]),
+                    ValueKind::Text,
+                ));
             }
-            _ if name.starts_with("request.") => Variable::RequestHeader(header(&name["request.".len()..])),
+            _ if name.starts_with("request.") => {
+                Variable::RequestHeader(header(&name["request.".len()..]))
+            }
             _ if name.starts_with(|c: char| c.is_ascii_uppercase()) || name.contains('-') => {
-                let variable =
-                    if names == Names::Response { Variable::ResponseHeader } else { Variable::RequestHeader };
+                let variable = if names == Names::Response {
+                    Variable::ResponseHeader
+                } else {
+                    Variable::RequestHeader
+                };
                 variable(header(name))
             }
             _ => {
@@ -139,14 +201,25 @@ impl Template {
 
     /// Refuses a name that is neither built in nor one of the captures where the template is used.
     pub fn check_captures(&self, known: &[&str]) -> Result<(), TemplateError> {
-        let Some((name, position)) = self.captures.iter().find(|(name, _)| !known.contains(&&**name)) else {
+        let Some((name, position)) = self
+            .captures
+            .iter()
+            .find(|(name, _)| !known.contains(&&**name))
+        else {
             return Ok(());
         };
-        let names: Vec<&str> =
-            known.iter().copied().chain(NAMES.split(' ')).filter(|known| *known != &**name).collect();
+        let names: Vec<&str> = known
+            .iter()
+            .copied()
+            .chain(NAMES.split(' '))
+            .filter(|known| *known != &**name)
+            .collect();
         Err(TemplateError::new(
             *position,
-            format!("\"{name}\" is no variable or capture. {}", did_you_mean(name, &names)),
+            format!(
+                "\"{name}\" is no variable or capture. {}",
+                did_you_mean(name, &names)
+            ),
         ))
     }
 }
@@ -169,12 +242,19 @@ fn modifiers(source: &str, at: &mut usize) -> Result<Vec<Modifier>, TemplateErro
             argument = Some(parts);
             *at = *at + 1 + length;
         }
-        modifiers.push(Modifier::parse(name, argument).map_err(|problem| TemplateError::new(start, problem))?);
+        modifiers.push(
+            Modifier::parse(name, argument)
+                .map_err(|problem| TemplateError::new(start, problem))?,
+        );
     }
-    Err(TemplateError::new(*at, format!("a value has more than {MAX_MODIFIERS} modifiers. Use fewer.")))
+    Err(TemplateError::new(
+        *at,
+        format!("a value has more than {MAX_MODIFIERS} modifiers. Use fewer."),
+    ))
 }
 
-/// The parts between commas, and the length. A backslash takes the meaning from the punctuation after it.
+/// The parts between commas, and the length. A backslash takes the meaning from the punctuation
+/// after it.
 fn read_argument(text: &str) -> Option<(Vec<String>, usize)> {
     let mut parts = vec![String::new()];
     let mut chars = text.char_indices().peekable();

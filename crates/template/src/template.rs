@@ -59,7 +59,11 @@ impl Op {
     /// Such as `1970-01-01T00:00:00.000Z`.
     pub(crate) fn iso_time(moment: Moment) -> Self {
         let clock = Clock::new("%Y-%m-%dT%H:%M:%S", TimeZone::UTC).expect("a valid format");
-        Self::All(vec![Self::Clock(moment, Box::new(clock)), Self::Millis(moment), Self::text("Z")])
+        Self::All(vec![
+            Self::Clock(moment, Box::new(clock)),
+            Self::Millis(moment),
+            Self::text("Z"),
+        ])
     }
 }
 
@@ -77,14 +81,22 @@ pub struct Template {
 
 impl Template {
     pub(crate) fn with_absent(absent: &'static str) -> Self {
-        Self { absent, ..Self::default() }
+        Self {
+            absent,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn variable(&mut self, variable: Variable) -> Op {
-        Op::Variable(self.variables.iter().position(|known| *known == variable).unwrap_or_else(|| {
-            self.variables.push(variable);
-            self.variables.len() - 1
-        }))
+        Op::Variable(
+            self.variables
+                .iter()
+                .position(|known| *known == variable)
+                .unwrap_or_else(|| {
+                    self.variables.push(variable);
+                    self.variables.len() - 1
+                }),
+        )
     }
 
     pub(crate) fn push(&mut self, op: Op) {
@@ -100,13 +112,23 @@ impl Template {
         &self.variables
     }
 
-    /// The text that the template was written with, as opposed to its values, which `placeholder` stands for.
+    /// The text that the template was written with, as opposed to its values, which `placeholder`
+    /// stands for.
     pub fn outline(&self, placeholder: &str) -> String {
-        self.ops.iter().map(|op| if let Op::Text(text) = op { text } else { placeholder }).collect()
+        self.ops
+            .iter()
+            .map(|op| {
+                if let Op::Text(text) = op {
+                    text
+                } else {
+                    placeholder
+                }
+            })
+            .collect()
     }
 
-    /// For a template that only joins text and values as they are: the texts, and between each two a variable's index.
-    /// An absent value adds nothing.
+    /// For a template that only joins text and values as they are: the texts, and between each two
+    /// a variable's index. An absent value adds nothing.
     pub fn as_join(&self) -> Option<(Vec<&str>, Vec<usize>)> {
         let (mut texts, mut indices) = (vec![""], Vec::new());
         for op in &self.ops {
@@ -149,17 +171,28 @@ impl Template {
                         Op::InUrl(_, ValueKind::Query) => "?",
                         _ => "",
                     });
-                    let own = if let Op::Modified(_, modifier) = &**inner { modifier.own_text() } else { "" };
+                    let own = if let Op::Modified(_, modifier) = &**inner {
+                        modifier.own_text()
+                    } else {
+                        ""
+                    };
                     let start = out.len();
                     self.attempt(inner, source, out);
-                    self.rewrite(start, out, |value, out| url.value(value, *kind, own, next, out));
+                    self.rewrite(start, out, |value, out| {
+                        url.value(value, *kind, own, next, out)
+                    });
                 }
                 _ => unreachable!("parse_url wraps every value"),
             }
         }
     }
 
-    fn chosen<'a>(&self, [test, first, second]: &'a [Op; 3], source: &impl Source, out: &mut Vec<u8>) -> &'a Op {
+    fn chosen<'a>(
+        &self,
+        [test, first, second]: &'a [Op; 3],
+        source: &impl Source,
+        out: &mut Vec<u8>,
+    ) -> &'a Op {
         let start = out.len();
         let is_present = self.attempt(test, source, out);
         out.truncate(start);
@@ -189,21 +222,35 @@ impl Template {
         let start = out.len();
         let at = |moment| match moment {
             Moment::Start => source.started(),
-            Moment::End => source.started().saturating_add(source.elapsed().unwrap_or(Duration::ZERO)),
+            Moment::End => source
+                .started()
+                .saturating_add(source.elapsed().unwrap_or(Duration::ZERO)),
         };
         match op {
             Op::Text(_) | Op::Variable(_) => self.attempt(op, source, out).then_some(())?,
             Op::Clock(moment, clock) => clock.write(at(*moment), out),
             Op::Millis(moment) => write_fraction(at(*moment).subsec_nanos(), 3, out),
             Op::Epoch { decimals } => write_seconds(at(Moment::End), 0, *decimals, out),
-            Op::Elapsed { power, decimals } => write_seconds(source.elapsed()?, *power, *decimals, out),
-            Op::All(ops) => ops.iter().all(|op| self.attempt(op, source, out)).then_some(())?,
-            Op::First(ops) => ops.iter().any(|op| self.attempt(op, source, out)).then_some(())?,
-            Op::Either(ops) => self.attempt(self.chosen(ops, source, out), source, out).then_some(())?,
+            Op::Elapsed { power, decimals } => {
+                write_seconds(source.elapsed()?, *power, *decimals, out)
+            }
+            Op::All(ops) => ops
+                .iter()
+                .all(|op| self.attempt(op, source, out))
+                .then_some(())?,
+            Op::First(ops) => ops
+                .iter()
+                .any(|op| self.attempt(op, source, out))
+                .then_some(())?,
+            Op::Either(ops) => self
+                .attempt(self.chosen(ops, source, out), source, out)
+                .then_some(())?,
             Op::InUrl(inner, _) => self.attempt(inner, source, out).then_some(())?,
             Op::Modified(inner, modifier) => {
                 let is_present = self.attempt(inner, source, out);
-                self.rewrite(start, out, |value, out| modifier.apply(is_present.then_some(value), out))?;
+                self.rewrite(start, out, |value, out| {
+                    modifier.apply(is_present.then_some(value), out)
+                })?;
             }
             Op::Escaped(inner, escape) => {
                 self.attempt(inner, source, out).then_some(())?;
@@ -217,7 +264,12 @@ impl Template {
     }
 
     /// Takes the end off `out`, for `write` to put something in its place.
-    fn rewrite<T>(&self, start: usize, out: &mut Vec<u8>, write: impl FnOnce(&[u8], &mut Vec<u8>) -> T) -> T {
+    fn rewrite<T>(
+        &self,
+        start: usize,
+        out: &mut Vec<u8>,
+        write: impl FnOnce(&[u8], &mut Vec<u8>) -> T,
+    ) -> T {
         let mut scratch = self.scratch.borrow_mut();
         scratch.clear();
         scratch.extend_from_slice(&out[start..]);

@@ -1,4 +1,5 @@
-//! Puts a template's values into a URL, each escaped once, for the part of the URL that it lands in.
+//! Puts a template's values into a URL, each escaped once, for the part of the URL that it lands
+//! in.
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
@@ -46,12 +47,20 @@ pub(crate) struct UrlWriter {
 
 fn part_after(url: &[u8]) -> Part {
     let after_slashes = || match url.iter().position(|&byte| byte == b'/') {
-        Some(at) if url[at..].starts_with(b"//") && (at == 0 || url[at - 1] == b':') => Some(&url[at + 2..]),
+        Some(at) if url[at..].starts_with(b"//") && (at == 0 || url[at - 1] == b':') => {
+            Some(&url[at + 2..])
+        }
         _ => None,
     };
     match () {
         // A single-page app's route in the fragment may have a query of its own.
-        () if url.rsplit(|&byte| byte == b'#').next().is_some_and(|last| last.contains(&b'?')) => Part::Query,
+        () if url
+            .rsplit(|&byte| byte == b'#')
+            .next()
+            .is_some_and(|last| last.contains(&b'?')) =>
+        {
+            Part::Query
+        }
         () if url.contains(&b'#') => Part::Fragment,
         () if after_slashes().is_some_and(|rest| !rest.contains(&b'/')) => Part::Host,
         () => Part::Path,
@@ -72,16 +81,21 @@ fn escape_around(mut text: &[u8], own: &str, set: &'static AsciiSet, out: &mut V
     escape(text, set, out);
 }
 
-/// Text for a path. Its escapes stay, and so do its slashes, unless they would let it climb out of its folder.
+/// Text for a path. Its escapes stay, and so do its slashes, unless they would let it climb out of
+/// its folder.
 fn escape_path(text: &[u8], out: &mut Vec<u8>) {
     // No URL can have this as a segment's name, since `%2E%2E` climbs too.
     if percent_decode(text).eq(*b"..") {
         return out.extend_from_slice(b"%252E%252E");
     }
-    let climbs = text.split(|&byte| byte == b'/').any(|segment| percent_decode(segment).eq(*b".."));
+    let climbs = text
+        .split(|&byte| byte == b'/')
+        .any(|segment| percent_decode(segment).eq(*b".."));
     for (index, piece) in text.split(|&byte| byte == b'%').enumerate() {
         if index > 0 {
-            let is_escape = piece.get(..2).is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit));
+            let is_escape = piece
+                .get(..2)
+                .is_some_and(|hex| hex.iter().all(u8::is_ascii_hexdigit));
             out.extend_from_slice(if is_escape { b"%" } else { b"%25" });
         }
         escape(piece, if climbs { ENDS_SEGMENT } else { ENDS_PATH }, out);
@@ -98,30 +112,49 @@ impl UrlWriter {
         if let (Some(ValueKind::Query | ValueKind::PathAndQuery), Some(rest)) =
             (self.last.take(), text.strip_prefix(['?', '&']))
         {
-            out.push(if out[self.start..].contains(&b'?') { b'&' } else { b'?' });
+            out.push(if out[self.start..].contains(&b'?') {
+                b'&'
+            } else {
+                b'?'
+            });
             text = rest;
         }
         out.extend_from_slice(text.as_bytes());
     }
 
-    /// `own` is the text that a modifier may have put into the value, which its author has written as a piece of URL.
-    /// `next` is what follows, as far as that is known: empty before another value, and `None` at the template's end.
-    pub(crate) fn value(&mut self, value: &[u8], kind: ValueKind, own: &str, next: Option<&str>, out: &mut Vec<u8>) {
+    /// `own` is the text that a modifier may have put into the value, which its author has written
+    /// as a piece of URL. `next` is what follows, as far as that is known: empty before another
+    /// value, and `None` at the template's end.
+    pub(crate) fn value(
+        &mut self,
+        value: &[u8],
+        kind: ValueKind,
+        own: &str,
+        next: Option<&str>,
+        out: &mut Vec<u8>,
+    ) {
         let last = self.last.replace(kind);
         let url = &out[self.start..];
         match (part_after(url), kind) {
             _ if value.is_empty() => {}
             (Part::Host, _) => self.in_host(value, kind, next, last, out),
             (_, ValueKind::Encoded | ValueKind::Origin) => out.extend_from_slice(value),
-            _ if value == own.as_bytes() && kind != ValueKind::Query => out.extend_from_slice(value),
+            _ if value == own.as_bytes() && kind != ValueKind::Query => {
+                out.extend_from_slice(value)
+            }
             // As in `/find?{X-Query}`, where the value is the whole query.
-            (Part::Query, ValueKind::Text | ValueKind::Capture) if url.ends_with(b"?") && next.is_none() => {
+            (Part::Query, ValueKind::Text | ValueKind::Capture)
+                if url.ends_with(b"?") && next.is_none() =>
+            {
                 escape(value, ENDS_QUERY, out);
             }
             (Part::Query, _) => self.in_query(value, kind, own, last, out),
-            // Text that is a segment or a part of one. Elsewhere, as in `{X-Forwarded-Prefix}/login`, it is a piece of URL.
+            // Text that is a segment or a part of one. Elsewhere, as in
+            // `{X-Forwarded-Prefix}/login`, it is a piece of URL.
             (_, ValueKind::Text)
-                if url.contains(&b'/') && !value.starts_with(b"/") && (url != b"/" || next.is_some()) =>
+                if url.contains(&b'/')
+                    && !value.starts_with(b"/")
+                    && (url != b"/" || next.is_some()) =>
             {
                 escape_path(value, out);
             }
@@ -129,24 +162,45 @@ impl UrlWriter {
         }
     }
 
-    fn in_host(&self, value: &[u8], kind: ValueKind, next: Option<&str>, last: Option<ValueKind>, out: &mut Vec<u8>) {
-        let host = out[self.start..].rsplit(|&byte| byte == b'/').next().unwrap_or_default();
-        let is_whole = (host.contains(&b'.') || host.contains(&b':') || last == Some(ValueKind::Origin))
-            && host.last().is_some_and(u8::is_ascii_alphanumeric)
-            && next.is_none_or(|next| next.is_empty() || next.starts_with(['/', '?', '#']));
+    fn in_host(
+        &self,
+        value: &[u8],
+        kind: ValueKind,
+        next: Option<&str>,
+        last: Option<ValueKind>,
+        out: &mut Vec<u8>,
+    ) {
+        let host = out[self.start..]
+            .rsplit(|&byte| byte == b'/')
+            .next()
+            .unwrap_or_default();
+        let is_whole =
+            (host.contains(&b'.') || host.contains(&b':') || last == Some(ValueKind::Origin))
+                && host.last().is_some_and(u8::is_ascii_alphanumeric)
+                && next.is_none_or(|next| next.is_empty() || next.starts_with(['/', '?', '#']));
         let starts_path = match kind {
             ValueKind::Origin | ValueKind::Query => return out.extend_from_slice(value),
             ValueKind::Path | ValueKind::PathAndQuery => !host.is_empty(),
             // As in `http://10.0.0.1{n}/`. Digits can't lead to another domain.
-            _ if next.is_some_and(|next| next.starts_with('/')) && value.iter().all(u8::is_ascii_digit) => false,
+            _ if next.is_some_and(|next| next.starts_with('/'))
+                && value.iter().all(u8::is_ascii_digit) =>
+            {
+                false
+            }
             _ => {
                 is_whole
-                    || !host.is_empty() && value.starts_with(b"/") && !next.is_some_and(|next| next.starts_with('.'))
+                    || !host.is_empty()
+                        && value.starts_with(b"/")
+                        && !next.is_some_and(|next| next.starts_with('.'))
             }
         };
         if starts_path {
             // Or else `https://example.com{rest}` would lead to any host whose name starts so.
-            out.extend_from_slice(if value.starts_with(b"/") || value.starts_with(b"?") { b"" } else { b"/" });
+            out.extend_from_slice(if value.starts_with(b"/") || value.starts_with(b"?") {
+                b""
+            } else {
+                b"/"
+            });
             out.extend_from_slice(value);
         } else if host.is_empty() && next.is_none_or(|next| next.starts_with('?')) {
             // The value is all that the author wrote between `//` and the query.
@@ -156,14 +210,26 @@ impl UrlWriter {
         }
     }
 
-    fn in_query(&self, value: &[u8], kind: ValueKind, own: &str, last: Option<ValueKind>, out: &mut Vec<u8>) {
+    fn in_query(
+        &self,
+        value: &[u8],
+        kind: ValueKind,
+        own: &str,
+        last: Option<ValueKind>,
+        out: &mut Vec<u8>,
+    ) {
         let at_pair_start = out.ends_with(b"?") || out.ends_with(b"&");
         // As in `?next={path}{query}`, where the query belongs to the parameter's value.
         let is_in_value = out.ends_with(b"=") || last == Some(ValueKind::Path);
         match kind {
             ValueKind::Query if at_pair_start || !is_in_value || value.starts_with(b"&") => {
                 out.extend_from_slice(if at_pair_start { b"" } else { b"&" });
-                out.extend_from_slice(value.strip_prefix(b"?").or(value.strip_prefix(b"&")).unwrap_or(value));
+                out.extend_from_slice(
+                    value
+                        .strip_prefix(b"?")
+                        .or(value.strip_prefix(b"&"))
+                        .unwrap_or(value),
+                );
             }
             ValueKind::Capture | ValueKind::Path => escape_around(value, own, ENDS_PARAMETER, out),
             _ => escape_around(value, own, RAW_PARAMETER, out),

@@ -44,7 +44,8 @@ pub enum Variable {
 }
 
 pub trait Source {
-    /// Appends the variable that has this index in [`crate::Template::variables`], or gives false if it is absent.
+    /// Appends the variable that has this index in [`crate::Template::variables`], or gives false
+    /// if it is absent.
     fn append(&self, index: usize, variable: &Variable, out: &mut Vec<u8>) -> bool;
 
     /// When the request began, since the epoch.

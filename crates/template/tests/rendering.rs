@@ -49,9 +49,16 @@ fn a_template_substitutes_once_and_applies_its_modifiers_in_order() {
         ("{path|replace:/,\\,}", ",a,b"),
         ("[{X-None}] {X-None|default:none}", "[] none"),
         ("{\"a\":\\{method}}", "{\"a\":{method}}"),
-        ("{start_time} {response_time}", "1970-01-02T00:00:00.000Z 12.345ms"),
+        (
+            "{start_time} {response_time}",
+            "1970-01-02T00:00:00.000Z 12.345ms",
+        ),
     ] {
-        assert_eq!(render(&Template::parse(source, Names::Response, None).unwrap()), expected, "{source}");
+        assert_eq!(
+            render(&Template::parse(source, Names::Response, None).unwrap()),
+            expected,
+            "{source}"
+        );
     }
 }
 
@@ -61,24 +68,43 @@ fn a_url_escapes_each_value_for_its_part() {
         ("/find?q={tag}", "/find?q=R%26D%20{method}"),
         ("/find/{tag}", "/find/R&D%20{method}"),
         ("/x?own=1{query}", "/x?own=1&x=1&ref=2"),
-        ("/login?next={path_and_query}", "/login?next=/a/b?x%3D1%26ref%3D2"),
+        (
+            "/login?next={path_and_query}",
+            "/login?next=/a/b?x%3D1%26ref%3D2",
+        ),
         ("https://a.test{method}", "https://a.test/GET"),
     ] {
-        assert_eq!(render(&Template::parse_url(source, Names::Request).unwrap()), expected, "{source}");
+        assert_eq!(
+            render(&Template::parse_url(source, Names::Request).unwrap()),
+            expected,
+            "{source}"
+        );
     }
 }
 
 #[test]
 fn a_log_format_escapes_outside_text_and_marks_what_is_absent() {
     for (format, escape, expected) in [
-        ("\"$request\" $status", Escape::Hex, "\"GET /a/b?x=1&ref=2 HTTP/1.1\" 200"),
-        ("$body_bytes_sent $response_length $http_referer", Escape::Hex, "0 - -"),
+        (
+            "\"$request\" $status",
+            Escape::Hex,
+            "\"GET /a/b?x=1&ref=2 HTTP/1.1\" 200",
+        ),
+        (
+            "$body_bytes_sent $response_length $http_referer",
+            Escape::Hex,
+            "0 - -",
+        ),
         ("$http_user_agent", Escape::Hex, "a \\x22\\xC3\\xA9\\x22"),
         ("$http_user_agent", Escape::Json, "a \\\"é\\\""),
         ("${arg_ref}x $request_time{3,1}", Escape::Hex, "2x 12.3"),
         ("$time_utc{%F} $msec", Escape::Hex, "1970-01-02 86400.012"),
     ] {
-        assert_eq!(render(&Template::parse_log(format, escape).unwrap()), expected, "{format}");
+        assert_eq!(
+            render(&Template::parse_log(format, escape).unwrap()),
+            expected,
+            "{format}"
+        );
     }
 }
 

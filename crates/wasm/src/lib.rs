@@ -1,7 +1,8 @@
 //! The engines as a WebAssembly module, for src/engine/wasm.ts.
 //!
-//! JS writes a call's text where `input` says, and finds the text of its answer at `output`. Set-up goes both ways as JSON.
-//! wasm-bindgen would need a tool of exactly its own version on each machine that builds, for these seven functions.
+//! JS writes a call's text where `input` says, and finds the text of its answer at `output`. Set-up
+//! goes both ways as JSON. wasm-bindgen would need a tool of exactly its own version on each
+//! machine that builds, for these seven functions.
 
 #![allow(unsafe_code, reason = "an export needs `no_mangle`")]
 
@@ -42,7 +43,10 @@ extern "C" fn output() -> *const u8 {
 #[unsafe(no_mangle)]
 extern "C" fn set_up(units: usize) -> usize {
     STATE.with_borrow_mut(|state| {
-        state.output = setup::answer(&String::from_utf16_lossy(&state.input[..units]), &mut state.compiled);
+        state.output = setup::answer(
+            &String::from_utf16_lossy(&state.input[..units]),
+            &mut state.compiled,
+        );
         state.output.len()
     })
 }
@@ -56,7 +60,9 @@ extern "C" fn release(handle: usize) {
 #[unsafe(no_mangle)]
 extern "C" fn find(handle: usize, units: usize, from: u32) -> i32 {
     STATE.with_borrow_mut(|state| {
-        let Compiled::Matcher(finder, found) = &mut state.compiled[handle] else { return -1 };
+        let Compiled::Matcher(finder, found) = &mut state.compiled[handle] else {
+            return -1;
+        };
         found[0] = from;
         finder.find(&state.input[..units], found)
     })
@@ -67,7 +73,11 @@ extern "C" fn render(handle: usize, units: usize, time_ms: f64, duration_ms: f64
     STATE.with_borrow_mut(|state| {
         state.output.clear();
         if let Compiled::Template(renderer) = &mut state.compiled[handle] {
-            state.output.extend_from_slice(renderer.render(&state.input[..units], time_ms, duration_ms));
+            state.output.extend_from_slice(renderer.render(
+                &state.input[..units],
+                time_ms,
+                duration_ms,
+            ));
         }
         state.output.len()
     })
@@ -78,8 +88,10 @@ extern "C" fn render(handle: usize, units: usize, time_ms: f64, duration_ms: f64
 extern "C" fn escape(units: usize, is_bytes: bool) -> usize {
     STATE.with_borrow_mut(|state| {
         state.output.clear();
-        Escape::Hex
-            .write(rackline_engines::narrow(&state.input[..units], is_bytes, &mut Vec::new()), &mut state.output);
+        Escape::Hex.write(
+            rackline_engines::narrow(&state.input[..units], is_bytes, &mut Vec::new()),
+            &mut state.output,
+        );
         state.output.len()
     })
 }

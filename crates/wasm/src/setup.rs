@@ -20,7 +20,14 @@ pub(crate) enum Request {
     CompileMatcher(String, bool, usize),
     CompileTemplate(String),
     /// After them come the process's id and its time zones.
-    CompileLogFormat(String, String, bool, Option<Vec<String>>, Option<u32>, Vec<String>),
+    CompileLogFormat(
+        String,
+        String,
+        bool,
+        Option<Vec<String>>,
+        Option<u32>,
+        Vec<String>,
+    ),
     ResolvePath(String),
     DidYouMean(String, Vec<String>),
     PatternAmbiguity(String),
@@ -45,7 +52,10 @@ fn run(request: &str, compiled: &mut Slab<Compiled>) -> Result<Value, SetupError
         Request::CompileTemplate(source) => keep(Renderer::template(&source)?, compiled),
         Request::CompileLogFormat(format, escape, from_wire, tokens, pid, zones) => {
             let host = Host::Given { pid, zones: &zones };
-            keep(Renderer::log_format(host, &format, &escape, from_wire, tokens.as_deref())?, compiled)
+            keep(
+                Renderer::log_format(host, &format, &escape, from_wire, tokens.as_deref())?,
+                compiled,
+            )
         }
         Request::ResolvePath(path) => Path::parse(&path).as_str().into(),
         Request::DidYouMean(name, known) => rackline_template::did_you_mean(&name, &known).into(),

@@ -1,5 +1,5 @@
-//! permessage-deflate. Neither side keeps its context between messages, so all of a thread's sockets share one compressor
-//! and one decompressor, and a published message is the same for each.
+//! permessage-deflate. Neither side keeps its context between messages, so all of a thread's
+//! sockets share one compressor and one decompressor, and a published message is the same for each.
 
 use std::cell::{Cell, RefCell};
 
@@ -11,7 +11,8 @@ pub(crate) const MIN_BYTES: usize = 128;
 /// A flush ends with these bytes, which are left out on the wire.
 const TAIL: [u8; 4] = [0, 0, 0xff, 0xff];
 
-/// So much input takes a millisecond or two at worst, whether it is all code tables or inflates a thousandfold.
+/// So much input takes a millisecond or two at worst, whether it is all code tables or inflates a
+/// thousandfold.
 const SLICE_BYTES: usize = 4096;
 
 /// Its window and tables.
@@ -24,15 +25,19 @@ thread_local! {
     static SPARE_DECOMPRESSOR: Cell<Option<Decompress>> = const { Cell::new(None) };
 }
 
-/// The answer to one offer, and the longest message that may be compressed for that peer. A peer with a small window gets
-/// longer ones as they are.
+/// The answer to one offer, and the longest message that may be compressed for that peer. A peer
+/// with a small window gets longer ones as they are.
 pub(crate) fn accept(offer: &str) -> Option<(String, usize)> {
-    let mut words = offer.split(';').map(|word| word.trim().to_ascii_lowercase());
+    let mut words = offer
+        .split(';')
+        .map(|word| word.trim().to_ascii_lowercase());
     words.next().filter(|name| name == "permessage-deflate")?;
     let mut answer = (AGREED.to_owned(), usize::MAX);
     let mut seen = Vec::new();
     for word in words {
-        let (name, value) = word.split_once('=').map_or((&*word, None), |(name, value)| (name.trim(), Some(value)));
+        let (name, value) = word
+            .split_once('=')
+            .map_or((&*word, None), |(name, value)| (name.trim(), Some(value)));
         let bits = value.map(|value| value.trim().trim_matches('"').parse().unwrap_or(0u8));
         match (name, bits) {
             _ if seen.iter().any(|known| known == name) => return None,
@@ -55,7 +60,13 @@ pub(crate) fn compress(input: &[u8]) -> Option<Vec<u8>> {
         compressor.reset();
         let mut output = Vec::with_capacity(input.len());
         while output.len() < output.capacity() {
-            compressor.compress_vec(&input[compressor.total_in() as usize..], &mut output, FlushCompress::Sync).ok()?;
+            compressor
+                .compress_vec(
+                    &input[compressor.total_in() as usize..],
+                    &mut output,
+                    FlushCompress::Sync,
+                )
+                .ok()?;
             if compressor.total_in() == input.len() as u64 && output.len() < output.capacity() {
                 output.truncate(output.strip_suffix(&TAIL)?.len());
                 output.shrink_to_fit();
@@ -85,9 +96,16 @@ impl Inflation {
     pub(crate) fn new(mut input: Vec<u8>, limit: usize) -> Self {
         input.reserve_exact(TAIL.len());
         input.extend_from_slice(&TAIL);
-        let mut decompressor = SPARE_DECOMPRESSOR.take().unwrap_or_else(|| Decompress::new(false));
+        let mut decompressor = SPARE_DECOMPRESSOR
+            .take()
+            .unwrap_or_else(|| Decompress::new(false));
         decompressor.reset(false);
-        Self { decompressor: Some(decompressor), input, output: Vec::new(), limit }
+        Self {
+            decompressor: Some(decompressor),
+            input,
+            output: Vec::new(),
+            limit,
+        }
     }
 
     pub(crate) fn held_bytes(&self) -> usize {
@@ -96,7 +114,13 @@ impl Inflation {
 
     /// Gives the message after the last slice.
     pub(crate) fn step(&mut self) -> Result<Option<Vec<u8>>, InflateError> {
-        let Self { decompressor: Some(decompressor), input, output, limit } = self else {
+        let Self {
+            decompressor: Some(decompressor),
+            input,
+            output,
+            limit,
+        } = self
+        else {
             return Err(InflateError::Invalid);
         };
         if output.len() == output.capacity() {
@@ -111,7 +135,8 @@ impl Inflation {
         let is_stuck = (read, written) == (decompressor.total_in() as usize, output.len());
         match status {
             _ if output.len() > *limit => return Err(InflateError::TooBig),
-            // One byte may follow a final block (RFC 7692, section 7.2.3.4). More would be dropped unseen.
+            // One byte may follow a final block (RFC 7692, section 7.2.3.4). More would be dropped
+            // unseen.
             Ok(Status::StreamEnd) if unread > TAIL.len() + 1 => return Err(InflateError::Invalid),
             Ok(Status::StreamEnd) => {}
             Ok(_) if unread == 0 && output.len() < output.capacity() => {}
@@ -131,11 +156,20 @@ mod tests {
     fn an_offer_is_accepted_only_if_it_is_understood() {
         for (offer, limit) in [
             ("permessage-deflate", Some(usize::MAX)),
-            ("Permessage-Deflate; client_max_window_bits", Some(usize::MAX)),
-            ("permessage-deflate; server_max_window_bits=\"9\"", Some(512)),
+            (
+                "Permessage-Deflate; client_max_window_bits",
+                Some(usize::MAX),
+            ),
+            (
+                "permessage-deflate; server_max_window_bits=\"9\"",
+                Some(512),
+            ),
             ("permessage-deflate; server_max_window_bits", None),
             ("permessage-deflate; client_max_window_bits=7", None),
-            ("permessage-deflate; client_max_window_bits; client_max_window_bits", None),
+            (
+                "permessage-deflate; client_max_window_bits; client_max_window_bits",
+                None,
+            ),
             ("permessage-deflate; other", None),
             ("x-webkit-deflate-frame", None),
         ] {
@@ -145,14 +179,19 @@ mod tests {
 
     fn inflate(input: Vec<u8>, limit: usize) -> Result<Vec<u8>, InflateError> {
         let mut inflation = Inflation::new(input, limit);
-        std::iter::repeat_with(|| inflation.step()).find_map(Result::transpose).unwrap()
+        std::iter::repeat_with(|| inflation.step())
+            .find_map(Result::transpose)
+            .unwrap()
     }
 
     #[test]
     fn a_distance_past_the_start_is_refused_and_shows_nothing_of_an_earlier_message() {
         assert_eq!(inflate(compress(&[7; 200]).unwrap(), 200), Ok(vec![7; 200]));
         // A block with fixed codes, whose first symbol copies three bytes from one back.
-        assert_eq!(inflate(vec![0x02, 0x02, 0x00, 0x00], 200), Err(InflateError::Invalid));
+        assert_eq!(
+            inflate(vec![0x02, 0x02, 0x00, 0x00], 200),
+            Err(InflateError::Invalid)
+        );
     }
 
     #[test]

@@ -29,7 +29,8 @@ pub(crate) mod code {
     pub(crate) const TOO_BIG: u16 = 1009;
 
     /// Those that a close frame may have.
-    pub(crate) const SENDABLE: [std::ops::RangeInclusive<u16>; 3] = [1000..=1003, 1007..=1014, 3000..=4999];
+    pub(crate) const SENDABLE: [std::ops::RangeInclusive<u16>; 3] =
+        [1000..=1003, 1007..=1014, 3000..=4999];
 
     pub(crate) fn is_sendable(code: u16) -> bool {
         SENDABLE.iter().any(|range| range.contains(&code))
@@ -65,7 +66,8 @@ impl Header {
     }
 }
 
-/// A payload that waits in any number of queues, and counts once against the memory of the first one's server.
+/// A payload that waits in any number of queues, and counts once against the memory of the first
+/// one's server.
 pub(crate) struct SharedPayload {
     pub(crate) bytes: Box<[u8]>,
     _lease: Lease,
@@ -83,7 +85,11 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(crate) fn new(opcode: u8, payload: impl Into<Cow<'a, [u8]>>) -> Self {
         let payload = payload.into();
-        Self { header: Header::new(opcode, payload.len()), payload, shared: OnceCell::new() }
+        Self {
+            header: Header::new(opcode, payload.len()),
+            payload,
+            shared: OnceCell::new(),
+        }
     }
 
     pub(crate) fn payload(&self) -> &[u8] {
@@ -94,7 +100,10 @@ impl<'a> Frame<'a> {
         Rc::clone(self.shared.get_or_init(|| {
             let mut lease = memory.lease();
             lease.resize(self.payload.len());
-            Rc::new(SharedPayload { bytes: self.payload().into(), _lease: lease })
+            Rc::new(SharedPayload {
+                bytes: self.payload().into(),
+                _lease: lease,
+            })
         }))
     }
 }
@@ -110,7 +119,11 @@ impl<'a> Message<'a> {
     /// Text must be UTF-8.
     #[inline]
     pub fn new(kind: Kind, payload: &'a [u8]) -> Self {
-        Self { kind, plain: Frame::new(kind as u8, payload), compressed: OnceCell::new() }
+        Self {
+            kind,
+            plain: Frame::new(kind as u8, payload),
+            compressed: OnceCell::new(),
+        }
     }
 
     /// The frame for a peer that takes compressed messages of up to `limit` bytes.
@@ -120,7 +133,15 @@ impl<'a> Message<'a> {
         if !(deflate::MIN_BYTES..=limit).contains(&payload.len()) {
             return &self.plain;
         }
-        let compress = || Some(Frame::new(COMPRESSED | self.kind as u8, deflate::compress(payload)?));
-        self.compressed.get_or_init(compress).as_ref().unwrap_or(&self.plain)
+        let compress = || {
+            Some(Frame::new(
+                COMPRESSED | self.kind as u8,
+                deflate::compress(payload)?,
+            ))
+        };
+        self.compressed
+            .get_or_init(compress)
+            .as_ref()
+            .unwrap_or(&self.plain)
     }
 }

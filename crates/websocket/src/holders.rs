@@ -1,4 +1,5 @@
-//! The sockets of one server that hold memory, of which the largest give theirs up when the server has none left.
+//! The sockets of one server that hold memory, of which the largest give theirs up when the server
+//! has none left.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BinaryHeap;
@@ -38,9 +39,17 @@ impl Holders {
         if self.is_shedding.replace(true) {
             return;
         }
-        let holders: Vec<Rc<dyn Holder>> = self.all.borrow().values().filter_map(Weak::upgrade).collect();
-        let mut longest: BinaryHeap<_> =
-            holders.iter().enumerate().map(|(at, holder)| (holder.backlog(), at)).collect();
+        let holders: Vec<Rc<dyn Holder>> = self
+            .all
+            .borrow()
+            .values()
+            .filter_map(Weak::upgrade)
+            .collect();
+        let mut longest: BinaryHeap<_> = holders
+            .iter()
+            .enumerate()
+            .map(|(at, holder)| (holder.backlog(), at))
+            .collect();
         while memory.is_exceeded()
             && let Some((1.., at)) = longest.pop()
         {

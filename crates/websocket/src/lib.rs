@@ -1,10 +1,11 @@
-//! WebSockets (RFC 6455) with permessage-deflate (RFC 7692), and topics to publish to. It knows nothing of JS.
+//! WebSockets (RFC 6455) with permessage-deflate (RFC 7692), and topics to publish to. It knows
+//! nothing of JS.
 //!
-//! An [`Endpoint`] answers a handshake. The connection then becomes a [`Socket`], which anyone may send on, and a session,
-//! which reads it and tells a [`SocketEvents`].
+//! An [`Endpoint`] answers a handshake. The connection then becomes a [`Socket`], which anyone may
+//! send on, and a session, which reads it and tells a [`SocketEvents`].
 //!
-//! The protocol is written here because tungstenite, fastwebsockets and yawc all keep buffers for each connection, and
-//! encode a message again for each one that it is sent on.
+//! The protocol is written here because tungstenite, fastwebsockets and yawc all keep buffers for
+//! each connection, and encode a message again for each one that it is sent on.
 
 mod deflate;
 mod frame;

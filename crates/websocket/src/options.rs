@@ -15,11 +15,13 @@ pub struct Options {
     /// @default 4194304
     #[ts(as = "Option<_>", optional)]
     pub(crate) max_queued: u32,
-    /// Milliseconds between pings. A peer that is silent from one to the next counts as gone. 0 turns them off.
+    /// Milliseconds between pings. A peer that is silent from one to the next counts as gone. 0
+    /// turns them off.
     /// @default 30000
     #[ts(as = "Option<_>", optional)]
     pub(crate) ping_interval: u32,
-    /// The subprotocols that are spoken. Of those that the client offers, the first in this list is chosen.
+    /// The subprotocols that are spoken. Of those that the client offers, the first in this list is
+    /// chosen.
     #[ts(as = "Option<_>", optional)]
     pub(crate) protocols: Vec<String>,
     /// Offers permessage-deflate.

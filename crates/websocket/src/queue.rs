@@ -31,7 +31,11 @@ impl Chunk {
     }
 
     fn copied_bytes(&self) -> usize {
-        if matches!(self, Self::Shared(_)) { 0 } else { self.bytes().len() }
+        if matches!(self, Self::Shared(_)) {
+            0
+        } else {
+            self.bytes().len()
+        }
     }
 }
 
@@ -60,14 +64,19 @@ impl Queue {
     /// Adds a frame but for its first `skipped` bytes. Only an empty queue may skip any.
     pub(crate) fn push(&mut self, frame: &Frame<'_>, skipped: usize, memory: &Memory) {
         let header = frame.header.as_bytes();
-        let (header, from) = (&header[skipped.min(header.len())..], skipped.saturating_sub(header.len()));
+        let (header, from) = (
+            &header[skipped.min(header.len())..],
+            skipped.saturating_sub(header.len()),
+        );
         let payload = &frame.payload()[from..];
         self.length += header.len() + payload.len();
         self.tail.extend_from_slice(header);
         if payload.len() >= SHARED_BYTES {
             self.seal(Chunk::BeforeShared);
             self.sent += from;
-            return self.chunks.push_back(Chunk::Shared(frame.shared_payload(memory)));
+            return self
+                .chunks
+                .push_back(Chunk::Shared(frame.shared_payload(memory)));
         }
         self.tail.extend_from_slice(payload);
         if self.tail.len() >= CHUNK_BYTES {
@@ -79,7 +88,8 @@ impl Queue {
         if !self.tail.is_empty() {
             self.copied_bytes += self.tail.len();
             // A copy, since shrinking may leave the block as large as it was.
-            self.chunks.push_back(chunk(std::mem::take(&mut self.tail)[..].into()));
+            self.chunks
+                .push_back(chunk(std::mem::take(&mut self.tail)[..].into()));
         }
     }
 
@@ -88,7 +98,8 @@ impl Queue {
         if self.chunks.is_empty() {
             self.seal(Chunk::Copied);
         }
-        let unsent = |at: usize| Some(&self.chunks.get(at)?.bytes()[if at == 0 { self.sent } else { 0 }..]);
+        let unsent =
+            |at: usize| Some(&self.chunks.get(at)?.bytes()[if at == 0 { self.sent } else { 0 }..]);
         std::array::from_fn(|at| IoSlice::new(unsent(at).unwrap_or_default()))
     }
 
@@ -96,7 +107,9 @@ impl Queue {
         self.length -= count;
         self.sent += count;
         while let Some(first) = self.chunks.front() {
-            let Some(rest) = self.sent.checked_sub(first.bytes().len()) else { return };
+            let Some(rest) = self.sent.checked_sub(first.bytes().len()) else {
+                return;
+            };
             self.sent = rest;
             self.copied_bytes -= first.copied_bytes();
             self.chunks.pop_front();
@@ -104,10 +117,15 @@ impl Queue {
         self.chunks = VecDeque::new();
     }
 
-    /// Drops the later frames. The one that is being sent stays whole, so that a close can follow it.
+    /// Drops the later frames. The one that is being sent stays whole, so that a close can follow
+    /// it.
     pub(crate) fn drop_later_frames(&mut self) {
         self.seal(Chunk::Copied);
-        let kept = if matches!(self.chunks.front(), Some(Chunk::BeforeShared(_))) { 2 } else { 1 };
+        let kept = if matches!(self.chunks.front(), Some(Chunk::BeforeShared(_))) {
+            2
+        } else {
+            1
+        };
         for chunk in self.chunks.drain(kept.min(self.chunks.len())..) {
             self.length -= chunk.bytes().len();
             self.copied_bytes -= chunk.copied_bytes();

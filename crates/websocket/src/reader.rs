@@ -43,11 +43,21 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub(crate) fn new(parser: Parser) -> Self {
-        Self { parser, unparsed: Vec::new(), ending: None, has_heard: true }
+        Self {
+            parser,
+            unparsed: Vec::new(),
+            ending: None,
+            has_heard: true,
+        }
     }
 
     /// Ends with the input, or with its last frame that counts.
-    pub(crate) fn poll(&mut self, socket: &Socket, events: &impl SocketEvents, cx: &mut Context<'_>) -> Poll<()> {
+    pub(crate) fn poll(
+        &mut self,
+        socket: &Socket,
+        events: &impl SocketEvents,
+        cx: &mut Context<'_>,
+    ) -> Poll<()> {
         let mut room = BUFFER.take();
         room.resize(READ_BYTES, 0);
         let result = self.poll_all(socket, events, &mut room, cx);
@@ -69,7 +79,11 @@ impl Reader {
     }
 
     fn end(&mut self, cause: Cause, code: u16, reason: &str) {
-        self.ending = Some(Box::new(Closure { cause, code, reason: reason.into() }));
+        self.ending = Some(Box::new(Closure {
+            cause,
+            code,
+            reason: reason.into(),
+        }));
     }
 
     fn poll_all(
@@ -85,7 +99,11 @@ impl Reader {
             }
             if socket.is_paused() {
                 // There is no room for the rest of its input.
-                return if socket.is_ending() { Poll::Ready(()) } else { Poll::Pending };
+                return if socket.is_ending() {
+                    Poll::Ready(())
+                } else {
+                    Poll::Pending
+                };
             }
             if let Some(ending) = self.ending.take() {
                 socket.end(ending.cause, ending.code, &ending.reason);
@@ -99,7 +117,9 @@ impl Reader {
             let mut buffer = ReadBuf::new(room);
             let read = ready!(Pin::new(&mut *socket.io.borrow_mut()).poll_read(cx, &mut buffer));
             match (read, buffer.filled().len()) {
-                (Ok(()), length @ 1..) => ready!(self.poll_take_in(socket, events, &mut room[..length], cx)),
+                (Ok(()), length @ 1..) => {
+                    ready!(self.poll_take_in(socket, events, &mut room[..length], cx))
+                }
                 _ => self.end(Cause::Lost, code::ABNORMAL, ""),
             }
         }
@@ -116,10 +136,17 @@ impl Reader {
     ) -> Poll<()> {
         self.has_heard = true;
         socket.io.borrow().watch().did_work();
-        while (!input.is_empty() || self.parser.is_inflating()) && self.ending.is_none() && !socket.is_lost() {
+        while (!input.is_empty() || self.parser.is_inflating())
+            && self.ending.is_none()
+            && !socket.is_lost()
+        {
             let was_inflating = self.parser.is_inflating();
             self.step(socket, events, &mut input);
-            let budget = if was_inflating { runtime::poll_budget(cx) } else { runtime::poll_step(cx) };
+            let budget = if was_inflating {
+                runtime::poll_budget(cx)
+            } else {
+                runtime::poll_step(cx)
+            };
             if budget.is_pending() || socket.is_paused() {
                 self.unparsed = input.to_vec();
                 return budget;

@@ -15,7 +15,8 @@ use crate::parser::Parser;
 use crate::reader::{Reader, SocketEvents};
 use crate::socket::{Agreed, Cause, Socket};
 
-/// How long a peer has to answer the server's close, or to take the rest of a queue that has overflowed.
+/// How long a peer has to answer the server's close, or to take the rest of a queue that has
+/// overflowed.
 const CLOSE_WAIT: Duration = Duration::from_secs(2);
 
 struct Session<L: SocketEvents> {
@@ -34,10 +35,19 @@ pub fn serve<L: SocketEvents>(
     agreed: Agreed,
     open: impl FnOnce(&Rc<Socket>) -> L,
 ) -> impl Future<Output = ()> {
-    let parser = Parser::new(agreed.options.max_message as usize, agreed.compress_limit > 0);
+    let parser = Parser::new(
+        agreed.options.max_message as usize,
+        agreed.compress_limit > 0,
+    );
     let socket = Socket::new(io, agreed);
     let events = Some(open(&socket));
-    let mut session = Session { socket, events, reader: Reader::new(parser), timer: None, is_closing: false };
+    let mut session = Session {
+        socket,
+        events,
+        reader: Reader::new(parser),
+        timer: None,
+        is_closing: false,
+    };
     session.await_next_ping();
     poll_fn(move |cx| session.poll(cx))
 }
@@ -61,13 +71,16 @@ impl<L: SocketEvents> Session<L> {
         if !self.socket.can_send() && !std::mem::replace(&mut self.is_closing, true) {
             self.timer = Some(PeerTimer::new(CLOSE_WAIT));
         }
-        self.timer.as_mut().is_some_and(|timer| Pin::new(timer).poll(cx).is_ready())
+        self.timer
+            .as_mut()
+            .is_some_and(|timer| Pin::new(timer).poll(cx).is_ready())
     }
 
     /// Ends when no more messages can come.
     fn poll_open(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         if self.socket.io.borrow().watch().is_closing() {
-            self.socket.end(Cause::Shutdown, code::GOING_AWAY, "The server is closing");
+            self.socket
+                .end(Cause::Shutdown, code::GOING_AWAY, "The server is closing");
         }
         let events = self.events.as_ref().expect("it is open");
         if self.socket.queued_bytes() > 0
@@ -77,7 +90,10 @@ impl<L: SocketEvents> Session<L> {
             if let Poll::Ready(Err(_)) = self.socket.poll_flush(cx) {
                 self.socket.stop_writing();
             }
-            if self.socket.queued_bytes() == 0 && self.socket.needs_drain.take() && self.socket.is_open() {
+            if self.socket.queued_bytes() == 0
+                && self.socket.needs_drain.take()
+                && self.socket.is_open()
+            {
                 events.drain();
             }
         }
@@ -85,7 +101,8 @@ impl<L: SocketEvents> Session<L> {
             return Poll::Ready(());
         }
         while self.is_due(cx) {
-            // The answer to a ping may lie unread. If such a peer is gone, sending the next ones fails.
+            // The answer to a ping may lie unread. If such a peer is gone, sending the next ones
+            // fails.
             let is_silent = !std::mem::take(&mut self.reader.has_heard) && !self.socket.is_paused();
             if self.is_closing || is_silent && !self.socket.has_progressed.get() {
                 return Poll::Ready(());
@@ -107,15 +124,22 @@ impl<L: SocketEvents> Session<L> {
 
     /// Sends the rest, and ends the connection. The server's own timeouts end one that stalls.
     fn poll_goodbye(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let is_broken = self.socket.closure.get().is_some_and(|closure| closure.code == code::ABNORMAL);
+        let is_broken = self
+            .socket
+            .closure
+            .get()
+            .is_some_and(|closure| closure.code == code::ABNORMAL);
         if is_broken
             || self.socket.is_cut.get()
-            || (self.socket.is_lost() || self.socket.io.borrow().watch().is_closing()) && self.is_due(cx)
+            || (self.socket.is_lost() || self.socket.io.borrow().watch().is_closing())
+                && self.is_due(cx)
             || ready!(self.socket.poll_flush(cx)).is_err()
         {
             return Poll::Ready(());
         }
-        Pin::new(&mut *self.socket.io.borrow_mut()).poll_shutdown(cx).map(drop)
+        Pin::new(&mut *self.socket.io.borrow_mut())
+            .poll_shutdown(cx)
+            .map(drop)
     }
 }
 

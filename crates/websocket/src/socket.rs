@@ -1,4 +1,5 @@
-//! The sending side of a WebSocket. Sending never waits and never calls out: what follows from it is left to the session.
+//! The sending side of a WebSocket. Sending never waits and never calls out: what follows from it
+//! is left to the session.
 
 use std::cell::{Cell, RefCell};
 use std::io::{self, IoSlice};
@@ -144,7 +145,8 @@ impl Socket {
         }
     }
 
-    /// Brings the lease up to date. If the server is then short of memory, this may close any socket, itself too.
+    /// Brings the lease up to date. If the server is then short of memory, this may close any
+    /// socket, itself too.
     #[inline]
     fn count_memory(&self) {
         let bytes = self.queue.borrow().own_bytes() + self.input_bytes.get();
@@ -173,12 +175,16 @@ impl Socket {
 
     /// Messages that are on their way still count while the server closes.
     pub(crate) fn wants_messages(&self) -> bool {
-        self.closure.get().is_none_or(|closure| closure.cause == Cause::Shutdown)
+        self.closure
+            .get()
+            .is_none_or(|closure| closure.cause == Cause::Shutdown)
     }
 
     #[inline]
     pub(crate) fn is_paused(&self) -> bool {
-        self.is_paused.get() && self.wants_messages() && !(self.is_ending() && self.has_room_for_the_rest())
+        self.is_paused.get()
+            && self.wants_messages()
+            && !(self.is_ending() && self.has_room_for_the_rest())
     }
 
     /// Whether its connection won't last until the app has caught up.
@@ -205,11 +211,17 @@ impl Socket {
 
     /// Whether nothing more is read from it.
     pub(crate) fn is_lost(&self) -> bool {
-        self.is_cut.get() || self.closure.get().is_some_and(|closure| closure.cause == Cause::Lost)
+        self.is_cut.get()
+            || self
+                .closure
+                .get()
+                .is_some_and(|closure| closure.cause == Cause::Lost)
     }
 
     pub fn protocol(&self) -> &str {
-        self.agreed.protocol.map_or("", |index| &self.agreed.options.protocols[index])
+        self.agreed
+            .protocol
+            .map_or("", |index| &self.agreed.options.protocols[index])
     }
 
     pub fn queued_bytes(&self) -> usize {
@@ -256,12 +268,16 @@ impl Socket {
             let mut written = 0;
             if self.queued_bytes() == 0 {
                 let slices = [IoSlice::new(header), IoSlice::new(payload)];
-                if let Poll::Ready(count) = Pin::new(&mut *self.io.borrow_mut()).poll_write_vectored(cx, &slices) {
+                if let Poll::Ready(count) =
+                    Pin::new(&mut *self.io.borrow_mut()).poll_write_vectored(cx, &slices)
+                {
                     written = count?;
                 }
             }
             if written < header.len() + payload.len() {
-                self.queue.borrow_mut().push(frame, written, &self.agreed.config.memory);
+                self.queue
+                    .borrow_mut()
+                    .push(frame, written, &self.agreed.config.memory);
             }
             let _ = self.poll_queue(cx)?;
             if self.needs_drain.get() && self.queued_bytes() == 0 {
@@ -299,14 +315,27 @@ impl Socket {
 
     /// The first cause counts.
     pub(crate) fn end(&self, cause: Cause, code: u16, reason: &str) {
-        let fitting = (0..=MAX_CONTROL_BYTES - 2).rfind(|&end| reason.is_char_boundary(end)).unwrap_or_default();
+        let fitting = (0..=MAX_CONTROL_BYTES - 2)
+            .rfind(|&end| reason.is_char_boundary(end))
+            .unwrap_or_default();
         let reason = &reason[..fitting];
-        if self.closure.set(Box::new(Closure { cause, code, reason: reason.into() })).is_err() {
+        if self
+            .closure
+            .set(Box::new(Closure {
+                cause,
+                code,
+                reason: reason.into(),
+            }))
+            .is_err()
+        {
             return;
         }
         if code != code::ABNORMAL {
-            let payload =
-                if code == code::NONE { Vec::new() } else { [&code.to_be_bytes(), reason.as_bytes()].concat() };
+            let payload = if code == code::NONE {
+                Vec::new()
+            } else {
+                [&code.to_be_bytes(), reason.as_bytes()].concat()
+            };
             // The session meets a failure again.
             let _ = self.write(&Frame::new(CLOSE, payload));
         }

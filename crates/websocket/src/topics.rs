@@ -46,25 +46,46 @@ impl std::hash::Hash for ByAddress {
 
 impl Topics {
     pub fn with_relay(relay: impl Relay + 'static) -> Self {
-        Self { relay: Some(Box::new(relay)), ..Self::default() }
+        Self {
+            relay: Some(Box::new(relay)),
+            ..Self::default()
+        }
     }
 
     pub fn subscribe(&self, socket: &Rc<Socket>, topic: &str) {
         let mut subscribers = self.subscribers.borrow_mut();
-        let name = subscribers.get_key_value(topic).map(|(name, _)| Rc::clone(name)).unwrap_or_else(|| {
-            if let Some(relay) = &self.relay {
-                relay.subscribe(topic);
-            }
-            topic.into()
-        });
-        subscribers.entry(Rc::clone(&name)).or_default().insert(Rc::as_ptr(socket), Rc::clone(socket));
-        self.by_socket.borrow_mut().entry(Rc::as_ptr(socket)).or_default().insert(ByAddress(name));
+        let name = subscribers
+            .get_key_value(topic)
+            .map(|(name, _)| Rc::clone(name))
+            .unwrap_or_else(|| {
+                if let Some(relay) = &self.relay {
+                    relay.subscribe(topic);
+                }
+                topic.into()
+            });
+        subscribers
+            .entry(Rc::clone(&name))
+            .or_default()
+            .insert(Rc::as_ptr(socket), Rc::clone(socket));
+        self.by_socket
+            .borrow_mut()
+            .entry(Rc::as_ptr(socket))
+            .or_default()
+            .insert(ByAddress(name));
     }
 
     pub fn unsubscribe(&self, socket: &Rc<Socket>, topic: &str) {
         let mut subscribers = self.subscribers.borrow_mut();
-        let Some(name) = subscribers.get_key_value(topic).map(|(name, _)| Rc::clone(name)) else { return };
-        self.by_socket.borrow_mut().get_mut(&Rc::as_ptr(socket)).map(|names| names.remove(&ByAddress(name)));
+        let Some(name) = subscribers
+            .get_key_value(topic)
+            .map(|(name, _)| Rc::clone(name))
+        else {
+            return;
+        };
+        self.by_socket
+            .borrow_mut()
+            .get_mut(&Rc::as_ptr(socket))
+            .map(|names| names.remove(&ByAddress(name)));
         let sockets = subscribers.get_mut(topic).expect("it was found above");
         sockets.remove(&Rc::as_ptr(socket));
         if sockets.is_empty() {
@@ -78,7 +99,10 @@ impl Topics {
     /// It must be called for each socket that has subscribed, which is else kept for ever.
     pub fn leave(&self, socket: &Rc<Socket>) {
         let names = self.by_socket.borrow_mut().remove(&Rc::as_ptr(socket));
-        names.into_iter().flatten().for_each(|ByAddress(name)| self.unsubscribe(socket, &name));
+        names
+            .into_iter()
+            .flatten()
+            .for_each(|ByAddress(name)| self.unsubscribe(socket, &name));
     }
 
     pub fn publish(&self, topic: &str, message: &Message<'_>, sender: Option<&Rc<Socket>>) {
@@ -92,7 +116,12 @@ impl Topics {
     pub fn deliver(&self, topic: &str, message: &Message<'_>, sender: Option<&Rc<Socket>>) {
         let subscribers = self.subscribers.borrow();
         let sender = sender.map(Rc::as_ptr);
-        for (_, socket) in subscribers.get(topic).into_iter().flatten().filter(|(key, _)| Some(**key) != sender) {
+        for (_, socket) in subscribers
+            .get(topic)
+            .into_iter()
+            .flatten()
+            .filter(|(key, _)| Some(**key) != sender)
+        {
             socket.send(message);
         }
     }

@@ -27,7 +27,11 @@ const FORMATS = {
   problem: [
     PROBLEM_TYPE,
     'Problem',
-    object({ ...PROBLEM, errors: { type: 'array', items: FAULT, maxItems: MAX_ERRORS } }, 'detail', 'errors'),
+    object(
+      { ...PROBLEM, errors: { type: 'array', items: FAULT, maxItems: MAX_ERRORS } },
+      'detail',
+      'errors',
+    ),
   ],
 } as const
 
@@ -59,11 +63,15 @@ export const thrownFormats = ({ middleware }: Route): Format[] => formatsThrough
 /** Each status that routing, a guard or validation may answer with, and its format. */
 export function refusalsOf({ middleware, options, path }: Route): [number, Format][] {
   const refused = (statuses: number[], outer: Route['middleware']): [number, Format][] =>
-    statuses.flatMap((status) => formatsThrough(outer, false).map((format): [number, Format] => [status, format]))
+    statuses.flatMap((status) =>
+      formatsThrough(outer, false).map((format): [number, Format] => [status, format]),
+    )
   const invalid = options.body ? [400, 413, 415, 422] : options.params || options.query ? [422] : []
   return [
     ...refused(path.some(({ text }) => text === undefined) ? [400, 404] : [], middleware),
-    ...middleware.flatMap(({ traits }, at) => refused(traits.refusal?.statuses ?? [], middleware.slice(0, at))),
+    ...middleware.flatMap(({ traits }, at) =>
+      refused(traits.refusal?.statuses ?? [], middleware.slice(0, at)),
+    ),
     ...invalid.map((status): [number, Format] => [status, 'problem']),
   ]
 }

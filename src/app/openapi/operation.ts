@@ -2,7 +2,13 @@
 
 import { attempt } from '../../awaitable.ts'
 import { codedError, ignore, messageOf } from '../../errors.ts'
-import { branchesOf, type JsonSchema, jsonSchemaOf, propertiesOf, type Side } from '../../schema/json-schema.ts'
+import {
+  branchesOf,
+  type JsonSchema,
+  jsonSchemaOf,
+  propertiesOf,
+  type Side,
+} from '../../schema/json-schema.ts'
 import { isSchema, type Result, type Schema } from '../../schema/standard.ts'
 import { reasonPhrase } from '../../status.ts'
 import type { Components } from './components.ts'
@@ -16,10 +22,22 @@ interface Described {
   fit(part: JsonSchema): JsonSchema
 }
 
-const oneOrAny = (schemas: JsonSchema[]): JsonSchema => (schemas.length === 1 ? schemas[0]! : { anyOf: schemas })
+const oneOrAny = (schemas: JsonSchema[]): JsonSchema =>
+  schemas.length === 1 ? schemas[0]! : { anyOf: schemas }
 
-function parameter(name: string, place: Parameter['in'], required: boolean, schema: JsonSchema): Parameter {
-  return { name, in: place, required, description: schema['description'] as string | undefined, schema }
+function parameter(
+  name: string,
+  place: Parameter['in'],
+  required: boolean,
+  schema: JsonSchema,
+): Parameter {
+  return {
+    name,
+    in: place,
+    required,
+    description: schema['description'] as string | undefined,
+    schema,
+  }
 }
 
 function pathParameters(variables: Variable[], described: Described | undefined): Parameter[] {
@@ -38,15 +56,22 @@ function queryParameters({ root, fit }: Described): Parameter[] {
   if (properties.size === 0) return [parameter('query', 'query', false, fit(root))]
   const isRequired = (name: string): boolean =>
     branches[root.allOf ? 'some' : 'every'](({ required }) => required?.includes(name))
-  return [...properties].map(([name, schemas]) => parameter(name, 'query', isRequired(name), fit(oneOrAny(schemas))))
+  return [...properties].map(([name, schemas]) =>
+    parameter(name, 'query', isRequired(name), fit(oneOrAny(schemas))),
+  )
 }
 
 /** A form can hold only values and lists of them, and only a multipart form can hold a file. */
 function bodyTypes(root: JsonSchema): string[] {
-  const members = [...propertiesOf(root).values()].flat().flatMap((schema) => branchesOf(schema, root))
-  const values = members.flatMap((member) => (member.type === 'array' ? branchesOf(member.items, root) : [member]))
+  const members = [...propertiesOf(root).values()]
+    .flat()
+    .flatMap((schema) => branchesOf(schema, root))
+  const values = members.flatMap((member) =>
+    member.type === 'array' ? branchesOf(member.items, root) : [member],
+  )
   if (values.some(({ format }) => format === 'binary')) return ['multipart/form-data']
-  const isFlat = values.length > 0 && values.every(({ type }) => type !== 'object' && type !== 'array')
+  const isFlat =
+    values.length > 0 && values.every(({ type }) => type !== 'object' && type !== 'array')
   return isFlat ? ['application/json', 'application/x-www-form-urlencoded'] : ['application/json']
 }
 
@@ -56,7 +81,11 @@ function needsValue(schema: Schema): boolean {
   return !result || 'then' in result || result.issues !== undefined
 }
 
-export function operationOf(route: Route, variables: Variable[], components: Components): Operation {
+export function operationOf(
+  route: Route,
+  variables: Variable[],
+  components: Components,
+): Operation {
   const { params, query, body, responses = {}, tags, ...texts } = route.options
   function describe(what: string, schema: Schema, side: Side): Described {
     try {
@@ -77,7 +106,9 @@ export function operationOf(route: Route, variables: Variable[], components: Com
   const listed = Object.keys(responses).length > 0 ? responses : { default: 'The reply' }
   for (const [status, given] of Object.entries(listed)) {
     const name = /^\d+$/.test(status) ? reasonPhrase(Number(status)) : 'The reply'
-    const response = (operation.responses[status] = { description: typeof given === 'string' ? given : name })
+    const response = (operation.responses[status] = {
+      description: typeof given === 'string' ? given : name,
+    })
     if (isSchema(given)) {
       const { root, fit } = describe(`response ${status}`, given, 'output')
       Object.assign(response, { content: { 'application/json': { schema: fit(root) } } })

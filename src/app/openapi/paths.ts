@@ -8,7 +8,11 @@ import type { Pattern } from '../../types.ts'
 export type Path = PathPiece[]
 
 /** Gives nothing where a `RegExp` is part of it. */
-export function pathsUnder(prefixes: Path[] | undefined, pattern: Pattern, isPrefix: boolean): Path[] | undefined {
+export function pathsUnder(
+  prefixes: Path[] | undefined,
+  pattern: Pattern,
+  isPrefix: boolean,
+): Path[] | undefined {
   if (prefixes === undefined || typeof pattern !== 'string') return undefined
   const own = native.spellings(pattern, isPrefix)
   return prefixes.flatMap((prefix) => own.map((path) => [...prefix, ...path]))
@@ -26,8 +30,9 @@ export function variablesOf(path: Path): Variable[] {
   return path
     .filter(({ text }) => text === undefined)
     .map(({ name: capture, constraint }) => {
-      const name = unusedName(capture === undefined || capture === '*' ? 'wildcard' : capture, (name) =>
-        taken.has(name),
+      const name = unusedName(
+        capture === undefined || capture === '*' ? 'wildcard' : capture,
+        (name) => taken.has(name),
       )
       taken.add(name)
       return { name, capture, constraint }
@@ -42,9 +47,12 @@ export function unusedName(wanted: string, isTaken: (name: string) => boolean): 
 
 /** With no names, it is the same for all templates that OpenAPI takes for one path. */
 export function templateOf(path: Path, names: string[] = []): string {
-  const literal = (text: string): string => text.replace(/[^\w!$&'()*+,;=:@/.~-]+/g, encodeURIComponent)
+  const literal = (text: string): string =>
+    text.replace(/[^\w!$&'()*+,;=:@/.~-]+/g, encodeURIComponent)
   let at = 0
-  const pieces = path.map(({ text }) => (text === undefined ? `{${names[at++] ?? ''}}` : literal(text)))
+  const pieces = path.map(({ text }) =>
+    text === undefined ? `{${names[at++] ?? ''}}` : literal(text),
+  )
   return pieces.join('').replaceAll('%252F', '%2F') || '/'
 }
 
@@ -66,5 +74,8 @@ export function coverage(prefixes: Path[] | undefined, path: Path, ignoresCase: 
     if (wanted === found || wanted === '{}') return ALWAYS
     return wanted.includes('{') || found.includes('{') ? SOMETIMES : NEVER
   }
-  return Math.max(NEVER, ...prefixes.map((prefix) => Math.min(ALWAYS, ...segmentsOf(prefix).map(ofSegment))))
+  return Math.max(
+    NEVER,
+    ...prefixes.map((prefix) => Math.min(ALWAYS, ...segmentsOf(prefix).map(ofSegment))),
+  )
 }

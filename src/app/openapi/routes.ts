@@ -38,7 +38,10 @@ interface Met {
 }
 
 const takesMethod = ({ filters: { methods } }: Place, method: string): boolean =>
-  !methods || [methods].flat().some((one) => one.toUpperCase() === method || (method === 'HEAD' && /^get$/i.test(one)))
+  !methods ||
+  [methods]
+    .flat()
+    .some((one) => one.toUpperCase() === method || (method === 'HEAD' && /^get$/i.test(one)))
 
 const around = (place: Place | undefined): Place[] => (place ? [place, ...around(place.outer)] : [])
 
@@ -53,15 +56,20 @@ function metIn(layer: Layer, place: Place, scope: Place): Met[] {
   return stack.flatMap((each) => metIn(each, inner, scope))
 }
 
-/** Middleware stays on the stack after its location, so it may also apply to a route that is written further down. */
+/**
+ * Middleware stays on the stack after its location, so it may also apply to a route that is written
+ * further down.
+ */
 function reach({ traits, place, scope }: Met, own: Place[], method: string, path: Path): number {
   function ofPlace(each: Place): number {
     if (own.includes(each)) return ALWAYS
     if (!takesMethod(each, method)) return NEVER
-    const isOpen = each.isConditional || Object.keys(each.filters).some((name) => name !== 'methods')
+    const isOpen =
+      each.isConditional || Object.keys(each.filters).some((name) => name !== 'methods')
     return Math.min(isOpen ? SOMETIMES : ALWAYS, coverage(each.prefixes, path, true))
   }
-  const skipped = (pattern: Pattern): number => coverage(pathsUnder(scope.prefixes, pattern, true), path, false)
+  const skipped = (pattern: Pattern): number =>
+    coverage(pathsUnder(scope.prefixes, pattern, true), path, false)
   const skips = (traits.refusal?.skipPaths ?? []).map((pattern) => ALWAYS - skipped(pattern))
   return Math.min(...around(place).map(ofPlace), ...skips)
 }
@@ -72,13 +80,21 @@ function routesOfItem(item: Item & { kind: 'route' }, place: Place, earlier: Met
   const paths = pathsUnder(place.prefixes, item.pattern, false)
   if (!paths && item.options) {
     const advice = 'Write its pattern as a string, with constraints such as /:id([0-9]+).'
-    throw codedError('RACKLINE_BAD_SCHEMA', `OpenAPI can't describe the path of ${label}. ${advice}`)
+    throw codedError(
+      'RACKLINE_BAD_SCHEMA',
+      `OpenAPI can't describe the path of ${label}. ${advice}`,
+    )
   }
   const met = [...earlier, ...item.stack.flatMap((layer) => metIn(layer, place, place))]
-  const methods = (item.method ? [item.method] : ALL_METHODS).filter((one) => own.every((at) => takesMethod(at, one)))
+  const methods = (item.method ? [item.method] : ALL_METHODS).filter((one) =>
+    own.every((at) => takesMethod(at, one)),
+  )
   return (paths ?? []).flatMap((path) =>
     methods.map((method) => {
-      const reached = met.map((each) => ({ traits: each.traits, extent: reach(each, own, method, path) }))
+      const reached = met.map((each) => ({
+        traits: each.traits,
+        extent: reach(each, own, method, path),
+      }))
       const middleware = reached.flatMap(({ traits, extent }) =>
         extent ? [{ traits, isAlways: extent === ALWAYS }] : [],
       )
@@ -94,7 +110,10 @@ export function routesOf(app: Scope): Route[] {
       if (item.kind === 'use') met.push(...metIn(item.layer, place, place))
       else if (item.kind === 'route') routes.push(...routesOfItem(item, place, met))
       else {
-        const [prefixes, label] = [pathsUnder(place.prefixes, item.pattern, true), routeOf(place.label, item.pattern)]
+        const [prefixes, label] = [
+          pathsUnder(place.prefixes, item.pattern, true),
+          routeOf(place.label, item.pattern),
+        ]
         walk(item.scope, { outer: place, prefixes, label, filters: item.filters })
       }
     }

@@ -36,5 +36,8 @@ export type OpenApiDocument = {
   info: OpenApiInfo
   servers?: OpenApiInfo['servers']
   paths: Record<string, Record<string, Operation>>
-  components: { schemas: Record<string, JsonSchema>; securitySchemes: Record<string, Record<string, string>> }
+  components: {
+    schemas: Record<string, JsonSchema>
+    securitySchemes: Record<string, Record<string, string>>
+  }
 }

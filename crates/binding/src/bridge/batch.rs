@@ -1,5 +1,5 @@
-//! Requests that arrive together enter JS in one call. That saves the call's cost, and keeps hyper's code and
-//! V8's from pushing each other out of the processor's caches for every request.
+//! Requests that arrive together enter JS in one call. That saves the call's cost, and keeps
+//! hyper's code and V8's from pushing each other out of the processor's caches for every request.
 
 use std::cell::RefCell;
 use std::mem::ManuallyDrop;
@@ -31,15 +31,26 @@ thread_local! {
     };
 }
 
-/// Shows JS a request whose whole body is at hand: now, or after the other tasks that are ready have had their turn.
+/// Shows JS a request whose whole body is at hand: now, or after the other tasks that are ready
+/// have had their turn.
 pub(super) fn enter(request: &Request, id: Id, layers: usize, body: &[u8]) {
     let config = &request.exchange().connection.config;
     STATE.with(|state| {
-        if state.batch.borrow().config.as_ref().is_some_and(|other| !Rc::ptr_eq(other, config)) {
+        if state
+            .batch
+            .borrow()
+            .config
+            .as_ref()
+            .is_some_and(|other| !Rc::ptr_eq(other, config))
+        {
             state.flush();
         }
         let mut batch = state.batch.borrow_mut();
-        let Batch { config: own, heads, ends } = &mut *batch;
+        let Batch {
+            config: own,
+            heads,
+            ends,
+        } = &mut *batch;
         own.get_or_insert_with(|| Rc::clone(config));
         head::write_head(request, id, layers, body, heads);
         ends.push(heads.len());
@@ -74,9 +85,15 @@ impl State {
         // Taken, not borrowed, because JS may come back in.
         let mut batch = self.batch.take();
         let mut start = 0;
-        let heads = batch.ends.iter().map(|&end| Arg::Latin1(&batch.heads[std::mem::replace(&mut start, end)..end]));
+        let heads = batch
+            .ends
+            .iter()
+            .map(|&end| Arg::Latin1(&batch.heads[std::mem::replace(&mut start, end)..end]));
         if let Some(config) = batch.config.take() {
-            dispatch(&config, std::iter::once(Arg::Number(event::ENTER_ALL)).chain(heads));
+            dispatch(
+                &config,
+                std::iter::once(Arg::Number(event::ENTER_ALL)).chain(heads),
+            );
         }
         batch.heads.clear();
         batch.ends.clear();

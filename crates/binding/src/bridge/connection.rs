@@ -29,7 +29,8 @@ pub fn adoption(config: &Rc<ServerConfig>, id: u32) -> Adoption {
     adoption
 }
 
-/// A stream whose bytes pass through JS, which writes them to `input`, and reads them from the mailbox that this gives.
+/// A stream whose bytes pass through JS, which writes them to `input`, and reads them from the
+/// mailbox that this gives.
 pub fn open_stream(config: &Rc<ServerConfig>, input: Id) -> (DuplexStream, Id) {
     let (ours, theirs) = tokio::io::duplex(BUFFER_BYTES);
     let (reader, mut writer) = tokio::io::split(ours);

@@ -1,4 +1,5 @@
-//! The events that Rust sends to JS. This list makes the functions that Rust calls, and the numbers and types that JS reads.
+//! The events that Rust sends to JS. This list makes the functions that Rust calls, and the numbers
+//! and types that JS reads.
 
 use crate::arg::{Arg, Id};
 
@@ -57,7 +58,8 @@ impl<'a, T: EventArg<'a>> EventArg<'a> for Option<T> {
     }
 }
 
-/// The events that have any count of arguments: the heads of requests, and the sockets and data of messages.
+/// The events that have any count of arguments: the heads of requests, and the sockets and data of
+/// messages.
 pub const ENTER_ALL: u32 = 0;
 pub const MESSAGES: u32 = 13;
 
@@ -73,7 +75,8 @@ macro_rules! events {
             }
         )*
 
-        /// Each event's name, number and comment, and the names and TypeScript types of its arguments.
+        /// Each event's name, number and comment, and the names and TypeScript types of its
+        /// arguments.
         #[cfg(test)]
         pub fn describe<'a>() -> Vec<(&'a str, u32, &'a str, Vec<(&'a str, String)>)> {
             vec![$((stringify!($name), $number, $doc, vec![$((stringify!($arg), <$type>::typescript())),*])),*]
@@ -112,6 +115,6 @@ events! {
     15: socket_drain(socket: Id);
     /// It has closed. Nothing follows this.
     16: socket_close(socket: Id, code: u32, reason: Utf8<'a>);
-    /// A built-in layer needs the request's body, which JS holds for that caller or tracked request.
+    /// A built-in layer needs the body that JS holds for that caller or tracked request.
     17: want_body(call: Id, caller: Id, tracked: Id);
 }

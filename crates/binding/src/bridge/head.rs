@@ -1,10 +1,13 @@
-//! A request's head as JS gets it: one Latin-1 string, which costs a tenth of building an object there.
+//! A request's head as JS gets it: one Latin-1 string, which costs a tenth of building an object
+//! there.
 //!
 //! Numbers take one character for each byte, lowest first. The string holds, in order:
 //!
-//! 1. the numbers of `FIXED`, the request's id (highest byte first), and the offset of each of the `TEXTS`;
-//! 2. for each layer of the call, its id and the length of its view, which is 0 for "as the layer before". A view is where
-//!    the path info starts, the script name with its length, and each capture's name, length and value;
+//! 1. the numbers of `FIXED`, the request's id (highest byte first), and the offset of each of the
+//!    `TEXTS`;
+//! 2. for each layer of the call, its id and the length of its view, which is 0 for "as the layer
+//!    before". A view is where the path info starts, the script name with its length, and each
+//!    capture's name, length and value;
 //! 3. the texts, of which the last is the headers, as `\nname:value` lines.
 
 use rackline_core::facts::{AdoptedId, UserJson};
@@ -89,28 +92,47 @@ fn fill(out: &mut [u8], at: usize, value: usize) {
 pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], out: &mut Vec<u8>) {
     let exchange = request.exchange();
     let base = out.len();
-    let max_body = if exchange.has_body { request.body_limit() } else { None };
+    let max_body = if exchange.has_body {
+        request.body_limit()
+    } else {
+        None
+    };
     let state = exchange.extensions.get::<JsState>();
-    let user = exchange.extensions.get::<UserJson>().map(|UserJson(json)| json.borrow());
+    let user = exchange
+        .extensions
+        .get::<UserJson>()
+        .map(|UserJson(json)| json.borrow());
     let flag = |flag: u8, is_set: bool| u64::from(flag) * u64::from(is_set);
     let numbers = Numbers {
         flags: flag(IS_HTTPS, exchange.is_https())
             | flag(HAS_MAX_BODY, max_body.is_some())
-            | flag(IS_CHANGED, exchange.is_respelled || !request.chain().passed.is_empty())
+            | flag(
+                IS_CHANGED,
+                exchange.is_respelled || !request.chain().passed.is_empty(),
+            )
             | flag(IS_FORWARDED, exchange.forwarded.is_some())
             | flag(HAS_USER, user.is_some())
             | flag(HAS_STATE, state.is_some())
             | flag(
                 HAS_ASCII_BODY,
-                !body.is_empty() && body.iter().fold(true, |all, byte| all & (1..0x80).contains(byte)),
+                !body.is_empty()
+                    && body
+                        .iter()
+                        .fold(true, |all, byte| all & (1..0x80).contains(byte)),
             ),
         tracked_id: state.map_or(0, JsState::tracked_id),
         caller_id: state.map_or(0, |state| state.caller.get()),
-        body_limit: max_body.unwrap_or(exchange.config().limits.body).min((1 << 48) - 1),
+        body_limit: max_body
+            .unwrap_or(exchange.config().limits.body)
+            .min((1 << 48) - 1),
         port: exchange.port().into(),
         peer_port: exchange.connection.peer_port.into(),
         call_id: id,
-        connection_id: exchange.connection.extensions.get().map_or(0, |ConnectionId(id)| u64::from(*id)),
+        connection_id: exchange
+            .connection
+            .extensions
+            .get()
+            .map_or(0, |ConnectionId(id)| u64::from(*id)),
         memory_id: exchange.config().memory.id().into(),
     };
     numbers.write(out);
@@ -148,7 +170,8 @@ pub(super) fn write_head(request: &Request, id: Id, layers: usize, body: &[u8], 
     field_lines::write_fields(request.headers(), out);
 }
 
-/// For each layer its id, and the length of its view, which is 0 where that is the same as the one before.
+/// For each layer its id, and the length of its view, which is 0 where that is the same as the one
+/// before.
 fn write_layers(request: &Request, layers: usize, out: &mut Vec<u8>) {
     let chain = request.chain();
     let path = request.path();
@@ -156,7 +179,10 @@ fn write_layers(request: &Request, layers: usize, out: &mut Vec<u8>) {
     for &link in &request.links()[..layers] {
         word(out, link.id as usize);
         word(out, 0);
-        if previous.as_ref().is_some_and(|(frame, _)| *frame == link.frame) {
+        if previous
+            .as_ref()
+            .is_some_and(|(frame, _)| *frame == link.frame)
+        {
             continue;
         }
         let start = out.len();

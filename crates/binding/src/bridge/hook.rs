@@ -1,4 +1,5 @@
-//! A built-in layer's call of an option that is a function. It is a call of JS, whose reply's body is the answer.
+//! A built-in layer's call of an option that is a function. It is a call of JS, whose reply's body
+//! is the answer.
 
 use std::any::Any;
 use std::rc::Rc;
@@ -25,14 +26,23 @@ async fn reply_to(mut call: JsCall) -> Response {
 }
 
 impl Hooks for JsHooks {
-    fn ask<'a>(&self, request: &'a Request, question: &'a [u8]) -> LocalBoxFuture<'a, Result<Bytes, Response>> {
+    fn ask<'a>(
+        &self,
+        request: &'a Request,
+        question: &'a [u8],
+    ) -> LocalBoxFuture<'a, Result<Bytes, Response>> {
         Box::pin(async {
             // What the function does to the request's state must be there for the handler.
             track(request.exchange());
             let call = JsCall::open(request.clone());
             call.enter(1, stream::request_body(request).as_ref(), Some(question));
             let response = reply_to(call).await;
-            response.body.buffered().filter(|_| response.status == 200 && !response.thrown).cloned().ok_or(response)
+            response
+                .body
+                .buffered()
+                .filter(|_| response.status == 200 && !response.thrown)
+                .cloned()
+                .ok_or(response)
         })
     }
 
@@ -40,7 +50,12 @@ impl Hooks for JsHooks {
         Box::pin(async {
             let call = JsCall::open(request.clone());
             call.notify(question);
-            reply_to(call).await.body.buffered().cloned().unwrap_or_default()
+            reply_to(call)
+                .await
+                .body
+                .buffered()
+                .cloned()
+                .unwrap_or_default()
         })
     }
 
@@ -53,7 +68,11 @@ impl Hooks for JsHooks {
                 event::want_body(call.mailbox.id, state.caller.get(), state.tracked_id()),
             );
             let response = reply_to(call).await;
-            if response.status == 200 { Ok(response.body) } else { Err(Response::plain(response.status)) }
+            if response.status == 200 {
+                Ok(response.body)
+            } else {
+                Err(Response::plain(response.status))
+            }
         })
     }
 
@@ -66,6 +85,9 @@ impl Hooks for JsHooks {
     }
 
     fn warn(&self, config: &ServerConfig, code: &str, message: &str) {
-        emit(config, event::warn(Utf8(code.as_bytes()), Utf8(message.as_bytes())));
+        emit(
+            config,
+            event::warn(Utf8(code.as_bytes()), Utf8(message.as_bytes())),
+        );
     }
 }

@@ -8,7 +8,9 @@ use futures_util::future::{Either, select};
 use futures_util::{TryStreamExt, stream};
 use http::header::CONTENT_LENGTH;
 use http::request::Parts;
-use rackline_core::{App, Body, ConnectionInfo, Dependencies, Peer, Response, ResponseFuture, ServerConfig};
+use rackline_core::{
+    App, Body, ConnectionInfo, Dependencies, Peer, Response, ResponseFuture, ServerConfig,
+};
 use rackline_runtime as runtime;
 use rackline_runtime::KeepAlive;
 
@@ -25,7 +27,8 @@ pub enum LocalBody {
     Mailbox(Id),
 }
 
-/// Starts a request. Its reply comes as `local_reply` for the id that this gives; any message to that id abandons it.
+/// Starts a request. Its reply comes as `local_reply` for the id that this gives; any message to
+/// that id abandons it.
 pub fn request(
     app: Rc<App>,
     config: ServerConfig,
@@ -48,7 +51,9 @@ pub fn request(
         if let Some(exchange) = response.exchange() {
             inherited.record(exchange, 0);
         }
-        let Either::Left((sent, _)) = select(response, pin!(mailbox.receive())).await else { return };
+        let Either::Left((sent, _)) = select(response, pin!(mailbox.receive())).await else {
+            return;
+        };
         let (head, mut outgoing) = sent.into_parts();
         let mut response = Response {
             headers: head.headers,
@@ -60,17 +65,36 @@ pub fn request(
         if let Some(length) = length.filter(|&length| length > 0) {
             response.headers.insert(CONTENT_LENGTH, length.into());
         }
-        let dependencies = Dependencies::recorded(outgoing.exchange(), 0, app.routing_inputs).to_text();
+        let dependencies =
+            Dependencies::recorded(outgoing.exchange(), 0, app.routing_inputs).to_text();
         let chunks = stream::poll_fn(move |cx| outgoing.poll_chunk(cx));
         response.body = if is_buffered {
-            Body::Bytes(chunks.try_collect::<Vec<_>>().await.unwrap_or_default().concat().into())
+            Body::Bytes(
+                chunks
+                    .try_collect::<Vec<_>>()
+                    .await
+                    .unwrap_or_default()
+                    .concat()
+                    .into(),
+            )
         } else {
             Body::stream(chunks, length)
         };
-        let ReplyForJs { status, fields, body, .. } = offer_reply(&connection.config, response);
+        let ReplyForJs {
+            status,
+            fields,
+            body,
+            ..
+        } = offer_reply(&connection.config, response);
         emit(
             &connection.config,
-            event::local_reply(id, status, Latin1(&fields), body.arg(), Latin1(dependencies.as_bytes())),
+            event::local_reply(
+                id,
+                status,
+                Latin1(&fields),
+                body.arg(),
+                Latin1(dependencies.as_bytes()),
+            ),
         );
     });
     id

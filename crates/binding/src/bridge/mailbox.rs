@@ -94,14 +94,21 @@ pub(super) struct Mailbox {
 
 impl Mailbox {
     pub(super) fn open(id: Id, exchange: Option<&Rc<Exchange>>) -> Self {
-        let queue = Queue { exchange: exchange.cloned(), messages: smallvec::SmallVec::new(), waker: None };
+        let queue = Queue {
+            exchange: exchange.cloned(),
+            messages: smallvec::SmallVec::new(),
+            waker: None,
+        };
         with_mailboxes(|mailboxes| mailboxes.open.insert(id, queue));
         Self { id }
     }
 
     pub(super) fn poll(&self, cx: &Context<'_>) -> Poll<Mail> {
         with_mailboxes(|mailboxes| {
-            let queue = mailboxes.open.get_mut(&self.id).expect("an open mailbox has a queue");
+            let queue = mailboxes
+                .open
+                .get_mut(&self.id)
+                .expect("an open mailbox has a queue");
             if queue.messages.is_empty() {
                 queue.waker = Some(cx.waker().clone());
                 return Poll::Pending;

@@ -44,12 +44,16 @@ fn args(socket: Id, kind: Kind, payload: &[u8]) -> [Arg<'_>; 2] {
 }
 
 fn send<'a>(config: &ServerConfig, args: impl IntoIterator<Item = Arg<'a>>) {
-    dispatch(config, std::iter::once(Arg::Number(event::MESSAGES)).chain(args));
+    dispatch(
+        config,
+        std::iter::once(Arg::Number(event::MESSAGES)).chain(args),
+    );
 }
 
 pub(super) fn add(config: &Rc<ServerConfig>, socket: Id, kind: Kind, payload: &[u8]) {
     let is_other = |other: &Rc<ServerConfig>| !Rc::ptr_eq(other, config);
-    if payload.len() > MAX_BYTES || with_batch(|batch| batch.config.as_ref().is_some_and(is_other)) {
+    if payload.len() > MAX_BYTES || with_batch(|batch| batch.config.as_ref().is_some_and(is_other))
+    {
         flush();
     }
     if payload.len() > MAX_BYTES {
@@ -70,7 +74,9 @@ pub(super) fn add(config: &Rc<ServerConfig>, socket: Id, kind: Kind, payload: &[
 pub(super) fn flush_soon() {
     if !runtime::has_ready() {
         flush();
-    } else if with_batch(|batch| batch.config.is_some() && !std::mem::replace(&mut batch.is_scheduled, true)) {
+    } else if with_batch(|batch| {
+        batch.config.is_some() && !std::mem::replace(&mut batch.is_scheduled, true)
+    }) {
         runtime::spawn(async {
             with_batch(|batch| batch.is_scheduled = false);
             flush();
@@ -81,14 +87,24 @@ pub(super) fn flush_soon() {
 /// Comes before any other event of a socket.
 pub(super) fn flush() {
     let take = |batch: &mut Batch| {
-        Some((batch.config.take()?, std::mem::take(&mut batch.bytes), std::mem::take(&mut batch.messages)))
+        Some((
+            batch.config.take()?,
+            std::mem::take(&mut batch.bytes),
+            std::mem::take(&mut batch.messages),
+        ))
     };
-    let Some((config, mut bytes, mut messages)) = with_batch(take) else { return };
+    let Some((config, mut bytes, mut messages)) = with_batch(take) else {
+        return;
+    };
     let mut start = 0;
     let count = messages.len();
-    let all = messages
-        .drain(..)
-        .flat_map(|(socket, kind, end)| args(socket, kind, &bytes[std::mem::replace(&mut start, end)..end]));
+    let all = messages.drain(..).flat_map(|(socket, kind, end)| {
+        args(
+            socket,
+            kind,
+            &bytes[std::mem::replace(&mut start, end)..end],
+        )
+    });
     PACE.with(|pace| pace.time(count, || send(&config, all)));
     bytes.clear();
     // Only a task adds messages, and none runs during a call of JS.

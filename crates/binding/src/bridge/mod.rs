@@ -1,7 +1,8 @@
-//! The protocol between Rust and JS. To the other crates, JS is one more layer, and one implementation of `Hooks`.
+//! The protocol between Rust and JS. To the other crates, JS is one more layer, and one
+//! implementation of `Hooks`.
 //!
-//! Rust calls JS with an event. JS answers, then or later, by posting a [`Mail`] to a mailbox. Posting only queues and
-//! wakes, so JS may do it at any time, even from inside a call.
+//! Rust calls JS with an event. JS answers, then or later, by posting a [`Mail`] to a mailbox.
+//! Posting only queues and wakes, so JS may do it at any time, even from inside a call.
 
 mod batch;
 mod call;
@@ -42,7 +43,9 @@ use crate::callback::Callback;
 pub fn server_config(dispatch: Callback) -> ServerConfig {
     let config = ServerConfig::default();
     config.extensions.get_or_insert_with(|| dispatch);
-    config.extensions.get_or_insert_with::<Box<dyn Hooks>>(|| Box::new(hook::JsHooks));
+    config
+        .extensions
+        .get_or_insert_with::<Box<dyn Hooks>>(|| Box::new(hook::JsHooks));
     config
 }
 
@@ -54,7 +57,11 @@ fn emit<const N: usize>(config: &ServerConfig, event: [Arg<'_>; N]) {
 
 fn dispatch<'a>(config: &ServerConfig, event: impl IntoIterator<Item = Arg<'a>>) {
     let runtime = runtime::current();
-    if let Some(dispatch) = config.extensions.get::<Callback>().filter(|_| !runtime.is_stopped()) {
+    if let Some(dispatch) = config
+        .extensions
+        .get::<Callback>()
+        .filter(|_| !runtime.is_stopped())
+    {
         runtime.expect_slow_call();
         dispatch.invoke(event);
     }

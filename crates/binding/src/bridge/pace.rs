@@ -1,4 +1,5 @@
-//! How much may enter JS in one call. A batch holds the thread, and its first answer, until its last handler has run.
+//! How much may enter JS in one call. A batch holds the thread, and its first answer, until its
+//! last handler has run.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -13,7 +14,10 @@ pub(super) struct Pace {
 
 impl Pace {
     pub(super) const fn new(most: usize) -> Self {
-        Self { room: Cell::new(1), most }
+        Self {
+            room: Cell::new(1),
+            most,
+        }
     }
 
     pub(super) fn is_full(&self, count: usize) -> bool {
@@ -25,7 +29,8 @@ impl Pace {
     pub(super) fn time(&self, count: usize, send: impl FnOnce()) {
         let started = Instant::now();
         send();
-        let fitting = BATCH_TIME.as_nanos() as usize * count / (started.elapsed().as_nanos() as usize).max(1);
+        let fitting =
+            BATCH_TIME.as_nanos() as usize * count / (started.elapsed().as_nanos() as usize).max(1);
         self.room.set(fitting.clamp(1, self.most));
     }
 }

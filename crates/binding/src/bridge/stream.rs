@@ -1,4 +1,5 @@
-//! Bodies across the bridge. Each side asks for one chunk at a time, which is all the backpressure there is.
+//! Bodies across the bridge. Each side asks for one chunk at a time, which is all the backpressure
+//! there is.
 
 use std::pin::{Pin, pin};
 use std::rc::Rc;
@@ -81,7 +82,11 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
                 }
                 chunks = futures_util::stream::iter([Err(BodyError::NoMemory)]).boxed_local();
             }
-            Poll::Ready(first) => chunks = futures_util::stream::iter(first).chain(chunks).boxed_local(),
+            Poll::Ready(first) => {
+                chunks = futures_util::stream::iter(first)
+                    .chain(chunks)
+                    .boxed_local()
+            }
             Poll::Pending => {}
         }
     }
@@ -90,8 +95,15 @@ pub(super) fn request_body(request: &Request) -> Option<BodyForJs> {
         chunks = unless_refused(Rc::clone(exchange), chunks);
     }
     let counter = Rc::clone(exchange);
-    let counted = chunks.inspect_ok(move |chunk| counter.bytes_received.update(|count| count + chunk.len() as u64));
-    Some(BodyForJs::Mailbox(offer_stream(&exchange.connection.config, counted.boxed_local())))
+    let counted = chunks.inspect_ok(move |chunk| {
+        counter
+            .bytes_received
+            .update(|count| count + chunk.len() as u64)
+    });
+    Some(BodyForJs::Mailbox(offer_stream(
+        &exchange.connection.config,
+        counted.boxed_local(),
+    )))
 }
 
 /// Counts a body that JS is given whole against the server's memory, until the request ends.
@@ -102,21 +114,33 @@ fn hold(exchange: &Exchange, bytes: usize) -> Result<(), NoMemory> {
     Ok(())
 }
 
-/// A client that got its whole reply in place of `100 Continue` sends no body, so a later read must not wait for one.
+/// A client that got its whole reply in place of `100 Continue` sends no body, so a later read must
+/// not wait for one.
 #[cold]
 fn unless_refused(exchange: Rc<Exchange>, chunks: Chunks) -> Chunks {
-    let first_read = async move { if exchange.has_ended() { Err(BodyError::Broken) } else { Ok(chunks) } };
-    futures_util::stream::once(first_read).try_flatten().boxed_local()
+    let first_read = async move {
+        if exchange.has_ended() {
+            Err(BodyError::Broken)
+        } else {
+            Ok(chunks)
+        }
+    };
+    futures_util::stream::once(first_read)
+        .try_flatten()
+        .boxed_local()
 }
 
 /// The mailbox from which JS will read what the peer sends after a `101`; 0 if the request is gone.
 pub fn open_tunnel(call: Id) -> Id {
-    let Some(exchange) = exchange_of(call) else { return 0 };
+    let Some(exchange) = exchange_of(call) else {
+        return 0;
+    };
     let chunks = upgrade::tunnel(&exchange).map(Ok);
     offer_stream(&exchange.connection.config, chunks.boxed_local())
 }
 
-/// Answers each pull with a chunk, or with 0 for the end, or with the status that a failure deserves.
+/// Answers each pull with a chunk, or with 0 for the end, or with the status that a failure
+/// deserves.
 async fn serve(config: Rc<ServerConfig>, mailbox: Mailbox, mut chunks: Chunks) {
     loop {
         match mailbox.receive().await {
@@ -129,7 +153,9 @@ async fn serve(config: Rc<ServerConfig>, mailbox: Mailbox, mut chunks: Chunks) {
             std::future::poll_fn(runtime::poll_budget).await;
             chunks.next().await
         };
-        let Either::Left((next, _)) = select(pin!(next), pin!(mailbox.receive())).await else { return };
+        let Either::Left((next, _)) = select(pin!(next), pin!(mailbox.receive())).await else {
+            return;
+        };
         let answer = match &next {
             Some(Ok(chunk)) => Ok(&chunk[..]),
             None => Err(BODY_END),
@@ -152,21 +178,28 @@ pub(super) struct JsBody {
 
 impl JsBody {
     pub(super) fn new(config: &Rc<ServerConfig>, id: Id) -> Self {
-        Self { config: Rc::clone(config), mailbox: Mailbox::open(id, None), asked: false, ended: false }
+        Self {
+            config: Rc::clone(config),
+            mailbox: Mailbox::open(id, None),
+            asked: false,
+            ended: false,
+        }
     }
 }
 
 /// The body of a call's reply, and the id that the request is tracked under from now on.
 ///
-/// Mailbox `id` is new if JS will write the body. If it is open, it is a body that JS was reading and passes
-/// on as it is, and whose chunks then need not cross at all.
+/// Mailbox `id` is new if JS will write the body. If it is open, it is a body that JS was reading
+/// and passes on as it is, and whose chunks then need not cross at all.
 pub fn streamed_reply(call: Id, id: Id) -> Option<(Body, Id)> {
     let exchange = exchange_of(call)?;
     let chunks = if is_open(id) {
         let (taker, taken) = tokio::sync::oneshot::channel();
         post(id, Mail::Reclaim(taker));
         let chunks = async { taken.await.map_err(|_| BodyError::Broken) };
-        futures_util::stream::once(chunks).try_flatten().boxed_local()
+        futures_util::stream::once(chunks)
+            .try_flatten()
+            .boxed_local()
     } else {
         JsBody::new(&exchange.connection.config, id).boxed_local()
     };

@@ -9,7 +9,8 @@ use super::mailbox::{Mailbox, fresh_id};
 use super::{emit, event};
 use crate::arg::Id;
 
-/// What Rust knows of a request's state in JS. A request that needs only one call never gets this extension.
+/// What Rust knows of a request's state in JS. A request that needs only one call never gets this
+/// extension.
 #[derive(Default)]
 pub(super) struct JsState {
     /// 0 while JS keeps nothing.
@@ -20,7 +21,8 @@ pub(super) struct JsState {
     retained: Cell<u32>,
     /// JS has been told of the end.
     is_announced: Cell<bool>,
-    /// The reply is being ended before its producer was done, which the request's signal must tell that producer.
+    /// The reply is being ended before its producer was done, which the request's signal must tell
+    /// that producer.
     pub(super) is_aborted: Cell<bool>,
 }
 
@@ -33,7 +35,8 @@ impl JsState {
         self.tracked_id.get()
     }
 
-    /// For a call that has left `next()`. Nested calls may be dropped in any order, but an outer one has the lower id.
+    /// For a call that has left `next()`. Nested calls may be dropped in any order, but an outer
+    /// one has the lower id.
     #[inline]
     pub(super) fn forget_caller(exchange: &Exchange, outer: Option<Id>) {
         if let Some(outer) = outer {
@@ -51,7 +54,8 @@ pub fn track(exchange: &Rc<Exchange>) -> Id {
         state.tracked_id.set(mailbox.id);
         // Last of all, since the logs may still call JS as the request ends.
         let own = Rc::clone(exchange);
-        exchange.on_end(move |_| Rc::clone(&own).on_end(move |outcome| finish(&own, mailbox, outcome)));
+        exchange
+            .on_end(move |_| Rc::clone(&own).on_end(move |outcome| finish(&own, mailbox, outcome)));
     }
     state.tracked_id()
 }
@@ -67,7 +71,12 @@ fn finish(exchange: &Exchange, mailbox: Mailbox, outcome: &Outcome) {
     state.is_announced.set(true);
     emit(
         exchange.config(),
-        event::finish(id, outcome.is_complete && !state.is_aborted.get(), is_retained, outcome.status.into()),
+        event::finish(
+            id,
+            outcome.is_complete && !state.is_aborted.get(),
+            is_retained,
+            outcome.status.into(),
+        ),
     );
 }
 
@@ -83,7 +92,12 @@ impl Retained {
 
 impl Drop for Retained {
     fn drop(&mut self) {
-        let JsState { tracked_id, retained, is_announced, .. } = JsState::of(&self.0);
+        let JsState {
+            tracked_id,
+            retained,
+            is_announced,
+            ..
+        } = JsState::of(&self.0);
         retained.update(|count| count - 1);
         if retained.get() == 0 && is_announced.get() && tracked_id.get() != 0 {
             emit(self.0.config(), event::forget(tracked_id.take()));

@@ -1,4 +1,5 @@
-//! A body in JS is only chunks. So its trailers wait here while it is there, whatever middleware makes of the chunks.
+//! A body in JS is only chunks. So its trailers wait here while it is there, whatever middleware
+//! makes of the chunks.
 
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
@@ -32,12 +33,15 @@ pub(super) fn set_aside(exchange: &Rc<Exchange>, body: Body) -> Body {
     }
     let exchange = Rc::clone(exchange);
     let length = body.length();
-    let chunks = body.split_trailers(move |fields| Trailers::of(&exchange).of_reply.set(Some(fields)));
+    let chunks =
+        body.split_trailers(move |fields| Trailers::of(&exchange).of_reply.set(Some(fields)));
     Body::stream(chunks, length)
 }
 
 /// For a reply that comes from JS.
 pub(super) fn reply_body(exchange: &Rc<Exchange>, chunks: Chunks) -> Body {
     let exchange = Rc::clone(exchange);
-    Body::with_trailers(chunks, None, move || exchange.extensions.get::<Trailers>()?.of_reply.take())
+    Body::with_trailers(chunks, None, move || {
+        exchange.extensions.get::<Trailers>()?.of_reply.take()
+    })
 }

@@ -41,15 +41,26 @@ impl Middleware for WebSocketLayer {
 
     async fn call(&self, request: Request) -> Response {
         let (mut response, agreed) = self.0.answer(&request);
-        let Some(agreed) = agreed else { return response };
+        let Some(agreed) = agreed else {
+            return response;
+        };
         let tracked = track(request.exchange());
         let config = Rc::clone(&request.exchange().connection.config);
         let open = move |socket: &Rc<Socket>| {
             let id = fresh_id();
             SOCKETS.with(|sockets| {
-                sockets.borrow_mut().insert(id, OpenSocket { socket: Rc::clone(socket), topics: None })
+                sockets.borrow_mut().insert(
+                    id,
+                    OpenSocket {
+                        socket: Rc::clone(socket),
+                        topics: None,
+                    },
+                )
             });
-            emit(&config, event::socket_open(tracked, id, Utf8(socket.protocol().as_bytes())));
+            emit(
+                &config,
+                event::socket_open(tracked, id, Utf8(socket.protocol().as_bytes())),
+            );
             JsSocket { id, config }
         };
         let takeover: Takeover = Box::new(|io, reply| {
@@ -89,11 +100,16 @@ impl SocketEvents for JsSocket {
 
     fn close(&self, code: u16, reason: &str) {
         messages::flush();
-        if let Some(OpenSocket { socket, topics: Some(topics) }) =
-            SOCKETS.with(|sockets| sockets.borrow_mut().remove(&self.id))
+        if let Some(OpenSocket {
+            socket,
+            topics: Some(topics),
+        }) = SOCKETS.with(|sockets| sockets.borrow_mut().remove(&self.id))
         {
             topics.leave(&socket);
         }
-        emit(&self.config, event::socket_close(self.id, code.into(), Utf8(reason.as_bytes())));
+        emit(
+            &self.config,
+            event::socket_close(self.id, code.into(), Utf8(reason.as_bytes())),
+        );
     }
 }

@@ -1,7 +1,8 @@
 //! A compiled app: its layers by id, and the router that chooses among them.
 //!
-//! Every layer, route and location has an id, and ids rise in written order. "What is written after this layer" is
-//! therefore "every greater id", which is all that is needed to take up routing again after a rewrite.
+//! Every layer, route and location has an id, and ids rise in written order. "What is written after
+//! this layer" is therefore "every greater id", which is all that is needed to take up routing
+//! again after a rewrite.
 
 use std::any::Any;
 use std::rc::Rc;
@@ -58,13 +59,15 @@ pub struct Resume<'a> {
 }
 
 pub trait Router {
-    /// Lists the layers that a request will meet, and runs none. A chain that has a `refusal` gets no handler.
+    /// Lists the layers that a request will meet, and runs none. A chain that has a `refusal` gets
+    /// no handler.
     fn route(&self, input: &RouteInput<'_>, resume: Option<Resume<'_>>, chain: &mut Chain);
 
     /// What any of its locations chooses by.
     fn inputs(&self) -> RoutingInputs;
 
-    /// Whether the app is only a node:http listener, with no layer that could read a request in another way.
+    /// Whether the app is only a node:http listener, with no layer that could read a request in
+    /// another way.
     fn is_bare(&self) -> bool;
 }
 

@@ -27,13 +27,15 @@ pub enum Role {
     Plain,
     /// Every request must meet it.
     Guard,
-    /// It may answer with what the layers further in gave another request, so no guard may be among those.
+    /// It may answer with what the layers further in gave another request, so no guard may be among
+    /// those.
     Replay,
     /// It only watches, so it may see even a request that has two readings.
     Log,
 }
 
-/// What a middleware or handler implements. One value serves every place where it is used, so it holds the shared state.
+/// What a middleware or handler implements. One value serves every place where it is used, so it
+/// holds the shared state.
 pub trait Middleware: Sized + 'static {
     type Options: DeserializeOwned;
     const ROLE: Role = Role::Plain;
@@ -52,7 +54,8 @@ pub trait Middleware: Sized + 'static {
         None
     }
 
-    /// For a layer that another may ask to complete its reply, such as by opening a file that the reply names.
+    /// For a layer that another may ask to complete its reply, such as by opening a file that the
+    /// reply names.
     fn complete(&self, _request: &Request, response: Response) -> impl Future<Output = Response> {
         std::future::ready(response)
     }
@@ -70,8 +73,13 @@ pub trait Middleware: Sized + 'static {
     /// Called after the reply's last byte, for each request that `call` had observed.
     fn finished(&self, _request: &Request, _outcome: &Outcome) {}
 
-    /// For [`Role::Replay`]: an unsafe request has succeeded. Its reply, whose headers these are, waits for the result.
-    fn did_write(&self, _request: &Request, _reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    /// For [`Role::Replay`]: an unsafe request has succeeded. Its reply, whose headers these are,
+    /// waits for the result.
+    fn did_write(
+        &self,
+        _request: &Request,
+        _reply: &HeaderMap,
+    ) -> Option<LocalBoxFuture<'static, ()>> {
         None
     }
 }
@@ -82,11 +90,19 @@ pub trait Layer: Any {
     fn changed(&self, request: &Request) -> Option<Request>;
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError>;
     fn run(self: Rc<Self>, request: Request) -> LocalBoxFuture<'static, Response>;
-    fn complete<'a>(&'a self, request: &'a Request, response: Response) -> LocalBoxFuture<'a, Response>;
+    fn complete<'a>(
+        &'a self,
+        request: &'a Request,
+        response: Response,
+    ) -> LocalBoxFuture<'a, Response>;
     fn body_limit(&self) -> Option<u64>;
     fn snapshot(&self) -> Option<String>;
     fn finished(&self, request: &Request, outcome: &Outcome);
-    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>>;
+    fn did_write(
+        &self,
+        request: &Request,
+        reply: &HeaderMap,
+    ) -> Option<LocalBoxFuture<'static, ()>>;
 }
 
 impl<M: Middleware> Layer for M {
@@ -106,7 +122,11 @@ impl<M: Middleware> Layer for M {
         Box::pin(async move { self.call(request).await })
     }
 
-    fn complete<'a>(&'a self, request: &'a Request, response: Response) -> LocalBoxFuture<'a, Response> {
+    fn complete<'a>(
+        &'a self,
+        request: &'a Request,
+        response: Response,
+    ) -> LocalBoxFuture<'a, Response> {
         Box::pin(Middleware::complete(self, request, response))
     }
 
@@ -122,7 +142,11 @@ impl<M: Middleware> Layer for M {
         Middleware::finished(self, request, outcome);
     }
 
-    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    fn did_write(
+        &self,
+        request: &Request,
+        reply: &HeaderMap,
+    ) -> Option<LocalBoxFuture<'static, ()>> {
         Middleware::did_write(self, request, reply)
     }
 }

@@ -1,5 +1,5 @@
-//! The layers of an app, and a request as it passes through them. A layer takes a request, and a request runs the next
-//! layer, so the two are defined together.
+//! The layers of an app, and a request as it passes through them. A layer takes a request, and a
+//! request runs the next layer, so the two are defined together.
 
 mod app;
 mod body_limit;

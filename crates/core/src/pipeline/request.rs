@@ -17,7 +17,8 @@ use crate::refusal::Refusal;
 use crate::response;
 use crate::response::Response;
 
-/// The head as a stretch of layers sees it. A rewrite or a change of headers starts a new one, so outer layers keep theirs.
+/// The head as a stretch of layers sees it. A rewrite or a change of headers starts a new one, so
+/// outer layers keep theirs.
 struct View {
     app: Rc<App>,
     exchange: Rc<Exchange>,
@@ -43,7 +44,8 @@ pub struct Request {
     link: u32,
 }
 
-/// Once a layer has changed the request: the ids of the layers that it has passed, and of those in its latest chain.
+/// Once a layer has changed the request: the ids of the layers that it has passed, and of those in
+/// its latest chain.
 #[derive(Default)]
 struct Rerouted(RefCell<Vec<u32>>);
 
@@ -55,17 +57,42 @@ impl View {
         uri: Option<Box<Uri>>,
         start: Result<Option<Resume<'_>>, Refusal>,
     ) -> Rc<Self> {
-        let mut shared = Rc::new(Self { app, exchange, headers, uri, resolved: None, chain: Chain::default() });
+        let mut shared = Rc::new(Self {
+            app,
+            exchange,
+            headers,
+            uri,
+            resolved: None,
+            chain: Chain::default(),
+        });
         // Made in place, since a chain is large.
-        let Self { app, exchange, headers, uri, resolved, chain } = Rc::get_mut(&mut shared).expect("not shared yet");
+        let Self {
+            app,
+            exchange,
+            headers,
+            uri,
+            resolved,
+            chain,
+        } = Rc::get_mut(&mut shared).expect("not shared yet");
         let target = uri.as_deref().map_or_else(|| exchange.path(), Uri::path);
-        let path = Path::parse(if target == "*" && exchange.method == Method::OPTIONS { "/" } else { target });
-        *resolved = (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*")
-            .then(|| path.as_str().into());
+        let path = Path::parse(if target == "*" && exchange.method == Method::OPTIONS {
+            "/"
+        } else {
+            target
+        });
+        *resolved =
+            (path.as_str().len() != target.len() || path.rewritten().is_some() || target == "*")
+                .then(|| path.as_str().into());
         let is_valid = path.is_valid() && !target.is_empty();
         let earlier = start.map_or_else(Some, |resume| resume?.chain.refusal);
         chain.refusal = earlier.or((!is_valid).then_some(Refusal::Status(StatusCode::BAD_REQUEST)));
-        let input = RouteInput { app, exchange, method: &exchange.method, headers, path: &path };
+        let input = RouteInput {
+            app,
+            exchange,
+            method: &exchange.method,
+            headers,
+            path: &path,
+        };
         app.router.route(&input, start.ok().flatten(), chain);
         if let Some(Refusal::Ambiguous(_)) = chain.refusal {
             let is_log = |slot: &Slot| slot.role == Role::Log && !slot.is_conditional;
@@ -79,8 +106,22 @@ impl View {
 
 impl Request {
     /// A request at its first layer. One that is refused is still routed, so that it is logged.
-    pub fn new(app: &Rc<App>, exchange: Rc<Exchange>, headers: HeaderMap, checked: Result<(), Refusal>) -> Self {
-        Self { view: View::new(Rc::clone(app), exchange, headers, None, checked.map(|()| None)), link: 0 }
+    pub fn new(
+        app: &Rc<App>,
+        exchange: Rc<Exchange>,
+        headers: HeaderMap,
+        checked: Result<(), Refusal>,
+    ) -> Self {
+        Self {
+            view: View::new(
+                Rc::clone(app),
+                exchange,
+                headers,
+                None,
+                checked.map(|()| None),
+            ),
+            link: 0,
+        }
     }
 
     pub fn app(&self) -> &App {
@@ -102,7 +143,9 @@ impl Request {
     /// Whether a browser is asking if it may send a request.
     pub fn is_preflight(&self) -> bool {
         self.method() == Method::OPTIONS
-            && [ORIGIN, ACCESS_CONTROL_REQUEST_METHOD].iter().all(|name| self.headers().contains_key(name))
+            && [ORIGIN, ACCESS_CONTROL_REQUEST_METHOD]
+                .iter()
+                .all(|name| self.headers().contains_key(name))
     }
 
     pub fn headers(&self) -> &HeaderMap {
@@ -120,7 +163,10 @@ impl Request {
 
     /// Without its `?`.
     pub fn query(&self) -> Option<&str> {
-        self.view.uri.as_deref().map_or_else(|| self.exchange().query(), Uri::query)
+        self.view
+            .uri
+            .as_deref()
+            .map_or_else(|| self.exchange().query(), Uri::query)
     }
 
     pub fn write_script_name(&self, out: &mut Vec<u8>) {
@@ -135,7 +181,10 @@ impl Request {
     pub fn capture(&self, name: &str) -> Option<&str> {
         let names = self.app().capture_names();
         let captures = self.chain().captures(self.links()[0], self.path());
-        captures.iter().find(|(index, _)| *names[*index as usize] == *name).map(|(_, value)| *value)
+        captures
+            .iter()
+            .find(|(index, _)| *names[*index as usize] == *name)
+            .map(|(_, value)| *value)
     }
 
     pub fn host(&self) -> &[u8] {
@@ -161,13 +210,18 @@ impl Request {
         self.app().slot(self.id())
     }
 
-    /// The layers after this one, as far as they are known. Once the reply is back, that includes those which a rewrite
-    /// or a change of headers further in has led to.
+    /// The layers after this one, as far as they are known. Once the reply is back, that includes
+    /// those which a rewrite or a change of headers further in has led to.
     pub fn slots_further_in(&self) -> Vec<&Slot> {
         let app = self.app();
         let own = self.id();
         match self.exchange().extensions.get::<Rerouted>() {
-            Some(Rerouted(ids)) => ids.borrow().iter().filter(|&&id| id > own).map(|&id| app.slot(id)).collect(),
+            Some(Rerouted(ids)) => ids
+                .borrow()
+                .iter()
+                .filter(|&&id| id > own)
+                .map(|&id| app.slot(id))
+                .collect(),
             None => self.slots_ahead().collect(),
         }
     }
@@ -184,13 +238,18 @@ impl Request {
 
     /// The layers after this one in its own chain.
     pub fn slots_ahead(&self) -> impl DoubleEndedIterator<Item = &Slot> {
-        self.links()[1..].iter().map(|link| self.app().slot(link.id))
+        self.links()[1..]
+            .iter()
+            .map(|link| self.app().slot(link.id))
     }
 
     /// The same request, as the first layer written after `id` sees it.
     pub fn after(&self, id: u32) -> Self {
         let passed = self.links().iter().take_while(|link| link.id <= id).count();
-        Self { link: self.link + passed as u32, ..self.clone() }
+        Self {
+            link: self.link + passed as u32,
+            ..self.clone()
+        }
     }
 
     /// The same request, as the last layer up to `id` sees it.
@@ -206,39 +265,75 @@ impl Request {
             Change::Add(name, _) => Some(name.clone()),
             Change::Remove(_) => None,
         });
-        Dependencies { set_headers: set_headers.collect(), ..Dependencies::default() }.record(self.exchange(), id);
+        Dependencies {
+            set_headers: set_headers.collect(),
+            ..Dependencies::default()
+        }
+        .record(self.exchange(), id);
         self.changed(id, field_lines::merged(self.headers(), changes), None)
     }
 
-    /// The request for the layers after this one, with another path and query, and so with a new chain.
+    /// The request for the layers after this one, with another path and query, and so with a new
+    /// chain.
     pub fn with_target(&self, target: Uri) -> Self {
         self.changed(self.id(), self.headers().clone(), Some(target))
     }
 
     fn changed(&self, id: u32, headers: HeaderMap, target: Option<Uri>) -> Self {
-        let resume = Resume { after: id, chain: self.chain(), path: self.path(), rewritten: target.is_some() };
+        let resume = Resume {
+            after: id,
+            chain: self.chain(),
+            path: self.path(),
+            rewritten: target.is_some(),
+        };
         let uri = target.map(Box::new).or_else(|| self.view.uri.clone());
-        let view = View::new(Rc::clone(&self.view.app), Rc::clone(self.exchange()), headers, uri, Ok(Some(resume)));
-        let ids = view.chain.passed.iter().copied().chain(view.chain.links.iter().map(|link| link.id));
-        self.exchange().extensions.get_or_default::<Rerouted>().0.replace(ids.collect());
+        let view = View::new(
+            Rc::clone(&self.view.app),
+            Rc::clone(self.exchange()),
+            headers,
+            uri,
+            Ok(Some(resume)),
+        );
+        let ids = view
+            .chain
+            .passed
+            .iter()
+            .copied()
+            .chain(view.chain.links.iter().map(|link| link.id));
+        self.exchange()
+            .extensions
+            .get_or_default::<Rerouted>()
+            .0
+            .replace(ids.collect());
         Self { view, link: 0 }
     }
 
-    /// What the reply depends on, as far as that is known. The layers further in add to it as they run.
+    /// What the reply depends on, as far as that is known. The layers further in add to it as they
+    /// run.
     pub fn dependencies(&self) -> Dependencies {
-        let mut dependencies = Dependencies::recorded(self.exchange(), self.id(), self.app().routing_inputs);
-        dependencies.client |= self.headers().contains_key(COOKIE) || self.headers().contains_key(AUTHORIZATION);
+        let mut dependencies =
+            Dependencies::recorded(self.exchange(), self.id(), self.app().routing_inputs);
+        dependencies.client |=
+            self.headers().contains_key(COOKIE) || self.headers().contains_key(AUTHORIZATION);
         dependencies
     }
 
     /// For a layer that has accepted credentials, and knows no user by them.
     pub fn depend_on_client(&self) {
-        Dependencies { client: true, ..Dependencies::default() }.record(self.exchange(), self.id());
+        Dependencies {
+            client: true,
+            ..Dependencies::default()
+        }
+        .record(self.exchange(), self.id());
     }
 
     /// Runs the layers further in.
     pub fn next(&self) -> LocalBoxFuture<'static, Response> {
-        Self { link: self.link + 1, ..self.clone() }.run()
+        Self {
+            link: self.link + 1,
+            ..self.clone()
+        }
+        .run()
     }
 
     /// Runs the layer that this request stands at.
@@ -248,8 +343,11 @@ impl Request {
 
     /// Has [`super::Middleware::finished`] called for this layer, once, however the request ends.
     pub fn observe(&self, needs_headers: bool) {
-        self.exchange().keeps_headers.update(|keeps| keeps || needs_headers);
+        self.exchange()
+            .keeps_headers
+            .update(|keeps| keeps || needs_headers);
         let request = self.clone();
-        self.exchange().on_end(move |outcome| request.slot().layer.finished(&request, outcome));
+        self.exchange()
+            .on_end(move |outcome| request.slot().layer.finished(&request, outcome));
     }
 }

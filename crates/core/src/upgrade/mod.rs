@@ -43,8 +43,8 @@ pub trait Watch {
     fn reset_on_close(&self, resets: bool);
 }
 
-/// Is given the connection and the body of the `101`, and gives what runs the connection from then on. The request lasts
-/// as long as that body does.
+/// Is given the connection and the body of the `101`, and gives what runs the connection from then
+/// on. The request lasts as long as that body does.
 pub type Takeover = Box<dyn FnOnce(Box<dyn Upgraded>, ResponseBody) -> LocalBoxFuture<'static, ()>>;
 
 /// An extension of a server whose requests come on sockets.
@@ -54,7 +54,8 @@ pub struct HasSockets;
 struct Upgrade(RefCell<Option<Takeover>>);
 
 pub fn is_possible(exchange: &Exchange) -> bool {
-    exchange.version == Version::HTTP_11 && exchange.config().extensions.get::<HasSockets>().is_some()
+    exchange.version == Version::HTTP_11
+        && exchange.config().extensions.get::<HasSockets>().is_some()
 }
 
 pub fn asks_for_websocket(exchange: &Exchange, headers: &HeaderMap) -> bool {
@@ -64,8 +65,14 @@ pub fn asks_for_websocket(exchange: &Exchange, headers: &HeaderMap) -> bool {
 
 pub fn websocket_required() -> Response {
     let mut response = Response::plain(StatusCode::UPGRADE_REQUIRED);
-    let fields = [(UPGRADE, "websocket"), (CONNECTION, "upgrade"), (SEC_WEBSOCKET_VERSION, "13")];
-    response.headers.extend(fields.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    let fields = [
+        (UPGRADE, "websocket"),
+        (CONNECTION, "upgrade"),
+        (SEC_WEBSOCKET_VERSION, "13"),
+    ];
+    response
+        .headers
+        .extend(fields.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
 }
 

@@ -17,10 +17,14 @@ use crate::response_body::ResponseBody;
 
 const READ_BYTES: usize = 16 * 1024;
 
-/// Allows the reply to be a `101`, and gives what the peer will send after it. The reply's body goes the other way.
+/// Allows the reply to be a `101`, and gives what the peer will send after it. The reply's body
+/// goes the other way.
 pub fn tunnel(exchange: &Rc<Exchange>) -> impl Stream<Item = Bytes> + use<> {
     let (sender, mut receiver) = channel(1);
-    take_over(exchange, Box::new(|io, body| Box::pin(pump(io, body, sender))));
+    take_over(
+        exchange,
+        Box::new(|io, body| Box::pin(pump(io, body, sender))),
+    );
     stream::poll_fn(move |cx| receiver.poll_recv(cx))
 }
 
@@ -62,7 +66,11 @@ async fn receive(mut reader: impl AsyncRead + Unpin, handler: Sender<Bytes>) -> 
     }
 }
 
-async fn send(mut writer: impl AsyncWrite + Unpin, body: &mut ResponseBody, watch: &dyn Watch) -> io::Result<()> {
+async fn send(
+    mut writer: impl AsyncWrite + Unpin,
+    body: &mut ResponseBody,
+    watch: &dyn Watch,
+) -> io::Result<()> {
     while let Some(chunk) = poll_fn(|cx| body.poll_chunk(cx)).await {
         writer.write_all(&chunk.map_err(io::Error::other)?).await?;
         writer.flush().await?;

@@ -24,7 +24,10 @@ use crate::questions::{LogValues, notify};
 pub(super) struct Options {
     /// A preset, or text with variables such as `$status`.
     /// @default 'common'
-    #[ts(type = "'common' | 'combined' | 'nginx' | 'rack' | 'json' | (string & {})", optional)]
+    #[ts(
+        type = "'common' | 'combined' | 'nginx' | 'rack' | 'json' | (string & {})",
+        optional
+    )]
     format: Option<String>,
     /// How outside text is escaped: as `\xHH`, or for a JSON string.
     /// @default 'default'
@@ -38,7 +41,8 @@ pub(super) struct Options {
     tokens: BTreeMap<String, Hook>,
     /// A file, which is appended to.
     path: Option<PathBuf>,
-    /// Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain.
+    /// Requests are held back while it lags: by the promises that it returns, or as a stream that
+    /// needs to drain.
     #[ts(type = "Logger", optional)]
     logger: Option<Hook>,
 }
@@ -56,18 +60,27 @@ impl Middleware for AccessLog {
     const ROLE: Role = Role::Log;
 
     fn new(options: Options) -> Result<Self, SetupError> {
-        let line = RequestTemplate::log(options.format.as_deref().unwrap_or("common"), Escape::from(options.escape))?;
+        let line = RequestTemplate::log(
+            options.format.as_deref().unwrap_or("common"),
+            Escape::from(options.escape),
+        )?;
         let variables = line.template.variables();
         check_tokens(variables, &options.tokens.into_keys().collect::<Vec<_>>())?;
-        let asked = variables
-            .iter()
-            .map(|variable| matches!(variable, Variable::State(_) | Variable::Token(_)).then(|| variable.key()));
+        let asked = variables.iter().map(|variable| {
+            matches!(variable, Variable::State(_) | Variable::Token(_)).then(|| variable.key())
+        });
         let asked: Vec<_> = asked.collect();
         Ok(Self {
-            question: asked.iter().any(Option::is_some).then(|| Rc::new(LogValues { variables: asked })),
+            question: asked
+                .iter()
+                .any(Option::is_some)
+                .then(|| Rc::new(LogValues { variables: asked })),
             keeps_headers: line.uses(|variable| matches!(variable, Variable::ResponseHeader(_))),
             skip: Prefixes::new(&options.skip_paths)?,
-            log: Rc::new((line, Sink::new("accessLog", options.path.as_deref(), options.logger)?)),
+            log: Rc::new((
+                line,
+                Sink::new("accessLog", options.path.as_deref(), options.logger)?,
+            )),
         })
     }
 
@@ -93,7 +106,14 @@ impl Middleware for AccessLog {
         let retained = request.hooks().retain(request.exchange());
         sink.backlog.run(async move {
             let answers = notify(&request, &*question).await;
-            log.1.write("info", &log.0, Context { answers: &answers, ..Context::ended(&request, &outcome) });
+            log.1.write(
+                "info",
+                &log.0,
+                Context {
+                    answers: &answers,
+                    ..Context::ended(&request, &outcome)
+                },
+            );
             drop(retained);
         });
     }

@@ -1,5 +1,6 @@
-//! 401 for a request with no good name and password (RFC 7617). Hashing is slow on purpose, so it runs on other threads,
-//! a few at a time, and a password that was right is remembered as a keyed digest.
+//! 401 for a request with no good name and password (RFC 7617). Hashing is slow on purpose, so it
+//! runs on other threads, a few at a time, and a password that was right is remembered as a keyed
+//! digest.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -18,7 +19,9 @@ use serde::Deserialize;
 use subtle::ConstantTimeEq;
 use ts_rs::TS;
 
-use crate::credentials::{Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only};
+use crate::credentials::{
+    Gate, Verdict, credentials, require_one_line, set_user, unavailable, with_only,
+};
 use crate::hook::Hook;
 use crate::questions::{VerifyPassword, ask};
 
@@ -32,7 +35,10 @@ pub(super) struct Options {
     /// Each name's bcrypt or Argon2 hash, such as `htpasswd -nB` writes.
     users: Option<BTreeMap<String, String>>,
     /// In place of `users`. A falsy result refuses.
-    #[ts(type = "(name: string, password: string, req: RacklineRequest) => unknown", optional)]
+    #[ts(
+        type = "(name: string, password: string, req: RacklineRequest) => unknown",
+        optional
+    )]
     verify: Option<Hook>,
     /// @default 'api'
     realm: Option<String>,
@@ -78,16 +84,26 @@ fn is_argon2(hash: &str) -> bool {
 
 fn is_right(password: &str, hash: &str) -> bool {
     if hash.starts_with("$argon2") {
-        return PasswordHash::new(hash)
-            .is_ok_and(|hash| Argon2::default().verify_password(password.as_bytes(), &hash).is_ok());
+        return PasswordHash::new(hash).is_ok_and(|hash| {
+            Argon2::default()
+                .verify_password(password.as_bytes(), &hash)
+                .is_ok()
+        });
     }
-    bcrypt::verify(password, hash).unwrap_or(false) && password.len() <= BCRYPT_BYTES && !password.contains('\0')
+    bcrypt::verify(password, hash).unwrap_or(false)
+        && password.len() <= BCRYPT_BYTES
+        && !password.contains('\0')
 }
 
 /// `name:password`. Older clients send Latin-1, whatever the challenge asks for.
 fn decoded(encoded: &str) -> Option<String> {
-    let bytes = BASE64_STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?;
-    Some(String::from_utf8(bytes).unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect()))
+    let bytes = BASE64_STANDARD_NO_PAD
+        .decode(encoded.trim_end_matches('='))
+        .ok()?;
+    Some(
+        String::from_utf8(bytes)
+            .unwrap_or_else(|error| error.as_bytes().iter().copied().map(char::from).collect()),
+    )
 }
 
 /// With the padding that Base64 calls for, however much it came with.
@@ -105,7 +121,8 @@ impl BasicAuth {
         }
         // An unknown name always costs what one of the known ones does.
         let digest = hmac::sign(&self.key, name.as_bytes());
-        let pick = usize::from(u16::from_le_bytes([digest.as_ref()[0], digest.as_ref()[1]])) % self.accounts.len();
+        let pick = usize::from(u16::from_le_bytes([digest.as_ref()[0], digest.as_ref()[1]]))
+            % self.accounts.len();
         let stand_in = self.accounts.values().nth(pick).expect("it is in range");
         let account = account.cloned();
         let stand_in = Arc::clone(stand_in);
@@ -122,18 +139,41 @@ impl BasicAuth {
 
     async fn check(&self, request: &Request) -> Result<Verdict, Response> {
         require_one_line(request, &AUTHORIZATION)?;
-        let Some(encoded) = credentials(request, "basic") else { return Ok(Verdict::Missing) };
-        let Some(pair) = decoded(encoded) else { return Ok(Verdict::Missing) };
-        let Some((name, password)) = pair.split_once(':') else { return Ok(Verdict::Wrong) };
+        let Some(encoded) = credentials(request, "basic") else {
+            return Ok(Verdict::Missing);
+        };
+        let Some(pair) = decoded(encoded) else {
+            return Ok(Verdict::Missing);
+        };
+        let Some((name, password)) = pair.split_once(':') else {
+            return Ok(Verdict::Wrong);
+        };
         let is_accepted = match self.accounts.is_empty() {
-            true => ask(request, &VerifyPassword { name: name.into(), password: password.into() }).await?,
+            true => {
+                ask(
+                    request,
+                    &VerifyPassword {
+                        name: name.into(),
+                        password: password.into(),
+                    },
+                )
+                .await?
+            }
             false => self.has_account(name, password).await?,
         };
         if !is_accepted {
             return Ok(Verdict::Wrong);
         }
-        set_user(request, Some(&name.into()), &Rc::from(serde_json::Value::from(name).to_string()));
-        Ok(Verdict::Accepted(with_only(request.headers(), &AUTHORIZATION, ["Basic ", &padded(encoded)])))
+        set_user(
+            request,
+            Some(&name.into()),
+            &Rc::from(serde_json::Value::from(name).to_string()),
+        );
+        Ok(Verdict::Accepted(with_only(
+            request.headers(),
+            &AUTHORIZATION,
+            ["Basic ", &padded(encoded)],
+        )))
     }
 }
 
@@ -143,32 +183,52 @@ impl Middleware for BasicAuth {
 
     fn new(options: Options) -> Result<Self, SetupError> {
         if options.users.is_some() && options.verify.is_some() {
-            return Err(SetupError::conflict("basicAuth has both \"users\" and \"verify\". Keep one."));
+            return Err(SetupError::conflict(
+                "basicAuth has both \"users\" and \"verify\". Keep one.",
+            ));
         }
         let mut accounts = BTreeMap::new();
         for (name, hash) in options.users.unwrap_or_default() {
             let hash = hash.trim();
             if name.contains(':') {
-                return Err(SetupError::option("basicAuth: a name in \"users\" has a colon. Write { name: hash }."));
+                return Err(SetupError::option(
+                    "basicAuth: a name in \"users\" has a colon. Write { name: hash }.",
+                ));
             }
             // The value is never shown, since it may be the password itself.
             if !is_argon2(hash)
-                && !hash.parse::<bcrypt::HashParts>().is_ok_and(|parts| (4..=31).contains(&parts.get_cost()))
+                && !hash
+                    .parse::<bcrypt::HashParts>()
+                    .is_ok_and(|parts| (4..=31).contains(&parts.get_cost()))
             {
                 let advice = "Make one with: htpasswd -nB name";
                 return Err(SetupError::option(format!(
                     "basicAuth: the user {name:?} has no bcrypt or Argon2 hash. {advice}"
                 )));
             }
-            accounts.insert(name, Arc::new(Account { hash: hash.into(), remembered: Mutex::new(None) }));
+            accounts.insert(
+                name,
+                Arc::new(Account {
+                    hash: hash.into(),
+                    remembered: Mutex::new(None),
+                }),
+            );
         }
         if accounts.is_empty() && options.verify.is_none() {
-            return Err(SetupError::option("basicAuth needs \"verify\", or \"users\" with at least one name."));
+            return Err(SetupError::option(
+                "basicAuth needs \"verify\", or \"users\" with at least one name.",
+            ));
         }
         Ok(Self {
             accounts,
-            key: hmac::Key::generate(hmac::HMAC_SHA256, &SystemRandom::new()).expect("the system has random numbers"),
-            gate: Gate::new("Basic", options.realm.as_deref(), [", charset=\"UTF-8\""; 2], &options.skip_paths)?,
+            key: hmac::Key::generate(hmac::HMAC_SHA256, &SystemRandom::new())
+                .expect("the system has random numbers"),
+            gate: Gate::new(
+                "Basic",
+                options.realm.as_deref(),
+                [", charset=\"UTF-8\""; 2],
+                &options.skip_paths,
+            )?,
         })
     }
 

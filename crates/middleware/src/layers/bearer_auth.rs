@@ -35,7 +35,8 @@ pub(super) struct Options {
 }
 
 pub(super) struct BearerAuth {
-    /// Digests have one length, so comparing them tells nothing of a token's. With none, JS verifies.
+    /// Digests have one length, so comparing them tells nothing of a token's. With none, JS
+    /// verifies.
     digests: Vec<Digest>,
     header: HeaderName,
     gate: Gate,
@@ -46,7 +47,9 @@ impl BearerAuth {
         if self.header == AUTHORIZATION {
             return credentials(request, "bearer");
         }
-        fields::text(request.headers(), &self.header).map(str::trim).filter(|token| !token.is_empty())
+        fields::text(request.headers(), &self.header)
+            .map(str::trim)
+            .filter(|token| !token.is_empty())
     }
 
     async fn accepts(&self, token: &str, request: &Request) -> Result<bool, Response> {
@@ -55,12 +58,26 @@ impl BearerAuth {
             return Ok(self
                 .digests
                 .iter()
-                .fold(Choice::from(0), |found, known| found | known.as_ref().ct_eq(sent.as_ref()))
+                .fold(Choice::from(0), |found, known| {
+                    found | known.as_ref().ct_eq(sent.as_ref())
+                })
                 .into());
         }
-        let Some(name) = ask(request, &VerifyToken { token: token.into() }).await? else { return Ok(false) };
+        let Some(name) = ask(
+            request,
+            &VerifyToken {
+                token: token.into(),
+            },
+        )
+        .await?
+        else {
+            return Ok(false);
+        };
         if !name.is_empty() {
-            request.exchange().extensions.get_or_insert_with(|| User(name.into()));
+            request
+                .exchange()
+                .extensions
+                .get_or_insert_with(|| User(name.into()));
         }
         Ok(true)
     }
@@ -72,17 +89,34 @@ impl Middleware for BearerAuth {
 
     fn new(options: Options) -> Result<Self, SetupError> {
         if options.tokens.is_some() && options.verify.is_some() {
-            return Err(SetupError::conflict("bearerAuth has both \"tokens\" and \"verify\". Keep one."));
+            return Err(SetupError::conflict(
+                "bearerAuth has both \"tokens\" and \"verify\". Keep one.",
+            ));
         }
-        let tokens: Vec<_> = options.tokens.iter().flat_map(OneOrMany::as_slice).map(|token| token.trim()).collect();
+        let tokens: Vec<_> = options
+            .tokens
+            .iter()
+            .flat_map(OneOrMany::as_slice)
+            .map(|token| token.trim())
+            .collect();
         if options.verify.is_none() && tokens.is_empty()
-            || tokens.iter().any(|token| token.is_empty() || !token.is_ascii())
+            || tokens
+                .iter()
+                .any(|token| token.is_empty() || !token.is_ascii())
         {
-            return Err(SetupError::option("bearerAuth needs \"verify\", or \"tokens\" that are ASCII and not empty."));
+            return Err(SetupError::option(
+                "bearerAuth needs \"verify\", or \"tokens\" that are ASCII and not empty.",
+            ));
         }
         Ok(Self {
-            digests: tokens.iter().map(|token| digest(&SHA256, token.as_bytes())).collect(),
-            header: options.header.as_deref().map_or(Ok(AUTHORIZATION), header_name)?,
+            digests: tokens
+                .iter()
+                .map(|token| digest(&SHA256, token.as_bytes()))
+                .collect(),
+            header: options
+                .header
+                .as_deref()
+                .map_or(Ok(AUTHORIZATION), header_name)?,
             gate: Gate::bearer(options.realm.as_deref(), &options.skip_paths)?,
         })
     }
@@ -90,12 +124,22 @@ impl Middleware for BearerAuth {
     async fn call(&self, request: Request) -> Response {
         let check = async {
             require_one_line(&request, &self.header)?;
-            let Some(token) = self.token(&request) else { return Ok(Verdict::Missing) };
+            let Some(token) = self.token(&request) else {
+                return Ok(Verdict::Missing);
+            };
             if !self.accepts(token, &request).await? {
                 return Ok(Verdict::Wrong);
             }
-            let scheme = if self.header == AUTHORIZATION { "Bearer " } else { "" };
-            Ok(Verdict::Accepted(with_only(request.headers(), &self.header, [scheme, token])))
+            let scheme = if self.header == AUTHORIZATION {
+                "Bearer "
+            } else {
+                ""
+            };
+            Ok(Verdict::Accepted(with_only(
+                request.headers(),
+                &self.header,
+                [scheme, token],
+            )))
         };
         self.gate.guard(&request, check).await
     }

@@ -12,7 +12,9 @@ impl Middleware for ContentType {
 
     fn new(media_type: String) -> Result<Self, SetupError> {
         if !media_type.contains('/') {
-            let message = format!("contentType: {media_type:?} is no media type. Write one like \"text/html\".");
+            let message = format!(
+                "contentType: {media_type:?} is no media type. Write one like \"text/html\"."
+            );
             return Err(SetupError::option(message));
         }
         header_value(&media_type).map(Self)
@@ -21,7 +23,10 @@ impl Middleware for ContentType {
     async fn call(&self, request: Request) -> Response {
         let mut response = request.next().await;
         if response.may_have_body() {
-            response.headers.entry(CONTENT_TYPE).or_insert_with(|| self.0.clone());
+            response
+                .headers
+                .entry(CONTENT_TYPE)
+                .or_insert_with(|| self.0.clone());
         }
         response
     }

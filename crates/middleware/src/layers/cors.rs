@@ -1,10 +1,10 @@
-//! Lets pages on other origins read replies. It guards nothing: a refused origin's request still runs, unless the
-//! browser asked first.
+//! Lets pages on other origins read replies. It guards nothing: a refused origin's request still
+//! runs, unless the browser asked first.
 
 use http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
-    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE, ACCESS_CONTROL_REQUEST_HEADERS,
-    ORIGIN,
+    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_EXPOSE_HEADERS, ACCESS_CONTROL_MAX_AGE,
+    ACCESS_CONTROL_REQUEST_HEADERS, ORIGIN,
 };
 use http::{HeaderName, HeaderValue, StatusCode};
 use rackline_core::options::{OneOrMany, header_name};
@@ -17,7 +17,10 @@ use crate::origins::Origins;
 use crate::questions::{AllowsOrigin, ask};
 
 #[derive(Deserialize)]
-#[serde(untagged, expecting = "expected an origin, a list of them, or a function")]
+#[serde(
+    untagged,
+    expecting = "expected an origin, a list of them, or a function"
+)]
 enum OriginsSpec {
     Listed(OneOrMany<String>),
     Asked(#[expect(dead_code, reason = "only its presence counts")] Hook),
@@ -27,9 +30,13 @@ enum OriginsSpec {
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[ts(rename = "CorsOptions", optional_fields)]
 pub(super) struct Options {
-    /// Origins such as `https://example.com` or `https://*.example.com`, or a function that says whether one is allowed.
+    /// Origins such as `https://example.com` or `https://*.example.com`, or a function that says
+    /// whether one is allowed.
     /// @default '*'
-    #[ts(type = "OneOrMany<string> | ((origin: string, req: RacklineRequest) => unknown)", optional)]
+    #[ts(
+        type = "OneOrMany<string> | ((origin: string, req: RacklineRequest) => unknown)",
+        optional
+    )]
     origins: Option<OriginsSpec>,
     /// @default ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
     methods: Option<Vec<String>>,
@@ -62,14 +69,21 @@ pub(super) struct Cors {
 }
 
 /// A header with a list of tokens, unless that is empty.
-fn listing(name: HeaderName, tokens: &[String]) -> Result<Option<(HeaderName, HeaderValue)>, SetupError> {
-    tokens.iter().try_for_each(|token| header_name(token).map(drop))?;
+fn listing(
+    name: HeaderName,
+    tokens: &[String],
+) -> Result<Option<(HeaderName, HeaderValue)>, SetupError> {
+    tokens
+        .iter()
+        .try_for_each(|token| header_name(token).map(drop))?;
     Ok((!tokens.is_empty()).then(|| (name, tokens.join(", ").try_into().expect("tokens"))))
 }
 
 impl Cors {
     async fn allow(&self, request: &Request) -> Result<Option<HeaderValue>, Response> {
-        let Some(origin) = request.headers().get(ORIGIN) else { return Ok(None) };
+        let Some(origin) = request.headers().get(ORIGIN) else {
+            return Ok(None);
+        };
         let is_allowed = match &self.allowed {
             Allowed::Any => return Ok(Some(HeaderValue::from_static("*"))),
             Allowed::Listed(origins) => origins.has(origin.as_bytes()),
@@ -85,7 +99,9 @@ impl Middleware for Cors {
     fn new(options: Options) -> Result<Self, SetupError> {
         let allowed = match &options.origins {
             Some(OriginsSpec::Asked(_)) => Allowed::Asked,
-            Some(OriginsSpec::Listed(list)) if list.as_slice().iter().all(|origin| origin != "*") => {
+            Some(OriginsSpec::Listed(list))
+                if list.as_slice().iter().all(|origin| origin != "*") =>
+            {
                 Allowed::Listed(Origins::parse("cors", list.as_slice())?)
             }
             _ if options.credentials => {
@@ -96,18 +112,34 @@ impl Middleware for Cors {
             }
             _ => Allowed::Any,
         };
-        let methods =
-            options.methods.unwrap_or_else(|| ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"].map(Into::into).into());
-        let methods: Vec<_> = methods.iter().map(|method| method.to_ascii_uppercase()).collect();
-        let credentials =
-            options.credentials.then_some((ACCESS_CONTROL_ALLOW_CREDENTIALS, HeaderValue::from_static("true")));
+        let methods = options.methods.unwrap_or_else(|| {
+            ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"]
+                .map(Into::into)
+                .into()
+        });
+        let methods: Vec<_> = methods
+            .iter()
+            .map(|method| method.to_ascii_uppercase())
+            .collect();
+        let credentials = options.credentials.then_some((
+            ACCESS_CONTROL_ALLOW_CREDENTIALS,
+            HeaderValue::from_static("true"),
+        ));
         let preflight = [
             credentials.clone(),
             listing(ACCESS_CONTROL_ALLOW_METHODS, &methods)?,
-            listing(ACCESS_CONTROL_ALLOW_HEADERS, options.headers.as_deref().unwrap_or_default())?,
-            options.max_age.map(|seconds| (ACCESS_CONTROL_MAX_AGE, seconds.into())),
+            listing(
+                ACCESS_CONTROL_ALLOW_HEADERS,
+                options.headers.as_deref().unwrap_or_default(),
+            )?,
+            options
+                .max_age
+                .map(|seconds| (ACCESS_CONTROL_MAX_AGE, seconds.into())),
         ];
-        let actual = [credentials, listing(ACCESS_CONTROL_EXPOSE_HEADERS, &options.expose)?];
+        let actual = [
+            credentials,
+            listing(ACCESS_CONTROL_EXPOSE_HEADERS, &options.expose)?,
+        ];
         Ok(Self {
             allowed,
             preflight: preflight.into_iter().flatten().collect(),
@@ -125,9 +157,15 @@ impl Middleware for Cors {
         };
         let headers = &mut response.headers;
         fields::vary(headers, "Origin");
-        let Some(origin) = origin else { return response };
+        let Some(origin) = origin else {
+            return response;
+        };
         headers.insert(ACCESS_CONTROL_ALLOW_ORIGIN, origin);
-        for (name, value) in if is_preflight { &self.preflight } else { &self.actual } {
+        for (name, value) in if is_preflight {
+            &self.preflight
+        } else {
+            &self.actual
+        } {
             headers.insert(name, value.clone());
         }
         if is_preflight && self.reflects_headers {

@@ -1,5 +1,6 @@
-//! 403 for an unsafe request that a browser sends on behalf of another origin. One with neither `Sec-Fetch-Site` nor
-//! `Origin` comes from no current browser, so it carries no one's cookies by accident, and passes.
+//! 403 for an unsafe request that a browser sends on behalf of another origin. One with neither
+//! `Sec-Fetch-Site` nor `Origin` comes from no current browser, so it carries no one's cookies by
+//! accident, and passes.
 
 use http::StatusCode;
 use http::header::{ORIGIN, UPGRADE};
@@ -32,11 +33,16 @@ pub(super) struct Csrf {
 fn is_own(origin: &str, request: &Request) -> Option<bool> {
     let exchange = request.exchange();
     let (scheme, authority) = origin.split_once("://")?;
-    let (sent, own) =
-        (Authority::parse(authority.as_bytes())?, Authority::parse(exchange.authority(request.headers()))?);
+    let (sent, own) = (
+        Authority::parse(authority.as_bytes())?,
+        Authority::parse(exchange.authority(request.headers()))?,
+    );
     let default = if exchange.is_https() { 443 } else { 80 };
     // A proxy may name the port apart from the host.
-    let own_port = own.port.or(exchange.forwarded.as_ref().and_then(|forwarded| forwarded.port));
+    let own_port = own.port.or(exchange
+        .forwarded
+        .as_ref()
+        .and_then(|forwarded| forwarded.port));
     Some(
         scheme.eq_ignore_ascii_case(exchange.protocol())
             && sent.host.eq_ignore_ascii_case(own.host)
@@ -51,16 +57,24 @@ impl Csrf {
         let is_safe = request.method().is_safe()
             && !fields::list(headers, UPGRADE).any(|name| name.eq_ignore_ascii_case("websocket"));
         let origin = headers.get(ORIGIN);
-        if is_safe || self.skip.has(request) || origin.is_some_and(|origin| self.trusted.has(origin.as_bytes())) {
+        if is_safe
+            || self.skip.has(request)
+            || origin.is_some_and(|origin| self.trusted.has(origin.as_bytes()))
+        {
             return true;
         }
         match headers.get("sec-fetch-site") {
             // Not `same-site`: a sibling subdomain may be anyone's.
-            Some(site) => {
-                ["same-origin", "none"].iter().any(|own| site.as_bytes().eq_ignore_ascii_case(own.as_bytes()))
-            }
-            None => origin
-                .is_none_or(|origin| origin.to_str().ok().and_then(|origin| is_own(origin, request)) == Some(true)),
+            Some(site) => ["same-origin", "none"]
+                .iter()
+                .any(|own| site.as_bytes().eq_ignore_ascii_case(own.as_bytes())),
+            None => origin.is_none_or(|origin| {
+                origin
+                    .to_str()
+                    .ok()
+                    .and_then(|origin| is_own(origin, request))
+                    == Some(true)
+            }),
         }
     }
 }
@@ -77,6 +91,10 @@ impl Middleware for Csrf {
     }
 
     async fn call(&self, request: Request) -> Response {
-        if self.allows(&request) { request.next().await } else { Response::plain(StatusCode::FORBIDDEN) }
+        if self.allows(&request) {
+            request.next().await
+        } else {
+            Response::plain(StatusCode::FORBIDDEN)
+        }
     }
 }

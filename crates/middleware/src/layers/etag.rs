@@ -22,14 +22,19 @@ impl Middleware for Etag {
             return response;
         }
         if let Some(body) = response.body.buffered().filter(|body| !body.is_empty()) {
-            response
-                .headers
-                .entry(ETAG)
-                .or_insert_with(|| format!("W/\"{:032x}\"", xxh3_128(body)).try_into().expect("ASCII"));
+            response.headers.entry(ETAG).or_insert_with(|| {
+                format!("W/\"{:032x}\"", xxh3_128(body))
+                    .try_into()
+                    .expect("ASCII")
+            });
         }
         if fails_precondition(request.headers(), &response.headers) {
             return Response::plain(StatusCode::PRECONDITION_FAILED);
         }
-        if is_fresh(request.headers(), &response.headers, LAST_MODIFIED) { response.not_modified() } else { response }
+        if is_fresh(request.headers(), &response.headers, LAST_MODIFIED) {
+            response.not_modified()
+        } else {
+            response
+        }
     }
 }

@@ -29,19 +29,41 @@ pub(super) struct File {
 impl Middleware for File {
     type Options = Options;
 
-    fn new(Options { status, fields, path, root }: Options) -> Result<Self, SetupError> {
-        let Response { status, headers, .. } = field_lines::read_head("file", status, &fields)?;
-        Ok(Self { status, headers, path, root })
+    fn new(
+        Options {
+            status,
+            fields,
+            path,
+            root,
+        }: Options,
+    ) -> Result<Self, SetupError> {
+        let Response {
+            status, headers, ..
+        } = field_lines::read_head("file", status, &fields)?;
+        Ok(Self {
+            status,
+            headers,
+            path,
+            root,
+        })
     }
 
     async fn call(&self, request: Request) -> Response {
         let path = self.path.clone();
         let root = self.root.clone();
         let found = rackline_files::in_background(move || match root {
-            Some(root) => find(&root, Path::new(path.trim_start_matches('/')), Reach::Folder),
+            Some(root) => find(
+                &root,
+                Path::new(path.trim_start_matches('/')),
+                Reach::Folder,
+            ),
             None => find_anywhere(Path::new(&path)),
         });
-        let mut response = send_found(&request, found.await, Response::with_headers(self.status, &self.headers));
+        let mut response = send_found(
+            &request,
+            found.await,
+            Response::with_headers(self.status, &self.headers),
+        );
         // A stream loses its length on its way through JS.
         if let Body::Stream(_, Some(length)) = response.body {
             response.headers.insert(CONTENT_LENGTH, length.into());

@@ -35,7 +35,10 @@ type Values = SmallVec<[Option<HeaderValue>; 4]>;
 
 impl Changes {
     fn new(options: &Options, names: Names) -> Result<Self, SetupError> {
-        let mut changes = Self { set: Vec::new(), remove: Vec::new() };
+        let mut changes = Self {
+            set: Vec::new(),
+            remove: Vec::new(),
+        };
         for name in &options.remove {
             changes.remove.push(header_name(name)?);
         }
@@ -55,12 +58,17 @@ impl Changes {
     }
 
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
-        self.set.iter().try_for_each(|(_, value)| value.prepare(place))
+        self.set
+            .iter()
+            .try_for_each(|(_, value)| value.prepare(place))
     }
 
     /// All are rendered before any is set, so a template can read a header that goes.
     fn render(&self, context: Context<'_>) -> Values {
-        self.set.iter().map(|(_, value)| value.header_value(context)).collect()
+        self.set
+            .iter()
+            .map(|(_, value)| value.header_value(context))
+            .collect()
     }
 
     fn apply(&self, values: Values, headers: &mut HeaderMap) {
@@ -92,7 +100,11 @@ impl Middleware for RequestHeaders {
         let Self(own) = self;
         let removed = own.remove.iter().cloned().map(Change::Remove);
         let values = own.render(Context::of(request));
-        let added = own.set.iter().zip(values).map(|((name, _), value)| Change::Add(name.clone(), value));
+        let added = own
+            .set
+            .iter()
+            .zip(values)
+            .map(|((name, _), value)| Change::Add(name.clone(), value));
         let changes: SmallVec<[Change; 4]> = removed.chain(added).collect();
         Some(request.with_headers(request.id(), &changes))
     }

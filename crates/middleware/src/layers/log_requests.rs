@@ -30,9 +30,11 @@ struct LineOptions {
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[ts(rename = "LogRequestsOptions", optional_fields)]
 pub(super) struct Options {
-    /// A line as the request comes in. By default at `info`, as `[{request_id}] {method} {path_and_query}`.
+    /// A line as the request comes in. By default at `info`, as
+    /// `[{request_id}] {method} {path_and_query}`.
     before: Option<LineOptions>,
-    /// A line after the reply's last byte. The default adds `{status} {response_time}`, and is written if neither is given.
+    /// A line after the reply's last byte. The default adds `{status} {response_time}`, and is
+    /// written if neither is given.
     after: Option<LineOptions>,
     /// Lines under this level are left out.
     /// @default 'info'
@@ -43,13 +45,15 @@ pub(super) struct Options {
     skip_paths: Vec<PatternSpec>,
     /// A file, which is appended to.
     path: Option<PathBuf>,
-    /// Requests are held back while it lags: by the promises that it returns, or as a stream that needs to drain.
+    /// Requests are held back while it lags: by the promises that it returns, or as a stream that
+    /// needs to drain.
     #[ts(type = "Logger", optional)]
     logger: Option<Hook>,
 }
 
 struct Line {
-    /// `None` under the log's own level. It is still checked, so that lowering that level can't break the app.
+    /// `None` under the log's own level. It is still checked, so that lowering that level can't
+    /// break the app.
     level: Option<&'static str>,
     text: RequestTemplate,
 }
@@ -63,9 +67,15 @@ pub(super) struct LogRequests {
 
 fn rank(level: Option<&str>) -> Result<usize, SetupError> {
     let level = level.unwrap_or("info");
-    LEVELS.iter().position(|known| known.eq_ignore_ascii_case(level)).ok_or_else(|| {
-        SetupError::option(format!("logRequests: there is no level {level:?}. {}", did_you_mean(level, &LEVELS)))
-    })
+    LEVELS
+        .iter()
+        .position(|known| known.eq_ignore_ascii_case(level))
+        .ok_or_else(|| {
+            SetupError::option(format!(
+                "logRequests: there is no level {level:?}. {}",
+                did_you_mean(level, &LEVELS)
+            ))
+        })
 }
 
 impl Middleware for LogRequests {
@@ -76,30 +86,63 @@ impl Middleware for LogRequests {
         let lowest = rank(options.level.as_deref())?;
         let line = |options: LineOptions, default: &str, names| -> Result<Line, SetupError> {
             let rank = rank(options.level.as_deref())?;
-            let format = options.format.as_deref().unwrap_or(default).trim_end_matches(['\r', '\n']);
+            let format = options
+                .format
+                .as_deref()
+                .unwrap_or(default)
+                .trim_end_matches(['\r', '\n']);
             let text = RequestTemplate::template(format, names, Some(Escape::Hex))?;
-            Ok(Line { level: (rank >= lowest).then_some(LEVELS[rank]), text })
+            Ok(Line {
+                level: (rank >= lowest).then_some(LEVELS[rank]),
+                text,
+            })
         };
-        let after = options.after.or_else(|| options.before.is_none().then(LineOptions::default));
+        let after = options
+            .after
+            .or_else(|| options.before.is_none().then(LineOptions::default));
         Ok(Self {
-            before: options.before.map(|before| line(before, BEFORE, Names::Request)).transpose()?,
-            after: after.map(|after| line(after, AFTER, Names::Response)).transpose()?,
+            before: options
+                .before
+                .map(|before| line(before, BEFORE, Names::Request))
+                .transpose()?,
+            after: after
+                .map(|after| line(after, AFTER, Names::Response))
+                .transpose()?,
             skip: Prefixes::new(&options.skip_paths)?,
             sink: Sink::new("logRequests", options.path.as_deref(), options.logger)?,
         })
     }
 
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
-        self.before.iter().chain(&self.after).try_for_each(|line| line.text.prepare(place))
+        self.before
+            .iter()
+            .chain(&self.after)
+            .try_for_each(|line| line.text.prepare(place))
     }
 
     async fn call(&self, request: Request) -> Response {
         if !self.skip.has(&request) {
-            if let Some(Line { level: Some(_), text }) = &self.after {
-                request.observe(text.uses(|variable| matches!(variable, Variable::ResponseHeader(_))));
+            if let Some(Line {
+                level: Some(_),
+                text,
+            }) = &self.after
+            {
+                request
+                    .observe(text.uses(|variable| matches!(variable, Variable::ResponseHeader(_))));
             }
-            if let Some(Line { level: Some(level), text }) = &self.before {
-                self.sink.write(level, text, Context { as_sent: true, ..Context::of(&request) });
+            if let Some(Line {
+                level: Some(level),
+                text,
+            }) = &self.before
+            {
+                self.sink.write(
+                    level,
+                    text,
+                    Context {
+                        as_sent: true,
+                        ..Context::of(&request)
+                    },
+                );
             }
             self.sink.admit(&request).await;
         }
@@ -107,8 +150,13 @@ impl Middleware for LogRequests {
     }
 
     fn finished(&self, request: &Request, outcome: &Outcome) {
-        if let Some(Line { level: Some(level), text }) = &self.after {
-            self.sink.write(level, text, Context::ended(request, outcome));
+        if let Some(Line {
+            level: Some(level),
+            text,
+        }) = &self.after
+        {
+            self.sink
+                .write(level, text, Context::ended(request, outcome));
         }
     }
 }

@@ -36,10 +36,14 @@ use rackline_core::{Layer, Middleware, SetupError};
 
 use crate::template::without_credentials;
 
-/// Makes the layer that the factory `name` stands for, from its options as JSON. With `is_untrusted`, its templates can't
-/// read a request's credentials.
+/// Makes the layer that the factory `name` stands for, from its options as JSON. With
+/// `is_untrusted`, its templates can't read a request's credentials.
 pub fn build(name: &str, options: &str, is_untrusted: bool) -> Result<Rc<dyn Layer>, SetupError> {
-    if is_untrusted { without_credentials(|| by_name(name, options)) } else { by_name(name, options) }
+    if is_untrusted {
+        without_credentials(|| by_name(name, options))
+    } else {
+        by_name(name, options)
+    }
 }
 
 /// Declares the options of a mount that a layer reads from its slot.

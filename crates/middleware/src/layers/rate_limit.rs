@@ -1,6 +1,7 @@
 //! 429 past so many requests in a window, which starts with a key's first request.
 //!
-//! Of several limits, the client is told of the one that holds it back longest, so that waiting as it is told is enough.
+//! Of several limits, the client is told of the one that holds it back longest, so that waiting as
+//! it is told is enough.
 
 use std::cell::{OnceCell, RefCell};
 use std::net::IpAddr;
@@ -47,13 +48,18 @@ pub(super) struct Options {
     requests: NonZeroU64,
     /// The length of the window, which starts with a key's first request.
     seconds: Seconds,
-    /// A template such as `{X-Api-Key}`, or a function. By default, and where it is empty, the address; IPv6 by its /64.
-    #[ts(type = "string | ((req: RacklineRequest) => Awaitable<string | number | null | undefined>)", optional)]
+    /// A template such as `{X-Api-Key}`, or a function. By default, and where it is empty, the
+    /// address; IPv6 by its /64.
+    #[ts(
+        type = "string | ((req: RacklineRequest) => Awaitable<string | number | null | undefined>)",
+        optional
+    )]
     key: Option<KeySpec>,
     /// Without one, each process counts by itself.
     #[ts(type = "Store", optional)]
     store: Option<StoreRef>,
-    /// In a store, limits with the same name and numbers count together. By default, the place where it is used.
+    /// In a store, limits with the same name and numbers count together. By default, the place
+    /// where it is used.
     name: Option<String>,
 }
 
@@ -64,12 +70,13 @@ pub(super) struct RateLimit {
     template: Option<RequestTemplate>,
     asks: bool,
     store: Option<StoreRef>,
-    /// What sets it apart in a store, and is the same on every server: by default, where it is first used.
+    /// What sets it apart in a store, and is the same on every server: by default, where it is
+    /// first used.
     name: OnceCell<String>,
     /// Also kept with a store, so that an outage doesn't start everyone afresh.
     counters: RefCell<Counters>,
-    /// By address: until when the key that its function last gave is used up. That function must not be called for a
-    /// request which an outer limit has refused.
+    /// By address: until when the key that its function last gave is used up. That function must
+    /// not be called for a request which an outer limit has refused.
     spent: RefCell<SizedLru<Key, Instant>>,
 }
 
@@ -104,22 +111,34 @@ impl RateLimit {
             let answer = ask(request, &RateKey {}).await?;
             key.extend_from_slice(answer.unwrap_or_default().as_bytes());
         }
-        Ok(if key.len() == 1 { address_key(request) } else { key })
+        Ok(if key.len() == 1 {
+            address_key(request)
+        } else {
+            key
+        })
     }
 
     fn stored_name(&self, key: &[u8]) -> Vec<u8> {
         let name = self.name.get().map_or("", |name| name);
-        [format!("{}/{}/{name}\0", self.requests, self.window.as_millis()).as_bytes(), key].concat()
+        [
+            format!("{}/{}/{name}\0", self.requests, self.window.as_millis()).as_bytes(),
+            key,
+        ]
+        .concat()
     }
 
     async fn count(&self, key: &[u8], request: &Request) -> Count {
         let now = request.exchange().started;
         let mut count = self.counters.borrow_mut().count(key, now);
         if let Some(StoreRef(store)) = &self.store {
-            count = Box::pin(store.count(&self.stored_name(key), self.window)).await.unwrap_or(count);
+            count = Box::pin(store.count(&self.stored_name(key), self.window))
+                .await
+                .unwrap_or(count);
         }
         if self.asks && count.requests >= self.requests {
-            self.spent.borrow_mut().put(address_key(request), now + count.left, size_of::<Key>());
+            self.spent
+                .borrow_mut()
+                .put(address_key(request), now + count.left, size_of::<Key>());
         } else if self.asks {
             // Another user has the same address.
             self.spent.borrow_mut().remove(&address_key(request));
@@ -131,14 +150,20 @@ impl RateLimit {
     async fn refusal_time(&self, request: &Request) -> Option<Duration> {
         let now = request.exchange().started;
         if self.asks {
-            return self.spent.borrow_mut().get(&address_key(request))?.checked_duration_since(now);
+            return self
+                .spent
+                .borrow_mut()
+                .get(&address_key(request))?
+                .checked_duration_since(now);
         }
         let key = self.key(request).await.ok()?;
         let mut count = self.counters.borrow().peek(&key, now);
         if let Some(StoreRef(store)) = &self.store {
             count = store.peek(&self.stored_name(&key)).await.unwrap_or(count);
         }
-        count.filter(|count| count.requests >= self.requests).map(|count| count.left)
+        count
+            .filter(|count| count.requests >= self.requests)
+            .map(|count| count.left)
     }
 
     /// The limits further in never see a refused request, but will see the next.
@@ -151,18 +176,28 @@ impl RateLimit {
             {
                 inner.describe(0, left, true, &mut response.headers);
             }
-            // A rewrite or a change of headers decides which limits come after it, and with which keys.
-            ahead = ahead.slot().layer.changed(&ahead).unwrap_or_else(|| ahead.after(link.id));
+            // A rewrite or a change of headers decides which limits come after it, and with which
+            // keys.
+            ahead = ahead
+                .slot()
+                .layer
+                .changed(&ahead)
+                .unwrap_or_else(|| ahead.after(link.id));
         }
         response
     }
 
     fn describe(&self, remaining: u64, left: Duration, is_refused: bool, headers: &mut HeaderMap) {
         let reset = whole_seconds(left);
-        if is_refused && remaining == 0 && number(headers, &RETRY_AFTER).is_none_or(|told| told < reset) {
+        if is_refused
+            && remaining == 0
+            && number(headers, &RETRY_AFTER).is_none_or(|told| told < reset)
+        {
             headers.insert(RETRY_AFTER, reset.into());
         }
-        let is_stricter = |other| remaining < other || remaining == other && number(headers, &RESET) < Some(reset);
+        let is_stricter = |other| {
+            remaining < other || remaining == other && number(headers, &RESET) < Some(reset)
+        };
         if number(headers, &REMAINING).is_none_or(is_stricter) {
             headers.insert(&LIMIT, self.limit.clone());
             headers.insert(&REMAINING, remaining.into());
@@ -175,9 +210,19 @@ impl Middleware for RateLimit {
     type Options = Options;
     const ROLE: Role = Role::Guard;
 
-    fn new(Options { requests, seconds: Seconds(window), key, store, name }: Options) -> Result<Self, SetupError> {
+    fn new(
+        Options {
+            requests,
+            seconds: Seconds(window),
+            key,
+            store,
+            name,
+        }: Options,
+    ) -> Result<Self, SetupError> {
         let template = match &key {
-            Some(KeySpec::Template(source)) => Some(RequestTemplate::template(source, Names::Request, None)?),
+            Some(KeySpec::Template(source)) => {
+                Some(RequestTemplate::template(source, Names::Request, None)?)
+            }
             _ => None,
         };
         Ok(Self {
@@ -195,7 +240,9 @@ impl Middleware for RateLimit {
 
     fn prepare(&self, place: &Place<'_>) -> Result<(), SetupError> {
         self.name.get_or_init(|| place.name.into());
-        self.template.iter().try_for_each(|template| template.prepare(place))
+        self.template
+            .iter()
+            .try_for_each(|template| template.prepare(place))
     }
 
     async fn call(&self, request: Request) -> Response {
@@ -203,10 +250,18 @@ impl Middleware for RateLimit {
             Ok(key) => self.count(&key, &request).await,
             Err(response) => return response,
         };
-        let mut response =
-            if count.requests <= self.requests { request.next().await } else { Self::refuse(&request).await };
+        let mut response = if count.requests <= self.requests {
+            request.next().await
+        } else {
+            Self::refuse(&request).await
+        };
         let is_refused = response.status == StatusCode::TOO_MANY_REQUESTS;
-        self.describe(self.requests.saturating_sub(count.requests), count.left, is_refused, &mut response.headers);
+        self.describe(
+            self.requests.saturating_sub(count.requests),
+            count.left,
+            is_refused,
+            &mut response.headers,
+        );
         response
     }
 }

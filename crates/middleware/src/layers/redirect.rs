@@ -1,4 +1,5 @@
-//! Redirects from a template. A target that was written as relative stays on this host, whatever the request holds.
+//! Redirects from a template. A target that was written as relative stays on this host, whatever
+//! the request holds.
 
 use http::header::LOCATION;
 use http::{HeaderValue, StatusCode};
@@ -11,7 +12,13 @@ use ts_rs::TS;
 use crate::template::{Context, RequestTemplate};
 
 /// Browsers drop tabs from a URL, and read a backslash as a slash.
-const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'\\').add(b'"').add(b'<').add(b'>').add(b'`');
+const UNSAFE: &AsciiSet = &CONTROLS
+    .add(b' ')
+    .add(b'\\')
+    .add(b'"')
+    .add(b'<')
+    .add(b'>')
+    .add(b'`');
 
 /// 308, 307, 301 and 302. The first two keep the method and the body.
 #[derive(Clone, Copy, Deserialize, TS)]
@@ -69,7 +76,10 @@ pub(super) fn local_redirect(status: StatusCode, target: &[u8]) -> Response {
 
 fn redirect(status: StatusCode, url: Vec<u8>) -> Response {
     let mut response = Response::new(status);
-    response.headers.insert(LOCATION, HeaderValue::try_from(url).expect("encoded as ASCII"));
+    response.headers.insert(
+        LOCATION,
+        HeaderValue::try_from(url).expect("encoded as ASCII"),
+    );
     response
 }
 
@@ -78,10 +88,15 @@ impl Redirect {
         let to = RequestTemplate::url(target, Names::Request)?;
         // A colon after a value may be the start of a port or a scheme, so only `://` counts there.
         let outline = to.template.outline("\0");
-        let is_absolute = leaves_host(outline.replace('\0', "/").as_bytes()) && !outline.starts_with(['\0', '/'])
+        let is_absolute = leaves_host(outline.replace('\0', "/").as_bytes())
+            && !outline.starts_with(['\0', '/'])
             || outline.starts_with("//")
             || target.starts_with("{protocol}://");
-        Ok(Self { to, status: StatusCode::from_u16(r#type as u16).expect("a status"), is_absolute })
+        Ok(Self {
+            to,
+            status: StatusCode::from_u16(r#type as u16).expect("a status"),
+            is_absolute,
+        })
     }
 
     fn reply(&self, request: &Request) -> Response {
@@ -105,7 +120,9 @@ impl Middleware for Redirect {
 
     fn new(Arguments { to, options }: Arguments) -> Result<Self, SetupError> {
         if to.is_empty() {
-            return Err(SetupError::option("redirect: the target is empty. Write a path or a URL."));
+            return Err(SetupError::option(
+                "redirect: the target is empty. Write a path or a URL.",
+            ));
         }
         Self::to(&to, options.r#type.unwrap_or(Type::Found))
     }
@@ -134,7 +151,10 @@ impl Middleware for RedirectToHttps {
     type Options = HttpsOptions;
 
     fn new(options: HttpsOptions) -> Result<Self, SetupError> {
-        let port = options.port.filter(|&port| port != 443).map_or(String::new(), |port| format!(":{port}"));
+        let port = options
+            .port
+            .filter(|&port| port != 443)
+            .map_or(String::new(), |port| format!(":{port}"));
         let target = format!("https://{{host}}{port}{{path_and_query}}");
         Redirect::to(&target, options.r#type.unwrap_or(Type::MovedPermanently)).map(Self)
     }

@@ -23,23 +23,35 @@ pub(super) struct RequestId(HeaderName);
 /// UUIDs, hex, Base64 and the trace ids of the large clouds all pass.
 fn is_sane(id: &&str) -> bool {
     (1..=MAX_ID_BYTES).contains(&id.len())
-        && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.:/+=;@".contains(&byte))
+        && id
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || b"-_.:/+=;@".contains(&byte))
 }
 
 impl Middleware for RequestId {
     type Options = Options;
 
     fn new(options: Options) -> Result<Self, SetupError> {
-        options.header.map_or(Ok(HeaderName::from_static("x-request-id")), |name| header_name(&name)).map(Self)
+        options
+            .header
+            .map_or(Ok(HeaderName::from_static("x-request-id")), |name| {
+                header_name(&name)
+            })
+            .map(Self)
     }
 
     async fn call(&self, request: Request) -> Response {
         let exchange = request.exchange();
         if let Some(id) = fields::text(request.headers(), &self.0).filter(is_sane) {
-            exchange.extensions.get_or_insert_with(|| AdoptedId(id.into()));
+            exchange
+                .extensions
+                .get_or_insert_with(|| AdoptedId(id.into()));
         }
         let mut response = request.next().await;
-        response.headers.insert(&self.0, with_id(exchange, HeaderValue::from_bytes).expect("a sane id"));
+        response.headers.insert(
+            &self.0,
+            with_id(exchange, HeaderValue::from_bytes).expect("a sane id"),
+        );
         response
     }
 }

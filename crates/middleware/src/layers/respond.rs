@@ -31,13 +31,29 @@ impl Middleware for Respond {
     fn new(options: Options) -> Result<Self, SetupError> {
         let head = field_lines::read_head("respond", options.status, &options.fields)?;
         let is_text = options.text.is_some();
-        let body = options.text.map_or(options.bytes, String::into_bytes).into();
-        Ok(Self { status: head.status, headers: head.headers, body, is_text })
+        let body = options
+            .text
+            .map_or(options.bytes, String::into_bytes)
+            .into();
+        Ok(Self {
+            status: head.status,
+            headers: head.headers,
+            body,
+            is_text,
+        })
     }
 
     async fn call(&self, request: Request) -> Response {
         let mut response = Response::with_headers(self.status, &self.headers);
-        response.body = if self.is_text { Body::Text } else { Body::Bytes }(self.body.clone());
-        if Sendfile::is_asked(&response) { Box::pin(Sendfile::apply(&request, response)).await } else { response }
+        response.body = if self.is_text {
+            Body::Text
+        } else {
+            Body::Bytes
+        }(self.body.clone());
+        if Sendfile::is_asked(&response) {
+            Box::pin(Sendfile::apply(&request, response)).await
+        } else {
+            response
+        }
     }
 }

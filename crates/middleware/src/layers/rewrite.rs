@@ -15,8 +15,9 @@ impl Middleware for Rewrite {
     fn new(to: String) -> Result<Self, SetupError> {
         let template = RequestTemplate::url(&to, Names::Request)?;
         if !template.template.outline("/").starts_with('/') {
-            let message =
-                format!("rewrite: {to:?} is no whole path. Start it with a slash; for another host, use redirect().");
+            let message = format!(
+                "rewrite: {to:?} is no whole path. Start it with a slash; for another host, use redirect()."
+            );
             return Err(SetupError::option(message));
         }
         Ok(Self(template))
@@ -28,7 +29,11 @@ impl Middleware for Rewrite {
 
     fn changed(&self, request: &Request) -> Option<Request> {
         let target = self.0.with(Context::of(request), |text| {
-            let mut target = if text.starts_with(b"/") { Vec::new() } else { vec![b'/'] };
+            let mut target = if text.starts_with(b"/") {
+                Vec::new()
+            } else {
+                vec![b'/']
+            };
             write_url(text, &mut target);
             Uri::try_from(target).ok()
         })?;

@@ -28,12 +28,24 @@ impl Middleware for SecurityHeaders {
     type Options = BTreeMap<String, Option<String>>;
 
     fn new(overrides: Self::Options) -> Result<Self, SetupError> {
-        let mut headers =
-            DEFAULTS.map(|(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value))).to_vec();
+        let mut headers = DEFAULTS
+            .map(|(name, value)| {
+                (
+                    HeaderName::from_static(name),
+                    HeaderValue::from_static(value),
+                )
+            })
+            .to_vec();
         for (name, value) in overrides {
             let name = header_name(&name)?;
             headers.retain(|(known, _)| *known != name);
-            headers.extend(value.as_deref().map(header_value).transpose()?.map(|value| (name, value)));
+            headers.extend(
+                value
+                    .as_deref()
+                    .map(header_value)
+                    .transpose()?
+                    .map(|value| (name, value)),
+            );
         }
         Ok(Self(headers))
     }
@@ -42,8 +54,15 @@ impl Middleware for SecurityHeaders {
         let mut response = request.next().await;
         // RFC 6797 forbids HSTS on plain HTTP.
         let is_https = request.exchange().is_https();
-        for (name, value) in self.0.iter().filter(|(name, _)| is_https || name != STRICT_TRANSPORT_SECURITY) {
-            response.headers.entry(name).or_insert_with(|| value.clone());
+        for (name, value) in self
+            .0
+            .iter()
+            .filter(|(name, _)| is_https || name != STRICT_TRANSPORT_SECURITY)
+        {
+            response
+                .headers
+                .entry(name)
+                .or_insert_with(|| value.clone());
         }
         response
     }

@@ -72,23 +72,34 @@ impl Sendfile {
         }
         let handler = request.slots_further_in().pop().unwrap_or(request.slot());
         let option = handler.setting("sendfile");
-        // The working directory itself holds the config and the secrets, so by default only its subfolders count.
+        // The working directory itself holds the config and the secrets, so by default only its
+        // subfolders count.
         let (root, reach) = match &option {
             Some(SendfileSpec::Allowed(false)) => return response,
             Some(SendfileSpec::Under { root }) => (root.clone(), Reach::Folder),
             _ => (PathBuf::from("."), Reach::Subfolders),
         };
-        let Some(name) = response.headers.remove(HEADER) else { return response };
+        let Some(name) = response.headers.remove(HEADER) else {
+            return response;
+        };
         if option.is_none() {
-            request.hooks().warn(request.exchange().config(), "RACKLINE_SENDFILE_DEFAULT", WARNING);
+            request.hooks().warn(
+                request.exchange().config(),
+                "RACKLINE_SENDFILE_DEFAULT",
+                WARNING,
+            );
         }
         let found = in_background(move || {
             let name = name.as_bytes();
-            let written =
-                String::from_utf8(name.into()).unwrap_or_else(|_| name.iter().copied().map(char::from).collect());
+            let written = String::from_utf8(name.into())
+                .unwrap_or_else(|_| name.iter().copied().map(char::from).collect());
             // A header holds nothing beyond Latin-1, so other names come percent-encoded.
             match find(&root, Path::new(&written), reach)? {
-                Found::Nothing => find(&root, Path::new(&*percent_decode(name).decode_utf8_lossy()), reach),
+                Found::Nothing => find(
+                    &root,
+                    Path::new(&*percent_decode(name).decode_utf8_lossy()),
+                    reach,
+                ),
                 found => Ok(found),
             }
         });

@@ -58,7 +58,12 @@ pub(super) struct ServeStatic {
     cache_control: HeaderValue,
 }
 
-fn reply(request: &Request, file: &Opened, copies: &[(Coding, Opened)], cache_control: HeaderValue) -> Response {
+fn reply(
+    request: &Request,
+    file: &Opened,
+    copies: &[(Coding, Opened)],
+    cache_control: HeaderValue,
+) -> Response {
     let mut response = Response::new(StatusCode::OK);
     response.headers.insert(CACHE_CONTROL, cache_control);
     if copies.is_empty() {
@@ -67,7 +72,9 @@ fn reply(request: &Request, file: &Opened, copies: &[(Coding, Opened)], cache_co
     fields::vary(&mut response.headers, "Accept-Encoding");
     let chosen = Coding::choose(copies.iter().map(|(coding, _)| *coding), request.headers());
     let copy = copies.iter().find(|(coding, _)| Some(*coding) == chosen);
-    response.headers.extend(chosen.map(|coding| (CONTENT_ENCODING, coding.header())));
+    response
+        .headers
+        .extend(chosen.map(|coding| (CONTENT_ENCODING, coding.header())));
     send(request, copy.map_or(file, |(_, copy)| copy), response)
 }
 
@@ -76,19 +83,35 @@ fn wants_page(request: &Request) -> bool {
     if request.path_info().starts_with("/.well-known/") {
         return false;
     }
-    !request.path().rsplit('/').next().is_some_and(|name| name.contains('.'))
-        || fields::weighted(request.headers(), ACCEPT).any(|(range, quality)| range == "text/html" && quality > 0.0)
+    !request
+        .path()
+        .rsplit('/')
+        .next()
+        .is_some_and(|name| name.contains('.'))
+        || fields::weighted(request.headers(), ACCEPT)
+            .any(|(range, quality)| range == "text/html" && quality > 0.0)
 }
 
 impl ServeStatic {
     /// The page of a single-page app takes the place of the 404 that no handler gave.
     async fn pass_on(&self, request: &Request) -> Response {
         let response = request.next().await;
-        let is_unknown =
-            response.status == StatusCode::NOT_FOUND && request.chain().ends_in_fallback && wants_page(request);
-        let Some(page) = self.spa.as_ref().filter(|_| is_unknown) else { return response };
-        match self.files.get(page, request.exchange().started).await.and_then(Result::ok).as_deref() {
-            Some(Listed::File(file, copies)) => reply(request, file, copies, HeaderValue::from_static("no-cache")),
+        let is_unknown = response.status == StatusCode::NOT_FOUND
+            && request.chain().ends_in_fallback
+            && wants_page(request);
+        let Some(page) = self.spa.as_ref().filter(|_| is_unknown) else {
+            return response;
+        };
+        match self
+            .files
+            .get(page, request.exchange().started)
+            .await
+            .and_then(Result::ok)
+            .as_deref()
+        {
+            Some(Listed::File(file, copies)) => {
+                reply(request, file, copies, HeaderValue::from_static("no-cache"))
+            }
             _ => response,
         }
     }
@@ -105,8 +128,13 @@ impl Middleware for ServeStatic {
                 root.display()
             )));
         }
-        let spa = options.spa.as_deref().map(|page| page.trim_start_matches("./").trim_start_matches('/'));
-        if let Some(page) = spa.filter(|page| !matches!(find(&root, page.as_ref(), Reach::Site), Ok(Found::File(_)))) {
+        let spa = options
+            .spa
+            .as_deref()
+            .map(|page| page.trim_start_matches("./").trim_start_matches('/'));
+        if let Some(page) = spa
+            .filter(|page| !matches!(find(&root, page.as_ref(), Reach::Site), Ok(Found::File(_))))
+        {
             return Err(SetupError::option(format!(
                 "serveStatic: \"spa\" is {page:?}. Name a file in {}.",
                 root.display()
@@ -118,10 +146,16 @@ impl Middleware for ServeStatic {
             _ => Some("index.html".into()),
         };
         Ok(Self {
-            files: FileCache::new(Layout { root, index, precompressed: options.precompressed }),
+            files: FileCache::new(Layout {
+                root,
+                index,
+                precompressed: options.precompressed,
+            }),
             urls: options.urls.as_deref().map(Prefixes::new).transpose()?,
             spa: spa.map(|page| format!("/{}", page.replace('%', "%25"))),
-            cache_control: format!("public, max-age={}", options.max_age).try_into().expect("ASCII"),
+            cache_control: format!("public, max-age={}", options.max_age)
+                .try_into()
+                .expect("ASCII"),
         })
     }
 
@@ -132,15 +166,30 @@ impl Middleware for ServeStatic {
         if !self.urls.as_ref().is_none_or(|urls| urls.has(&request)) {
             return Box::pin(self.pass_on(&request)).await;
         }
-        match self.files.get(request.path_info(), request.exchange().started).await.as_ref().map(Result::as_deref) {
+        match self
+            .files
+            .get(request.path_info(), request.exchange().started)
+            .await
+            .as_ref()
+            .map(Result::as_deref)
+        {
             None => request.next().await,
-            Some(Ok(Listed::File(file, copies))) => reply(&request, file, copies, self.cache_control.clone()),
+            Some(Ok(Listed::File(file, copies))) => {
+                reply(&request, file, copies, self.cache_control.clone())
+            }
             Some(Ok(Listed::Folder)) => {
-                let query = request.query().map_or(String::new(), |query| format!("?{query}"));
-                local_redirect(StatusCode::MOVED_PERMANENTLY, format!("{}/{query}", request.path()).as_bytes())
+                let query = request
+                    .query()
+                    .map_or(String::new(), |query| format!("?{query}"));
+                local_redirect(
+                    StatusCode::MOVED_PERMANENTLY,
+                    format!("{}/{query}", request.path()).as_bytes(),
+                )
             }
             Some(Ok(Listed::Nothing)) => Box::pin(self.pass_on(&request)).await,
-            Some(Err(error)) => rackline_files::unreadable(format_args!("for {}", request.path()), error),
+            Some(Err(error)) => {
+                rackline_files::unreadable(format_args!("for {}", request.path()), error)
+            }
         }
     }
 }

@@ -1,4 +1,5 @@
-//! 503 for a reply whose head takes too long. Dropping the layers further in aborts their signal; it can't stop their code.
+//! 503 for a reply whose head takes too long. Dropping the layers further in aborts their signal;
+//! it can't stop their code.
 
 use std::time::Duration;
 

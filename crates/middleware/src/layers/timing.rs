@@ -19,12 +19,14 @@ const WARNING: &str = "Slow request: {method} {path_and_query} took {response_ti
 #[serde(default, deny_unknown_fields, rename_all = "camelCase")]
 #[ts(rename = "TimingOptions", optional_fields)]
 pub(super) struct Options {
-    /// From so many milliseconds on, a request is warned of. By default 1000 with a `logger`, and never without.
+    /// From so many milliseconds on, a request is warned of. By default 1000 with a `logger`, and
+    /// never without.
     slow_ms: Option<u64>,
     /// Gets the warnings, in place of stderr.
     #[ts(type = "Logger", optional)]
     logger: Option<Hook>,
-    /// Adds `X-Memory-Delta`: by how many bytes the JS heap grew meanwhile, which counts other requests too.
+    /// Adds `X-Memory-Delta`: by how many bytes the JS heap grew meanwhile, which counts other
+    /// requests too.
     /// @default false
     #[ts(as = "Option<_>", optional)]
     memory: bool,
@@ -55,7 +57,10 @@ impl Middleware for Timing {
     type Options = Options;
 
     fn new(options: Options) -> Result<Self, SetupError> {
-        Ok(Self { options, warning: RequestTemplate::template(WARNING, Names::Response, Some(Escape::Hex))? })
+        Ok(Self {
+            options,
+            warning: RequestTemplate::template(WARNING, Names::Response, Some(Escape::Hex))?,
+        })
     }
 
     async fn call(&self, request: Request) -> Response {
@@ -66,17 +71,36 @@ impl Middleware for Timing {
         let started = Instant::now();
         let mut response = request.next().await;
         let elapsed = started.elapsed();
-        response.headers.insert("x-runtime", seconds(b"", elapsed, 0));
-        response.headers.append("server-timing", seconds(b"total;dur=", elapsed, 3));
+        response
+            .headers
+            .insert("x-runtime", seconds(b"", elapsed, 0));
+        response
+            .headers
+            .append("server-timing", seconds(b"total;dur=", elapsed, 3));
         if let Some((before, after)) = before.zip(self.memory(&request).await) {
-            response.headers.insert("x-memory-delta", (after - before).into());
+            response
+                .headers
+                .insert("x-memory-delta", (after - before).into());
         }
         let slow = self.options.slow_ms.or(self.options.logger.map(|_| 1000));
         if slow.is_some_and(|slow| elapsed >= Duration::from_millis(slow)) {
-            let context = Context { elapsed: Some(elapsed), as_sent: true, ..Context::of(&request) };
-            let line = self.warning.with(context, |line| String::from_utf8_lossy(line).into_owned());
+            let context = Context {
+                elapsed: Some(elapsed),
+                as_sent: true,
+                ..Context::of(&request)
+            };
+            let line = self
+                .warning
+                .with(context, |line| String::from_utf8_lossy(line).into_owned());
             if self.options.logger.is_some() {
-                notify(&request, &LogLine { level: "warn".into(), line }).await;
+                notify(
+                    &request,
+                    &LogLine {
+                        level: "warn".into(),
+                        line,
+                    },
+                )
+                .await;
             } else {
                 report(line);
             }

@@ -17,15 +17,33 @@ impl Routing<'_> {
         if found {
             for capture in &self.captures {
                 let name = item.names[capture.name as usize];
-                chain.captures.push(CaptureSpan { name, start: capture.start, end: capture.end, kept: false });
+                chain.captures.push(CaptureSpan {
+                    name,
+                    start: capture.start,
+                    end: capture.end,
+                    kept: false,
+                });
             }
-        } else if let Some(Resume { chain: earlier, path, .. }) = self.resume {
-            for span in
-                earlier.frames.iter().filter(|frame| frame.id == item.id).flat_map(|frame| earlier.captures_in(frame))
+        } else if let Some(Resume {
+            chain: earlier,
+            path,
+            ..
+        }) = self.resume
+        {
+            for span in earlier
+                .frames
+                .iter()
+                .filter(|frame| frame.id == item.id)
+                .flat_map(|frame| earlier.captures_in(frame))
             {
                 let start = chain.kept.len() as u32;
                 chain.kept.push_str(earlier.value(span, path));
-                chain.captures.push(CaptureSpan { name: span.name, start, end: chain.kept.len() as u32, kept: true });
+                chain.captures.push(CaptureSpan {
+                    name: span.name,
+                    start,
+                    end: chain.kept.len() as u32,
+                    kept: true,
+                });
             }
         }
         let captures = first..chain.captures.len() as u32;
@@ -38,13 +56,18 @@ impl Routing<'_> {
         chain.frames.len() as u32 - 1
     }
 
-    /// Splits the path after `name` where it starts with that; else `name` only replaces the mount's own.
+    /// Splits the path after `name` where it starts with that; else `name` only replaces the
+    /// mount's own.
     pub(super) fn rename(&mut self, id: u32, name: &Rc<str>, position: Position) -> Position {
         let path = self.input.path;
         let prefix = Path::parse(name);
-        let starts_so =
-            prefix.depth() <= path.depth() && (0..prefix.depth()).all(|at| prefix.segment(at) == path.segment(at));
-        let depth = if starts_so { prefix.depth() } else { position.depth };
+        let starts_so = prefix.depth() <= path.depth()
+            && (0..prefix.depth()).all(|at| prefix.segment(at) == path.segment(at));
+        let depth = if starts_so {
+            prefix.depth()
+        } else {
+            position.depth
+        };
         let split = path.boundary(depth) as u32;
         self.chain.frames.push(Frame {
             id,
@@ -53,6 +76,10 @@ impl Routing<'_> {
             base: Some(Rc::clone(name)),
             captures: 0..0,
         });
-        Position { frame: self.chain.frames.len() as u32 - 1, depth, ..position }
+        Position {
+            frame: self.chain.frames.len() as u32 - 1,
+            depth,
+            ..position
+        }
     }
 }

@@ -1,12 +1,16 @@
-//! Routing: top to bottom, into every location that matches, until a route or a `run` takes the request.
+//! Routing: top to bottom, into every location that matches, until a route or a `run` takes the
+//! request.
 //!
-//! It runs no layer. It only lists them, so that layers can look ahead, and JS layers in a row cost one call.
+//! It runs no layer. It only lists them, so that layers can look ahead, and JS layers in a row cost
+//! one call.
 
 mod frames;
 mod notes;
 
 use http::StatusCode;
-use rackline_core::{Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, RoutingInputs, upgrade};
+use rackline_core::{
+    Chain, Frame, Link, Methods, Refusal, Resume, RouteInput, Router, RoutingInputs, upgrade,
+};
 use rackline_pattern::{Candidates, Captures, Pattern};
 
 use crate::explanation::Explanation;
@@ -18,8 +22,8 @@ struct Position {
     frame: u32,
     /// The segments that the locations around have taken.
     depth: usize,
-    /// False inside a location that matches only in another letter case or for lack of a host. There, middleware is met
-    /// but nothing answers.
+    /// False inside a location that matches only in another letter case or for lack of a host.
+    /// There, middleware is met but nothing answers.
     exact: bool,
 }
 
@@ -48,22 +52,44 @@ impl Router for Tree {
     }
 
     fn is_bare(&self) -> bool {
-        self.otherwise.is_some_and(|(_, takes_malformed)| takes_malformed)
+        self.otherwise
+            .is_some_and(|(_, takes_malformed)| takes_malformed)
     }
 
     fn route(&self, input: &RouteInput<'_>, resume: Option<Resume<'_>>, chain: &mut Chain) {
         chain.frames.push(Frame::default());
-        if let Some(Resume { after, chain: earlier, .. }) = resume {
-            let passed = earlier.links.iter().map(|link| link.id).filter(|&id| id <= after);
+        if let Some(Resume {
+            after,
+            chain: earlier,
+            ..
+        }) = resume
+        {
+            let passed = earlier
+                .links
+                .iter()
+                .map(|link| link.id)
+                .filter(|&id| id <= after);
             chain.passed = earlier.passed.iter().copied().chain(passed).collect();
         }
         let method = Methods::of(input.method.as_str());
         let after = resume.map_or(0, |resume| resume.after);
         let explanation = input.exchange.extensions.get();
         let fallback = self.fallback;
-        let mut routing =
-            Routing { input, explanation, fallback, method, resume, after, chain, captures: Captures::new() };
-        let root = Position { frame: 0, depth: 0, exact: true };
+        let mut routing = Routing {
+            input,
+            explanation,
+            fallback,
+            method,
+            resume,
+            after,
+            chain,
+            captures: Captures::new(),
+        };
+        let root = Position {
+            frame: 0,
+            depth: 0,
+            exact: true,
+        };
         if routing.scope(&self.root, root).is_err() && routing.chain.bypassed.is_none() {
             return;
         }
@@ -79,33 +105,46 @@ impl Router for Tree {
 impl Routing<'_> {
     fn link(&mut self, id: u32, position: Position) {
         self.note(id, position, "runs", || Some(String::new()));
-        self.chain.links.push(Link { id, frame: position.frame });
+        self.chain.links.push(Link {
+            id,
+            frame: position.frame,
+        });
     }
 
     fn fall_back(&mut self) -> Stop {
         if self.chain.bypassed.is_some() {
             self.chain.links.clear();
         }
-        self.chain.links.push(Link { id: self.fallback, frame: 0 });
+        self.chain.links.push(Link {
+            id: self.fallback,
+            frame: 0,
+        });
         self.chain.ends_in_fallback = true;
         Stop
     }
 
-    /// Whether the layer that changed the request lies between these ids. What it lies in is entered again, whether or
-    /// not the changed request matches: the rest of a route still runs, and so do the guards after a rewrite.
+    /// Whether the layer that changed the request lies between these ids. What it lies in is
+    /// entered again, whether or not the changed request matches: the rest of a route still runs,
+    /// and so do the guards after a rewrite.
     fn is_inside(&self, id: u32, last: u32) -> bool {
         (id..=last).contains(&self.after)
     }
 
     fn scope(&mut self, scope: &Scope, position: Position) -> Result<(), Stop> {
         let mut candidates = Candidates::new();
-        scope.matcher.candidates(self.input.path, position.depth, &mut candidates);
-        // The matcher only narrows the field, so with all items routing ends the same, and can say why each one missed.
+        scope
+            .matcher
+            .candidates(self.input.path, position.depth, &mut candidates);
+        // The matcher only narrows the field, so with all items routing ends the same, and can say
+        // why each one missed.
         if self.explanation.is_some() {
             candidates = (0..scope.items.len() as u32).collect();
         }
         if self.resume.is_some() {
-            let current = scope.items.iter().position(|item| self.is_inside(item.id, item.last));
+            let current = scope
+                .items
+                .iter()
+                .position(|item| self.is_inside(item.id, item.last));
             if let Some((index, Err(at))) =
                 current.map(|index| (index as u32, candidates.binary_search(&(index as u32))))
             {
@@ -118,11 +157,15 @@ impl Routing<'_> {
             let pattern = &scope.matcher.patterns()[index as usize];
             match &item.kind {
                 _ if result.is_err() => self.note(item.id, position, "never reaches", || {
-                    pattern.is_match(self.input.path, position.depth).then(|| "it is written below the answer".into())
+                    pattern
+                        .is_match(self.input.path, position.depth)
+                        .then(|| "it is written below the answer".into())
                 }),
                 ItemKind::Use(stack) => stack.iter().for_each(|entry| self.entry(entry, position)),
                 ItemKind::Route(route) => result = self.route(item, pattern, route, position),
-                ItemKind::Location(location) => result = self.location(item, pattern, location, position),
+                ItemKind::Location(location) => {
+                    result = self.location(item, pattern, location, position)
+                }
             }
         }
         result?;
@@ -136,7 +179,9 @@ impl Routing<'_> {
         match entry {
             Entry::Layer(id) if *id > self.after => self.link(*id, position),
             Entry::Layer(id) => {
-                if self.resume.is_some_and(|resume| resume.rewritten) && !self.chain.passed.contains(id) {
+                if self.resume.is_some_and(|resume| resume.rewritten)
+                    && !self.chain.passed.contains(id)
+                {
                     self.chain.bypassed.get_or_insert(*id);
                 }
             }
@@ -146,7 +191,9 @@ impl Routing<'_> {
                 {
                     stack.iter().for_each(|entry| self.entry(entry, position));
                 } else if let Some(Entry::Layer(id)) = stack.first() {
-                    self.note(*id, position, "skips", || Some("the path is not under its when()".into()));
+                    self.note(*id, position, "skips", || {
+                        Some("the path is not under its when()".into())
+                    });
                 }
             }
         }
@@ -159,8 +206,18 @@ impl Routing<'_> {
         }
     }
 
-    fn route(&mut self, item: &Item, pattern: &Pattern, route: &Route, position: Position) -> Result<(), Stop> {
-        let &Route { methods, is_websocket, ref stack } = route;
+    fn route(
+        &mut self,
+        item: &Item,
+        pattern: &Pattern,
+        route: &Route,
+        position: Position,
+    ) -> Result<(), Stop> {
+        let &Route {
+            methods,
+            is_websocket,
+            ref stack,
+        } = route;
         let inside = self.is_inside(item.id, item.last);
         if !inside && (item.last < self.after || !position.exact) {
             self.note(item.id, position, "misses", || {
@@ -170,10 +227,18 @@ impl Routing<'_> {
             });
             return Ok(());
         }
-        let found = pattern.find(self.input.path, position.depth, &mut self.captures).is_some();
-        if is_websocket && found && !inside && !upgrade::asks_for_websocket(self.input.exchange, self.input.headers) {
+        let found = pattern
+            .find(self.input.path, position.depth, &mut self.captures)
+            .is_some();
+        if is_websocket
+            && found
+            && !inside
+            && !upgrade::asks_for_websocket(self.input.exchange, self.input.headers)
+        {
             self.chain.has_websocket = true;
-            self.note(item.id, position, "misses", || Some("it takes only WebSocket handshakes".into()));
+            self.note(item.id, position, "misses", || {
+                Some("it takes only WebSocket handshakes".into())
+            });
             return Ok(());
         }
         if !(inside || found && methods.contains(self.method)) {
@@ -193,14 +258,24 @@ impl Routing<'_> {
             return Err(self.fall_back());
         }
         let frame = self.enter(item, position, found);
-        stack.iter().for_each(|entry| self.entry(entry, Position { frame, ..position }));
+        stack
+            .iter()
+            .for_each(|entry| self.entry(entry, Position { frame, ..position }));
         Err(Stop)
     }
 
-    fn location(&mut self, item: &Item, loose: &Pattern, location: &Location, position: Position) -> Result<(), Stop> {
+    fn location(
+        &mut self,
+        item: &Item,
+        loose: &Pattern,
+        location: &Location,
+        position: Position,
+    ) -> Result<(), Stop> {
         let path = self.input.path;
         let inside = self.is_inside(item.id, item.last);
-        let exact = location.exact.find(path, position.depth, &mut self.captures);
+        let exact = location
+            .exact
+            .find(path, position.depth, &mut self.captures);
         let depth = exact.or_else(|| loose.find(path, position.depth, &mut self.captures));
         let passes = inside || depth.is_some() && location.filters.refusing(self.input).is_none();
         if !(passes || depth.is_some() && location.filters.pass_as_localhost(self.input)) {
@@ -215,16 +290,35 @@ impl Routing<'_> {
         }
         let frame = self.enter(item, position, depth.is_some());
         if exact.is_none() || !passes {
-            self.note(item.id, Position { frame, ..position }, "meets only the middleware of", || {
-                Some(if passes { "the letter case differs" } else { "the request has no host" }.into())
-            });
+            self.note(
+                item.id,
+                Position { frame, ..position },
+                "meets only the middleware of",
+                || {
+                    Some(
+                        if passes {
+                            "the letter case differs"
+                        } else {
+                            "the request has no host"
+                        }
+                        .into(),
+                    )
+                },
+            );
         }
         let exact = position.exact && passes && (exact.is_some() || inside && depth.is_none());
         let depth = depth.unwrap_or(position.depth);
         if depth > position.depth {
             self.chain.frames[frame as usize].script.end = path.boundary(depth) as u32;
         }
-        self.scope(&location.scope, Position { frame, depth, exact })
+        self.scope(
+            &location.scope,
+            Position {
+                frame,
+                depth,
+                exact,
+            },
+        )
     }
 
     fn run(&mut self, run: &Run, mut position: Position) -> Stop {
@@ -237,7 +331,10 @@ impl Routing<'_> {
                 Stop
             }
             Target::Handler(_) => self.fall_back(),
-            Target::App(scope) => self.scope(scope, position).err().unwrap_or_else(|| self.fall_back()),
+            Target::App(scope) => self
+                .scope(scope, position)
+                .err()
+                .unwrap_or_else(|| self.fall_back()),
         }
     }
 }

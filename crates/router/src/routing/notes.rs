@@ -1,4 +1,5 @@
-//! Says what routing decides and why, for a request that has a [`Explanation`]. Any other request pays one test for each note.
+//! Says what routing decides and why, for a request that has a [`Explanation`]. Any other request
+//! pays one test for each note.
 
 use rackline_pattern::Capture;
 
@@ -16,12 +17,23 @@ impl Routing<'_> {
         verb: &'static str,
         detail: impl FnOnce() -> Option<String>,
     ) {
-        let Some(explanation) = self.explanation.filter(|_| id > self.after) else { return };
-        let depth =
-            std::iter::successors(Some(position.frame), |&frame| Some(self.chain.frames[frame as usize].parent))
-                .take_while(|&frame| frame != 0)
-                .count();
-        explanation.0.borrow_mut().extend(detail().map(|detail| Note { id, depth, verb, detail }));
+        let Some(explanation) = self.explanation.filter(|_| id > self.after) else {
+            return;
+        };
+        let depth = std::iter::successors(Some(position.frame), |&frame| {
+            Some(self.chain.frames[frame as usize].parent)
+        })
+        .take_while(|&frame| frame != 0)
+        .count();
+        explanation
+            .0
+            .borrow_mut()
+            .extend(detail().map(|detail| Note {
+                id,
+                depth,
+                verb,
+                detail,
+            }));
     }
 
     #[inline(always)]
@@ -36,7 +48,13 @@ impl Routing<'_> {
                     &path[found.start as usize..found.end as usize]
                 )
             };
-            Some(self.captures.iter().map(shown).collect::<Vec<_>>().join(" "))
+            Some(
+                self.captures
+                    .iter()
+                    .map(shown)
+                    .collect::<Vec<_>>()
+                    .join(" "),
+            )
         });
     }
 }

@@ -22,9 +22,11 @@ use crate::timed_stream::{BUFFER_BYTES, CloseMode, TimedStream};
 use crate::upgraded::hand_over;
 use crate::watchdog::{Shutdown, Watchdog};
 
-const TIMED_OUT: &[u8] = b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
+const TIMED_OUT: &[u8] =
+    b"HTTP/1.1 408 Request Timeout\r\nconnection: close\r\ncontent-length: 0\r\n\r\n";
 
-/// How long a request may stand still once its client has closed its side. One that only half-closed gets prompt replies.
+/// How long a request may stand still once its client has closed its side. One that only
+/// half-closed gets prompt replies.
 const HANGUP_GRACE: Duration = Duration::from_millis(250);
 
 type Connection = http1::Connection<TokioIo<TimedStream>, Service>;
@@ -37,9 +39,11 @@ enum Ending {
     Stopped,
     /// The server is closing, and no request was running.
     ClosedIdle,
-    /// The peer has left, or a body has broken off. No clean goodbye follows: over TLS it would pass for the body's end.
+    /// The peer has left, or a body has broken off. No clean goodbye follows: over TLS it would
+    /// pass for the body's end.
     Broken,
-    /// It is between requests, with a buffer that has grown. hyper never shrinks that, so a new one takes over.
+    /// It is between requests, with a buffer that has grown. hyper never shrinks that, so a new one
+    /// takes over.
     Oversized,
 }
 
@@ -53,7 +57,11 @@ impl From<hyper::Result<()>> for Ending {
     }
 }
 
-fn poll_hyper(connection: &mut Connection, service: &Service, cx: &mut Context<'_>) -> Poll<Ending> {
+fn poll_hyper(
+    connection: &mut Connection,
+    service: &Service,
+    cx: &mut Context<'_>,
+) -> Poll<Ending> {
     let watchdog = service.watchdog();
     let mut was_quiet_at = None;
     loop {
@@ -63,10 +71,13 @@ fn poll_hyper(connection: &mut Connection, service: &Service, cx: &mut Context<'
         if !(service.adapter().is_oversized_at_rest() && watchdog.is_idle()) {
             return Poll::Pending;
         }
-        // hyper may have yielded just before it would have closed, so it must be seen to wait twice.
+        // hyper may have yielded just before it would have closed, so it must be seen to wait
+        // twice.
         match was_quiet_at.replace(watchdog.progress()) {
             None => {}
-            Some(progress) if progress == watchdog.progress() => return Poll::Ready(Ending::Oversized),
+            Some(progress) if progress == watchdog.progress() => {
+                return Poll::Ready(Ending::Oversized);
+            }
             Some(_) => return Poll::Pending,
         }
     }
@@ -93,7 +104,8 @@ async fn drive(connection: &mut Connection, service: &Service) -> Ending {
             None => Ending::Stopped,
         }
     });
-    // hyper doesn't read, and so can't see the client leave, while it holds input that it has no use for yet.
+    // hyper doesn't read, and so can't see the client leave, while it holds input that it has no
+    // use for yet.
     match select(served, pin!(watchdog.peer_left(HANGUP_GRACE))).await {
         Either::Left((ending, _)) => ending,
         Either::Right(_) => Ending::Broken,
@@ -106,7 +118,8 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<
     io.adapter = Some(Rc::clone(service.adapter()));
     io.close_mode = CloseMode::Deferred;
     let (ending, read_ahead) = loop {
-        let mut connection = settings(limits, BUFFER_BYTES).serve_connection(TokioIo::new(io), service.clone());
+        let mut connection =
+            settings(limits, BUFFER_BYTES).serve_connection(TokioIo::new(io), service.clone());
         let ending = drive(&mut connection, &service).await;
         let parts = connection.into_parts();
         io = parts.io.into_inner();
@@ -130,7 +143,11 @@ pub(crate) async fn serve(mut io: TimedStream, entry: &Rc<Entry>) -> io::Result<
 }
 
 /// Closes a connection whose replies are all whole.
-pub(crate) async fn end(mut io: TimedStream, watchdog: &Watchdog, was_idle: bool) -> io::Result<()> {
+pub(crate) async fn end(
+    mut io: TimedStream,
+    watchdog: &Watchdog,
+    was_idle: bool,
+) -> io::Result<()> {
     watchdog.reset_on_close(false);
     if watchdog.shutdown() == Shutdown::TimedOut {
         io.write_all(TIMED_OUT).await?;

@@ -42,7 +42,12 @@ pub(super) struct Service(Rc<Shared>);
 
 impl Service {
     pub(super) fn new(entry: &Rc<Entry>) -> Self {
-        let keeps_wire = entry.connection.config.extensions.get::<KeepsWire>().is_some();
+        let keeps_wire = entry
+            .connection
+            .config
+            .extensions
+            .get::<KeepsWire>()
+            .is_some();
         Self(Rc::new(Shared {
             entry: Rc::clone(entry),
             adapter: Rc::new(Adapter::new(keeps_wire)),
@@ -65,10 +70,20 @@ impl Service {
 
     fn request_body(&self, body: Incoming, headers: &HeaderMap) -> Body {
         let awaits_continue = headers.contains_key(EXPECT);
-        // A length lets the bridge read ahead, which must not happen before the client is told to send.
-        let length = if awaits_continue { None } else { body.size_hint().exact() };
+        // A length lets the bridge read ahead, which must not happen before the client is told to
+        // send.
+        let length = if awaits_continue {
+            None
+        } else {
+            body.size_hint().exact()
+        };
         let stall = self.0.entry.connection.config.timeouts.stall.0;
-        let frames = RequestBody::new(Upload::new(body), Busy::new(self.watchdog()), stall, awaits_continue);
+        let frames = RequestBody::new(
+            Upload::new(body),
+            Busy::new(self.watchdog()),
+            stall,
+            awaits_continue,
+        );
         Body::Stream(Box::pin(frames), length)
     }
 }
@@ -79,7 +94,12 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
     type Future = Reply;
 
     fn call(&self, request: http::Request<Incoming>) -> Reply {
-        let Entry { app, watchdog, connection, .. } = &*self.0.entry;
+        let Entry {
+            app,
+            watchdog,
+            connection,
+            ..
+        } = &*self.0.entry;
         let (mut head, body) = request.into_parts();
         let may_upgrade = head.extensions.get::<OnUpgrade>().is_some();
         let mut lines = self.adapter().lines.borrow_mut();
@@ -88,16 +108,25 @@ impl hyper::service::Service<http::Request<Incoming>> for Service {
         drop(lines);
 
         let body = (!body.is_end_stream()).then(|| self.request_body(body, &head.headers));
-        let response = ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
+        let response =
+            ResponseFuture::start(app, connection, head, body, Some(Busy::new(watchdog)));
         if let Some(exchange) = response.exchange() {
             if exchange.version == Version::HTTP_11 {
                 exchange.set_interim(Some(Rc::clone(&self.0) as _));
             }
             if let Some(head) = sent_head {
-                exchange.extensions.get_or_insert_with(|| Wire { head, reply_case: Cell::new(None) });
+                exchange.extensions.get_or_insert_with(|| Wire {
+                    head,
+                    reply_case: Cell::new(None),
+                });
             }
         }
-        Reply { response, held: None, shared: Rc::clone(&self.0), may_upgrade }
+        Reply {
+            response,
+            held: None,
+            shared: Rc::clone(&self.0),
+            may_upgrade,
+        }
     }
 }
 
@@ -112,8 +141,17 @@ pub(super) struct Reply {
 
 impl Reply {
     #[inline]
-    fn for_hyper(&self, mut response: http::Response<ResponseBody>, cx: &Context<'_>) -> http::Response<Download> {
-        let Shared { entry, adapter, keeps_wire, switching_reply } = &*self.shared;
+    fn for_hyper(
+        &self,
+        mut response: http::Response<ResponseBody>,
+        cx: &Context<'_>,
+    ) -> http::Response<Download> {
+        let Shared {
+            entry,
+            adapter,
+            keeps_wire,
+            switching_reply,
+        } = &*self.shared;
         if *keeps_wire
             && let Some(wire) = Wire::of(response.body().exchange())
             && let Some(case) = wire.reply_case.take()
@@ -132,8 +170,13 @@ impl Reply {
         let is_streamed = response.body().remaining().is_none();
         // A stream may never end, and so would make no room.
         let makes_way = !is_streamed && entry.watchdog.take_wish_to_close();
-        if entry.registry.closing.get() || makes_way || response.status() == StatusCode::REQUEST_TIMEOUT {
-            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        if entry.registry.closing.get()
+            || makes_way
+            || response.status() == StatusCode::REQUEST_TIMEOUT
+        {
+            response
+                .headers_mut()
+                .insert(CONNECTION, HeaderValue::from_static("close"));
         }
         if !is_streamed {
             return response.map(Download::Plain);
@@ -176,7 +219,10 @@ impl http_body::Body for Download {
     type Data = Bytes;
     type Error = BodyError;
 
-    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, BodyError>>> {
         let (body, adapter) = match self.get_mut() {
             Self::Nothing => return Poll::Ready(None),
             Self::Plain(body) => return body.poll_chunk(cx).map_ok(Frame::data),
@@ -190,7 +236,11 @@ impl http_body::Body for Download {
         if let Some(fields) = body.take_trailers() {
             adapter.trailers.set(&fields);
         }
-        if adapter.trailers.is_waiting() { Poll::Pending } else { Poll::Ready(None) }
+        if adapter.trailers.is_waiting() {
+            Poll::Pending
+        } else {
+            Poll::Ready(None)
+        }
     }
 
     fn is_end_stream(&self) -> bool {
@@ -203,9 +253,9 @@ impl http_body::Body for Download {
     fn size_hint(&self) -> SizeHint {
         match self {
             Self::Nothing => SizeHint::with_exact(0),
-            Self::Plain(body) | Self::Chunked(body, _) => {
-                body.remaining().map_or_else(SizeHint::new, SizeHint::with_exact)
-            }
+            Self::Plain(body) | Self::Chunked(body, _) => body
+                .remaining()
+                .map_or_else(SizeHint::new, SizeHint::with_exact),
         }
     }
 }

@@ -10,8 +10,8 @@ use rackline_core::{BodyError, BodyFrame};
 
 use crate::request_body::Source;
 
-/// Passing a chunk on costs as much as thousands of its bytes do. So once a body has had so many that are shorter than
-/// `SHORT_BYTES`, those that have arrived together are passed on together.
+/// Passing a chunk on costs as much as thousands of its bytes do. So once a body has had so many
+/// that are shorter than `SHORT_BYTES`, those that have arrived together are passed on together.
 const MAX_SHORT_CHUNKS: u8 = 64;
 const SHORT_BYTES: usize = 1024;
 const JOINED_BYTES: usize = 16 * 1024;
@@ -30,12 +30,20 @@ pub(super) struct Upload {
 
 impl Upload {
     pub(super) fn new(body: Incoming) -> Self {
-        Self { body, short_chunks: 0, joined: BytesMut::new(), has_yielded: false, held: None }
+        Self {
+            body,
+            short_chunks: 0,
+            joined: BytesMut::new(),
+            has_yielded: false,
+            held: None,
+        }
     }
 
     fn poll_hyper(&mut self, cx: &mut Context<'_>) -> Poll<Next> {
         // hyper sends `100 Continue` at the first read.
-        let frame = Pin::new(&mut self.body).poll_frame(cx).map_err(|_| BodyError::Broken);
+        let frame = Pin::new(&mut self.body)
+            .poll_frame(cx)
+            .map_err(|_| BodyError::Broken);
         frame.map_ok(|frame| match frame.into_data() {
             Ok(chunk) => BodyFrame::Data(chunk),
             Err(other) => BodyFrame::Trailers(Box::new(other.into_trailers().unwrap_or_default())),
@@ -77,7 +85,8 @@ impl Source for Upload {
             return self.poll_joined(cx);
         }
         let next = self.poll_hyper(cx);
-        if matches!(&next, Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.len() < SHORT_BYTES) {
+        if matches!(&next, Poll::Ready(Some(Ok(BodyFrame::Data(chunk)))) if chunk.len() < SHORT_BYTES)
+        {
             self.short_chunks += 1;
         }
         next

@@ -16,10 +16,12 @@ use rackline_runtime as runtime;
 
 use crate::timed_stream::BUFFER_BYTES;
 
-/// h2 limits the bytes that a stream has queued, but each piece also takes a few hundred of its own.
+/// h2 limits the bytes that a stream has queued, but each piece also takes a few hundred of its
+/// own.
 const MAX_QUEUED_PIECES: usize = 64;
 
-/// The waker of a stream's task. It has one more reference for each of the stream's pieces that h2 holds.
+/// The waker of a stream's task. It has one more reference for each of the stream's pieces that h2
+/// holds.
 type Queue = Rc<Cell<Option<Waker>>>;
 
 /// A part of a body, which h2 holds until it has written it.
@@ -56,7 +58,11 @@ fn is_full(queue: &Queue) -> bool {
 }
 
 /// Ends when the stream may be given a piece, or with nothing if it is gone.
-fn poll_room(stream: &mut SendStream<Piece>, queue: Option<&Queue>, cx: &mut Context<'_>) -> Poll<Option<()>> {
+fn poll_room(
+    stream: &mut SendStream<Piece>,
+    queue: Option<&Queue>,
+    cx: &mut Context<'_>,
+) -> Poll<Option<()>> {
     if let Some(queue) = queue.filter(|queue| is_full(queue)) {
         queue.set(Some(cx.waker().clone()));
         return stream.poll_reset(cx).map(|_| None);
@@ -81,7 +87,8 @@ fn date() -> HeaderValue {
     })
 }
 
-/// HTTP/2 forbids the fields of a connection, and the space around a value that HTTP/1 ignores (RFC 9113, section 8.2).
+/// HTTP/2 forbids the fields of a connection, and the space around a value that HTTP/1 ignores (RFC
+/// 9113, section 8.2).
 fn make_well_formed(headers: &mut HeaderMap) {
     fields::remove_hop_by_hop(headers);
     for value in headers.values_mut() {
@@ -118,7 +125,10 @@ impl Responder {
             head.headers.insert(CONTENT_LENGTH, length.into());
         }
         let head = http::Response::from_parts(head, ());
-        let stream = self.0.borrow_mut().send_response(head, body.is_complete())?;
+        let stream = self
+            .0
+            .borrow_mut()
+            .send_response(head, body.is_complete())?;
         Ok((stream, body))
     }
 }
@@ -146,7 +156,11 @@ pub(super) async fn send_body(
             Poll::Ready(_) => Poll::Ready(Some(Err(BodyError::Broken))),
             Poll::Pending => body.poll_chunk(cx),
         });
-        let mut chunk = next.await.transpose().map_err(|_| Reason::INTERNAL_ERROR)?.unwrap_or_default();
+        let mut chunk = next
+            .await
+            .transpose()
+            .map_err(|_| Reason::INTERNAL_ERROR)?
+            .unwrap_or_default();
         if chunk.is_empty()
             && body.is_complete()
             && let Some(mut trailers) = body.take_trailers()
@@ -156,15 +170,24 @@ pub(super) async fn send_body(
         }
         loop {
             stream.reserve_capacity(chunk.len().min(BUFFER_BYTES));
-            if !chunk.is_empty() && (stream.capacity() == 0 || queue.as_ref().is_some_and(is_full)) {
+            if !chunk.is_empty() && (stream.capacity() == 0 || queue.as_ref().is_some_and(is_full))
+            {
                 let room = poll_fn(|cx| poll_room(stream, queue.as_ref(), cx));
-                Box::pin(runtime::within_peer_limit(stall, room)).await.flatten().ok_or(Reason::CANCEL)?;
+                Box::pin(runtime::within_peer_limit(stall, room))
+                    .await
+                    .flatten()
+                    .ok_or(Reason::CANCEL)?;
             }
             let bytes = chunk.split_to(chunk.len().min(stream.capacity()));
             let is_last = chunk.is_empty() && body.is_complete();
             if is_last || !bytes.is_empty() {
-                let piece = Piece { bytes, queue: (!is_last).then(|| Rc::clone(queue.get_or_insert_default())) };
-                stream.send_data(piece, is_last).map_err(|_| Reason::CANCEL)?;
+                let piece = Piece {
+                    bytes,
+                    queue: (!is_last).then(|| Rc::clone(queue.get_or_insert_default())),
+                };
+                stream
+                    .send_data(piece, is_last)
+                    .map_err(|_| Reason::CANCEL)?;
             }
             if chunk.is_empty() {
                 break;

@@ -1,7 +1,8 @@
 //! A request's body on HTTP/2.
 //!
-//! A client may send a whole window before anyone reads it. h2 would keep each frame apart, as a slice that holds on to
-//! its read buffer, and out of the server's count. So a task moves the frames to one buffer as they come.
+//! A client may send a whole window before anyone reads it. h2 would keep each frame apart, as a
+//! slice that holds on to its read buffer, and out of the server's count. So a task moves the
+//! frames to one buffer as they come.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -32,10 +33,13 @@ struct Inbox {
 impl Inbox {
     /// Takes in what has come, and ends with the body.
     fn poll_frames(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BodyError>> {
-        let Some(stream) = &mut self.stream else { return Poll::Ready(Err(BodyError::Broken)) };
+        let Some(stream) = &mut self.stream else {
+            return Poll::Ready(Err(BodyError::Broken));
+        };
         while let Some(chunk) = ready!(stream.poll_data(cx)) {
             // A reset is a break whatever its code, since the body's end has not come.
-            self.buffer.extend_from_slice(&chunk.map_err(|_| BodyError::Broken)?);
+            self.buffer
+                .extend_from_slice(&chunk.map_err(|_| BodyError::Broken)?);
             // What a reader waits for is about to be passed on.
             if self.reader.is_some() {
                 self.lease.resize(self.buffer.capacity());
@@ -56,7 +60,10 @@ impl Inbox {
             Poll::Ready(end) => self.end = Some(end),
             Poll::Pending => self.filler = Some(cx.waker().clone()),
         }
-        if let Some(reader) = self.reader.take_if(|_| end.is_ready() || !self.buffer.is_empty()) {
+        if let Some(reader) = self
+            .reader
+            .take_if(|_| end.is_ready() || !self.buffer.is_empty())
+        {
             reader.wake();
         }
         if let Poll::Ready(Err(_)) = end {
@@ -82,7 +89,11 @@ pub(super) struct Upload {
 }
 
 impl Upload {
-    pub(super) fn start(stream: RecvStream, lease: Lease, awaits_continue: Option<Weak<dyn Interim>>) -> Self {
+    pub(super) fn start(
+        stream: RecvStream,
+        lease: Lease,
+        awaits_continue: Option<Weak<dyn Interim>>,
+    ) -> Self {
         let inbox = Inbox {
             stream: Some(stream),
             trailers: None,
@@ -95,13 +106,20 @@ impl Upload {
         let inbox = Rc::new(RefCell::new(inbox));
         let filled = Rc::clone(&inbox);
         runtime::start(poll_fn(move |cx| filled.borrow_mut().poll_fill(cx)));
-        Self { inbox, awaits_continue }
+        Self {
+            inbox,
+            awaits_continue,
+        }
     }
 }
 
 impl Source for Upload {
     fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<BodyFrame, BodyError>>> {
-        if let Some(interim) = self.awaits_continue.take().and_then(|interim| interim.upgrade()) {
+        if let Some(interim) = self
+            .awaits_continue
+            .take()
+            .and_then(|interim| interim.upgrade())
+        {
             interim.send(StatusCode::CONTINUE, HeaderMap::new());
         }
         let mut inbox = self.inbox.borrow_mut();

@@ -1,4 +1,5 @@
-//! Runs the scanner and hyper on the same input, one byte at a time, and compares where each says that a message ends.
+//! Runs the scanner and hyper on the same input, one byte at a time, and compares where each says
+//! that a message ends.
 
 use std::cell::{Cell, RefCell};
 use std::convert::Infallible;
@@ -33,8 +34,14 @@ struct Trial {
 struct Input(Rc<Trial>);
 
 impl AsyncRead for Input {
-    fn poll_read(self: Pin<&mut Self>, _: &mut Context<'_>, buf: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let Some(byte) = self.0.offered.take() else { return Poll::Pending };
+    fn poll_read(
+        self: Pin<&mut Self>,
+        _: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let Some(byte) = self.0.offered.take() else {
+            return Poll::Pending;
+        };
         let mut input = [byte];
         assert_eq!(self.0.lines.borrow_mut().pass(&mut input), 1);
         buf.put_slice(&input);
@@ -43,7 +50,10 @@ impl AsyncRead for Input {
 }
 
 /// Answers once the whole body has come.
-async fn answer(trial: Rc<Trial>, mut body: Incoming) -> Result<http::Response<String>, Infallible> {
+async fn answer(
+    trial: Rc<Trial>,
+    mut body: Incoming,
+) -> Result<http::Response<String>, Infallible> {
     loop {
         match poll_fn(|cx| Pin::new(&mut body).poll_frame(cx)).await {
             Some(Ok(_)) => {}
@@ -57,12 +67,16 @@ async fn answer(trial: Rc<Trial>, mut body: Incoming) -> Result<http::Response<S
     Ok(http::Response::default())
 }
 
-/// Panics if they differ before hyper has closed the connection. It gives how many messages they have agreed on.
+/// Panics if they differ before hyper has closed the connection. It gives how many messages they
+/// have agreed on.
 pub fn assert_scanner_agrees(input: &[u8]) -> usize {
     let trial = Rc::new(Trial::default());
     let service = service_fn(|request: http::Request<Incoming>| {
         let (mut head, body) = request.into_parts();
-        trial.lines.borrow_mut().parsed(&mut head, body.size_hint().exact(), false);
+        trial
+            .lines
+            .borrow_mut()
+            .parsed(&mut head, body.size_hint().exact(), false);
         answer(Rc::clone(&trial), body)
     });
     let io = TokioIo::new(tokio::io::join(Input(Rc::clone(&trial)), tokio::io::sink()));
@@ -80,7 +94,12 @@ pub fn assert_scanner_agrees(input: &[u8]) -> usize {
         if is_closed && trial.ended.get() <= scanned {
             break;
         }
-        assert_eq!(scanned, trial.ended.get(), "at byte {at} of {:?}", input.escape_ascii().to_string());
+        assert_eq!(
+            scanned,
+            trial.ended.get(),
+            "at byte {at} of {:?}",
+            input.escape_ascii().to_string()
+        );
         assert!(trial.offered.get().is_none(), "hyper has stopped reading");
     }
     trial.ended.get()
@@ -103,12 +122,30 @@ mod tests {
         "PUT / HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n5;a=\"b\"\r\n0\r\n\r\n\r\n00\r\nsum: 1\r\n\r\n",
     ];
 
-    const PIECES: &[&str] =
-        &["", "\r", "\n", "\r\n", " ", "\t", "0", "1", "a", ";", "\"", "\\", ":", "\0", "content-length: 1\r\n"];
+    const PIECES: &[&str] = &[
+        "",
+        "\r",
+        "\n",
+        "\r\n",
+        " ",
+        "\t",
+        "0",
+        "1",
+        "a",
+        ";",
+        "\"",
+        "\\",
+        ":",
+        "\0",
+        "content-length: 1\r\n",
+    ];
 
     #[test]
     fn both_find_each_message_of_a_pipeline() {
-        assert_eq!(assert_scanner_agrees(MESSAGES.concat().as_bytes()), MESSAGES.len());
+        assert_eq!(
+            assert_scanner_agrees(MESSAGES.concat().as_bytes()),
+            MESSAGES.len()
+        );
     }
 
     proptest! {

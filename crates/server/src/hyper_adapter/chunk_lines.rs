@@ -1,8 +1,9 @@
 //! The line before each chunk of a request's body, which hyper reads in its own way.
 //!
-//! hyper takes any bytes for an extension, where other parsers may see a quoted line break and so another chunk. And it
-//! allows 16 KiB of extensions in a whole body, which a few hundred signed chunks exceed. So each byte is checked here.
-//! One of an extension is then replaced by a space, which hyper skips, and a wrong one by one that hyper refuses.
+//! hyper takes any bytes for an extension, where other parsers may see a quoted line break and so
+//! another chunk. And it allows 16 KiB of extensions in a whole body, which a few hundred signed
+//! chunks exceed. So each byte is checked here. One of an extension is then replaced by a space,
+//! which hyper skips, and a wrong one by one that hyper refuses.
 
 /// As on node:http.
 const MAX_LINE_BYTES: u16 = 16 * 1024;
@@ -42,16 +43,25 @@ impl ChunkLine {
     /// Takes the line's next byte, and changes it to what hyper should see.
     pub(super) fn pass(&mut self, byte: &mut u8) -> Step {
         if self.part == Part::End {
-            return if *byte == b'\n' { Step::Size(self.size) } else { Step::Refused };
+            return if *byte == b'\n' {
+                Step::Size(self.size)
+            } else {
+                Step::Refused
+            };
         }
         self.length += 1;
-        let Some(part) = self.part_of(*byte).filter(|_| self.length <= MAX_LINE_BYTES) else {
+        let Some(part) = self
+            .part_of(*byte)
+            .filter(|_| self.length <= MAX_LINE_BYTES)
+        else {
             *byte = REFUSED;
             return Step::Refused;
         };
         self.part = part;
         match (part, char::from(*byte).to_digit(16)) {
-            (Part::Digits, Some(digit)) => self.size = self.size.saturating_mul(16) | u64::from(digit),
+            (Part::Digits, Some(digit)) => {
+                self.size = self.size.saturating_mul(16) | u64::from(digit)
+            }
             (Part::End, _) => {}
             _ => *byte = b' ',
         }

@@ -1,7 +1,8 @@
 //! The letter case of a reply's header names on HTTP/1.
 //!
-//! hyper writes names as an extension of the reply says, but makes that extension only in its parser, for proxies. So the
-//! names are put in a request, which hyper parses once for each list of them.
+//! hyper writes names as an extension of the reply says, but makes that extension only in its
+//! parser, for proxies. So the names are put in a request, which hyper parses once for each list of
+//! them.
 
 use std::cell::{Cell, RefCell};
 use std::convert::Infallible;
@@ -18,8 +19,10 @@ use rustc_hash::FxHashMap;
 const MAX_LISTS: usize = 256;
 const MAX_LIST_BYTES: usize = 4096;
 
-/// Those that hyper may add, as node:http writes them. It checks the values of the two that frame a body.
-const OWN_FIELDS: &str = "Date: 0\r\nConnection: 0\r\nContent-Length: 0\r\nTransfer-Encoding: chunked\r\n";
+/// Those that hyper may add, as node:http writes them. It checks the values of the two that frame a
+/// body.
+const OWN_FIELDS: &str =
+    "Date: 0\r\nConnection: 0\r\nContent-Length: 0\r\nTransfer-Encoding: chunked\r\n";
 
 #[derive(Clone)]
 pub struct HeaderCase(Rc<http::Extensions>);
@@ -34,7 +37,10 @@ fn parse(names: &str) -> Option<http::Extensions> {
         "transfer-encoding" => String::new(),
         _ => format!("{name}: 0\r\n"),
     };
-    let head = format!("GET / HTTP/1.1\r\n{}{OWN_FIELDS}\r\n", names.lines().map(line).collect::<String>());
+    let head = format!(
+        "GET / HTTP/1.1\r\n{}{OWN_FIELDS}\r\n",
+        names.lines().map(line).collect::<String>()
+    );
     let parsed = Cell::new(None);
     let service = service_fn(|request| {
         parsed.set(Some(request.into_parts().0.extensions));
@@ -42,7 +48,10 @@ fn parse(names: &str) -> Option<http::Extensions> {
     });
     let io = TokioIo::new(tokio::io::join(head.as_bytes(), tokio::io::sink()));
     let mut builder = http1::Builder::new();
-    builder.preserve_header_case(true).max_headers(head.lines().count()).header_read_timeout(None);
+    builder
+        .preserve_header_case(true)
+        .max_headers(head.lines().count())
+        .header_read_timeout(None);
     builder.serve_connection(io, service).now_or_never();
     parsed.take()
 }

@@ -1,4 +1,5 @@
-//! Sends interim replies on HTTP/1.1, between hyper's own writes. The final reply waits until they are out.
+//! Sends interim replies on HTTP/1.1, between hyper's own writes. The final reply waits until they
+//! are out.
 
 use std::cell::{Cell, RefCell};
 use std::io;
@@ -10,7 +11,8 @@ use tokio::io::AsyncWrite;
 
 use super::write_fields;
 
-/// While so much waits for a client that doesn't read, further ones are dropped. They are only hints.
+/// While so much waits for a client that doesn't read, further ones are dropped. They are only
+/// hints.
 const MAX_WAITING_BYTES: usize = 64 * 1024;
 
 #[derive(Default)]
@@ -36,7 +38,8 @@ impl InterimReplies {
         !self.text.borrow().is_empty()
     }
 
-    /// Whether hyper's next write, which may be its own `100 Continue`, would land in the middle of one.
+    /// Whether hyper's next write, which may be its own `100 Continue`, would land in the middle of
+    /// one.
     #[inline]
     pub(super) fn has_begun(&self) -> bool {
         self.written.get() > 0

@@ -11,9 +11,10 @@
 //! | interim replies other than `100 Continue` | `interim` writes them while hyper has nothing to write |
 //! | a way to shrink a read buffer | [`Adapter::is_oversized_at_rest`] says when to start a new connection object |
 //!
-//! Each of these rests on behaviour that hyper doesn't document. So hyper is pinned, `assumptions` has a test for each
-//! such behaviour, and `agreement` compares the scanner with hyper on any input. Pipelined requests run in turn, and
-//! hyper chooses the order of its own headers; both are left as they are.
+//! Each of these rests on behaviour that hyper doesn't document. So hyper is pinned, `assumptions`
+//! has a test for each such behaviour, and `agreement` compares the scanner with hyper on any
+//! input. Pipelined requests run in turn, and hyper chooses the order of its own headers; both are
+//! left as they are.
 
 #[cfg(any(test, feature = "fuzzing"))]
 pub(crate) mod agreement;
@@ -96,7 +97,8 @@ impl Adapter {
         Pin::new(stream).poll_write_vectored(cx, slices)
     }
 
-    /// Passes on one of hyper's flushes. hyper makes those only once it has written all that it holds.
+    /// Passes on one of hyper's flushes. hyper makes those only once it has written all that it
+    /// holds.
     #[inline]
     pub(crate) fn poll_flush(
         &self,

@@ -1,12 +1,14 @@
-//! Sees each request as it was sent, before hyper does: to let through what hyper would refuse, and to refuse what it
-//! would forgive.
+//! Sees each request as it was sent, before hyper does: to let through what hyper would refuse, and
+//! to refuse what it would forgive.
 //!
-//! node:http serves a URL with a raw `"`, `<`, `>`, backtick or stray byte. hyper has no setting for this, so those bytes
-//! are masked on their way in, and the request gets its own URL back afterwards. hyper takes a bare line feed for a
-//! line's end, and drops a `Content-Length` that is repeated or stands beside `Transfer-Encoding`. Those are refused.
+//! node:http serves a URL with a raw `"`, `<`, `>`, backtick or stray byte. hyper has no setting
+//! for this, so those bytes are masked on their way in, and the request gets its own URL back
+//! afterwards. hyper takes a bare line feed for a line's end, and drops a `Content-Length` that is
+//! repeated or stands beside `Transfer-Encoding`. Those are refused.
 //!
-//! Finding the heads takes following the messages' framing. hyper's verdict on each head decides that framing, and
-//! masking keeps every length, so a mistake here can't move the border between two requests.
+//! Finding the heads takes following the messages' framing. hyper's verdict on each head decides
+//! that framing, and masking keeps every length, so a mistake here can't move the border between
+//! two requests.
 
 use http::request::Parts;
 use memchr::{memchr, memchr_iter};
@@ -24,7 +26,8 @@ const USUAL_HEAD_BYTES: usize = 2048;
 enum State {
     #[default]
     RequestLine,
-    /// In the header or trailer lines. `is_blank` says that the line so far could be the empty one that ends them.
+    /// In the header or trailer lines. `is_blank` says that the line so far could be the empty one
+    /// that ends them.
     Fields {
         is_blank: bool,
         are_trailers: bool,
@@ -69,12 +72,20 @@ fn path_offset(line: &[u8]) -> Option<usize> {
     if line.get(start) != Some(&b'/') {
         start += memchr::memmem::find(&line[start..], b"://")? + 3;
     }
-    Some(start + line[start..].iter().position(|byte| matches!(byte, b'/' | b'?'))?)
+    Some(
+        start
+            + line[start..]
+                .iter()
+                .position(|byte| matches!(byte, b'/' | b'?'))?,
+    )
 }
 
 impl RequestLines {
     pub(crate) fn new(keeps_heads: bool) -> Self {
-        Self { head: keeps_heads.then(Vec::new), ..Self::default() }
+        Self {
+            head: keeps_heads.then(Vec::new),
+            ..Self::default()
+        }
     }
 
     /// Whether the next byte would begin a request.
@@ -89,7 +100,8 @@ impl RequestLines {
         self.head.as_mut().map(std::mem::take)
     }
 
-    /// Masks the next input in place, and gives how much of it hyper may have now. The rest must be offered again.
+    /// Masks the next input in place, and gives how much of it hyper may have now. The rest must be
+    /// offered again.
     #[inline]
     pub(crate) fn pass(&mut self, input: &mut [u8]) -> usize {
         if self.state == State::Unparsed {
@@ -102,7 +114,10 @@ impl RequestLines {
                 State::Unparsed => break,
                 State::RequestLine if self.is_held => break,
                 State::RequestLine => self.request_line(rest),
-                State::Fields { is_blank, are_trailers } => {
+                State::Fields {
+                    is_blank,
+                    are_trailers,
+                } => {
                     let length = self.fields(rest, is_blank, are_trailers);
                     if let Some(head) = self.head.as_mut().filter(|_| !are_trailers) {
                         head.extend_from_slice(&rest[..length]);
@@ -121,8 +136,14 @@ impl RequestLines {
                 State::ChunkLine(mut line) => {
                     self.state = match line.pass(&mut rest[0]) {
                         Step::More => State::ChunkLine(line),
-                        Step::Size(0) => State::Fields { is_blank: true, are_trailers: true },
-                        Step::Size(size) => State::Data { left: size.saturating_add(2), is_chunk: true },
+                        Step::Size(0) => State::Fields {
+                            is_blank: true,
+                            are_trailers: true,
+                        },
+                        Step::Size(size) => State::Data {
+                            left: size.saturating_add(2),
+                            is_chunk: true,
+                        },
                         Step::Refused => State::Lost,
                     };
                     1
@@ -147,14 +168,22 @@ impl RequestLines {
             head.extend_from_slice(&input[..length]);
         }
         let piece = &mut input[..length];
-        if end.is_none() || !self.line.is_empty() || piece.iter().fold(false, |found, &byte| found | needs_mask(byte)) {
+        if end.is_none()
+            || !self.line.is_empty()
+            || piece
+                .iter()
+                .fold(false, |found, &byte| found | needs_mask(byte))
+        {
             self.mask(piece);
         }
         if end.is_some() {
             self.line_count = 0;
             self.has_bare_line_feed = false;
             self.end_line(input, length - 1);
-            self.state = State::Fields { is_blank: true, are_trailers: false };
+            self.state = State::Fields {
+                is_blank: true,
+                are_trailers: false,
+            };
         }
         length
     }
@@ -162,7 +191,9 @@ impl RequestLines {
     /// Notes the line feed at this place.
     #[inline]
     fn end_line(&mut self, input: &[u8], at: usize) {
-        let before = at.checked_sub(1).map_or(self.last_byte, |before| input[before]);
+        let before = at
+            .checked_sub(1)
+            .map_or(self.last_byte, |before| input[before]);
         self.has_bare_line_feed |= before != b'\r';
         self.line_count += 1;
     }
@@ -171,8 +202,12 @@ impl RequestLines {
     fn mask(&mut self, piece: &mut [u8]) {
         let before = self.line.len();
         self.line.extend_from_slice(piece);
-        let skipped = path_offset(&self.line).map_or(piece.len(), |offset| offset.saturating_sub(before));
-        for byte in piece[skipped..].iter_mut().filter(|byte| needs_mask(**byte)) {
+        let skipped =
+            path_offset(&self.line).map_or(piece.len(), |offset| offset.saturating_sub(before));
+        for byte in piece[skipped..]
+            .iter_mut()
+            .filter(|byte| needs_mask(**byte))
+        {
             *byte = b'_';
             self.is_masked = true;
         }
@@ -184,23 +219,32 @@ impl RequestLines {
         for end in memchr_iter(b'\n', input) {
             self.end_line(input, end);
             if is_blank && matches!(input[start..end], [] | [b'\r']) {
-                self.state = if are_trailers { State::RequestLine } else { State::Unparsed };
+                self.state = if are_trailers {
+                    State::RequestLine
+                } else {
+                    State::Unparsed
+                };
                 return end + 1;
             }
             is_blank = true;
             start = end + 1;
         }
-        self.state = State::Fields { is_blank: is_blank && matches!(input[start..], [] | [b'\r']), are_trailers };
+        self.state = State::Fields {
+            is_blank: is_blank && matches!(input[start..], [] | [b'\r']),
+            are_trailers,
+        };
         input.len()
     }
 
-    /// Takes hyper's verdict on a head: the length of its body, unless that is chunked. It gives the head its own URL
-    /// if that was masked, and a [`Refusal`] if it has earned one.
+    /// Takes hyper's verdict on a head: the length of its body, unless that is chunked. It gives
+    /// the head its own URL if that was masked, and a [`Refusal`] if it has earned one.
     #[inline]
     pub(crate) fn parsed(&mut self, head: &mut Parts, length: Option<u64>, may_upgrade: bool) {
         // Besides the fields, there are the request line and the empty one.
         let fault = match self.state {
-            State::Unparsed if self.has_bare_line_feed => Some("each line of the head must end with CRLF"),
+            State::Unparsed if self.has_bare_line_feed => {
+                Some("each line of the head must end with CRLF")
+            }
             State::Unparsed if self.line_count != head.headers.len() + 2 => {
                 Some("the body's length is given more than once")
             }
@@ -213,7 +257,10 @@ impl RequestLines {
         self.is_held = may_upgrade;
         self.state = match (self.state, length) {
             (State::Unparsed, Some(0)) => State::RequestLine,
-            (State::Unparsed, Some(left)) => State::Data { left, is_chunk: false },
+            (State::Unparsed, Some(left)) => State::Data {
+                left,
+                is_chunk: false,
+            },
             (State::Unparsed, None) => State::ChunkLine(ChunkLine::default()),
             _ => State::Lost,
         };
@@ -228,9 +275,21 @@ impl RequestLines {
     fn take_target(&mut self) -> Option<SentTarget> {
         let line = std::mem::take(&mut self.line);
         let start = path_offset(&line).filter(|_| std::mem::take(&mut self.is_masked))?;
-        let target = line[start..].split(|byte| matches!(byte, b' ' | b'#')).next()?;
-        let text = str::from_utf8(target).map_or_else(|_| percent_encode(target, CONTROLS).to_string(), String::from);
-        Some(SentTarget(if text.starts_with('/') { text } else { format!("/{text}") }.into()))
+        let target = line[start..]
+            .split(|byte| matches!(byte, b' ' | b'#'))
+            .next()?;
+        let text = str::from_utf8(target).map_or_else(
+            |_| percent_encode(target, CONTROLS).to_string(),
+            String::from,
+        );
+        Some(SentTarget(
+            if text.starts_with('/') {
+                text
+            } else {
+                format!("/{text}")
+            }
+            .into(),
+        ))
     }
 
     /// The upgrade did not happen, so what follows is HTTP.
@@ -246,34 +305,59 @@ mod tests {
     #[test]
     fn only_the_url_is_masked_however_the_input_is_split() {
         for (head, masked, target) in [
-            ("GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n", "GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n", None),
-            ("GET /<a>?\" HTTP/1.1\r\n\r\n", "GET /_a_?_ HTTP/1.1\r\n\r\n", Some("/<a>?\"")),
-            ("\r\nGET http://a?` HTTP/1.1\n\n", "\r\nGET http://a?_ HTTP/1.1\n\n", Some("/?`")),
+            (
+                "GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n",
+                "GET /a?b HTTP/1.1\r\nx: \"\r\n\r\n",
+                None,
+            ),
+            (
+                "GET /<a>?\" HTTP/1.1\r\n\r\n",
+                "GET /_a_?_ HTTP/1.1\r\n\r\n",
+                Some("/<a>?\""),
+            ),
+            (
+                "\r\nGET http://a?` HTTP/1.1\n\n",
+                "\r\nGET http://a?_ HTTP/1.1\n\n",
+                Some("/?`"),
+            ),
         ] {
             for size in 1..=head.len() {
                 let mut lines = RequestLines::default();
                 let mut input = head.as_bytes().to_vec();
-                input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
+                input
+                    .chunks_mut(size)
+                    .for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
                 assert_eq!(input, masked.as_bytes());
                 let mut parsed = http::Request::new(()).into_parts().0;
                 lines.parsed(&mut parsed, Some(0), false);
-                assert_eq!(parsed.extensions.get::<SentTarget>().map(|sent| &*sent.0), target);
+                assert_eq!(
+                    parsed.extensions.get::<SentTarget>().map(|sent| &*sent.0),
+                    target
+                );
             }
         }
     }
 
     #[test]
     fn a_bare_line_feed_is_found_however_the_input_is_split() {
-        for (head, is_refused) in
-            [("\nGET / HTTP/1.1\r\n\r\n", false), ("GET / HTTP/1.1\n\r\n", true), ("GET / HTTP/1.1\r\n\n", true)]
-        {
+        for (head, is_refused) in [
+            ("\nGET / HTTP/1.1\r\n\r\n", false),
+            ("GET / HTTP/1.1\n\r\n", true),
+            ("GET / HTTP/1.1\r\n\n", true),
+        ] {
             for size in 1..=head.len() {
                 let mut lines = RequestLines::default();
                 let mut input = head.as_bytes().to_vec();
-                input.chunks_mut(size).for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
+                input
+                    .chunks_mut(size)
+                    .for_each(|piece| assert_eq!(lines.pass(piece), piece.len()));
                 let mut parsed = http::Request::new(()).into_parts().0;
                 lines.parsed(&mut parsed, Some(0), false);
-                assert_eq!(parsed.extensions.get::<Refusal>().is_some(), is_refused, "{head:?} by {size}");
+                assert_eq!(
+                    parsed.extensions.get::<Refusal>().is_some(),
+                    is_refused,
+                    "{head:?} by {size}"
+                );
             }
         }
     }

@@ -14,7 +14,8 @@ pub(crate) fn settings(limits: &Limits, buffer_bytes: usize) -> http1::Builder {
         // The watchdog has its own, since hyper's also runs between requests.
         .header_read_timeout(None)
         .keep_alive(true)
-        // The end of the input is how a client is seen to leave. `TimedStream` puts it off for a prompt reply.
+        // The end of the input is how a client is seen to leave. `TimedStream` puts it off for a
+        // prompt reply.
         .half_close(false)
         // What is malformed is refused, since another parser may make something else of it.
         .ignore_invalid_headers(false)

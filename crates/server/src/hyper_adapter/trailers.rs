@@ -1,7 +1,8 @@
 //! Sends a reply's trailers on HTTP/1.1.
 //!
-//! hyper drops them unless the request has `TE: trailers`, which few clients send and node:http doesn't ask for. So the
-//! body waits until hyper has written all that it holds. Its next write is then the last chunk, and they are put into that.
+//! hyper drops them unless the request has `TE: trailers`, which few clients send and node:http
+//! doesn't ask for. So the body waits until hyper has written all that it holds. Its next write is
+//! then the last chunk, and they are put into that.
 
 use std::cell::RefCell;
 use std::io::{self, IoSlice};
@@ -64,7 +65,9 @@ impl Trailers {
     ) -> Poll<io::Result<usize>> {
         let offered = slices.iter().flat_map(|slice| slice.iter());
         if !offered.eq(LAST_CHUNK.iter().chain(b"\r\n")) {
-            return Poll::Ready(Err(io::Error::other("hyper wrote something else where its last chunk was due")));
+            return Poll::Ready(Err(io::Error::other(
+                "hyper wrote something else where its last chunk was due",
+            )));
         }
         let mut state = self.0.borrow_mut();
         while let State::Due(text) = &mut *state {
@@ -91,7 +94,8 @@ mod tests {
         assert!(trailers.is_waiting());
         trailers.did_flush(cx);
         let mut stream = Vec::new();
-        let Poll::Ready(count) = trailers.poll_write(&mut stream, cx, &[IoSlice::new(offered)]) else {
+        let Poll::Ready(count) = trailers.poll_write(&mut stream, cx, &[IoSlice::new(offered)])
+        else {
             panic!("it waits")
         };
         Ok((count?, stream))
@@ -99,7 +103,10 @@ mod tests {
 
     #[test]
     fn only_the_last_chunk_is_replaced() {
-        assert_eq!(written_for(b"0\r\n\r\n").unwrap(), (3, b"0\r\nsum: 1\r\n".to_vec()));
+        assert_eq!(
+            written_for(b"0\r\n\r\n").unwrap(),
+            (3, b"0\r\nsum: 1\r\n".to_vec())
+        );
         for other in ["1\r\na\r\n0\r\n\r\n", "0\r\n", "HTTP/1.1 200 OK\r\n"] {
             assert!(written_for(other.as_bytes()).is_err(), "{other:?}");
         }

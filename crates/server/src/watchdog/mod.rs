@@ -1,5 +1,5 @@
-//! A connection's timeouts. Requests only reset counters. The listener's sweep counts time, and ends the
-//! connections that are late.
+//! A connection's timeouts. Requests only reset counters. The listener's sweep counts time, and
+//! ends the connections that are late.
 
 mod making_way;
 mod sweep;
@@ -67,7 +67,11 @@ pub(crate) struct Watchdog {
 }
 
 impl Watchdog {
-    pub(crate) fn new(socket: Weak<dyn Control>, busy_poll: Duration, claim: Option<Claim>) -> Self {
+    pub(crate) fn new(
+        socket: Weak<dyn Control>,
+        busy_poll: Duration,
+        claim: Option<Claim>,
+    ) -> Self {
         Self {
             socket,
             busy_poll,
@@ -86,8 +90,13 @@ impl Watchdog {
         }
     }
 
-    /// Runs a future until it ends, or until the connection is told to end by `shutdown` or more urgently.
-    pub(crate) async fn unless<F: Future + Unpin>(&self, shutdown: Shutdown, mut future: F) -> Option<F::Output> {
+    /// Runs a future until it ends, or until the connection is told to end by `shutdown` or more
+    /// urgently.
+    pub(crate) async fn unless<F: Future + Unpin>(
+        &self,
+        shutdown: Shutdown,
+        mut future: F,
+    ) -> Option<F::Output> {
         poll_fn(|cx| {
             if self.shutdown() >= shutdown {
                 return Poll::Ready(None);
@@ -106,13 +115,25 @@ impl Watchdog {
     }
 
     pub(crate) fn has_peer_hung_up(&self) -> bool {
-        self.is_busy() && self.socket.upgrade().is_some_and(|socket| socket.is_peer_closed())
+        self.is_busy()
+            && self
+                .socket
+                .upgrade()
+                .is_some_and(|socket| socket.is_peer_closed())
     }
 
-    /// Ends once the peer has closed its side, and a request has then waited for the app for all of `grace`.
+    /// Ends once the peer has closed its side, and a request has then waited for the app for all of
+    /// `grace`.
     pub(crate) async fn peer_left(&self, grace: Duration) {
         // The reactor wakes the connection's task for this, or else the sweep does.
-        poll_fn(|_| if self.has_peer_hung_up() { Poll::Ready(()) } else { Poll::Pending }).await;
+        poll_fn(|_| {
+            if self.has_peer_hung_up() {
+                Poll::Ready(())
+            } else {
+                Poll::Pending
+            }
+        })
+        .await;
         loop {
             let before = self.progress();
             runtime::PeerTimer::new(grace).await;
@@ -157,10 +178,11 @@ impl Watchdog {
         self.progress.get()
     }
 
-    /// Whether it only waits for its peer to close too. An HTTP/2 client answers what it reads, so it may not be done
-    /// with a reply that was still being sent when the close began.
+    /// Whether it only waits for its peer to close too. An HTTP/2 client answers what it reads, so
+    /// it may not be done with a reply that was still being sent when the close began.
     pub(crate) fn is_done(&self) -> bool {
-        self.phase.get() == Phase::Lingering && !(self.multiplexed.get() && self.was_busy_at_drain.get())
+        self.phase.get() == Phase::Lingering
+            && !(self.multiplexed.get() && self.was_busy_at_drain.get())
     }
 
     pub(crate) fn is_write_blocked(&self) -> bool {

@@ -7,13 +7,14 @@ use rackline_core::Timeouts;
 
 use super::{Phase, Shutdown, Watchdog};
 
-/// Closing on unread input would reset the connection, and take with it what the peer has not read yet. So the input is
-/// discarded first: until it ends, or pauses for this long, or has gone on for `LINGER_LIMIT`.
+/// Closing on unread input would reset the connection, and take with it what the peer has not read
+/// yet. So the input is discarded first: until it ends, or pauses for this long, or has gone on for
+/// `LINGER_LIMIT`.
 pub(crate) const LINGER_PAUSE: Duration = Duration::from_secs(5);
 const LINGER_LIMIT: Duration = Duration::from_secs(30);
 
-/// Counts one more sweep, and gives the time that is sure to have passed. The first sweep after a reset may come at once,
-/// so it counts for nothing.
+/// Counts one more sweep, and gives the time that is sure to have passed. The first sweep after a
+/// reset may come at once, so it counts for nothing.
 fn count(sweeps: &Cell<u32>, interval: Duration) -> Duration {
     let before = sweeps.get();
     sweeps.set(before.saturating_add(1));
@@ -42,8 +43,13 @@ impl Watchdog {
     }
 
     fn sweep_lingering(&self, interval: Duration, timeouts: &Timeouts) {
-        // An HTTP/2 client answers what it reads, so it may have more to say for as long as it may take to read.
-        let pause = if self.multiplexed.get() { timeouts.stall.0 } else { LINGER_PAUSE };
+        // An HTTP/2 client answers what it reads, so it may have more to say for as long as it may
+        // take to read.
+        let pause = if self.multiplexed.get() {
+            timeouts.stall.0
+        } else {
+            LINGER_PAUSE
+        };
         let silent_for = count(&self.waited, interval);
         let lingered_for = count(&self.stalled, interval);
         if silent_for >= pause || lingered_for >= LINGER_LIMIT.max(pause) {
@@ -55,7 +61,11 @@ impl Watchdog {
     fn sweep_output(&self, interval: Duration, timeouts: &Timeouts) {
         // Answering an HTTP/2 ping is output too, and must not put off the close.
         let awaits_answer = self.multiplexed.get() && !self.is_write_blocked();
-        let sweeps = if awaits_answer { &self.waited } else { &self.stalled };
+        let sweeps = if awaits_answer {
+            &self.waited
+        } else {
+            &self.stalled
+        };
         if count(sweeps, interval) >= timeouts.stall.0 {
             self.shut_down(Shutdown::Abort);
         }
@@ -94,8 +104,8 @@ mod tests {
     const CLOSE: Event = |watchdog| watchdog.shut_down(Graceful);
     const HTTP2: Event = |watchdog| watchdog.multiplexed.set(true);
 
-    /// After how many seconds, and how, the connection is next told to end, with the default timeouts.
-    /// `meanwhile` happens every other second.
+    /// After how many seconds, and how, the connection is next told to end, with the default
+    /// timeouts. `meanwhile` happens every other second.
     fn outcome(start: &[Event], meanwhile: Event) -> Option<(u32, Shutdown)> {
         let no_socket = Weak::<std::cell::RefCell<tokio::net::TcpStream>>::new();
         let watchdog = Watchdog::new(no_socket, Duration::ZERO, None);
@@ -123,7 +133,10 @@ mod tests {
     fn an_idle_connection_is_closed_even_if_it_sends_pings() {
         assert_eq!(outcome(&[BEGIN, END], NOTHING), Some((75, Graceful)));
         assert_eq!(outcome(&[HTTP2, BEGIN, END], READ), Some((75, Graceful)));
-        assert_eq!(outcome(&[HTTP2, BEGIN, END, CLOSE], WRITE), Some((60, Abort)));
+        assert_eq!(
+            outcome(&[HTTP2, BEGIN, END, CLOSE], WRITE),
+            Some((60, Abort))
+        );
     }
 
     #[test]

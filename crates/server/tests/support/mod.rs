@@ -12,17 +12,26 @@ use serde_json::json;
 
 /// An app with one route for every request, which has these layers.
 pub(crate) fn compile(layers: &[Rc<dyn Layer>]) -> Result<App, SetupError> {
-    let stack: Vec<_> =
-        (0..layers.len()).map(|at| json!({ "layer": { "id": at + 2, "label": "own", "layer": at } })).collect();
+    let stack: Vec<_> = (0..layers.len())
+        .map(|at| json!({ "layer": { "id": at + 2, "label": "own", "layer": at } }))
+        .collect();
     let route = json!({ "id": 1, "last": layers.len() + 1, "label": "ALL /", "pattern": "/", "kind": { "route": { "stack": stack } } });
-    rackline_router::compile(&json!({ "caseSensitive": true, "scope": { "items": [route] } }).to_string(), layers)
+    rackline_router::compile(
+        &json!({ "caseSensitive": true, "scope": { "items": [route] } }).to_string(),
+        layers,
+    )
 }
 
 /// Serves the app while `client` runs on another thread, with the port.
-pub(crate) fn serve<T: Send + 'static>(app: App, client: impl FnOnce(u16) -> T + Send + 'static) -> T {
+pub(crate) fn serve<T: Send + 'static>(
+    app: App,
+    client: impl FnOnce(u16) -> T + Send + 'static,
+) -> T {
     block_on(async move {
         let options = parse_options("listen", r#"{"port":0}"#).unwrap();
-        let listener = Listener::start(Rc::new(app), ServerConfig::default(), &options, || bind(&options));
+        let listener = Listener::start(Rc::new(app), ServerConfig::default(), &options, || {
+            bind(&options)
+        });
         let port = listener.unwrap().port();
         FILES.run(move || client(port)).await
     })

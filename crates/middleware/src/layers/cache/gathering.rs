@@ -35,7 +35,8 @@ impl<F: FnOnce(Vec<u8>)> Gathering<F> {
     }
 }
 
-/// Passes a stream on, and gives `keep` all of it if that is within the limit, and the server has the memory.
+/// Passes a stream on, and gives `keep` all of it if that is within the limit, and the server has
+/// the memory.
 pub(super) fn gathering(
     body: Body,
     length: Option<u64>,
@@ -43,11 +44,19 @@ pub(super) fn gathering(
     lease: Lease,
     keep: impl FnOnce(Vec<u8>) + 'static,
 ) -> Body {
-    let mut gathering = Some(Gathering { bytes: Vec::new(), length, limit, lease, keep });
+    let mut gathering = Some(Gathering {
+        bytes: Vec::new(),
+        length,
+        limit,
+        lease,
+        keep,
+    });
     body.map_chunks(length, |mut chunks| {
         stream::poll_fn(move |cx| {
             let next = ready!(chunks.poll_next_unpin(cx));
-            gathering = gathering.take().and_then(|gathering| gathering.take(next.as_ref()));
+            gathering = gathering
+                .take()
+                .and_then(|gathering| gathering.take(next.as_ref()));
             Poll::Ready(next)
         })
     })

@@ -29,13 +29,16 @@ pub(super) struct Fetch {
 
 impl Default for InFlight {
     fn default() -> Self {
-        Self(Rc::new(RefCell::new(State { running: HashMap::new(), passes: SizedLru::new(PASS_BYTES) })))
+        Self(Rc::new(RefCell::new(State {
+            running: HashMap::new(),
+            passes: SizedLru::new(PASS_BYTES),
+        })))
     }
 }
 
 impl InFlight {
-    /// Says to run, with a `Fetch` for others to wait on unless the reply was lately uncacheable. Or else it gives what
-    /// closes when the running one is done.
+    /// Says to run, with a `Fetch` for others to wait on unless the reply was lately uncacheable.
+    /// Or else it gives what closes when the running one is done.
     pub(super) fn join(
         &self,
         mut key: Vec<u8>,
@@ -52,13 +55,21 @@ impl InFlight {
         }
         let (done, waiting) = watch::channel(());
         state.running.insert(key.clone(), waiting);
-        Ok(Some(Fetch { state: Rc::clone(&self.0), key, _done: done }))
+        Ok(Some(Fetch {
+            state: Rc::clone(&self.0),
+            key,
+            _done: done,
+        }))
     }
 }
 
 impl Fetch {
     pub(super) fn was_uncacheable(&mut self) {
-        self.state.borrow_mut().passes.put(self.key.clone(), Instant::now() + PASS_TIME, self.key.len());
+        self.state.borrow_mut().passes.put(
+            self.key.clone(),
+            Instant::now() + PASS_TIME,
+            self.key.len(),
+        );
     }
 }
 

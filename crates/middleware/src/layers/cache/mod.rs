@@ -34,7 +34,8 @@ static X_CACHE: HeaderName = HeaderName::from_static("x-cache");
 /// The most of a streamed reply that is gathered to be kept.
 const STREAM_BYTES: usize = 8 * 1024 * 1024;
 
-/// How often a request waits for another: the first may turn out to be of another variant, and the second may leave.
+/// How often a request waits for another: the first may turn out to be of another variant, and the
+/// second may leave.
 const MAX_WAITS: usize = 3;
 
 #[derive(Deserialize, TS)]
@@ -67,22 +68,35 @@ fn is_guard(slot: &Slot) -> bool {
 }
 
 fn marked(mut response: Response, mark: &'static str) -> Response {
-    response.headers.insert(&X_CACHE, HeaderValue::from_static(mark));
+    response
+        .headers
+        .insert(&X_CACHE, HeaderValue::from_static(mark));
     response
 }
 
 fn hit(entry: &Entry, request: &Request) -> Response {
     let mut response = entry.response();
-    response.headers.insert(AGE, entry.age(request).as_secs().into());
-    let modified = if response.headers.contains_key(LAST_MODIFIED) { LAST_MODIFIED } else { DATE };
+    response
+        .headers
+        .insert(AGE, entry.age(request).as_secs().into());
+    let modified = if response.headers.contains_key(LAST_MODIFIED) {
+        LAST_MODIFIED
+    } else {
+        DATE
+    };
     marked(
-        if is_fresh(request.headers(), &response.headers, modified) { response.not_modified() } else { response },
+        if is_fresh(request.headers(), &response.headers, modified) {
+            response.not_modified()
+        } else {
+            response
+        },
         "HIT",
     )
 }
 
 impl Cache {
-    /// Runs the layers further in, and keeps their reply if it may be shared. Those who wait for `fetch` are woken once that is done.
+    /// Runs the layers further in, and keeps their reply if it may be shared. Those who wait for
+    /// `fetch` are woken once that is done.
     async fn fetch(
         &self,
         request: &Request,
@@ -95,10 +109,19 @@ impl Cache {
         let is_open = !request.slots_further_in().into_iter().any(is_guard);
         // A hit would not know that its `X-Sendfile` came from another server.
         let is_open = is_open && !Sendfile::is_ignored(request);
-        let limit = if response.body.buffered().is_some() { self.max_bytes } else { self.max_bytes.min(STREAM_BYTES) };
-        let is_small =
-            request.method() == Method::HEAD || response.length().is_none_or(|length| length <= limit as u64);
-        let Some(freshness) = policy.freshness(request, &response, self.life).filter(|_| is_small && is_open) else {
+        let limit = if response.body.buffered().is_some() {
+            self.max_bytes
+        } else {
+            self.max_bytes.min(STREAM_BYTES)
+        };
+        let is_small = request.method() == Method::HEAD
+            || response
+                .length()
+                .is_none_or(|length| length <= limit as u64);
+        let Some(freshness) = policy
+            .freshness(request, &response, self.life)
+            .filter(|_| is_small && is_open)
+        else {
             if let Some(fetch) = &mut fetch {
                 fetch.was_uncacheable();
             }
@@ -107,7 +130,9 @@ impl Cache {
         let head = Entry::encode_head(&response, request, freshness);
         if request.method() == Method::HEAD || response.body.buffered().is_some() {
             let body = response.body.buffered().map_or(&[][..], |bytes| bytes);
-            self.store.put(request, generation.as_ref(), [&head, body].concat()).await;
+            self.store
+                .put(request, generation.as_ref(), [&head, body].concat())
+                .await;
         } else {
             let store = Rc::clone(&self.store);
             let request = request.clone();
@@ -122,7 +147,9 @@ impl Cache {
                     return;
                 }
                 runtime::start(async move {
-                    store.put(&request, generation.as_ref(), [head, body].concat()).await;
+                    store
+                        .put(&request, generation.as_ref(), [head, body].concat())
+                        .await;
                     drop(fetch);
                 });
             });
@@ -132,11 +159,23 @@ impl Cache {
 
     async fn miss(&self, request: &Request, policy: RequestPolicy, mut miss: Miss) -> Response {
         for _ in 0..MAX_WAITS {
-            let mut other = match self.in_flight.join(miss.key.clone(), policy.is_private, request.exchange().started) {
-                Ok(fetch) => return marked(self.fetch(request, policy, miss.generation, fetch).await, "MISS"),
+            let mut other = match self.in_flight.join(
+                miss.key.clone(),
+                policy.is_private,
+                request.exchange().started,
+            ) {
+                Ok(fetch) => {
+                    return marked(
+                        self.fetch(request, policy, miss.generation, fetch).await,
+                        "MISS",
+                    );
+                }
                 Err(other) => other,
             };
-            if runtime::within(policy.patience(), other.changed()).await.is_none() {
+            if runtime::within(policy.patience(), other.changed())
+                .await
+                .is_none()
+            {
                 break;
             }
             match self.store.find(request, policy).await {
@@ -144,7 +183,10 @@ impl Cache {
                 Err(again) => miss = again,
             }
         }
-        marked(self.fetch(request, policy, miss.generation, None).await, "MISS")
+        marked(
+            self.fetch(request, policy, miss.generation, None).await,
+            "MISS",
+        )
     }
 }
 
@@ -160,18 +202,28 @@ impl Middleware for Cache {
                 "cache: \"methods\" has {name:?}, whose reply depends on more than its URL. Use GET and HEAD."
             ))),
         };
-        let methods =
-            options.methods.map_or(Ok(vec![Method::GET, Method::HEAD]), |names| names.iter().map(method).collect())?;
+        let methods = options
+            .methods
+            .map_or(Ok(vec![Method::GET, Method::HEAD]), |names| {
+                names.iter().map(method).collect()
+            })?;
         let max_bytes = options.max_bytes.unwrap_or(64 * 1024 * 1024);
         let store = Rc::new(CacheStore::new(options.store, max_bytes));
-        Ok(Self { life: options.seconds.0, methods, max_bytes, store, in_flight: InFlight::default() })
+        Ok(Self {
+            life: options.seconds.0,
+            methods,
+            max_bytes,
+            store,
+            in_flight: InFlight::default(),
+        })
     }
 
     async fn call(&self, request: Request) -> Response {
         if !self.methods.contains(request.method()) || request.chain().is_refused() {
             return request.next().await;
         }
-        // Set-up refuses a guard that is always inside. This is for one that only some paths lead to.
+        // Set-up refuses a guard that is always inside. This is for one that only some paths lead
+        // to.
         let is_guarded = request.slots_ahead().any(is_guard);
         let policy = RequestPolicy::of(&request);
         if is_guarded || policy.passes_by || self.store.is_down() {
@@ -179,21 +231,33 @@ impl Middleware for Cache {
         }
         match self.store.find(&request, policy).await {
             Ok(entry) => hit(&entry, &request),
-            Err(_) if policy.only_if_cached => marked(Response::plain(StatusCode::GATEWAY_TIMEOUT), "MISS"),
-            Err(miss) if policy.max_age == Some(Duration::ZERO) => {
-                marked(Box::pin(self.fetch(&request, policy, miss.generation, None)).await, "MISS")
+            Err(_) if policy.only_if_cached => {
+                marked(Response::plain(StatusCode::GATEWAY_TIMEOUT), "MISS")
             }
+            Err(miss) if policy.max_age == Some(Duration::ZERO) => marked(
+                Box::pin(self.fetch(&request, policy, miss.generation, None)).await,
+                "MISS",
+            ),
             Err(miss) => Box::pin(self.miss(&request, policy, miss)).await,
         }
     }
 
-    fn did_write(&self, request: &Request, reply: &HeaderMap) -> Option<LocalBoxFuture<'static, ()>> {
+    fn did_write(
+        &self,
+        request: &Request,
+        reply: &HeaderMap,
+    ) -> Option<LocalBoxFuture<'static, ()>> {
         let targets = invalidation::stale_targets(request, reply);
         let store = Rc::clone(&self.store);
         let request = request.clone();
         let life = self.life;
         Some(Box::pin(async move {
-            join_all(targets.iter().map(|(path, query)| store.invalidate(&request, (path, query), life))).await;
+            join_all(
+                targets
+                    .iter()
+                    .map(|(path, query)| store.invalidate(&request, (path, query), life)),
+            )
+            .await;
         }))
     }
 }

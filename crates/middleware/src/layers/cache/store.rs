@@ -1,7 +1,9 @@
-//! Where replies are kept, and under which keys. A reply with `Vary` lies one step further, behind an index of its headers.
+//! Where replies are kept, and under which keys. A reply with `Vary` lies one step further, behind
+//! an index of its headers.
 //!
-//! A write to a URL gives it a new generation, which is part of its keys from then on. That puts all of its variants out of
-//! reach at once, and so too a reply that was still being made during the write.
+//! A write to a URL gives it a new generation, which is part of its keys from then on. That puts
+//! all of its variants out of reach at once, and so too a reply that was still being made during
+//! the write.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -48,11 +50,21 @@ pub(super) fn target_of(request: &Request) -> Target<'_> {
 fn url_key(kind: &str, request: &Request, (path, query): Target<'_>, is_shared: bool) -> Vec<u8> {
     let exchange = request.exchange();
     let mut key = Vec::with_capacity(128);
-    key.extend(exchange.authority(request.headers()).iter().map(u8::to_ascii_lowercase));
-    // Servers that share a store may each listen on a port of their own, behind the one that the authority names.
+    key.extend(
+        exchange
+            .authority(request.headers())
+            .iter()
+            .map(u8::to_ascii_lowercase),
+    );
+    // Servers that share a store may each listen on a port of their own, behind the one that the
+    // authority names.
     let has_own_port = !is_shared || request.app().routing_inputs.port;
     let mut port = itoa::Buffer::new();
-    let port = if has_own_port { port.format(exchange.config().port) } else { "" };
+    let port = if has_own_port {
+        port.format(exchange.config().port)
+    } else {
+        ""
+    };
     for part in [kind, exchange.protocol(), port, path, query] {
         key.push(b'\n');
         key.extend_from_slice(part.as_bytes());
@@ -73,7 +85,10 @@ fn add_variant(key: &mut Vec<u8>, names: &[HeaderName], request: &Request) {
 
 impl CacheStore {
     pub(super) fn new(store: Option<StoreRef>, max_bytes: usize) -> Self {
-        store.map_or_else(|| Self::Memory(RefCell::new(SizedLru::new(max_bytes)), Cell::new(false)), Self::Shared)
+        store.map_or_else(
+            || Self::Memory(RefCell::new(SizedLru::new(max_bytes)), Cell::new(false)),
+            Self::Shared,
+        )
     }
 
     pub(super) fn is_down(&self) -> bool {
@@ -83,12 +98,19 @@ impl CacheStore {
     async fn get(&self, key: &[u8]) -> Option<Rc<Entry>> {
         match self {
             Self::Memory(entries, _) => entries.borrow_mut().get(key).cloned(),
-            Self::Shared(StoreRef(store)) => Entry::decode(&Box::pin(store.get(KIND, key)).await.ok()??).map(Rc::new),
+            Self::Shared(StoreRef(store)) => {
+                Entry::decode(&Box::pin(store.get(KIND, key)).await.ok()??).map(Rc::new)
+            }
         }
     }
 
     fn reply_key(&self, method: &Method, request: &Request, generation: Option<&Bytes>) -> Vec<u8> {
-        let mut key = url_key(method.as_str(), request, target_of(request), matches!(self, Self::Shared(_)));
+        let mut key = url_key(
+            method.as_str(),
+            request,
+            target_of(request),
+            matches!(self, Self::Shared(_)),
+        );
         // A location can choose the handler by these, and then no reply says `Vary`.
         for name in request.app().routing_inputs.headers() {
             add_variant(&mut key, &[name], request);
@@ -101,29 +123,55 @@ impl CacheStore {
     }
 
     fn generation_key(&self, request: &Request, target: Target<'_>) -> Vec<u8> {
-        url_key("generation", request, target, matches!(self, Self::Shared(_)))
+        url_key(
+            "generation",
+            request,
+            target,
+            matches!(self, Self::Shared(_)),
+        )
     }
 
     async fn generation(&self, request: &Request) -> Option<Bytes> {
-        Some(self.get(&self.generation_key(request, target_of(request))).await?.body.clone())
+        Some(
+            self.get(&self.generation_key(request, target_of(request)))
+                .await?
+                .body
+                .clone(),
+        )
     }
 
-    /// Puts all that is kept for a URL of the request's origin out of reach. `longest` is the longest life of those.
-    pub(super) async fn invalidate(&self, request: &Request, target: Target<'_>, longest: Duration) {
+    /// Puts all that is kept for a URL of the request's origin out of reach. `longest` is the
+    /// longest life of those.
+    pub(super) async fn invalidate(
+        &self,
+        request: &Request,
+        target: Target<'_>,
+        longest: Duration,
+    ) {
         if let Self::Memory(_, has_generations) = self {
             has_generations.set(true);
         }
         let generation = Entry::encode_generation(request, longest + GENERATION_MARGIN);
-        self.set(self.generation_key(request, target), generation.into()).await;
+        self.set(self.generation_key(request, target), generation.into())
+            .await;
     }
 
-    pub(super) async fn find(&self, request: &Request, policy: RequestPolicy) -> Result<Rc<Entry>, Miss> {
+    pub(super) async fn find(
+        &self,
+        request: &Request,
+        policy: RequestPolicy,
+    ) -> Result<Rc<Entry>, Miss> {
         let generation = match self {
             Self::Memory(_, has_generations) if !has_generations.get() => None,
             Self::Memory(..) => self.generation(request).await,
             // Most URLs have none, so one round trip asks for both.
             Self::Shared(_) => {
-                match Box::pin(join(self.generation(request), self.find_in(None, request, policy))).await {
+                match Box::pin(join(
+                    self.generation(request),
+                    self.find_in(None, request, policy),
+                ))
+                .await
+                {
                     (None, found) => return found,
                     (generation, _) => generation,
                 }
@@ -156,13 +204,17 @@ impl CacheStore {
     }
 
     async fn set(&self, key: Vec<u8>, stored: Bytes) {
-        let Some(entry) = Entry::decode(&stored) else { return };
+        let Some(entry) = Entry::decode(&stored) else {
+            return;
+        };
         match self {
             Self::Memory(entries, _) => {
                 let bytes = key.len() + stored.len() + PARSED_BYTES;
                 entries.borrow_mut().put(key, Rc::new(entry), bytes);
             }
-            Self::Shared(StoreRef(store)) => _ = store.set(KIND, &key, &stored, entry.life, false).await,
+            Self::Shared(StoreRef(store)) => {
+                _ = store.set(KIND, &key, &stored, entry.life, false).await
+            }
         }
     }
 
@@ -171,7 +223,8 @@ impl CacheStore {
         let stored = Bytes::from(stored);
         let mut key = self.reply_key(request.method(), request, generation);
         if let Some(entry) = Entry::decode(&stored).filter(|entry| !entry.varies.is_empty()) {
-            self.set(key.clone(), entry.encode_vary_index().into()).await;
+            self.set(key.clone(), entry.encode_vary_index().into())
+                .await;
             add_variant(&mut key, &entry.varies, request);
         }
         self.set(key, stored).await;

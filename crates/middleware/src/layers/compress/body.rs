@@ -20,7 +20,8 @@ const INLINE_BYTES: usize = 16 * 1024;
 /// After each so many bytes, a job looks whether its result is still wanted.
 const SLICE_BYTES: usize = 128 * 1024;
 
-/// So many of a thread's streams keep their codec between chunks, each until it has been idle for so long.
+/// So many of a thread's streams keep their codec between chunks, each until it has been idle for
+/// so long.
 const MAX_AWAKE: usize = 32;
 const IDLE_TIME: Duration = Duration::from_secs(1);
 
@@ -55,7 +56,10 @@ async fn encode<T: Send + 'static>(
     if input.len() <= INLINE_BYTES {
         // A new codec takes longer than most tasks do.
         runtime::current().expect_slow_call();
-        return encoder.write(&input).and_then(|()| then(encoder)).map_err(|_| BodyError::Broken);
+        return encoder
+            .write(&input)
+            .and_then(|()| then(encoder))
+            .map_err(|_| BodyError::Broken);
     }
     let caller = Arc::new(());
     let wanted = Arc::downgrade(&caller);
@@ -69,7 +73,8 @@ async fn encode<T: Send + 'static>(
     job.await.ok_or(BodyError::Broken)
 }
 
-/// Whether a body of this length would have to wait in a queue that is full. It is then better sent as it is.
+/// Whether a body of this length would have to wait in a queue that is full. It is then better sent
+/// as it is.
 pub(super) fn is_overloaded(length: Option<u64>) -> bool {
     length.is_none_or(|length| length > INLINE_BYTES as u64) && COMPRESSION.is_full()
 }
@@ -100,10 +105,18 @@ impl Compressing {
     /// Gives the next output, and what is left to do.
     async fn step(mut self) -> Result<(Bytes, Option<Self>), BodyError> {
         let Some(chunk) = self.next_input().await.transpose()? else {
-            return Ok((encode(self.encoder, Bytes::new(), Encoder::finish).await?.into(), None));
+            return Ok((
+                encode(self.encoder, Bytes::new(), Encoder::finish)
+                    .await?
+                    .into(),
+                None,
+            ));
         };
         let output;
-        (output, self.encoder) = encode(self.encoder, chunk, |mut encoder| Ok((encoder.flush()?, encoder))).await?;
+        (output, self.encoder) = encode(self.encoder, chunk, |mut encoder| {
+            Ok((encoder.flush()?, encoder))
+        })
+        .await?;
         if self.awake.is_none() && self.encoder.can_rest() {
             self.awake = Awake::take();
         }
@@ -116,9 +129,20 @@ impl Compressing {
 
 /// Each chunk is flushed, so that an event stream stays live.
 pub(super) fn compress_stream(body: Body, coding: Coding, length: Option<u64>) -> Body {
-    let encoder = Encoder::new(coding, if length.is_some() { Input::Finite } else { Input::Open });
+    let encoder = Encoder::new(
+        coding,
+        if length.is_some() {
+            Input::Finite
+        } else {
+            Input::Open
+        },
+    );
     body.map_chunks(None, |chunks| {
-        let start = Compressing { chunks, encoder, awake: None };
+        let start = Compressing {
+            chunks,
+            encoder,
+            awake: None,
+        };
         stream::try_unfold(Some(start), async |state| match state {
             Some(state) => state.step().await.map(Some),
             None => Ok(None),

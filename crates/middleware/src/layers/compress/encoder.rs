@@ -1,10 +1,12 @@
 //! The encoders of the content codings, at levels that are fast enough for each request.
 //!
-//! The codecs are libraries. async-compression is not used around them, since it compresses on the thread that polls it,
-//! which here is the JS thread. An [`Encoder`] can move to a background thread for each large chunk.
+//! The codecs are libraries. async-compression is not used around them, since it compresses on the
+//! thread that polls it, which here is the JS thread. An [`Encoder`] can move to a background
+//! thread for each large chunk.
 //!
-//! A codec takes from 300 KB to a few MB. After a flush, a new one can go on with a stream of deflate or Brotli, so an idle
-//! stream needs none. zstd would need a new frame, at which some clients stop, so a stream gets a small codec instead.
+//! A codec takes from 300 KB to a few MB. After a flush, a new one can go on with a stream of
+//! deflate or Brotli, so an idle stream needs none. zstd would need a new frame, at which some
+//! clients stop, so a stream gets a small codec instead.
 
 use std::io::{self, Write};
 
@@ -46,23 +48,43 @@ enum Codec {
 impl Codec {
     /// One that `is_resumed` goes on with a stream that another has begun.
     fn new(coding: Coding, input: Input, is_resumed: bool) -> io::Result<Self> {
-        let header = |bytes: &[u8]| if is_resumed { Vec::new() } else { bytes.to_vec() };
+        let header = |bytes: &[u8]| {
+            if is_resumed {
+                Vec::new()
+            } else {
+                bytes.to_vec()
+            }
+        };
         Ok(match coding {
             Coding::Zstd => Self::Zstd(zstd_encoder(input)?),
             Coding::Br => {
                 let params = BrotliEncoderParams {
                     quality: BROTLI_LEVEL,
-                    lgwin: if matches!(input, Input::Whole(_)) { 20 } else { 18 },
+                    lgwin: if matches!(input, Input::Whole(_)) {
+                        20
+                    } else {
+                        18
+                    },
                     catable: is_resumed,
                     appendable: is_resumed,
                     bare_stream: is_resumed,
                     use_dictionary: !is_resumed,
                     ..BrotliEncoderParams::default()
                 };
-                Self::Br(Box::new(brotli::CompressorWriter::with_params(Vec::new(), 4096, &params)))
+                Self::Br(Box::new(brotli::CompressorWriter::with_params(
+                    Vec::new(),
+                    4096,
+                    &params,
+                )))
             }
-            Coding::Gzip => Self::Deflate(DeflateEncoder::new(header(&GZIP_HEADER), Compression::default())),
-            Coding::Deflate => Self::Deflate(DeflateEncoder::new(header(&ZLIB_HEADER), Compression::default())),
+            Coding::Gzip => Self::Deflate(DeflateEncoder::new(
+                header(&GZIP_HEADER),
+                Compression::default(),
+            )),
+            Coding::Deflate => Self::Deflate(DeflateEncoder::new(
+                header(&ZLIB_HEADER),
+                Compression::default(),
+            )),
         })
     }
 
@@ -87,7 +109,9 @@ fn zstd_encoder(input: Input) -> io::Result<zstd::Encoder<'static, Vec<u8>>> {
     let mut encoder = zstd::Encoder::new(Vec::new(), ZSTD_LEVEL)?;
     let window_bits = match input {
         // It sizes its tables to fit.
-        Input::Whole(length) => return encoder.set_pledged_src_size(Some(length)).map(|()| encoder),
+        Input::Whole(length) => {
+            return encoder.set_pledged_src_size(Some(length)).map(|()| encoder);
+        }
         Input::Finite => 17,
         Input::Open => 15,
     };
@@ -109,11 +133,20 @@ pub(super) struct Encoder {
 
 impl Encoder {
     pub(super) fn new(coding: Coding, input: Input) -> Self {
-        Self { coding, input, codec: None, has_rested: false, crc: Crc::new(), adler: adler2::Adler32::new() }
+        Self {
+            coding,
+            input,
+            codec: None,
+            has_rested: false,
+            crc: Crc::new(),
+            adler: adler2::Adler32::new(),
+        }
     }
 
     fn take_codec(&mut self) -> io::Result<Codec> {
-        self.codec.take().map_or_else(|| Codec::new(self.coding, self.input, self.has_rested), Ok)
+        self.codec
+            .take()
+            .map_or_else(|| Codec::new(self.coding, self.input, self.has_rested), Ok)
     }
 
     fn codec(&mut self) -> io::Result<&mut Codec> {
@@ -141,7 +174,8 @@ impl Encoder {
         self.coding != Coding::Zstd
     }
 
-    /// Gives the codec's memory back, at the price of what it has learnt of the input. Call it only after a flush.
+    /// Gives the codec's memory back, at the price of what it has learnt of the input. Call it only
+    /// after a flush.
     pub(super) fn rest(&mut self) {
         if self.can_rest() {
             self.has_rested |= self.codec.take().is_some();
@@ -150,7 +184,11 @@ impl Encoder {
 
     pub(super) fn finish(mut self) -> io::Result<Vec<u8>> {
         if self.coding == Coding::Br && self.has_rested {
-            let mut output = if self.codec.is_some() { self.flush()? } else { Vec::new() };
+            let mut output = if self.codec.is_some() {
+                self.flush()?
+            } else {
+                Vec::new()
+            };
             output.push(BROTLI_END);
             return Ok(output);
         }
@@ -160,7 +198,11 @@ impl Encoder {
             Codec::Deflate(encoder) => encoder.finish()?,
         };
         match self.coding {
-            Coding::Gzip => output.extend([self.crc.sum(), self.crc.amount()].map(u32::to_le_bytes).as_flattened()),
+            Coding::Gzip => output.extend(
+                [self.crc.sum(), self.crc.amount()]
+                    .map(u32::to_le_bytes)
+                    .as_flattened(),
+            ),
             Coding::Deflate => output.extend(self.adler.checksum().to_be_bytes()),
             Coding::Zstd | Coding::Br => {}
         }

@@ -4,7 +4,8 @@ mod body;
 mod encoder;
 
 use http::header::{
-    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG, IF_NONE_MATCH,
+    ACCEPT_ENCODING, ACCEPT_RANGES, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE,
+    ETAG, IF_NONE_MATCH,
 };
 use http::{HeaderMap, HeaderValue, StatusCode};
 use rackline_core::{Body, Middleware, Request, Response, SetupError, fields};
@@ -29,7 +30,8 @@ pub(super) struct Options {
     /// A body that is known to be shorter is sent as it is.
     /// @default 1024
     min_bytes: Option<u64>,
-    /// Media types such as `text/*` or `*+json`. By default text, JSON, XML, JavaScript, WebAssembly and plain fonts.
+    /// Media types such as `text/*` or `*+json`. By default text, JSON, XML, JavaScript,
+    /// WebAssembly and plain fonts.
     types: Option<Vec<String>>,
 }
 
@@ -41,7 +43,9 @@ pub(super) struct Compress {
 
 /// The reply's tag in its weak form, unless it is weak already.
 fn weakened_tag(headers: &HeaderMap) -> Option<HeaderValue> {
-    let tag = headers.get(ETAG).filter(|tag| !tag.as_bytes().starts_with(b"W/"))?;
+    let tag = headers
+        .get(ETAG)
+        .filter(|tag| !tag.as_bytes().starts_with(b"W/"))?;
     HeaderValue::try_from([b"W/", tag.as_bytes()].concat()).ok()
 }
 
@@ -49,8 +53,11 @@ impl Compress {
     fn suits(&self, response: &Response) -> bool {
         let headers = &response.headers;
         response.may_have_body()
-            && fields::media_type(headers)
-                .is_some_and(|found| self.types.iter().any(|range| fields::range_takes(range, found)))
+            && fields::media_type(headers).is_some_and(|found| {
+                self.types
+                    .iter()
+                    .any(|range| fields::range_takes(range, found))
+            })
             && !headers.contains_key(CONTENT_ENCODING)
             && fields::directive(headers, CACHE_CONTROL, "no-transform").is_none()
     }
@@ -60,14 +67,20 @@ impl Middleware for Compress {
     type Options = Options;
 
     fn new(options: Options) -> Result<Self, SetupError> {
-        let types = options.types.unwrap_or_else(|| TYPES.split(' ').map(Into::into).collect());
+        let types = options
+            .types
+            .unwrap_or_else(|| TYPES.split(' ').map(Into::into).collect());
         if let Some(range) = types.iter().find(|range| !range.contains(['/', '*'])) {
             return Err(SetupError::option(format!(
                 "compress: \"types\" has {range:?}. Write a media type like \"text/*\"."
             )));
         }
         let codings = options.encodings.unwrap_or(Coding::ALL.into());
-        Ok(Self { codings, min_bytes: options.min_bytes.unwrap_or(1024), types })
+        Ok(Self {
+            codings,
+            min_bytes: options.min_bytes.unwrap_or(1024),
+            types,
+        })
     }
 
     async fn call(&self, request: Request) -> Response {
@@ -77,16 +90,22 @@ impl Middleware for Compress {
             fields::vary(&mut response.headers, "Accept-Encoding");
         }
         if response.status == StatusCode::NOT_MODIFIED {
-            // A cache finds the copy to refresh by this tag, so it must be the one that the compressed 200 had.
-            let is_held =
-                |weak: &HeaderValue| conditional::tags(request.headers(), IF_NONE_MATCH).any(|tag| weak == tag);
+            // A cache finds the copy to refresh by this tag, so it must be the one that the
+            // compressed 200 had.
+            let is_held = |weak: &HeaderValue| {
+                conditional::tags(request.headers(), IF_NONE_MATCH).any(|tag| weak == tag)
+            };
             if let Some(weak) = weakened_tag(&response.headers).filter(is_held) {
                 response.headers.insert(ETAG, weak);
             }
         }
         // The reply to a HEAD may have a length and no body.
         let is_bare = response.body.length() == Some(0);
-        let length = if is_bare { fields::content_length(&response.headers).or(Some(0)) } else { response.length() };
+        let length = if is_bare {
+            fields::content_length(&response.headers).or(Some(0))
+        } else {
+            response.length()
+        };
         if !suits
             || length.is_some_and(|length| length < self.min_bytes.max(1))
             || response.headers.contains_key(CONTENT_RANGE)
@@ -95,11 +114,15 @@ impl Middleware for Compress {
         {
             return response;
         }
-        let Some(coding) = Coding::choose(self.codings.iter().copied(), request.headers()) else { return response };
+        let Some(coding) = Coding::choose(self.codings.iter().copied(), request.headers()) else {
+            return response;
+        };
         match response.body.buffered().cloned() {
             Some(_) if is_bare => {}
             Some(bytes) => {
-                let Ok(output) = Box::pin(compress_whole(bytes, coding)).await else { return response };
+                let Ok(output) = Box::pin(compress_whole(bytes, coding)).await else {
+                    return response;
+                };
                 response.body = Body::Bytes(output);
             }
             None => response.body = compress_stream(response.body, coding, length),

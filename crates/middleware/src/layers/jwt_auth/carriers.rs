@@ -1,4 +1,5 @@
-//! Where a request carries its token: in `Authorization`, or in a cookie. One token is checked, so no other is passed on.
+//! Where a request carries its token: in `Authorization`, or in a cookie. One token is checked, so
+//! no other is passed on.
 
 use http::header::{AUTHORIZATION, COOKIE};
 use http::{HeaderMap, HeaderValue};
@@ -10,8 +11,13 @@ use crate::credentials::{credentials, with_only};
 
 /// Each cookie's `name=value`, as it was sent.
 fn pairs(headers: &HeaderMap) -> impl Iterator<Item = &[u8]> {
-    let lines = headers.get_all(COOKIE).into_iter().map(HeaderValue::as_bytes);
-    lines.flat_map(|line| line.split(|&byte| byte == b';')).map(<[u8]>::trim_ascii)
+    let lines = headers
+        .get_all(COOKIE)
+        .into_iter()
+        .map(HeaderValue::as_bytes);
+    lines
+        .flat_map(|line| line.split(|&byte| byte == b';'))
+        .map(<[u8]>::trim_ascii)
 }
 
 fn token_in<'a>(pair: &'a [u8], name: &str) -> Option<&'a str> {
@@ -20,18 +26,29 @@ fn token_in<'a>(pair: &'a [u8], name: &str) -> Option<&'a str> {
 }
 
 pub(super) fn token<'a>(request: &'a Request, cookie: Option<&str>) -> Option<&'a str> {
-    credentials(request, "bearer").or_else(|| pairs(request.headers()).find_map(|pair| token_in(pair, cookie?)))
+    credentials(request, "bearer")
+        .or_else(|| pairs(request.headers()).find_map(|pair| token_in(pair, cookie?)))
 }
 
-/// Whether some parser would find a cookie of this name in the pair. They differ in letter case, spaces and escapes, PHP
-/// has twins for cookies too, and older ones also split at a comma or a space.
+/// Whether some parser would find a cookie of this name in the pair. They differ in letter case,
+/// spaces and escapes, PHP has twins for cookies too, and older ones also split at a comma or a
+/// space.
 fn may_name(pair: &[u8], name: &str) -> bool {
     let name = name.to_ascii_lowercase();
-    let before_each_equals = pair.split(|&byte| byte == b'=').rev().skip(1).map(<[u8]>::trim_ascii);
-    let mut names =
-        before_each_equals.filter_map(|text| text.rsplit(|byte| matches!(byte, b',' | b' ' | b'\t')).next());
+    let before_each_equals = pair
+        .split(|&byte| byte == b'=')
+        .rev()
+        .skip(1)
+        .map(<[u8]>::trim_ascii);
+    let mut names = before_each_equals.filter_map(|text| {
+        text.rsplit(|byte| matches!(byte, b',' | b' ' | b'\t'))
+            .next()
+    });
     names.any(|sent| {
-        let sent = percent_decode(sent).decode_utf8_lossy().trim().to_ascii_lowercase();
+        let sent = percent_decode(sent)
+            .decode_utf8_lossy()
+            .trim()
+            .to_ascii_lowercase();
         sent == name || fields::are_twins(&sent, &name)
     })
 }
@@ -44,7 +61,11 @@ fn may_carry_token(value: &HeaderValue) -> bool {
 }
 
 /// The changes that leave no token but the one that was checked.
-pub(super) fn without_other_tokens(request: &Request, cookie: Option<&str>, checked: &str) -> Vec<Change> {
+pub(super) fn without_other_tokens(
+    request: &Request,
+    cookie: Option<&str>,
+    checked: &str,
+) -> Vec<Change> {
     let sent = request.headers();
     let mut changes = Vec::new();
     if credentials(request, "bearer").is_some() {
@@ -58,7 +79,8 @@ pub(super) fn without_other_tokens(request: &Request, cookie: Option<&str>, chec
         let kept: Vec<_> = pairs(sent).filter(|pair| !is_other(pair)).collect();
         changes.push(Change::Remove(COOKIE));
         if !kept.is_empty() {
-            let value = HeaderValue::from_bytes(&kept.join(&b"; "[..])).expect("it was a header's text");
+            let value =
+                HeaderValue::from_bytes(&kept.join(&b"; "[..])).expect("it was a header's text");
             changes.push(Change::Add(COOKIE, Some(value)));
         }
     }

@@ -61,17 +61,27 @@ impl KeySet {
 
     pub(super) async fn current(self: &Rc<Self>) -> Option<Keys> {
         let ((keys, fetched_at), failed_at) = (self.known(), self.failed_at.get());
-        if !is_past(fetched_at, LIFE) || !is_past(failed_at, if keys.is_some() { PAUSE } else { FIRST_PAUSE }) {
+        if !is_past(fetched_at, LIFE)
+            || !is_past(failed_at, if keys.is_some() { PAUSE } else { FIRST_PAUSE })
+        {
             return keys;
         }
         self.start();
-        // During an outage, no request waits for what will probably fail. An old failure says nothing of that.
-        if keys.is_some() && !is_past(failed_at, LIFE) { keys } else { self.after_fetch().await }
+        // During an outage, no request waits for what will probably fail. An old failure says
+        // nothing of that.
+        if keys.is_some() && !is_past(failed_at, LIFE) {
+            keys
+        } else {
+            self.after_fetch().await
+        }
     }
 
     /// For a request that began at `since`, and whose token names a key that is not in the set.
     pub(super) async fn searched(self: &Rc<Self>, since: Instant) -> Option<Keys> {
-        if !self.is_fetching.get() && self.known().1 < Some(since) && is_past(self.searched_at.get(), PAUSE) {
+        if !self.is_fetching.get()
+            && self.known().1 < Some(since)
+            && is_past(self.searched_at.get(), PAUSE)
+        {
             self.searched_at.set(Some(Instant::now()));
             self.start();
         }
@@ -99,7 +109,10 @@ impl KeySet {
                     this.failed_at.set(None);
                 }
                 Err(reason) if this.failed_at.replace(Some(Instant::now())).is_none() => {
-                    report(format_args!("jwtAuth got no keys from {}, since {reason}", this.origin.name));
+                    report(format_args!(
+                        "jwtAuth got no keys from {}, since {reason}",
+                        this.origin.name
+                    ));
                 }
                 Err(_) => {}
             }
@@ -109,13 +122,28 @@ impl KeySet {
     }
 
     async fn fetch(&self) -> Result<Keys, String> {
-        let Origin { target, authority, .. } = &self.origin;
+        let Origin {
+            target, authority, ..
+        } = &self.origin;
         let head = format!(
             "GET {target} HTTP/1.1\r\nhost: {authority}\r\naccept: application/jwk-set+json, application/json\r\nuser-agent: rackline\r\nconnection: close\r\n\r\n"
         );
-        let connection = self.origin.connect(TIME_LIMIT).await.map_err(|failure| failure.to_string())?;
-        let mut transfer = Transfer::new(connection, &Rc::default(), [head.into(), Bytes::new()], None);
-        let status = transfer.head(false, TIME_LIMIT).await.map_err(|failure| failure.to_string())?.status;
+        let connection = self
+            .origin
+            .connect(TIME_LIMIT)
+            .await
+            .map_err(|failure| failure.to_string())?;
+        let mut transfer = Transfer::new(
+            connection,
+            &Rc::default(),
+            [head.into(), Bytes::new()],
+            None,
+        );
+        let status = transfer
+            .head(false, TIME_LIMIT)
+            .await
+            .map_err(|failure| failure.to_string())?
+            .status;
         if status != 200 {
             return Err(format!("it answered {status}"));
         }
@@ -127,8 +155,9 @@ impl KeySet {
                 return Err(format!("its reply has more than {MAX_BYTES} bytes"));
             }
         }
-        let set: Value = serde_json::from_slice(text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&text))
-            .map_err(|_| "its reply is not JSON")?;
+        let set: Value =
+            serde_json::from_slice(text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&text))
+                .map_err(|_| "its reply is not JSON")?;
         let listed = set["keys"].as_array().ok_or("its reply has no \"keys\"")?;
         // A secret that anyone can fetch proves nothing.
         let keys: Keys = listed

@@ -1,4 +1,5 @@
-//! Keys from JWKs (RFC 7517), and the algorithms that each allows (RFC 7518). ring does the cryptography.
+//! Keys from JWKs (RFC 7517), and the algorithms that each allows (RFC 7518). ring does the
+//! cryptography.
 
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
@@ -44,12 +45,27 @@ fn material(jwk: &Value) -> Result<(Material, &'static [Algorithm]), &'static st
     use Algorithm::*;
     let bytes = |name: &str| {
         // Some servers write plain Base64.
-        let text = jwk[name].as_str().map(|text| text.trim_end_matches('=').replace('+', "-").replace('/', "_"));
-        text.and_then(|text| BASE64_URL_SAFE_NO_PAD.decode(text).ok()).ok_or("it lacks a member that its type needs")
+        let text = jwk[name].as_str().map(|text| {
+            text.trim_end_matches('=')
+                .replace('+', "-")
+                .replace('/', "_")
+        });
+        text.and_then(|text| BASE64_URL_SAFE_NO_PAD.decode(text).ok())
+            .ok_or("it lacks a member that its type needs")
     };
-    let number = |name| bytes(name).map(|bytes| bytes.into_iter().skip_while(|&byte| byte == 0).collect::<Vec<_>>());
+    let number = |name| {
+        bytes(name).map(|bytes| {
+            bytes
+                .into_iter()
+                .skip_while(|&byte| byte == 0)
+                .collect::<Vec<_>>()
+        })
+    };
     let point = |kind: &'static signature::EcdsaVerificationAlgorithm| -> Result<_, &str> {
-        Ok(Material::Curve(UnparsedPublicKey::new(kind, [vec![4], bytes("x")?, bytes("y")?].concat())))
+        Ok(Material::Curve(UnparsedPublicKey::new(
+            kind,
+            [vec![4], bytes("x")?, bytes("y")?].concat(),
+        )))
     };
     match (jwk["kty"].as_str(), jwk["crv"].as_str()) {
         (Some("oct"), _) => {
@@ -63,17 +79,23 @@ fn material(jwk: &Value) -> Result<(Material, &'static [Algorithm]), &'static st
         }
         (Some("RSA"), _) => {
             let (n, e) = (number("n")?, number("e")?);
-            let bits = n.first().map_or(0, |first| n.len() * 8 - first.leading_zeros() as usize);
+            let bits = n
+                .first()
+                .map_or(0, |first| n.len() * 8 - first.leading_zeros() as usize);
             if !(2048..=8192).contains(&bits) {
                 return Err("an RSA key must have 2048 to 8192 bits");
             }
-            Ok((Material::Rsa(RsaPublicKeyComponents { n, e }), &[Rs256, Rs384, Rs512, Ps256, Ps384, Ps512]))
+            Ok((
+                Material::Rsa(RsaPublicKeyComponents { n, e }),
+                &[Rs256, Rs384, Rs512, Ps256, Ps384, Ps512],
+            ))
         }
         (Some("EC"), Some("P-256")) => Ok((point(&signature::ECDSA_P256_SHA256_FIXED)?, &[Es256])),
         (Some("EC"), Some("P-384")) => Ok((point(&signature::ECDSA_P384_SHA384_FIXED)?, &[Es384])),
-        (Some("OKP"), Some("Ed25519")) => {
-            Ok((Material::Curve(UnparsedPublicKey::new(&signature::ED25519, bytes("x")?)), &[EdDsa]))
-        }
+        (Some("OKP"), Some("Ed25519")) => Ok((
+            Material::Curve(UnparsedPublicKey::new(&signature::ED25519, bytes("x")?)),
+            &[EdDsa],
+        )),
         _ => Err("it is not RSA, P-256, P-384 or Ed25519"),
     }
 }
@@ -83,15 +105,24 @@ impl Key {
     pub(super) fn from_jwk(jwk: &Value) -> Result<Self, &'static str> {
         let (material, possible) = material(jwk)?;
         let is_for_signatures = jwk["use"].as_str().is_none_or(|purpose| purpose == "sig")
-            && jwk["key_ops"].as_array().is_none_or(|uses| uses.iter().any(|one| one == "verify" || one == "sign"));
+            && jwk["key_ops"]
+                .as_array()
+                .is_none_or(|uses| uses.iter().any(|one| one == "verify" || one == "sign"));
         let is_allowed = |algorithm: &Algorithm| {
-            jwk["alg"].is_null() || Algorithm::deserialize(&jwk["alg"]).is_ok_and(|own| own == *algorithm)
+            jwk["alg"].is_null()
+                || Algorithm::deserialize(&jwk["alg"]).is_ok_and(|own| own == *algorithm)
         };
         let algorithms: Vec<_> = possible.iter().copied().filter(is_allowed).collect();
         if !is_for_signatures || algorithms.is_empty() {
-            return Err("its \"use\", \"key_ops\" or \"alg\" allows no signature that it could verify");
+            return Err(
+                "its \"use\", \"key_ops\" or \"alg\" allows no signature that it could verify",
+            );
         }
-        Ok(Self { id: jwk["kid"].as_str().map(Into::into), algorithms, material })
+        Ok(Self {
+            id: jwk["kid"].as_str().map(Into::into),
+            algorithms,
+            material,
+        })
     }
 
     pub(super) fn is_secret(&self) -> bool {
@@ -106,12 +137,24 @@ impl Key {
             (Material::Secret(secret), Hs256) => by_secret(hmac::HMAC_SHA256, secret),
             (Material::Secret(secret), Hs384) => by_secret(hmac::HMAC_SHA384, secret),
             (Material::Secret(secret), _) => by_secret(hmac::HMAC_SHA512, secret),
-            (Material::Rsa(key), Rs256) => key.verify(&signature::RSA_PKCS1_2048_8192_SHA256, message, signed),
-            (Material::Rsa(key), Rs384) => key.verify(&signature::RSA_PKCS1_2048_8192_SHA384, message, signed),
-            (Material::Rsa(key), Rs512) => key.verify(&signature::RSA_PKCS1_2048_8192_SHA512, message, signed),
-            (Material::Rsa(key), Ps256) => key.verify(&signature::RSA_PSS_2048_8192_SHA256, message, signed),
-            (Material::Rsa(key), Ps384) => key.verify(&signature::RSA_PSS_2048_8192_SHA384, message, signed),
-            (Material::Rsa(key), _) => key.verify(&signature::RSA_PSS_2048_8192_SHA512, message, signed),
+            (Material::Rsa(key), Rs256) => {
+                key.verify(&signature::RSA_PKCS1_2048_8192_SHA256, message, signed)
+            }
+            (Material::Rsa(key), Rs384) => {
+                key.verify(&signature::RSA_PKCS1_2048_8192_SHA384, message, signed)
+            }
+            (Material::Rsa(key), Rs512) => {
+                key.verify(&signature::RSA_PKCS1_2048_8192_SHA512, message, signed)
+            }
+            (Material::Rsa(key), Ps256) => {
+                key.verify(&signature::RSA_PSS_2048_8192_SHA256, message, signed)
+            }
+            (Material::Rsa(key), Ps384) => {
+                key.verify(&signature::RSA_PSS_2048_8192_SHA384, message, signed)
+            }
+            (Material::Rsa(key), _) => {
+                key.verify(&signature::RSA_PSS_2048_8192_SHA512, message, signed)
+            }
             (Material::Curve(key), _) => key.verify(message, signed),
         };
         result.is_ok()

@@ -1,6 +1,8 @@
-//! 401 for a request with no good JWT. A token's signature is checked once, and its times for each request.
+//! 401 for a request with no good JWT. A token's signature is checked once, and its times for each
+//! request.
 //!
-//! The crate jsonwebtoken has no back end for ring, which is the only cryptography that builds with a C compiler alone.
+//! The crate jsonwebtoken has no back end for ring, which is the only cryptography that builds with
+//! a C compiler alone.
 
 mod carriers;
 mod key_set;
@@ -87,71 +89,129 @@ impl JwtAuth {
             Source::Fixed(keys) => Rc::clone(keys),
             Source::Fetched(set) => set.current().await.ok_or_else(unavailable)?,
         };
-        if let Some((claims, _)) = self.remembered.borrow_mut().get(text).filter(|(_, known)| Rc::ptr_eq(known, &keys))
+        if let Some((claims, _)) = self
+            .remembered
+            .borrow_mut()
+            .get(text)
+            .filter(|(_, known)| Rc::ptr_eq(known, &keys))
         {
             return Ok(Some(Rc::clone(claims)));
         }
-        let is_allowed =
-            |token: &Token<'_>| self.algorithms.as_ref().is_none_or(|allowed| allowed.contains(&token.algorithm));
-        let Some(token) = Token::parse(text).filter(is_allowed) else { return Ok(None) };
+        let is_allowed = |token: &Token<'_>| {
+            self.algorithms
+                .as_ref()
+                .is_none_or(|allowed| allowed.contains(&token.algorithm))
+        };
+        let Some(token) = Token::parse(text).filter(is_allowed) else {
+            return Ok(None);
+        };
         if let Source::Fetched(set) = &self.source
             && token.key_id.is_some()
             && keys.iter().all(|key| key.id != token.key_id)
         {
-            keys = set.searched(request.exchange().started).await.unwrap_or(keys);
+            keys = set
+                .searched(request.exchange().started)
+                .await
+                .unwrap_or(keys);
         }
         // A signature can take a while, and a client may send many bad ones.
         rackline_runtime::current().expect_slow_call();
         let is_signed = keys.iter().any(|key| token.is_signed_by(key));
-        let claims = is_signed.then(|| token.claims(&self.issuers, &self.audiences)).flatten().map(Rc::new);
+        let claims = is_signed
+            .then(|| token.claims(&self.issuers, &self.audiences))
+            .flatten()
+            .map(Rc::new);
         Ok(claims.inspect(|claims| {
-            self.remembered.borrow_mut().put(text.into(), (Rc::clone(claims), keys), text.len() + claims.json.len())
+            self.remembered.borrow_mut().put(
+                text.into(),
+                (Rc::clone(claims), keys),
+                text.len() + claims.json.len(),
+            )
         }))
     }
 
     async fn check(&self, request: &Request) -> Result<Verdict, Response> {
         require_one_line(request, &AUTHORIZATION)?;
         let cookie = self.cookie.as_deref();
-        let Some(text) = carriers::token(request, cookie) else { return Ok(Verdict::Missing) };
-        let Some(claims) = self.claims(text, request).await? else { return Ok(Verdict::Wrong) };
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        let Some(text) = carriers::token(request, cookie) else {
+            return Ok(Verdict::Missing);
+        };
+        let Some(claims) = self.claims(text, request).await? else {
+            return Ok(Verdict::Wrong);
+        };
+        let now = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .as_secs_f64();
         if now + self.leeway < claims.not_before || now - self.leeway >= claims.expires {
             return Ok(Verdict::Wrong);
         }
         if claims.has_audience && self.audiences.is_empty() && !self.has_warned.replace(true) {
-            request.hooks().warn(request.exchange().config(), "RACKLINE_JWT_AUDIENCE", UNCHECKED_AUDIENCE);
+            request.hooks().warn(
+                request.exchange().config(),
+                "RACKLINE_JWT_AUDIENCE",
+                UNCHECKED_AUDIENCE,
+            );
         }
         set_user(request, claims.name.as_ref(), &claims.json);
-        Ok(Verdict::Accepted(carriers::without_other_tokens(request, cookie, text)))
+        Ok(Verdict::Accepted(carriers::without_other_tokens(
+            request, cookie, text,
+        )))
     }
 }
 
-fn listed(name: &str, given: Option<&OneOrMany<String>>, is_required: bool) -> Result<Vec<String>, SetupError> {
+fn listed(
+    name: &str,
+    given: Option<&OneOrMany<String>>,
+    is_required: bool,
+) -> Result<Vec<String>, SetupError> {
     let values = given.map_or(&[][..], OneOrMany::as_slice);
-    if (is_required || given.is_some()) && (values.is_empty() || values.iter().any(String::is_empty)) {
-        let reason = if is_required { ", or it would take the tokens that the provider makes for others" } else { "" };
-        return Err(SetupError::option(format!("jwtAuth needs an \"{name}\" that is not empty{reason}.")));
+    if (is_required || given.is_some())
+        && (values.is_empty() || values.iter().any(String::is_empty))
+    {
+        let reason = if is_required {
+            ", or it would take the tokens that the provider makes for others"
+        } else {
+            ""
+        };
+        return Err(SetupError::option(format!(
+            "jwtAuth needs an \"{name}\" that is not empty{reason}."
+        )));
     }
     Ok(values.to_vec())
 }
 
 fn source_of(options: &Options) -> Result<Source, SetupError> {
     let key = |name: String, jwk| {
-        Key::from_jwk(jwk).map_err(|fault| SetupError::option(format!("jwtAuth can't use {name}: {fault}.")))
+        Key::from_jwk(jwk)
+            .map_err(|fault| SetupError::option(format!("jwtAuth can't use {name}: {fault}.")))
     };
     let keys: Keys = match (&options.secret, &options.keys, &options.jwks_url) {
         (Some(secret), None, None) => [key("\"secret\"".into(), secret)?].into(),
-        (None, Some(keys), None) if !keys.is_empty() => {
-            keys.iter().enumerate().map(|(at, jwk)| key(format!("keys[{at}]"), jwk)).collect::<Result<_, _>>()?
+        (None, Some(keys), None) if !keys.is_empty() => keys
+            .iter()
+            .enumerate()
+            .map(|(at, jwk)| key(format!("keys[{at}]"), jwk))
+            .collect::<Result<_, _>>()?,
+        (None, None, Some(url)) => {
+            return Ok(Source::Fetched(KeySet::new(Origin::parse(
+                "jwtAuth", url, None,
+            )?)));
         }
-        (None, None, Some(url)) => return Ok(Source::Fetched(KeySet::new(Origin::parse("jwtAuth", url, None)?))),
-        _ => return Err(SetupError::option("jwtAuth needs exactly one of \"secret\", \"keys\" and \"jwksUrl\".")),
+        _ => {
+            return Err(SetupError::option(
+                "jwtAuth needs exactly one of \"secret\", \"keys\" and \"jwksUrl\".",
+            ));
+        }
     };
-    let is_lacking = |algorithm: &&Algorithm| keys.iter().all(|key| !key.algorithms.contains(algorithm));
+    let is_lacking =
+        |algorithm: &&Algorithm| keys.iter().all(|key| !key.algorithms.contains(algorithm));
     match options.algorithms.iter().flatten().find(is_lacking) {
         Some(algorithm) => Err(SetupError::option(format!(
             "jwtAuth: \"algorithms\" has {}, but no key is of that kind, or long enough for it.",
-            format!("{algorithm:?}").to_uppercase().replace("EDDSA", "EdDSA")
+            format!("{algorithm:?}")
+                .to_uppercase()
+                .replace("EDDSA", "EdDSA")
         ))),
         None => Ok(Source::Fixed(keys)),
     }
@@ -163,10 +223,18 @@ impl Middleware for JwtAuth {
 
     fn new(options: Options) -> Result<Self, SetupError> {
         if options.algorithms.as_ref().is_some_and(Vec::is_empty) {
-            return Err(SetupError::option("jwtAuth: \"algorithms\" is empty. Leave it out, or list those to allow."));
+            return Err(SetupError::option(
+                "jwtAuth: \"algorithms\" is empty. Leave it out, or list those to allow.",
+            ));
         }
-        if let Some(name) = options.cookie.as_deref().filter(|name| header_name(name).is_err()) {
-            return Err(SetupError::option(format!("jwtAuth: \"cookie\" is {name:?}. Write a cookie's name.")));
+        if let Some(name) = options
+            .cookie
+            .as_deref()
+            .filter(|name| header_name(name).is_err())
+        {
+            return Err(SetupError::option(format!(
+                "jwtAuth: \"cookie\" is {name:?}. Write a cookie's name."
+            )));
         }
         let is_fetched = options.jwks_url.is_some();
         Ok(Self {

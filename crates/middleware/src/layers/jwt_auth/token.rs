@@ -40,12 +40,22 @@ impl<'a> Token<'a> {
         let (header, payload) = signed.split_once('.')?;
         // No extension is understood.
         let (_, header) = object(header).filter(|(_, header)| !header.contains_key("crit"))?;
-        let key_id = header.get("kid").map(String::deserialize).transpose().ok()?;
+        let key_id = header
+            .get("kid")
+            .map(String::deserialize)
+            .transpose()
+            .ok()?;
         let (algorithm, signature) = (
             Algorithm::deserialize(header.get("alg")?.as_str().map(Value::from)?).ok()?,
             BASE64_URL_SAFE_NO_PAD.decode(signature).ok()?,
         );
-        Some(Self { algorithm, key_id, signed, payload, signature })
+        Some(Self {
+            algorithm,
+            key_id,
+            signed,
+            payload,
+            signature,
+        })
     }
 
     /// A key or a token with no id goes with any.
@@ -54,28 +64,42 @@ impl<'a> Token<'a> {
     }
 
     pub(super) fn is_signed_by(&self, key: &Key) -> bool {
-        self.may_be_from(key) && key.verifies(self.algorithm, self.signed.as_bytes(), &self.signature)
+        self.may_be_from(key)
+            && key.verifies(self.algorithm, self.signed.as_bytes(), &self.signature)
     }
 
     /// An empty list allows any.
     pub(super) fn claims(&self, issuers: &[String], audiences: &[String]) -> Option<Claims> {
         let (json, claims) = object(self.payload)?;
         let is_among = |wanted: &[String], values: &[Value]| {
-            wanted.is_empty() || values.iter().any(|value| wanted.iter().any(|one| value == one))
+            wanted.is_empty()
+                || values
+                    .iter()
+                    .any(|value| wanted.iter().any(|one| value == one))
         };
         let one = |name| claims.get(name).map_or(&[][..], std::slice::from_ref);
         if !is_among(issuers, one("iss"))
-            || !is_among(audiences, claims.get("aud").and_then(Value::as_array).map_or(one("aud"), |list| list))
+            || !is_among(
+                audiences,
+                claims
+                    .get("aud")
+                    .and_then(Value::as_array)
+                    .map_or(one("aud"), |list| list),
+            )
         {
             return None;
         }
         let time = |name| claims.get(name).map_or(Some(f64::MIN), Value::as_f64);
         time("iat")?;
-        let name = ["username", "name", "sub", "id"].into_iter().find_map(|name| match claims.get(name)? {
-            Value::String(text) => Some(text.as_str().into()),
-            value => value.is_number().then(|| value.to_string().into()),
-        });
-        let has_audience = claims.get("aud").is_some_and(|audience| !audience.is_null());
+        let name = ["username", "name", "sub", "id"]
+            .into_iter()
+            .find_map(|name| match claims.get(name)? {
+                Value::String(text) => Some(text.as_str().into()),
+                value => value.is_number().then(|| value.to_string().into()),
+            });
+        let has_audience = claims
+            .get("aud")
+            .is_some_and(|audience| !audience.is_null());
         Some(Claims {
             name,
             has_audience,

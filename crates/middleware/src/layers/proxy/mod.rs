@@ -1,4 +1,5 @@
-//! A reverse proxy. A request is sent again only if none of it has left, or if it is idempotent and its body was kept.
+//! A reverse proxy. A request is sent again only if none of it has left, or if it is idempotent and
+//! its body was kept.
 
 mod body;
 mod head;
@@ -10,7 +11,9 @@ use std::time::Duration;
 use http::header::{CONNECTION, PROXY_AUTHENTICATE, TRAILER, UPGRADE};
 use http::{HeaderValue, Method, StatusCode};
 use rackline_core::options::Millis;
-use rackline_core::{Exchange, Middleware, Request, Response, SetupError, end_at_close, fields, upgrade};
+use rackline_core::{
+    Exchange, Middleware, Request, Response, SetupError, end_at_close, fields, upgrade,
+};
 use rackline_runtime as runtime;
 use serde::Deserialize;
 use ts_rs::TS;
@@ -74,7 +77,11 @@ struct Using {
 
 impl Using {
     fn begin(upstream: &Rc<Upstream>, exchange: &Rc<Exchange>) -> Self {
-        let mut attempts = exchange.extensions.get_or_default::<Attempts>().0.borrow_mut();
+        let mut attempts = exchange
+            .extensions
+            .get_or_default::<Attempts>()
+            .0
+            .borrow_mut();
         attempts.push(Attempt {
             address: Rc::clone(&upstream.origin.name),
             status: None,
@@ -82,7 +89,11 @@ impl Using {
             took: None,
         });
         upstream.active.update(|active| active + 1);
-        Self { upstream: Rc::clone(upstream), exchange: Rc::clone(exchange), attempt: attempts.len() - 1 }
+        Self {
+            upstream: Rc::clone(upstream),
+            exchange: Rc::clone(exchange),
+            attempt: attempts.len() - 1,
+        }
     }
 
     fn note(&self, change: impl FnOnce(&mut Attempt)) {
@@ -94,7 +105,13 @@ impl Using {
 impl Drop for Using {
     fn drop(&mut self) {
         self.upstream.active.update(|active| active - 1);
-        self.note(|attempt| attempt.took = Some(runtime::current().now().saturating_duration_since(attempt.started)));
+        self.note(|attempt| {
+            attempt.took = Some(
+                runtime::current()
+                    .now()
+                    .saturating_duration_since(attempt.started),
+            )
+        });
     }
 }
 
@@ -102,7 +119,9 @@ fn status_of(failure: &Failure) -> StatusCode {
     match failure {
         Failure::Upload(status) => *status,
         Failure::Timeout => StatusCode::GATEWAY_TIMEOUT,
-        Failure::Connect(error) if error.kind() == std::io::ErrorKind::TimedOut => StatusCode::GATEWAY_TIMEOUT,
+        Failure::Connect(error) if error.kind() == std::io::ErrorKind::TimedOut => {
+            StatusCode::GATEWAY_TIMEOUT
+        }
         _ => StatusCode::BAD_GATEWAY,
     }
 }
@@ -110,7 +129,9 @@ fn status_of(failure: &Failure) -> StatusCode {
 impl Proxy {
     async fn connect(&self, upstream: &Upstream) -> Result<Connection, Failure> {
         let connected = Box::pin(upstream.origin.connect(self.connect_limit)).await;
-        connected.inspect(|_| upstream.did_connect()).inspect_err(|failure| upstream.did_not_connect(failure))
+        connected
+            .inspect(|_| upstream.did_connect())
+            .inspect_err(|failure| upstream.did_not_connect(failure))
     }
 
     async fn send(
@@ -119,24 +140,51 @@ impl Proxy {
         upstream: &Upstream,
         body: &mut Outgoing,
     ) -> Result<(Response, Transfer), Failure> {
-        let awaits_continue = body.upload.as_ref().is_some_and(|upload| upload.awaits_continue);
-        let pool: Rc<Pool> = if logs_connection_in(request) { Rc::default() } else { Rc::clone(&upstream.pool) };
-        let mut pooled = pool.take(!body.is_replayable).inspect(|_| upstream.did_reuse());
+        let awaits_continue = body
+            .upload
+            .as_ref()
+            .is_some_and(|upload| upload.awaits_continue);
+        let pool: Rc<Pool> = if logs_connection_in(request) {
+            Rc::default()
+        } else {
+            Rc::clone(&upstream.pool)
+        };
+        let mut pooled = pool
+            .take(!body.is_replayable)
+            .inspect(|_| upstream.did_reuse());
         loop {
             let is_reused = pooled.is_some();
             let connection = match pooled.take() {
                 Some(connection) => connection,
                 None => self.connect(upstream).await?,
             };
-            let head = write_head(request, &upstream.origin, self.preserves_host, body.sending, awaits_continue);
-            let mut transfer = Transfer::new(connection, &pool, [head, body.whole.clone()], body.upload.take());
-            match transfer.head(request.method() == Method::HEAD, self.head_limit).await {
-                // The upstream has closed an idle connection just as it was taken, which says nothing of its health.
+            let head = write_head(
+                request,
+                &upstream.origin,
+                self.preserves_host,
+                body.sending,
+                awaits_continue,
+            );
+            let mut transfer = Transfer::new(
+                connection,
+                &pool,
+                [head, body.whole.clone()],
+                body.upload.take(),
+            );
+            match transfer
+                .head(request.method() == Method::HEAD, self.head_limit)
+                .await
+            {
+                // The upstream has closed an idle connection just as it was taken, which says
+                // nothing of its health.
                 Err(Failure::Closed) if is_reused && body.is_replayable => {}
                 Ok(response)
-                    if response.status == StatusCode::SWITCHING_PROTOCOLS && !is_websocket(&response, body) =>
+                    if response.status == StatusCode::SWITCHING_PROTOCOLS
+                        && !is_websocket(&response, body) =>
                 {
-                    return Err(Failure::Malformed("switches to a protocol that was not asked for"));
+                    return Err(Failure::Malformed(
+                        "switches to a protocol that was not asked for",
+                    ));
                 }
                 result => return result.map(|response| (response, transfer)),
             }
@@ -144,20 +192,32 @@ impl Proxy {
     }
 }
 
-/// With these schemes, an upstream takes all later requests on the connection for that user's (RFC 4559, section 6).
+/// With these schemes, an upstream takes all later requests on the connection for that user's (RFC
+/// 4559, section 6).
 fn logs_connection_in(request: &Request) -> bool {
-    ["ntlm", "negotiate"].into_iter().any(|scheme| credentials(request, scheme).is_some())
+    ["ntlm", "negotiate"]
+        .into_iter()
+        .any(|scheme| credentials(request, scheme).is_some())
 }
 
 fn is_websocket(response: &Response, body: &Outgoing) -> bool {
     matches!(body.sending, Sending::WebSocket)
-        && fields::text(&response.headers, UPGRADE).is_some_and(|name| name.eq_ignore_ascii_case("websocket"))
+        && fields::text(&response.headers, UPGRADE)
+            .is_some_and(|name| name.eq_ignore_ascii_case("websocket"))
 }
 
-fn relay(request: &Request, mut response: Response, mut transfer: Transfer, using: Using) -> Response {
+fn relay(
+    request: &Request,
+    mut response: Response,
+    mut transfer: Transfer,
+    using: Using,
+) -> Response {
     let headers = &mut response.headers;
     fields::remove_hop_by_hop(headers);
-    if headers.keys().any(|name| name == PROXY_AUTHENTICATE || name == TRAILER) {
+    if headers
+        .keys()
+        .any(|name| name == PROXY_AUTHENTICATE || name == TRAILER)
+    {
         headers.remove(PROXY_AUTHENTICATE);
         headers.remove(TRAILER);
     }
@@ -187,9 +247,15 @@ impl Middleware for Proxy {
             ))),
             origin => Ok(origin),
         };
-        let origins: Vec<_> = options.upstreams.iter().map(origin).collect::<Result<_, _>>()?;
+        let origins: Vec<_> = options
+            .upstreams
+            .iter()
+            .map(origin)
+            .collect::<Result<_, _>>()?;
         if origins.is_empty() {
-            return Err(SetupError::option("proxy has no upstream. Give it a URL, or a list of them."));
+            return Err(SetupError::option(
+                "proxy has no upstream. Give it a URL, or a list of them.",
+            ));
         }
         let Timeouts { connect, head } = options.timeouts.unwrap_or_default();
         Ok(Self {
@@ -219,15 +285,22 @@ impl Middleware for Proxy {
             let upstream = self.upstreams.choose(&tried);
             let using = Using::begin(upstream, request.exchange());
             let result = self.send(&request, upstream, &mut body).await;
-            let status = result.as_ref().map_or_else(status_of, |(response, _)| response.status);
+            let status = result
+                .as_ref()
+                .map_or_else(status_of, |(response, _)| response.status);
             using.note(|attempt| attempt.status = Some(status.as_u16()));
             match result {
                 Ok((response, transfer)) => return relay(&request, response, transfer, using),
                 Err(Failure::Connect(_)) if tried.len() < self.retries => {}
-                Err(Failure::Closed | Failure::Malformed(_)) if tried.len() < self.retries && body.is_replayable => {}
+                Err(Failure::Closed | Failure::Malformed(_))
+                    if tried.len() < self.retries && body.is_replayable => {}
                 Err(failure) => {
-                    let message = format!("the upstream {} failed: {failure}", upstream.origin.name);
-                    request.exchange().extensions.get_or_insert_with(|| ErrorMessage(message.into()));
+                    let message =
+                        format!("the upstream {} failed: {failure}", upstream.origin.name);
+                    request
+                        .exchange()
+                        .extensions
+                        .get_or_insert_with(|| ErrorMessage(message.into()));
                     return Response::plain(status);
                 }
             }

@@ -46,7 +46,10 @@ impl Upstream {
     pub(super) fn did_not_connect(&self, failure: &Failure) {
         self.skipped_until.set(Some(Instant::now() + SKIP_TIME));
         if !self.is_reported.replace(true) {
-            report(format_args!("the upstream {} is down, since {failure}", self.origin.name));
+            report(format_args!(
+                "the upstream {} is down, since {failure}",
+                self.origin.name
+            ));
         }
     }
 }
@@ -68,7 +71,11 @@ impl Upstreams {
                 is_reported: Cell::new(false),
             })
         };
-        Self { all: origins.into_iter().map(upstream).collect(), balance, next: Cell::new(0) }
+        Self {
+            all: origins.into_iter().map(upstream).collect(),
+            balance,
+            next: Cell::new(0),
+        }
     }
 
     /// One that has been tried, or that is being skipped, is chosen only for lack of another.
@@ -77,14 +84,33 @@ impl Upstreams {
         let count = self.all.len();
         let cost = |&index: &usize| {
             let upstream = &self.all[index];
-            let load = if self.balance == Balance::LeastBusy { upstream.active.get() } else { 0 };
-            let tries = tried.iter().filter(|other| Rc::ptr_eq(other, upstream)).count();
-            (tries, upstream.skipped_until.get().is_some_and(|until| now < until), load)
+            let load = if self.balance == Balance::LeastBusy {
+                upstream.active.get()
+            } else {
+                0
+            };
+            let tries = tried
+                .iter()
+                .filter(|other| Rc::ptr_eq(other, upstream))
+                .count();
+            (
+                tries,
+                upstream
+                    .skipped_until
+                    .get()
+                    .is_some_and(|until| now < until),
+                load,
+            )
         };
-        let index = (self.next.get()..count).chain(0..self.next.get()).min_by_key(cost).expect("there is one");
+        let index = (self.next.get()..count)
+            .chain(0..self.next.get())
+            .min_by_key(cost)
+            .expect("there is one");
         self.next.set((index + 1) % count);
         let upstream = &self.all[index];
-        upstream.skipped_until.update(|until| until.map(|_| now + SKIP_TIME));
+        upstream
+            .skipped_until
+            .update(|until| until.map(|_| now + SKIP_TIME));
         upstream
     }
 }
