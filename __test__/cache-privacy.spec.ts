@@ -121,6 +121,23 @@ test('what a reply depends on comes back from an app on another thread', async (
   }
 })
 
+test('a cache keeps no stream of another thread that uses the session after its head', async (t) => {
+  const file = moduleOf(
+    t,
+    `r.rackline().use(r.session({ secret: '${SECRET}' })).run((req) => [200, {}, (async function* () {
+      yield 'a'
+      yield JSON.stringify(req.session)
+    })()])`,
+  )
+  const app = r
+    .rackline()
+    .use(r.cache({ seconds: 60 }))
+    .run(r.fromFile(file, { threads: 1 }))
+  const get = await serve(t, app)
+  await get('/')
+  t.like(await get('/'), { text: 'a{}', headers: { 'x-cache': 'MISS' } })
+})
+
 test('a cache keeps no file that the session chose', async (t) => {
   const app = r
     .rackline()

@@ -220,3 +220,21 @@ test('pings do not keep an idle connection open', async (t) => {
   socket.write(Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0)]))
   await t.notThrowsAsync(until(() => (socket.write(frame(6, 0, 0, 'pingping')), socket.closed)))
 })
+
+test('a listener gets the trailers of a small body that came with its head', async (t) => {
+  const listener = (req, res) => req.resume().on('end', () => res.end(req.trailers.sum))
+  const get = await serve(t, r.rackline().run(r.fromNode(listener)))
+  const frame = (type, flags, stream, payload) =>
+    `\0\0${String.fromCharCode(payload.length, type, flags, 0, 0, 0, stream)}${payload}`
+  const socket = connect(get.port)
+  t.teardown(() => socket.destroy())
+  const frames = [
+    frame(4, 0, 0, ''),
+    // POST, http, /, the authority "a", and a content-length of 4.
+    frame(1, 4, 1, '\x83\x86\x84\x01\x01a\x0f\x0d\x014'),
+    frame(0, 0, 1, 'data'),
+    frame(1, 5, 1, '\0\x03sum\x07checked'),
+  ]
+  socket.write(`PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n${frames.join('')}`, 'latin1')
+  t.true(await until(() => socket.text.includes('checked')))
+})

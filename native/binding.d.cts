@@ -14,8 +14,8 @@ export declare const __napiBindingTarget: 'native' | 'wasm32-wasi' | 'wasm32-was
 
 export declare class NativeApp {
   /**
-   * In the description, layer 0 is any JS function, and the `builtins` follow it. `keeps_wire` is for an app with a
-   * node:http listener in it.
+   * In the description, layer 0 is any JS function, and the `builtins` follow it. `keeps_wire`
+   * is for an app with a node:http listener in it.
    */
   constructor(description: string, builtins: Array<NativeLayer>, keepsWire: boolean)
   get isGuarded(): boolean
@@ -27,8 +27,8 @@ export declare class NativeApp {
   check(options: string): void
   explain(method: string, url: string, fields: string): string
   /**
-   * Starts a request with no socket, and gives the id that its reply will come under. `memory` is that of the server
-   * whose request it stands for, or 0.
+   * Starts a request with no socket, and gives the id that its reply will come under. `memory`
+   * is that of the server whose request it stands for, or 0.
    */
   request(dispatch: Dispatch, method: string, url: string, fields: string, body: Payload, ip: string, dependencies: string, memory: number): number
 }
@@ -36,9 +36,15 @@ export declare class NativeApp {
 export declare class NativeCollector {
   /** `memory` is the id in a request's head. Without one, nothing is refused. */
   constructor(memory?: number | undefined | null)
-  /** For a body that may have up to `limit` bytes. It gives false if the server has no room for the chunk. */
+  /**
+   * For a body that may have up to `limit` bytes. It gives false if the server has no room for
+   * the chunk.
+   */
   add(chunk: Uint8Array, limit: number): boolean
-  /** Fills a buffer of the body's length. That goes on counting against the server's memory until `release`. */
+  /**
+   * Fills a buffer of the body's length. That goes on counting against the server's memory until
+   * `release`.
+   */
   moveTo(target: Uint8Array): void
   release(): void
 }
@@ -74,15 +80,19 @@ export declare class NativeLayer {
 export declare class NativeLease {
   /** `memory` is the id in a request's head. */
   constructor(memory: number)
-  /** For bytes that are held already. It gives the share of the server's memory that is in use then. */
+  /**
+   * For bytes that are held already. It gives the share of the server's memory that is in use
+   * then.
+   */
   resize(bytes: number): number
 }
 
 export declare class NativeListener {
   get port(): number
   /**
-   * Serves a copy of a connected socket's descriptor. The caller closes its own. Unless `id` is 0, JS is told of the
-   * connection's end. It gives nothing for a peer that has left already, or for lack of descriptors.
+   * Serves a copy of a connected socket's descriptor. The caller closes its own. Unless `id` is
+   * 0, JS is told of the connection's end. It gives nothing for a peer that has left already, or
+   * for lack of descriptors.
    */
   adopt(descriptor: number, id: number): NativeConnection | null
   /** Like `adopt`, for a stream of JS. It writes what the peer sends to the mailbox `input`. */
@@ -163,10 +173,16 @@ export declare function endAtClose(call: number): void
 
 export declare function escapeLog(value: string | Uint8Array): string
 
-/** For a process that is ending: sends the replies that are ready, and blocks until the logs are written. */
+/**
+ * For a process that is ending: sends the replies that are ready, and blocks until the logs are
+ * written.
+ */
 export declare function flush(): void
 
-/** Has the logs written before the signal with this number takes its course. It does nothing on Windows. */
+/**
+ * Has the logs written before the signal with this number takes its course. It does nothing on
+ * Windows.
+ */
 export declare function flushBeforeSignal(signal: number): void
 
 /** An id that is greater than all before it. */
@@ -207,7 +223,10 @@ export declare function push(mailbox: number, chunk: string | Uint8Array | undef
 
 export declare function reopenLogs(): void
 
-/** Answers a call. For a streamed body, it gives the id under which the request's end will be told; else 0. */
+/**
+ * Answers a call. For a streamed body, it gives the id under which the request's end will be told;
+ * else 0.
+ */
 export declare function reply(call: number, status: number, fields: string, body: Payload, flags: number): number
 
 /** The field lines, once the request's body has ended. */
@@ -239,7 +258,10 @@ export declare function socketSend(socket: number, data: string | Uint8Array): n
 
 export declare function spellings(pattern: string, isPrefix: boolean): Array<Array<PathPiece>>
 
-/** Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where libuv isn't. */
+/**
+ * Prepares this thread to serve, once. `schedule` must have `turn` called soon; it is used where
+ * libuv isn't.
+ */
 export declare function start(useLibuv: boolean, schedule: () => void): void
 
 export declare function ticketSecret(): string

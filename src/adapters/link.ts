@@ -38,13 +38,14 @@ export type LinkMessage =
       dependencies: string
     }
   | { kind: 'abort'; id: number }
+  /** Before the reply, or while its body is streamed. */
+  | { kind: 'depends'; id: number; dependencies: string }
   | {
       kind: 'reply'
       id: number
       status: number
       fields: string
       body: LinkBody
-      dependencies: string
       isRelayed: boolean
       endsAtClose: boolean
     }

@@ -40,8 +40,8 @@ class Thread {
   readonly #worker: Worker
   readonly #link: Link
   #lastId = 0
-  /** Replies that are being streamed. */
-  #streams = 0
+  /** Those whose replies are being streamed. */
+  readonly #streaming = new Map<number, Job>()
 
   constructor(
     file: string,
@@ -61,7 +61,7 @@ class Thread {
         this.#receive(message)
         if (message.kind === 'free') resolve(message.traits)
         onFree()
-        if (this.running.size + this.#streams === 0) worker.unref()
+        this.#releaseIfIdle()
       })
       worker.on('error', (error) => (cause = error))
       worker.on('exit', (code) => {
@@ -113,7 +113,15 @@ class Thread {
     exchange.whenAborted(() => this.#link.post({ kind: 'abort', id }))
   }
 
+  #releaseIfIdle(): void {
+    if (this.running.size + this.#streaming.size === 0) this.#worker.unref()
+  }
+
   #receive(message: LinkMessage): void {
+    if (message.kind === 'depends') {
+      const job = this.running.get(message.id) ?? this.#streaming.get(message.id)
+      return job && RequestView.call(job.req).dependOn(message.dependencies)
+    }
     if (message.kind === 'free') this.isFree = true
     if (message.kind !== 'reply' && message.kind !== 'failure') return this.#link.handle(message)
     const job = this.running.get(message.id)!
@@ -121,11 +129,13 @@ class Thread {
     if (message.kind === 'failure') return job.reject(fromFailure(message.failure))
     const body = this.#link.receive(message.body)
     if (body instanceof IncomingBody) {
-      this.#streams++
-      body.onEnd = () => void (--this.#streams + this.running.size === 0 && this.#worker.unref())
+      this.#streaming.set(message.id, job)
+      body.onEnd = () => {
+        this.#streaming.delete(message.id)
+        this.#releaseIfIdle()
+      }
     }
     const call = RequestView.call(job.req)
-    call.dependOn(message.dependencies)
     if (message.endsAtClose) call.endAtClose()
     const headers = readReplyFields(message.fields)
     job.resolve([message.status, message.isRelayed ? asRelayed(headers) : headers, body])

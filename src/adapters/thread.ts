@@ -50,13 +50,18 @@ async function answer(
   }
   let content: Body | undefined
   let endsAtClose = false
-  const dependencies = new Set<string>()
+  const posted = new Set<string>()
+  function dependOn(dependencies: string): void {
+    if (dependencies === '' || posted.has(dependencies)) return
+    posted.add(dependencies)
+    link.post({ kind: 'depends', id, dependencies })
+  }
   const call: Call = {
     ...standIn,
     head,
     exchange,
     endAtClose: () => void (endsAtClose = true),
-    dependOn: (more) => void dependencies.add(more),
+    dependOn,
     inheritedDependencies: () => inherited,
   }
   try {
@@ -68,7 +73,6 @@ async function answer(
     const fields = writeFields(trustedHeaders(reply, traitsOf(handler).sendfile !== undefined))
     const sent = link.send(content, end)
     const marks = {
-      dependencies: [...dependencies].join(','),
       isRelayed: isRelayed(reply[1], content),
       endsAtClose,
     }

@@ -171,6 +171,8 @@ export class JsCall implements RunningCall {
 
   dependOn(dependencies: string): void {
     native.dependOn(this.exchange.trackedId || this.id, dependencies)
+    // A stream may get here after its head has gone to the app further out.
+    this.program.outer?.dependOn(dependencies)
   }
 
   inheritedDependencies(): string {

@@ -59,7 +59,8 @@ export function feedBody(
   const req = message.rackline
   let chunks: AsyncIterator<Uint8Array> | undefined
   function end(): void {
-    const trailers = readRawFields(native.requestTrailers(RequestView.exchange(req).trackedId), 0)
+    const { exchange, id } = RequestView.call(req)
+    const trailers = readRawFields(native.requestTrailers(exchange.trackedId || id), 0)
     // Lines that are added to a complete message are its trailers.
     message.complete = true
     message._addHeaderLines(trailers, trailers.length)

@@ -118,6 +118,8 @@ impl Transfer {
             is_chunked: false,
             awaits_continue: false,
         });
+        // Either direction may outlast the other.
+        self.is_accepted = true;
         self.framing = Framing::UntilClose;
         self.idle_life = Duration::ZERO;
     }
