@@ -8,6 +8,15 @@ export function startRuntime(): void {
   native.start(usesLibuv(), scheduleTurn)
 }
 
+let isScheduled = false
+
+function turn(): void {
+  isScheduled = false
+  native.turn()
+}
+
+/** Several turns in a row would each ask for another, and so keep timers waiting. */
 function scheduleTurn(): void {
-  setImmediate(native.turn)
+  if (!isScheduled) setImmediate(turn)
+  isScheduled = true
 }
