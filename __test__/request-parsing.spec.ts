@@ -127,17 +127,15 @@ const UNCLEAR = {
 }
 const SMUGGLED = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n'
 
-onBoth(
-  'unclear framing gets 400 and a close, and nothing after it is served',
-  async (t, createServer) => {
-    const urls = []
-    const listener = (req, res) => req.resume().on('end', () => res.end(urls.push(req.url) && ''))
-    const { write } = await start(t, createServer(listener))
-    for (const [name, text] of Object.entries(UNCLEAR))
-      t.is(statusOf(await write(text + SMUGGLED).ended), 400, name)
-    t.deepEqual(urls, [])
-  },
-)
+// Not beside node:http, which takes some of these in its older versions.
+test('unclear framing gets 400 and a close, and nothing after it is served', async (t) => {
+  const urls = []
+  const listener = (req, res) => req.resume().on('end', () => res.end(urls.push(req.url) && ''))
+  const { write } = await start(t, r.createServer(listener))
+  for (const [name, text] of Object.entries(UNCLEAR))
+    t.is(statusOf(await write(text + SMUGGLED).ended), 400, name)
+  t.deepEqual(urls, [])
+})
 
 test('a coding that is not decoded, and a chunk line that others would read otherwise, get 400', async (t) => {
   const get = await serve(
