@@ -105,7 +105,7 @@ impl Dependencies {
         record.routing.set(routing);
     }
 
-    /// One value for a boundary to carry. Two such texts may be joined with a comma.
+    /// One value for a boundary to carry.
     pub fn to_text(&self) -> String {
         let marks = [
             (self.client, ON_CLIENT),
